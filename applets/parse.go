@@ -1,0 +1,82 @@
+package applets
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"reflect"
+	"strings"
+
+	"github.com/alecthomas/kong"
+)
+
+// exitUsage is the exit code for a command line that does not parse.
+const exitUsage = 2
+
+// exitCode is an error that ends the process with that code and no message.
+type exitCode int
+
+func (c exitCode) Error() string { return fmt.Sprintf("exit code %d", int(c)) }
+
+// newParser builds the kong model that parsing, help, manual pages and completion share.
+func newParser(name, summary string, grammar any) *kong.Kong {
+	return kong.Must(grammar,
+		kong.Name(name),
+		kong.Description(summary),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
+		kong.KindMapper(reflect.String, kong.MapperFunc(decodeBytes)),
+		kong.TypeMapper(reflect.TypeFor[[]string](), kong.MapperFunc(decodeList)),
+	)
+}
+
+// decodeBytes stands in for kong's own mapper, which replaces bytes that are not UTF-8.
+func decodeBytes(ctx *kong.DecodeContext, target reflect.Value) error {
+	token, err := ctx.Scan.PopValue("string")
+	if err != nil {
+		return err
+	}
+	target.SetString(fmt.Sprint(token.Value))
+	return nil
+}
+
+// decodeList keeps bytes as decodeBytes does, and never splits a value at commas.
+func decodeList(ctx *kong.DecodeContext, target reflect.Value) error {
+	for {
+		item := reflect.New(target.Type().Elem()).Elem()
+		if err := decodeBytes(ctx, item); err != nil {
+			return err
+		}
+		target.Set(reflect.Append(target, item))
+		if ctx.Value.Flag != nil || !ctx.Scan.Peek().IsValue() {
+			return nil
+		}
+	}
+}
+
+// parseAndRun runs the subcommand that args select in grammar.
+func parseAndRun(name, summary string, grammar any, args []string) int {
+	if len(args) == 0 {
+		args = []string{"--help"}
+	}
+	parsed, err := newParser(name, summary, grammar).Parse(args)
+	if err != nil {
+		report(name, fmt.Errorf("%w\nhint: see %s --help", err, name))
+		return exitUsage
+	}
+	err = parsed.Run()
+	if code, ok := errors.AsType[exitCode](err); ok {
+		return int(code)
+	}
+	if err != nil {
+		report(name, err)
+		return 1
+	}
+	return 0
+}
+
+// report prints each line of an error, such as a closing "hint:", behind the program's name.
+func report(name string, err error) {
+	for line := range strings.SplitSeq(err.Error(), "\n") {
+		fmt.Fprintf(os.Stderr, "%s: %s\n", name, line)
+	}
+}
