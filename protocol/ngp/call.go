@@ -1,0 +1,86 @@
+package ngp
+
+import (
+	"context"
+	"io"
+	"net"
+	"os"
+	"syscall"
+)
+
+// A Handler runs calls.
+type Handler interface {
+	// ServeCall returns the call's exit code. The context ends when the caller
+	// goes away, a signal ends the call, or the server is closed.
+	ServeCall(ctx context.Context, call *Call) int
+}
+
+// HandlerFunc makes a function a [Handler].
+type HandlerFunc func(ctx context.Context, call *Call) int
+
+// ServeCall calls f.
+func (f HandlerFunc) ServeCall(ctx context.Context, call *Call) int { return f(ctx, call) }
+
+// A Call is one run of a command for one client. A handler may pass on a changed
+// copy. A Call that holds only a Request has no client and gets no signals.
+type Call struct {
+	Request
+	// Conn tells who is calling. Only the server reads and writes it.
+	Conn net.Conn
+	// Files is the client's own stdin, stdout and stderr, or nil if they travel as
+	// chunks. The server closes them. Their blocking mode must stay as it is,
+	// since the caller's shell shares it.
+	Files []*os.File
+
+	session *session
+}
+
+// Extended reports whether the client knows this package's extensions.
+func (c *Call) Extended() bool { return c.session != nil && c.session.extended }
+
+// Signals takes over the caller's signals. Until then they act as on a process
+// without handlers: the call is ended, or its streams pause until SIGCONT.
+// A handler that stops for SIGTSTP says so with [Call.Stopped].
+func (c *Call) Signals() <-chan syscall.Signal {
+	if c.session == nil {
+		return nil
+	}
+	return c.session.signals.claim()
+}
+
+// Stopped tells the client that sig has stopped the nail, so that it stops too.
+// SIGCONT arrives when the client runs again.
+func (c *Call) Stopped(sig syscall.Signal) {
+	if c.session != nil {
+		c.session.stopped(sig)
+	}
+}
+
+// Killed returns the exit code for a nail that sig killed. If the handler returns
+// that code, a client that can will die of the same signal.
+func (c *Call) Killed(sig syscall.Signal) int {
+	if c.session != nil {
+		c.session.killedBy.Store(int32(sig))
+	}
+	return signalCode(sig)
+}
+
+// Refuse tells the caller why its call does not run, and returns the exit code for that.
+// The server hangs up on such a caller without waiting long.
+func (c *Call) Refuse(reason string) int {
+	if c.session != nil {
+		c.session.refused.Store(true)
+	}
+	_, _ = io.WriteString(c.Stderr, refusalText(reason))
+	return ExitRefused
+}
+
+// Unread gives back the last n bytes read from Stdin, which the nail did not use.
+// A client that reads a regular file leaves them for the file's next reader.
+func (c *Call) Unread(n int) {
+	if c.session != nil {
+		c.session.stdin.used.Add(-int64(n))
+	}
+}
+
+func signalCode(sig syscall.Signal) int { return 128 + int(sig) }

@@ -1,0 +1,135 @@
+package ngp
+
+import (
+	"context"
+	"errors"
+	"net"
+	"os"
+	"sync"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// A fileReceiver reads a connection, and keeps the three descriptors that may come
+// with its first bytes. The kernel closes any that come later.
+type fileReceiver struct {
+	conn    net.Conn
+	started bool
+	files   []*os.File
+}
+
+func (r *fileReceiver) Read(p []byte) (int, error) {
+	conn, ok := r.conn.(*net.UnixConn)
+	if !ok || r.started {
+		return r.conn.Read(p)
+	}
+	r.started = true
+	control := make([]byte, unix.CmsgSpace(3*4))
+	n, size, flags, _, err := conn.ReadMsgUnix(p, control)
+	messages, _ := unix.ParseSocketControlMessage(control[:size])
+	for _, message := range messages {
+		fds, _ := unix.ParseUnixRights(&message)
+		for i, fd := range fds {
+			r.files = append(r.files, os.NewFile(uintptr(fd), [...]string{"stdin", "stdout", "stderr"}[min(i, 2)]))
+		}
+	}
+	if len(r.files) != 3 || flags&unix.MSG_CTRUNC != 0 {
+		r.close()
+	}
+	return max(n, 0), err
+}
+
+func (r *fileReceiver) close() {
+	for _, file := range r.files {
+		_ = file.Close()
+	}
+	r.files = nil
+}
+
+// A fileWriter writes to the client's own stdout or stderr as a process would.
+type fileWriter struct {
+	session *session
+	file    *os.File
+}
+
+func (w fileWriter) Write(p []byte) (int, error) {
+	if err := w.session.awaitTurn(); err != nil {
+		return 0, err
+	}
+	n, err := w.file.Write(p)
+	if errors.Is(err, syscall.EPIPE) {
+		w.session.kill(syscall.SIGPIPE)
+	}
+	return n, err
+}
+
+// A fileReader reads the client's own stdin. A blocked read cannot be called off,
+// and would take the next line from the caller's shell, so it waits in poll.
+type fileReader struct {
+	session *session
+	file    *os.File
+
+	mu        sync.Mutex
+	cancelled *os.File // a pipe that reaches its end when the call does
+}
+
+func (r *fileReader) Read(p []byte) (int, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for {
+		if err := r.session.awaitTurn(); err != nil {
+			return 0, err
+		}
+		if !readable(r.file, nil) {
+			if err := r.wait(); err != nil {
+				return 0, err
+			}
+		} else if !r.session.isStopped() {
+			return r.file.Read(p)
+		}
+	}
+}
+
+func (r *fileReader) wait() error {
+	if r.cancelled == nil {
+		cancelled, alive, err := os.Pipe()
+		if err != nil {
+			return err
+		}
+		r.cancelled = cancelled
+		context.AfterFunc(r.session.ctx, func() {
+			_ = alive.Close()
+			_ = cancelled.Close()
+		})
+	}
+	readable(r.file, r.cancelled)
+	return nil
+}
+
+// readable reports whether reading file would return at once. Given a second file,
+// it waits until one of the two is so.
+func readable(file, other *os.File) bool {
+	ready := true // If it cannot be polled, a read will tell why.
+	withFd(file, func(fd int32) {
+		fds := []unix.PollFd{{Fd: fd, Events: unix.POLLIN}}
+		var err error
+		if other == nil {
+			_, err = unix.Poll(fds, 0)
+		} else {
+			withFd(other, func(fd int32) {
+				fds = append(fds, unix.PollFd{Fd: fd, Events: unix.POLLIN})
+				_, err = unix.Poll(fds, -1)
+			})
+		}
+		ready = fds[0].Revents != 0 || err != nil && !errors.Is(err, unix.EINTR)
+	})
+	return ready
+}
+
+// withFd runs use while the file cannot be closed, and not at all if it is.
+func withFd(file *os.File, use func(fd int32)) {
+	if raw, err := file.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { use(int32(fd)) })
+	}
+}

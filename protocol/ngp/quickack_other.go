@@ -1,0 +1,7 @@
+//go:build !linux
+
+package ngp
+
+import "net"
+
+func quickAck(net.Conn) {}

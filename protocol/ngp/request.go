@@ -1,0 +1,202 @@
+package ngp
+
+import (
+	"bufio"
+	"errors"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// A Request is what a client asks for. Its strings are bytes in no particular encoding.
+type Request struct {
+	Command string
+	Args    []string
+	// LongArgs lists the indexes in Args that travel as L chunks, which the stock server drops.
+	LongArgs []int
+	// Env is the caller's environment, without the variables that clients add for the server.
+	Env []string
+	Dir string
+	// Umask is nil if the client does not tell.
+	Umask *int
+	// Terminal says which of stdin, stdout and stderr are terminals.
+	Terminal [3]bool
+	// Merged says that stdout and stderr are one file, so that their order matters.
+	Merged bool
+
+	// A client may leave these nil, for no input and discarded output.
+	Stdin          io.Reader
+	Stdout, Stderr io.Writer
+}
+
+// Getenv returns a variable of the caller's environment, or "" if it is not set.
+func (r *Request) Getenv(name string) string {
+	for _, entry := range r.Env {
+		if key, value, _ := strings.Cut(entry, "="); key == name {
+			return value
+		}
+	}
+	return ""
+}
+
+// The variables that clients put before the real environment, in this order.
+const (
+	varExtensions    = "NAILGUN_EXTENSIONS="
+	varUmask         = "NAILGUN_UMASK="
+	varMerged        = "NAILGUN_MERGED="
+	varFileSeparator = "NAILGUN_FILESEPARATOR="
+	varPathSeparator = "NAILGUN_PATHSEPARATOR="
+)
+
+func varTerminal(fd int) string { return "NAILGUN_TTY_" + strconv.Itoa(fd) + "=" }
+
+func (r *Request) encode() []byte {
+	buf := make([]byte, 0, 4096)
+	for i, arg := range r.Args {
+		if !slices.Contains(r.LongArgs, i) {
+			buf = appendChunk(buf, chunkArgument, arg)
+			continue
+		}
+		for len(arg) > 0 {
+			n := min(len(arg), maxChunk)
+			buf, arg = appendChunk(buf, chunkLongArg, arg[:n]), arg[n:]
+		}
+		buf = appendChunk(buf, chunkLongArg, "")
+	}
+	for _, entry := range append(r.addedEnv(), r.Env...) {
+		buf = appendChunk(buf, chunkEnv, entry)
+	}
+	return appendChunk(appendChunk(buf, chunkDir, r.Dir), chunkCommand, r.Command)
+}
+
+func (r *Request) addedEnv() []string {
+	env := []string{varExtensions + "1"}
+	if r.Umask != nil {
+		env = append(env, varUmask+strconv.FormatInt(int64(*r.Umask), 8))
+	}
+	if r.Merged {
+		env = append(env, varMerged+"1")
+	}
+	env = append(env, varFileSeparator+"/", varPathSeparator+":")
+	for fd, terminal := range r.Terminal {
+		flag := "0"
+		if terminal {
+			flag = "1"
+		}
+		env = append(env, varTerminal(fd)+flag)
+	}
+	return env
+}
+
+// A dialect is what a request gives away about the client that sent it.
+type dialect struct {
+	extended  bool // it announced the extensions
+	separator bool // it sent NAILGUN_FILESEPARATOR, as the stock clients do
+	heartbeat bool // it sent one already
+}
+
+// takeAddedEnv removes the client's variables from the front of the environment.
+// The same names further on are the caller's own, and stay.
+func (r *Request) takeAddedEnv(d *dialect) {
+	take := func(prefix string) (value string, found bool) {
+		if len(r.Env) > 0 && strings.HasPrefix(r.Env[0], prefix) {
+			value, found, r.Env = r.Env[0][len(prefix):], true, r.Env[1:]
+		}
+		return value, found
+	}
+	d.separator = r.Getenv(strings.TrimSuffix(varFileSeparator, "=")) != ""
+	if _, d.extended = take(varExtensions); d.extended {
+		text, _ := take(varUmask)
+		if mask, err := strconv.ParseUint(text, 8, 9); err == nil {
+			r.Umask = new(int(mask))
+		}
+		_, r.Merged = take(varMerged)
+	}
+	take(varFileSeparator)
+	take(varPathSeparator)
+	for fd := range r.Terminal {
+		flag, _ := take(varTerminal(fd))
+		r.Terminal[fd] = flag == "1"
+	}
+}
+
+// readRequest reads up to and including the command chunk.
+func readRequest(in *bufio.Reader, room *allowance) (Request, dialect, error) {
+	var (
+		r       Request
+		d       dialect
+		long    strings.Builder
+		haveDir bool
+	)
+	for {
+		h, err := readHeader(in)
+		if err != nil {
+			return r, d, err
+		}
+		payload, err := readPayload(in, h.size, room)
+		if err != nil {
+			return r, d, err
+		}
+		if long.Len() > 0 && h.kind != chunkLongArg && h.kind != chunkHeartbeat {
+			return r, d, &refusal{ExitBadArguments, "a long argument lacks the empty chunk that ends it"}
+		}
+		switch h.kind {
+		case chunkArgument:
+			r.Args = append(r.Args, payload)
+		case chunkLongArg:
+			long.WriteString(payload)
+			if payload == "" {
+				r.LongArgs, r.Args = append(r.LongArgs, len(r.Args)), append(r.Args, long.String())
+				long.Reset()
+			}
+		case chunkEnv:
+			r.Env = append(r.Env, payload)
+		case chunkDir:
+			r.Dir, haveDir = payload, true
+		case chunkHeartbeat:
+			d.heartbeat = true
+		case chunkStdin, chunkStdinEnd:
+			return r, d, &refusal{ExitBadArguments, "stdin came before the command"}
+		case chunkCommand:
+			if !haveDir {
+				return r, d, &refusal{ExitBadArguments, "the request names no working directory"}
+			}
+			r.Command = payload
+			r.takeAddedEnv(&d)
+			return r, d, nil
+		}
+	}
+}
+
+// readPayload grows its result as bytes arrive, since a declared size proves nothing.
+func readPayload(in *bufio.Reader, size int64, room *allowance) (string, error) {
+	if err := room.expect(size); err != nil {
+		return "", err
+	}
+	var payload strings.Builder
+	for size > 0 {
+		part, err := in.Peek(int(min(size, int64(in.Size()))))
+		if err = errors.Join(err, room.take(int64(len(part)))); err != nil {
+			return "", err
+		}
+		payload.Write(part)
+		size -= int64(len(part))
+		_, _ = in.Discard(len(part))
+	}
+	return payload.String(), nil
+}
+
+// A refusal is a reason not to run a call, which the caller is told.
+type refusal struct {
+	code   int
+	reason string
+}
+
+func (r *refusal) Error() string { return r.reason }
+
+func (r *refusal) chunks() []byte {
+	return appendChunk(appendChunk(nil, chunkStderr, refusalText(r.reason)), chunkExit, strconv.Itoa(r.code))
+}
+
+func refusalText(reason string) string { return "nailgun: refused: " + reason + "\n" }

@@ -1,0 +1,107 @@
+package ngp
+
+import (
+	"context"
+	"sync"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// signalGrace is how long a handler has to return after a signal ended its call,
+// before the client is answered without it.
+const signalGrace = 500 * time.Millisecond
+
+// A signalError is the cause of a call that a signal ended.
+type signalError syscall.Signal
+
+func (e signalError) Error() string { return "signal: " + syscall.Signal(e).String() }
+
+// signalState is where a session's signals go, and whether its client is stopped.
+type signalState struct {
+	mu      sync.Mutex
+	claimed chan syscall.Signal
+	resumed chan struct{} // while the client is stopped; closed when it goes on
+}
+
+func (st *signalState) claim() <-chan syscall.Signal {
+	st.mu.Lock()
+	defer st.mu.Unlock()
+	if st.claimed == nil {
+		st.claimed = make(chan syscall.Signal, 32)
+		if st.resumed != nil {
+			st.claimed <- syscall.SIGTSTP
+		}
+	}
+	return st.claimed
+}
+
+// signal acts on a signal from the client.
+func (s *session) signal(sig syscall.Signal) {
+	st := &s.signals
+	st.mu.Lock()
+	if sig == syscall.SIGCONT && st.resumed != nil {
+		close(st.resumed)
+		st.resumed = nil
+	}
+	claimed := st.claimed
+	st.mu.Unlock()
+	switch {
+	case claimed != nil:
+		select {
+		case claimed <- sig:
+		default: // Signals merge for a process that does not keep up, too.
+		}
+	case sig == syscall.SIGTSTP:
+		s.stopped(sig)
+	case sig != syscall.SIGCONT && sig != syscall.SIGWINCH:
+		s.kill(sig)
+	}
+}
+
+// kill ends the call as sig would end a process.
+func (s *session) kill(sig syscall.Signal) {
+	s.cancel(signalError(sig))
+	s.killedBy.Store(int32(sig))
+	time.AfterFunc(signalGrace, func() { s.finish(signalCode(sig)) })
+}
+
+// stopped pauses the call's streams and the heartbeat time-out, and only then lets
+// the client stop: its shell must not have to share the terminal with the nail.
+func (s *session) stopped(sig syscall.Signal) {
+	st := &s.signals
+	st.mu.Lock()
+	defer st.mu.Unlock()
+	if s.extended && st.resumed == nil {
+		st.resumed = make(chan struct{})
+		_ = s.conn.SetReadDeadline(time.Time{})
+		// Output may be backed up, and the caller of this must go on to see SIGCONT.
+		go func() { _ = s.send(chunkSignal, []byte(unix.SignalName(sig))) }()
+	}
+}
+
+// awaitTurn blocks while the client is stopped, and fails once the call is cancelled.
+func (s *session) awaitTurn() error {
+	s.signals.mu.Lock()
+	resumed := s.signals.resumed
+	s.signals.mu.Unlock()
+	if resumed != nil {
+		select {
+		case <-resumed:
+		case <-s.ctx.Done():
+		}
+	}
+	return context.Cause(s.ctx)
+}
+
+// isStopped reports whether the client is stopped.
+func (s *session) isStopped() bool {
+	s.signals.mu.Lock()
+	defer s.signals.mu.Unlock()
+	return s.signals.resumed != nil
+}
+
+func isStopSignal(sig syscall.Signal) bool {
+	return sig == syscall.SIGTSTP || sig == syscall.SIGSTOP || sig == syscall.SIGTTIN || sig == syscall.SIGTTOU
+}
