@@ -1,0 +1,139 @@
+package nails
+
+import (
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"nailgun/nails/internal/bundled"
+	"nailgun/protocol/ngp"
+)
+
+const maxAliases = 10000
+
+// A Builtin describes a nail that needs no definition.
+type Builtin struct {
+	Name, Usage, Summary string
+	// Standalone says that it also runs without a server.
+	Standalone bool
+}
+
+// Builtins lists the nails that every server has, by name.
+func Builtins() []Builtin {
+	list := []Builtin{
+		{Name: "ng-alias", Usage: "[NAME TARGET]", Summary: "List aliases, or give a class or nail another name."},
+		{Name: "ng-cp", Usage: "[PATH...]", Summary: "Show the server's class path, or add to it."},
+		{Name: "ng-stats", Usage: "[--json]", Summary: "Show how often each nail was started, and how many calls still run."},
+		{Name: "ng-stop", Summary: "Stop the server, letting running calls finish."},
+		{Name: "ng-version", Summary: "Show the server's version."},
+	}
+	for _, nail := range bundled.All {
+		list = append(list, Builtin{nail.Name, nail.Usage, nail.Summary, true})
+	}
+	slices.SortFunc(list, func(a, b Builtin) int { return strings.Compare(a.Name, b.Name) })
+	return list
+}
+
+// RunBundled runs the bundled nail that the call names, if there is one, with no server.
+func RunBundled(call *ngp.Call) (code int, found bool) {
+	return runBundled(call, nail{Definition: &Definition{}})
+}
+
+func runBundled(call *ngp.Call, n nail) (code int, found bool) {
+	i := slices.IndexFunc(bundled.All, func(b bundled.Nail) bool { return b.Name == call.Command })
+	if i < 0 {
+		return 0, false
+	}
+	return bundled.All[i].Run(call, n.opener(call)), true
+}
+
+// builtin returns one of the stock server's own nails, or nil.
+func (r *Runner) builtin(name string) func(*ngp.Call) int {
+	switch name {
+	case "ng-alias":
+		return r.alias
+	case "ng-cp":
+		return r.java.classPath
+	case "ng-stats":
+		return r.showStats
+	case "ng-stop":
+		return func(*ngp.Call) int {
+			r.config.Stop()
+			return 0
+		}
+	case "ng-version":
+		return func(call *ngp.Call) int { return show(call, "NailGun server version "+r.config.Version+"\n") }
+	}
+	return nil
+}
+
+func (r *Runner) unalias(name string) string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if target, ok := r.aliases[name]; ok {
+		return target
+	}
+	return name
+}
+
+func (r *Runner) alias(call *ngp.Call) int {
+	if len(call.Args) == 0 {
+		return show(call, r.listAliases())
+	}
+	// The stock nail takes a description as its third argument.
+	if len(call.Args) == 1 || len(call.Args) > 3 || call.Args[0] == "" || call.Args[1] == "" {
+		fmt.Fprintln(call.Stderr, "ng-alias: give a name and its target, or nothing to list the aliases")
+		return 2
+	}
+	if !r.addAlias(call.Args[0], call.Args[1]) {
+		fmt.Fprintf(call.Stderr, "ng-alias: the server holds its limit of %d aliases\n", maxAliases)
+		return 1
+	}
+	return 0
+}
+
+func (r *Runner) addAlias(name, target string) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.aliases[name] == "" && len(r.aliases) >= maxAliases {
+		return false
+	}
+	r.aliases[name] = target
+	return true
+}
+
+func (r *Runner) listAliases() string {
+	var text strings.Builder
+	for _, builtin := range Builtins() {
+		fmt.Fprintf(&text, "%-12s\t%s\n", builtin.Name, builtin.Summary)
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, name := range slices.Sorted(maps.Keys(r.aliases)) {
+		fmt.Fprintf(&text, "%-12s\t%s\n", name, r.aliases[name])
+	}
+	return text.String()
+}
+
+func (r *Runner) showStats(call *ngp.Call) int {
+	status := r.status()
+	if slices.Equal(call.Args, []string{"--json"}) {
+		text, _ := json.MarshalIndent(status, "", "  ")
+		return show(call, string(text)+"\n")
+	}
+	var text strings.Builder
+	for _, counts := range status.Nails {
+		fmt.Fprintf(&text, "%s: %d/%d\n", counts.Nail, counts.Started, counts.Running)
+	}
+	return show(call, text.String())
+}
+
+func show(call *ngp.Call, text string) int {
+	if _, err := fmt.Fprint(call.Stdout, text); err != nil {
+		fmt.Fprintf(call.Stderr, "%s: %v\n", call.Command, err)
+		return 1
+	}
+	return 0
+}

@@ -1,0 +1,42 @@
+package process
+
+import (
+	"bytes"
+	"os"
+	"path/filepath"
+	"strconv"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+const ioctlBytesWaiting = unix.TIOCINQ
+
+// selfPath names the running binary, also after its file has been replaced.
+func selfPath() string { return "/proc/self/exe" }
+
+func dieWithServer(attr *syscall.SysProcAttr, supervisor bool) {
+	attr.Pdeathsig = syscall.SIGKILL
+	if supervisor {
+		// It has a temporary directory to remove.
+		attr.Pdeathsig = syscall.SIGTERM
+	}
+}
+
+// awaitStop waits a moment for every thread of a process to obey SIGSTOP.
+func awaitStop(pid int) {
+	for deadline := time.Now().Add(2 * time.Second); time.Now().Before(deadline); time.Sleep(time.Millisecond) {
+		threads, _ := filepath.Glob("/proc/" + strconv.Itoa(pid) + "/task/*/stat")
+		running := false
+		for _, thread := range threads {
+			stat, _ := os.ReadFile(thread)
+			if i := bytes.LastIndexByte(stat, ')'); i >= 0 && i+2 < len(stat) {
+				running = running || stat[i+2] == 'R' || stat[i+2] == 'S'
+			}
+		}
+		if !running {
+			return
+		}
+	}
+}

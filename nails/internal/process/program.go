@@ -1,0 +1,139 @@
+// Package process runs a program for one call, and holds what warm runtimes share
+// with that: the call's streams as files, and its signals. It assumes that nothing
+// else in the process changes the umask or waits for these children, and that no
+// goroutine ends while locked to its thread, since children die with that thread.
+package process
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"runtime"
+	"slices"
+	"sync"
+	"syscall"
+)
+
+// A Program is a command as a shell would be about to execute it.
+type Program struct {
+	// Path is the executable, as found: absolute, or relative to Dir.
+	Path string
+	// Args begins with argv[0].
+	Args []string
+	Env  []string
+	Dir  string
+	// Umask is nil for the server's own.
+	Umask *int
+	// Sandbox, if not nil, holds the flags of "fsbroker run" that confine the program.
+	// Its paths are absolute, so equal flags mean equal grants.
+	Sandbox []string
+	// Fresh forbids using a worker for more than one call.
+	Fresh bool
+}
+
+// Getenv returns a variable of the program's environment, or "".
+func (p Program) Getenv(name string) string {
+	for _, entry := range p.Env {
+		if len(entry) > len(name) && entry[len(name)] == '=' && entry[:len(name)] == name {
+			return entry[len(name)+1:]
+		}
+	}
+	return ""
+}
+
+// Abs resolves a path against the program's directory, without cleaning away ".." after a link.
+func (p Program) Abs(path string) string {
+	if len(path) > 0 && path[0] == '/' {
+		return path
+	}
+	return p.Dir + "/" + path
+}
+
+// Start starts the program as the leader of a new process group, and returns its
+// id. The caller must wait for it. It is killed if the server dies.
+func (p Program) Start(files [3]*os.File) (int, error) {
+	attr := &syscall.ProcAttr{
+		Dir: p.Dir, Env: p.Env,
+		// In the session of the server's terminal, it would take that terminal for its own.
+		Sys: &syscall.SysProcAttr{Setsid: hasTerminal(), Setpgid: !hasTerminal()},
+	}
+	for _, file := range files {
+		attr.Files = append(attr.Files, file.Fd())
+	}
+	defer runtime.KeepAlive(files)
+	dieWithServer(attr.Sys, p.Sandbox != nil)
+	path, args := p.Path, p.Args
+	if p.Sandbox != nil {
+		path, args = selfPath(), slices.Concat([]string{"fsbroker", "run"}, p.Sandbox, []string{"--", p.Path}, p.Args[1:])
+	}
+
+	defer useUmask(p.Umask)()
+	pid, err := syscall.ForkExec(path, args, attr)
+	if errors.Is(err, syscall.ENOEXEC) && isText(p.Abs(path)) {
+		// This is how shells and execvp run a script that lacks a #! line.
+		pid, err = syscall.ForkExec("/bin/sh", slices.Concat([]string{"sh", path}, args[1:]), attr)
+	}
+	if err == nil {
+		return pid, nil
+	}
+	if _, dirErr := os.Stat(p.Dir + "/."); dirErr != nil {
+		return 0, fmt.Errorf("cannot enter the working directory %q: %w", p.Dir, errors.Unwrap(dirErr))
+	}
+	return 0, fmt.Errorf("cannot run %q: %w", p.Path, err)
+}
+
+func isText(path string) bool {
+	file, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	var start [80]byte
+	n, _ := file.Read(start[:])
+	return !slices.Contains(start[:n], 0)
+}
+
+var (
+	terminalOnce sync.Once
+	terminal     bool
+)
+
+// hasTerminal reports whether the server has a controlling terminal.
+func hasTerminal() bool {
+	terminalOnce.Do(func() {
+		if file, err := os.Open("/dev/tty"); err == nil {
+			terminal = file.Close() == nil
+		}
+	})
+	return terminal
+}
+
+var (
+	umaskOnce sync.Once
+	umaskLock sync.RWMutex
+	ownUmask  int
+)
+
+// OwnUmask returns the server's umask, which a program gets if its caller names none.
+func OwnUmask() int {
+	umaskOnce.Do(func() {
+		ownUmask = syscall.Umask(0o077)
+		syscall.Umask(ownUmask)
+	})
+	return ownUmask
+}
+
+// useUmask sets the process's umask until done is called: a child can only inherit one.
+// The server's own files are made with modes for the owner alone, so they do not mind.
+func useUmask(mask *int) (done func()) {
+	if own := OwnUmask(); mask == nil || *mask == own {
+		umaskLock.RLock()
+		return umaskLock.RUnlock
+	}
+	umaskLock.Lock()
+	syscall.Umask(*mask)
+	return func() {
+		syscall.Umask(ownUmask)
+		umaskLock.Unlock()
+	}
+}

@@ -1,0 +1,122 @@
+package process
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"syscall"
+	"time"
+
+	"nailgun/protocol/ngp"
+)
+
+// killGrace is how long a cancelled process group has between SIGTERM and SIGKILL.
+const killGrace = time.Second
+
+// Run runs the program cold, on the call's streams, and returns its exit code.
+func Run(ctx context.Context, call *ngp.Call, program Program) int {
+	streams, err := OpenStreams(call)
+	if err != nil {
+		return Fail(call, err)
+	}
+	defer streams.Close()
+	call.Signals() // From here on they wait for the program.
+	if ctx.Err() != nil {
+		return ngp.ExitBroken
+	}
+	pid, err := program.Start(streams.Files)
+	if err != nil {
+		Fail(call, err)
+		if errors.Is(err, syscall.ENOENT) {
+			return 127
+		}
+		return ngp.ExitRefused
+	}
+	// The kernel ignores SIGTSTP in a session of its own, and a supervisor must not stop first.
+	defer Attend(ctx, call, Job{Group: pid, Child: !hasTerminal() && program.Sandbox == nil})()
+	for {
+		var status syscall.WaitStatus
+		_, err := syscall.Wait4(pid, &status, syscall.WUNTRACED, nil)
+		switch {
+		case errors.Is(err, syscall.EINTR):
+		case err != nil:
+			return Fail(call, fmt.Errorf("lost track of %q: %w", program.Path, err))
+		case !status.Stopped():
+			return ExitCode(call, status)
+		case status.StopSignal() != syscall.SIGSTOP:
+			call.Stopped(status.StopSignal())
+		}
+	}
+}
+
+// ExitCode turns the way a process ended into the call's exit code.
+func ExitCode(call *ngp.Call, status syscall.WaitStatus) int {
+	if status.Signaled() {
+		return call.Killed(status.Signal())
+	}
+	return status.ExitStatus()
+}
+
+// Fail reports a fault of the server's to the caller, and returns the exit code for it.
+func Fail(call *ngp.Call, err error) int {
+	fmt.Fprintf(call.Stderr, "nailgun: %v\n", err)
+	return ngp.ExitServerException
+}
+
+// A Job is the process group that does a call's work.
+type Job struct {
+	Group int
+	// Child says that the leader's parent reports its stops to the call, so that
+	// it may decide about SIGTSTP itself. Any other job is stopped with SIGSTOP.
+	Child bool
+	// Deliver, if set, is offered each signal first, and returns true to keep it from the group.
+	Deliver func(syscall.Signal) bool
+}
+
+// Attend passes the caller's signals to the job, and ends the job if the call is
+// cancelled. Call the result when the job is over; nothing is sent after it returns.
+func Attend(ctx context.Context, call *ngp.Call, job Job) (over func()) {
+	signals, stop, done := call.Signals(), make(chan struct{}), make(chan struct{})
+	go func() {
+		defer close(done)
+		for {
+			select {
+			case <-stop:
+				return
+			case sig := <-signals:
+				job.signal(call, sig)
+			case <-ctx.Done():
+				job.end()
+				return
+			}
+		}
+	}()
+	return func() {
+		close(stop)
+		<-done
+	}
+}
+
+func (j Job) signal(call *ngp.Call, sig syscall.Signal) {
+	switch {
+	case j.Deliver != nil && j.Deliver(sig):
+	case sig == syscall.SIGTSTP && !j.Child:
+		_ = syscall.Kill(-j.Group, syscall.SIGSTOP)
+		awaitStop(j.Group)
+		call.Stopped(sig)
+	default:
+		_ = syscall.Kill(-j.Group, sig)
+	}
+}
+
+// end asks the whole group to end, stopped members too, and kills those that do not.
+func (j Job) end() {
+	_ = syscall.Kill(-j.Group, syscall.SIGTERM)
+	_ = syscall.Kill(-j.Group, syscall.SIGCONT)
+	for deadline := time.Now().Add(killGrace); time.Now().Before(deadline); time.Sleep(10 * time.Millisecond) {
+		if syscall.Kill(-j.Group, 0) != nil {
+			return
+		}
+	}
+	_ = syscall.Kill(-j.Group, syscall.SIGKILL)
+}

@@ -1,0 +1,78 @@
+package warm
+
+import (
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// clockTick is more than the step of the clock that the kernel stamps files with.
+const clockTick = 12 * time.Millisecond
+
+// Settle returns a moment such that a file changed after Settle has returned bears a
+// later time. It takes a few milliseconds, so keep it off the path of a call.
+func Settle() time.Time {
+	now := time.Now()
+	time.Sleep(clockTick)
+	return now
+}
+
+// A stamp is what changes when a file does. That of a missing file is zero.
+type stamp struct {
+	device, inode     uint64
+	size              int64
+	modified, changed unix.Timespec
+}
+
+func stampOf(path string) stamp {
+	var stat unix.Stat_t
+	if unix.Stat(path, &stat) != nil {
+		return stamp{}
+	}
+	return stamp{uint64(stat.Dev), stat.Ino, stat.Size, stat.Mtim, stat.Ctim} //nolint:unconvert // Dev is narrower on macOS
+}
+
+// Stamps remembers the state of files. Its zero value is ready, and safe for concurrent use.
+type Stamps struct {
+	mu     sync.Mutex
+	stamps map[string]stamp
+}
+
+// Watch adds files, directories or missing names, following links. They were read
+// after since, which came from [Settle]; one that is newer counts as changed already.
+// A path that is watched keeps its first stamp.
+func (s *Stamps) Watch(since time.Time, paths ...string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.stamps == nil {
+		s.stamps = make(map[string]stamp, len(paths))
+	}
+	for _, path := range paths {
+		if _, known := s.stamps[path]; known {
+			continue
+		}
+		now := stampOf(path)
+		changed := time.Unix(now.changed.Unix())
+		if now.changed.Nsec == 0 {
+			// The file system may count in steps of up to two seconds.
+			changed = changed.Add(2 * time.Second)
+		}
+		if changed.After(since) {
+			now.size = -1
+		}
+		s.stamps[path] = now
+	}
+}
+
+// Changed names a watched file that is no longer as it was.
+func (s *Stamps) Changed() (path string, changed bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for path, then := range s.stamps {
+		if stampOf(path) != then {
+			return path, true
+		}
+	}
+	return "", false
+}

@@ -1,0 +1,160 @@
+// Package nails finds the nail that a call names and runs it: bundled, as a program,
+// or in a warm worker. It assumes that its caller has decided who may call.
+package nails
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"nailgun/nails/internal/process"
+	"nailgun/nails/internal/warm"
+	"nailgun/protocol/ngp"
+)
+
+// Config is what a [Runner] needs from its server.
+type Config struct {
+	Definitions Definitions
+	// CacheDir holds compiled hosts and learned imports.
+	CacheDir string
+	// ClassPath is where nails that are named by a Java class are looked for.
+	ClassPath []string
+	// Workers, WorkerMemory in bytes, and WorkerIdle bound the warm workers.
+	Workers      int
+	WorkerMemory int64
+	WorkerIdle   time.Duration
+	// Version is what ng-version reports, and Stop is what ng-stop calls.
+	Version string
+	Stop    func()
+	Log     *slog.Logger
+}
+
+// A Runner runs nails by name.
+type Runner struct {
+	config   Config
+	started  time.Time
+	pool     *warm.Pool
+	runtimes []warm.Runtime
+	java     java
+
+	mu      sync.Mutex
+	aliases map[string]string
+	stats   map[string]*CallCounts
+}
+
+// NewRunner returns a runner with no workers yet. Close it to end them.
+func NewRunner(config Config) *Runner {
+	process.OwnUmask() // Reading it changes it for a moment, so do that before anything runs.
+	limits := warm.Limits{Workers: config.Workers, Memory: config.WorkerMemory, Idle: config.WorkerIdle}
+	r := &Runner{
+		config: config, started: time.Now(), pool: warm.NewPool(limits, config.CacheDir, config.Log),
+		aliases: map[string]string{}, stats: map[string]*CallCounts{},
+	}
+	r.addJava()
+	return r
+}
+
+// Close ends the workers.
+func (r *Runner) Close() { r.pool.Close() }
+
+// ServeCall runs any nail, for a caller who is the server's own user.
+func (r *Runner) ServeCall(ctx context.Context, call *ngp.Call) int {
+	name := r.unalias(call.Command)
+	definition, err := r.config.Definitions.Load(name)
+	if err != nil {
+		return broken(call, err)
+	}
+	if definition == nil {
+		definition = &Definition{}
+	}
+	return r.run(ctx, call, nail{name: name, Definition: definition})
+}
+
+// ServeRemote runs a nail for a caller who was admitted by token: only one whose
+// definition allows that, and in the server's own environment and directory.
+func (r *Runner) ServeRemote(ctx context.Context, call *ngp.Call) int {
+	definition, err := r.config.Definitions.Load(call.Command)
+	if err != nil {
+		r.config.Log.Error("broken definition", "error", err)
+	}
+	if definition == nil || !definition.Remote {
+		return call.Refuse(fmt.Sprintf("%q has no valid definition that says remote = true", call.Command))
+	}
+	own := *call
+	own.Env, own.Umask = os.Environ(), nil
+	if own.Dir, err = os.Getwd(); err != nil {
+		return process.Fail(call, fmt.Errorf("the server has no working directory: %w", err))
+	}
+	return r.run(ctx, &own, nail{name: call.Command, Definition: definition, remote: true})
+}
+
+// A nail is a name with its definition, which is empty if it has none.
+type nail struct {
+	name string
+	*Definition
+	remote bool // the caller was admitted by token
+}
+
+// words returns the command line that the nail makes of a call's arguments.
+func (n nail) words(args []string) []string {
+	if len(n.Command) == 0 {
+		return slices.Concat([]string{n.name}, args)
+	}
+	return slices.Concat(n.Command, args)
+}
+
+func (r *Runner) run(ctx context.Context, call *ngp.Call, n nail) int {
+	defer r.count(call.Command)()
+	words := n.words(call.Args)
+	if builtin := r.builtin(words[0]); builtin != nil {
+		return builtin(renamed(call, words))
+	}
+	if code, ok := runBundled(renamed(call, words), n); ok {
+		return code
+	}
+	program := process.Program{Args: words, Env: call.Env, Dir: call.Dir, Umask: call.Umask, Fresh: n.Fresh}
+	var err error
+	if program.Sandbox, err = n.sandbox(call.Dir); err != nil {
+		return broken(call, err)
+	}
+	program.Path, err = program.LookPath(words[0])
+	if errors.Is(err, process.ErrNotFound) {
+		if code, found := r.java.runClass(ctx, call, program); found {
+			return code
+		}
+		fmt.Fprintf(call.Stderr, "nailgun: no such command: %q\nnailgun: hint: it is no nail, and no program on PATH; see nailgun list\n", words[0])
+		return ngp.ExitNoSuchCommand
+	}
+	for _, runtime := range r.runtimes {
+		if code, taken := runtime.Serve(ctx, call, program); taken {
+			return code
+		}
+	}
+	r.pool.Count(call.Command, "it is neither a Java nor a Python program")
+	return process.Run(ctx, call, program)
+}
+
+func renamed(call *ngp.Call, words []string) *ngp.Call {
+	changed := *call
+	changed.Command, changed.Args = words[0], words[1:]
+	return &changed
+}
+
+// broken reports a definition that cannot be used.
+func broken(call *ngp.Call, err error) int {
+	fmt.Fprintf(call.Stderr, "nailgun: %v\n", err)
+	return ngp.ExitRefused
+}
+
+// LookPath finds a program as a call with this environment and directory would.
+func LookPath(name string, env []string, dir string) (string, error) {
+	return process.Program{Env: env, Dir: dir}.LookPath(name)
+}
+
+// IsOwnName reports whether a file name is one that a build or a release gives this binary.
+func IsOwnName(name string) bool { return process.IsOwnName(name) }
