@@ -4,12 +4,62 @@ package applets
 
 import (
 	"path/filepath"
+	"slices"
+
+	"nailgun/applets/internal/client"
+	"nailgun/nails"
 )
+
+// A role is what the binary does under some names.
+type role struct {
+	// names begins with the one that install links and help shows.
+	names   []string
+	summary string
+	// grammar makes the kong grammar. The client has none.
+	grammar func() any
+}
+
+const (
+	nailgunSummary = "Run slow-starting tools from warm processes, and give programs only the files that they need."
+	clientSummary  = "Run a command in a Nailgun server."
+)
+
+// roles drives dispatch, installation and the manual pages.
+func roles() []role {
+	return []role{
+		{[]string{"nailgun"}, nailgunSummary, func() any { return &nailgunCLI{} }},
+		{[]string{"ng", "ng-nailgun"}, clientSummary, nil},
+		{[]string{"fsbroker"}, fsbrokerSummary, func() any { return &fsbrokerCLI{} }},
+	}
+}
+
+// roleOf returns the role for a file name, or false if that name is a command for the client.
+func roleOf(name string) (role, bool) {
+	if nails.IsOwnName(name) {
+		name = "nailgun"
+	}
+	for _, r := range roles() {
+		if slices.Contains(r.names, name) {
+			return r, true
+		}
+	}
+	return role{}, false
+}
 
 // Main plays the role that args[0] names and returns the exit code.
 func Main(args []string) int {
-	if filepath.Base(args[0]) == "fsbroker" {
-		return parseAndRun("fsbroker", fsbrokerSummary, &fsbrokerCLI{}, args[1:])
+	if len(args) == 0 {
+		args = []string{"nailgun"}
 	}
-	return 2
+	name, args := filepath.Base(args[0]), args[1:]
+	r, known := roleOf(name)
+	switch {
+	case !known:
+		return client.Main(name, args)
+	case r.grammar == nil:
+		return client.Main("", args)
+	case r.names[0] == "nailgun" && len(args) > 0 && (args[0] == "ng" || args[0] == "fsbroker"):
+		return Main(args)
+	}
+	return parseAndRun(r.names[0], r.summary, r.grammar(), args)
 }

@@ -1,0 +1,140 @@
+package applets
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"nailgun/applets/internal/self"
+	"nailgun/nails"
+)
+
+type compareCmd struct {
+	Command []string `arg:"" help:"The command and its arguments, after --."`
+	Runs    uint16   `default:"5" help:"Run it this many times each way, and once more to warm it."`
+}
+
+func (compareCmd) Help() string {
+	return "The command really runs, with no input, so choose one that can be repeated. The exit code is 1 if the results differ.\n\n" +
+		example("nailgun compare -- javac Hello.java")
+}
+
+// An outcome is what one run showed.
+type outcome struct {
+	stdout, stderr string
+	code           int
+	took           time.Duration
+}
+
+func (c *compareCmd) Run() error {
+	if c.Runs == 0 {
+		return errors.New("--runs must be at least 1")
+	}
+	barePath, bareArgs, err := c.bareCommand()
+	if err != nil {
+		return err
+	}
+	binary, err := self.Path()
+	if err != nil {
+		return err
+	}
+	var bare, warm []outcome
+	for range int(c.Runs) + 1 {
+		viaClient, err := observe(binary, slices.Concat([]string{"ng"}, c.Command))
+		direct, directErr := observe(barePath, bareArgs)
+		if err = errors.Join(err, directErr); err != nil {
+			return err
+		}
+		bare, warm = append(bare, direct), append(warm, viaClient)
+	}
+
+	table, same := newTable(), true
+	for i, part := range []func(outcome) string{
+		func(o outcome) string { return o.stdout },
+		func(o outcome) string { return o.stderr },
+		func(o outcome) string { return fmt.Sprint(o.code) },
+	} {
+		verdict := difference(bare, warm, part)
+		same = same && verdict == "same"
+		fmt.Fprintf(table, "%s\t%s\n", []string{"stdout", "stderr", "exit code"}[i], verdict)
+	}
+	bareTime, warmTime := medianTime(bare[1:]), medianTime(warm[1:])
+	fmt.Fprintf(table, "bare\t%.1f ms\nng\t%.1f ms\nspeed-up\t%.1fx\n", bareTime, warmTime, bareTime/warmTime)
+	status, _ := askStatus()
+	for _, counts := range status.Nails {
+		if counts.Nail == c.Command[0] && counts.Warm == 0 && counts.Cold > 0 {
+			fmt.Fprintf(table, "ran cold\t%s\n", counts.Reason)
+		}
+	}
+	if err := table.Flush(); err != nil || same {
+		return err
+	}
+	return exitCode(1)
+}
+
+// bareCommand finds what the command would be without a server.
+func (c *compareCmd) bareCommand() (path string, args []string, err error) {
+	args = c.Command
+	definitions, _ := userDefinitions()
+	definition, err := definitions.Load(args[0])
+	switch {
+	case err != nil:
+		return "", nil, err
+	case definition != nil && definition.Confined():
+		return "", nil, fmt.Errorf("%s is confined, and its bare runs would not be\nhint: to compare it unconfined, name the program by its path", printable(args[0]))
+	case definition != nil && len(definition.Command) > 0:
+		args = slices.Concat(definition.Command, args[1:])
+	}
+	if path, err = nails.LookPath(args[0], os.Environ(), "."); err != nil {
+		return "", nil, fmt.Errorf("%s is no program, so there is nothing to compare with", printable(args[0]))
+	}
+	return path, args, nil
+}
+
+func observe(path string, args []string) (outcome, error) {
+	var stdout, stderr bytes.Buffer
+	cmd := &exec.Cmd{Path: path, Args: args, Stdout: &stdout, Stderr: &stderr}
+	start := time.Now()
+	if err := cmd.Run(); cmd.ProcessState == nil {
+		return outcome{}, err
+	}
+	code := cmd.ProcessState.ExitCode()
+	if status := cmd.ProcessState.Sys().(syscall.WaitStatus); status.Signaled() {
+		code = 128 + int(status.Signal())
+	}
+	return outcome{stdout.String(), stderr.String(), code, time.Since(start)}, nil
+}
+
+// difference says whether one part of all outcomes is the same, or where it first is not.
+func difference(bare, warm []outcome, part func(outcome) string) string {
+	want := part(bare[0])
+	differs := func(o outcome) bool { return part(o) != want }
+	if slices.ContainsFunc(bare, differs) {
+		return "cannot tell: the bare runs differ from each other"
+	}
+	run := slices.IndexFunc(warm, differs)
+	if run < 0 {
+		return "same"
+	}
+	wanted, got := append(strings.SplitAfter(want, "\n"), ""), append(strings.SplitAfter(part(warm[run]), "\n"), "")
+	line := 0
+	for wanted[line] == got[line] {
+		line++
+	}
+	return fmt.Sprintf("DIFFERENT in run %d, line %d: bare %.80q, ng %.80q", run+1, line+1, wanted[line], got[line])
+}
+
+func medianTime(runs []outcome) (milliseconds float64) {
+	var times []time.Duration
+	for _, run := range runs {
+		times = append(times, run.took)
+	}
+	slices.Sort(times)
+	return times[len(times)/2].Seconds() * 1000
+}

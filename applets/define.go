@@ -1,0 +1,138 @@
+package applets
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
+
+	"nailgun/applets/internal/links"
+	"nailgun/applets/internal/xdg"
+	"nailgun/nails"
+)
+
+type addCmd struct {
+	Name    string   `arg:"" help:"The nail's name."`
+	Command []string `arg:"" optional:"" help:"What it runs, after --. Default: the program of that name."`
+
+	BinDir string   `placeholder:"DIR" help:"Make the link here. Default: beside the binary."`
+	NoLink bool     `help:"Make no link."`
+	Force  bool     `help:"Replace a definition that says something else."`
+	Remote bool     `help:"Let callers with the server's token run it."`
+	Fresh  bool     `help:"Use each JVM for one call only."`
+	Ro     []string `placeholder:"PATH" help:"Confine the nail, and let it read PATH. A relative one is the caller's, at each call."`
+	Rw     []string `placeholder:"PATH" help:"Confine the nail, and let it read and change PATH."`
+	Create []string `placeholder:"PATH" help:"Confine the nail, and let it make, change and remove the one name PATH."`
+	Net    bool     `help:"Confine the nail, and let it use the network."`
+}
+
+func (addCmd) Help() string {
+	return example("nailgun add black", "nailgun add black --force --rw .", "nailgun add lint -- checkstyle -c /etc/checks.xml")
+}
+
+func userDefinitions() (nails.Definitions, error) {
+	dir, err := xdg.Definitions()
+	return nails.Definitions(dir), err
+}
+
+func (c *addCmd) Run() error {
+	definitions, err := userDefinitions()
+	if err = errors.Join(err, nails.CheckName(c.Name)); err != nil {
+		return err
+	}
+	if _, taken := roleOf(c.Name); taken {
+		return fmt.Errorf("%s is one of this binary's own names", c.Name)
+	}
+	if slices.Contains(slices.Concat(c.Ro, c.Rw, c.Create, c.Command[:min(len(c.Command), 1)]), "") {
+		return errors.New("a command or a grant is empty")
+	}
+	definition := &nails.Definition{
+		Command: c.Command, Remote: c.Remote, Fresh: c.Fresh,
+		ReadOnly: c.Ro, Writable: c.Rw, Create: c.Create, Net: c.Net,
+	}
+	if len(c.Command) > 0 && strings.Contains(c.Command[0], "/") && !filepath.IsAbs(c.Command[0]) {
+		// Left as it is, it would name another program in every directory.
+		if c.Command[0], err = filepath.Abs(c.Command[0]); err != nil {
+			return err
+		}
+	}
+	old, err := definitions.Load(c.Name)
+	same := reflect.DeepEqual(old, definition)
+	if (old != nil || err != nil) && !same && !c.Force {
+		return fmt.Errorf("%s exists and says something else\nhint: --force replaces it", definitions.Path(c.Name))
+	}
+	link, err := c.link()
+	if err == nil && !same {
+		err = definitions.Save(c.Name, definition)
+	}
+	if err != nil {
+		return err
+	}
+	fmt.Println("defined in", definitions.Path(c.Name))
+	if link != "" {
+		fmt.Println("linked as", link)
+		if warning := links.Warning(link); warning != "" {
+			report("nailgun", fmt.Errorf("warning: %s\nhint: until that changes, run it as: ng %s", warning, printable(c.Name)))
+		}
+	}
+	return nil
+}
+
+// link makes the nail's link, if one is wanted, and returns its path.
+func (c *addCmd) link() (string, error) {
+	if c.NoLink {
+		return "", nil
+	}
+	binary, err := os.Executable()
+	if err != nil {
+		return "", err
+	}
+	dir := filepath.Dir(binary)
+	if c.BinDir != "" {
+		if dir, err = filepath.Abs(c.BinDir); err != nil {
+			return "", err
+		}
+	}
+	link := filepath.Join(dir, c.Name)
+	if err = links.Check(link); err == nil {
+		err = links.Make(link, binary)
+	}
+	if err != nil {
+		return "", fmt.Errorf("%w\nhint: choose another directory with --bin-dir, or use --no-link", err)
+	}
+	return link, links.Record(link)
+}
+
+type removeCmd struct {
+	Name string `arg:"" help:"The nail's name."`
+}
+
+func (removeCmd) Help() string { return example("nailgun remove black") }
+
+func (c *removeCmd) Run() error {
+	definitions, err := userDefinitions()
+	if err = errors.Join(err, nails.CheckName(c.Name)); err != nil {
+		return err
+	}
+	// The links go first: one that outlived a confined nail's definition would run it unconfined.
+	removed, err := links.Remove(c.Name, func(string) bool { return true })
+	if err == nil {
+		if err = os.Remove(definitions.Path(c.Name)); err == nil {
+			removed = append(removed, definitions.Path(c.Name))
+		}
+	}
+	for _, path := range removed {
+		fmt.Println("removed", path)
+	}
+	if !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	if len(removed) == 0 {
+		return fmt.Errorf("no nail %s is defined\nhint: see nailgun list", printable(c.Name))
+	}
+	return nil
+}

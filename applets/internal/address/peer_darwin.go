@@ -1,0 +1,22 @@
+package address
+
+import (
+	"errors"
+	"net/netip"
+
+	"golang.org/x/sys/unix"
+)
+
+func unixPeerUID(fd int) (int, error) {
+	credentials, err := unix.GetsockoptXucred(fd, unix.SOL_LOCAL, unix.LOCAL_PEERCRED)
+	if err != nil {
+		return 0, err
+	}
+	return int(credentials.Uid), nil
+}
+
+var errNeedsLinux = errors.New("only Linux tells who owns a TCP socket")
+
+func tcpOwner(_, _ netip.AddrPort) (int, error) { return 0, errNeedsLinux }
+
+func tcpListenerOwner(netip.AddrPort) (int, error) { return 0, errNeedsLinux }

@@ -1,0 +1,121 @@
+// Package client is ng. It is on the path of every call, so it parses its own
+// options and reads no configuration. It assumes that it owns the process.
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"strings"
+	"syscall"
+
+	"github.com/mattn/go-isatty"
+
+	"nailgun/applets/internal/self"
+	"nailgun/protocol/ngp"
+)
+
+// An Error is a failure of the client, with its exit code.
+type Error struct {
+	Code int
+	Err  error
+}
+
+func (e *Error) Error() string { return e.Err.Error() }
+
+// Main runs the command, or if that is empty the first of args, and returns the exit code.
+func Main(command string, args []string) int {
+	status, err := run(command, args)
+	if failure, ok := errors.AsType[*Error](err); ok {
+		for line := range strings.SplitSeq(err.Error(), "\n") {
+			fmt.Fprintf(os.Stderr, "ng: %s\n", line)
+		}
+		return failure.Code
+	}
+	if status.Signal != 0 {
+		Raise(status.Signal)
+	}
+	return status.Code & 0xff
+}
+
+func run(command string, args []string) (status ngp.Status, err error) {
+	v, err := parse(command, args)
+	if err != nil {
+		return status, &Error{ngp.ExitBadArguments, fmt.Errorf("%w\nhint: see ng --nailgun-help", err)}
+	}
+	if v.version {
+		version, _ := self.Version()
+		fmt.Println("NailGun client version", version)
+	}
+	switch {
+	case v.help:
+		fmt.Print(usage())
+		return status, nil
+	case v.close:
+		return status, nil
+	case !v.named:
+		fmt.Fprint(os.Stderr, usage())
+		return ngp.Status{Code: ngp.ExitBadArguments}, nil
+	}
+	v.request.Stdin, v.request.Stdout, v.request.Stderr = os.Stdin, os.Stdout, os.Stderr
+	for fd := range v.request.Terminal {
+		v.request.Terminal[fd] = isatty.IsTerminal(uintptr(fd))
+	}
+	var out, errOut syscall.Stat_t
+	v.request.Merged = syscall.Fstat(1, &out) == nil && syscall.Fstat(2, &errOut) == nil && out.Dev == errOut.Dev && out.Ino == errOut.Ino
+	return v.call(true)
+}
+
+// Call runs a command on the given streams, in the server that ng would use.
+// Its error is an [*Error].
+func Call(words []string, stdin io.Reader, stdout, stderr io.Writer) (ngp.Status, error) {
+	v, _ := parse(words[0], nil)
+	v.request.Args, v.request.Stdin, v.request.Stdout, v.request.Stderr = words[1:], stdin, stdout, stderr
+	return v.call(false)
+}
+
+func (v *invocation) call(forwardSignals bool) (status ngp.Status, err error) {
+	client := ngp.Client{Raise: Raise}
+	if err := client.Stdin.UnmarshalText([]byte(v.stdin)); err != nil {
+		return status, &Error{ngp.ExitBadArguments, err}
+	}
+	if v.request.Dir, err = syscall.Getwd(); err != nil {
+		return status, &Error{ngp.ExitBadArguments, fmt.Errorf("cannot tell the working directory: %w\nhint: if it was removed, cd to another", err)}
+	}
+	v.request.Umask = new(syscall.Umask(0))
+	syscall.Umask(*v.request.Umask)
+
+	for attempt := 1; ; attempt++ {
+		conn, perUser, err := v.connect()
+		if err != nil {
+			return status, err
+		}
+		if forwardSignals && client.Signals == nil {
+			client.Signals = catchSignals()
+		}
+		status, err = client.Run(context.Background(), conn, &v.request)
+		// A server of ours that was just leaving has not begun the call.
+		if !perUser || !errors.Is(err, ngp.ErrNoAnswer) || attempt == maxAttempts {
+			return status, explain(err)
+		}
+	}
+}
+
+const maxAttempts = 5
+
+func explain(err error) error {
+	pathErr, local := errors.AsType[*fs.PathError](err)
+	switch {
+	case err == nil:
+		return nil
+	case local:
+		// The fault is in the caller's own streams, where the bare command would have met it.
+		return &Error{1, fmt.Errorf("cannot %s %s: %w", pathErr.Op, strings.TrimPrefix(pathErr.Path, "/dev/"), pathErr.Err)}
+	case errors.Is(err, ngp.ErrUnexpectedChunk):
+		return &Error{ngp.ExitUnexpectedChunk, fmt.Errorf("%w\nhint: is that a Nailgun server?", err)}
+	}
+	return &Error{ngp.ExitBroken, fmt.Errorf("%w\nhint: the command may have run in part; the server's log may say more", err)}
+}

@@ -1,0 +1,116 @@
+package client
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"strings"
+	"syscall"
+
+	"nailgun/applets/internal/address"
+	"nailgun/nails"
+	"nailgun/protocol/ngp"
+)
+
+// connect finds the server, or starts one. perUser says that it is on the user's own socket.
+func (v *invocation) connect() (conn net.Conn, perUser bool, err error) {
+	if v.server != "" || v.port != "" {
+		conn, err = v.dialGiven()
+		return conn, false, err
+	}
+	socket, socketErr := address.PerUser()
+	if socketErr == nil {
+		if conn, err = dialTrusted(socket); err == nil {
+			return conn, true, nil
+		} else if outOfDescriptors(err) {
+			return nil, false, dialError(socket, err, "")
+		}
+	}
+	if conn, err = dialTrusted(address.Default); err == nil {
+		return conn, false, nil
+	}
+	if socketErr != nil {
+		return nil, false, &Error{ngp.ExitCannotConnect, fmt.Errorf("%w\nhint: set XDG_RUNTIME_DIR to a shorter path", socketErr)}
+	}
+	if !v.mayStartServer() {
+		return nil, false, &Error{ngp.ExitCannotConnect, fmt.Errorf(
+			"no server of yours listens on %s or %s\nhint: %q never starts one; nailgun serve does", socket, address.Default, v.request.Command)}
+	}
+	if conn, err = startServer(socket); err != nil {
+		return nil, false, &Error{ngp.ExitCannotConnect, fmt.Errorf("cannot start a server: %w", err)}
+	}
+	return conn, true, nil
+}
+
+func (v *invocation) dialGiven() (net.Conn, error) {
+	target, err := address.Parse(cmp.Or(v.server, address.DefaultHost), cmp.Or(v.port, address.DefaultPort))
+	if err != nil {
+		return nil, &Error{ngp.ExitBadArguments, err}
+	}
+	conn, err := target.Dial()
+	if err == nil {
+		return conn, nil
+	}
+	variable, value := "NAILGUN_SERVER", v.server
+	if value == "" {
+		variable, value = "NAILGUN_PORT", v.port
+	}
+	if os.Getenv(variable) == value {
+		return nil, dialError(target, err, "\nhint: "+variable+" names that address; unset it and ng starts a server for you")
+	}
+	return nil, dialError(target, err, "\nhint: start one with nailgun serve, or give no address and ng starts a server for you")
+}
+
+func dialError(target address.Address, err error, hint string) error {
+	if outOfDescriptors(err) || errors.Is(err, syscall.EAFNOSUPPORT) {
+		return &Error{ngp.ExitNoSocket, fmt.Errorf("cannot make a socket: %w", err)}
+	}
+	return &Error{ngp.ExitCannotConnect, fmt.Errorf("cannot connect to %s: %w%s", target, err, hint)}
+}
+
+func outOfDescriptors(err error) bool {
+	return errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE)
+}
+
+// dialTrusted connects to an address that the user did not choose. A request holds the
+// whole environment, so the listener must be the user's own, or root's.
+func dialTrusted(target address.Address) (net.Conn, error) {
+	conn, err := target.Dial()
+	if err != nil {
+		return nil, err
+	}
+	uid, err := address.ListenerUID(conn)
+	if err == nil && uid != os.Geteuid() && uid != 0 {
+		err = fmt.Errorf("%s belongs to uid %d", target, uid)
+	}
+	if err != nil {
+		_ = conn.Close()
+		return nil, err
+	}
+	return conn, nil
+}
+
+// mayStartServer is false for the commands by which scripts ask whether a server runs.
+func (v *invocation) mayStartServer() bool {
+	name := v.request.Command
+	if name == "ng-stop" || name == "ng-version" || name == "ng-stats" {
+		return false
+	}
+	if !strings.Contains(name, ".") || strings.Contains(name, "/") {
+		return true
+	}
+	_, err := nails.LookPath(name, v.request.Env, v.request.Dir)
+	return err == nil || onPath(name)
+}
+
+// onPath also finds the link that "nailgun add" makes, which a lookup for a call passes over.
+func onPath(name string) bool {
+	for dir := range strings.SplitSeq(os.Getenv("PATH"), ":") {
+		if _, err := os.Stat(cmp.Or(dir, ".") + "/" + name); err == nil {
+			return true
+		}
+	}
+	return false
+}

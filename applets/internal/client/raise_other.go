@@ -1,0 +1,29 @@
+//go:build !linux
+
+package client
+
+import (
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+)
+
+func ignored(sig syscall.Signal) bool { return signal.Ignored(sig) }
+
+// Raise ends or stops this process for a signal. Go gives only some signals their
+// default action back; for the others the shell sees the exit code that stands for them.
+func Raise(sig syscall.Signal) {
+	switch sig {
+	case syscall.SIGWINCH:
+		return
+	case syscall.SIGTSTP, syscall.SIGSTOP, syscall.SIGTTIN, syscall.SIGTTOU:
+		_ = syscall.Kill(os.Getpid(), syscall.SIGSTOP)
+		return
+	case syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGKILL:
+		signal.Reset(sig)
+		_ = syscall.Kill(os.Getpid(), sig)
+		time.Sleep(time.Second)
+	}
+	os.Exit(128 + int(sig))
+}

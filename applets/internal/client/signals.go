@@ -1,0 +1,19 @@
+package client
+
+import (
+	"os"
+	"os/signal"
+	"syscall"
+)
+
+// catchSignals collects the signals that are meant for the nail. One that the caller
+// ignores, as nohup does, stays ignored.
+func catchSignals() <-chan os.Signal {
+	caught := make(chan os.Signal, 16)
+	for _, sig := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT, syscall.SIGWINCH, syscall.SIGTSTP} {
+		if !ignored(sig) {
+			signal.Notify(caught, sig)
+		}
+	}
+	return caught
+}

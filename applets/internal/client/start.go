@@ -1,0 +1,100 @@
+package client
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"nailgun/applets/internal/address"
+	"nailgun/applets/internal/self"
+)
+
+const startTimeout = 30 * time.Second
+
+// startServer starts a server on the per-user socket and connects to it. Callers
+// take turns, so all but the first find one running.
+func startServer(socket address.Address) (net.Conn, error) {
+	dir, err := socket.PrivateDir()
+	if err != nil {
+		return nil, err
+	}
+	lock, err := os.OpenFile(filepath.Join(dir, "start.lock"), os.O_RDONLY|os.O_CREATE, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	defer lock.Close()
+	// The holder may have been stopped with Ctrl-Z. Listen admits one server anyway.
+	for deadline := time.Now().Add(startTimeout / 3); ; time.Sleep(2 * time.Millisecond) {
+		err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
+		if conn, err := dialTrusted(socket); err == nil {
+			return conn, nil
+		}
+		if !errors.Is(err, syscall.EWOULDBLOCK) || time.Now().After(deadline) {
+			break
+		}
+	}
+	spawnErr := spawn(socket)
+	conn, err := dialTrusted(socket)
+	if err != nil && spawnErr != nil {
+		return nil, spawnErr
+	}
+	return conn, err
+}
+
+// spawn starts a server that keeps nothing of the caller's, and waits for its ready line.
+func spawn(socket address.Address) error {
+	binary, err := self.Path()
+	if err != nil {
+		return err
+	}
+	null, err := os.Open(os.DevNull)
+	if err != nil {
+		return err
+	}
+	defer null.Close()
+	answer, output, err := os.Pipe()
+	if err != nil {
+		return err
+	}
+	defer answer.Close()
+	keepDescriptors()
+	_, err = syscall.ForkExec(binary, []string{"nailgun", "serve", "--on-demand", socket.String()}, &syscall.ProcAttr{
+		Dir: "/", Env: os.Environ(), Files: []uintptr{null.Fd(), output.Fd(), output.Fd()},
+		Sys: &syscall.SysProcAttr{Setsid: true},
+	})
+	if err = errors.Join(err, output.Close()); err != nil {
+		return err
+	}
+	_ = answer.SetReadDeadline(time.Now().Add(startTimeout))
+	said := bufio.NewReader(answer)
+	line, err := said.ReadString('\n')
+	if strings.HasPrefix(line, "NGServer") {
+		return nil
+	}
+	if rest, _ := io.ReadAll(said); line != "" {
+		return errors.New(strings.ReplaceAll(strings.TrimSpace(line+string(rest)), "nailgun: ", ""))
+	}
+	return fmt.Errorf("it did not report that it was ready: %w", err)
+}
+
+// keepDescriptors keeps what the client inherited from the server, which would
+// hold a pipe or a lock of the caller's for as long as it runs.
+func keepDescriptors() {
+	entries, err := os.ReadDir("/dev/fd")
+	for _, entry := range entries {
+		if fd, _ := strconv.Atoi(entry.Name()); fd > 2 {
+			syscall.CloseOnExec(fd)
+		}
+	}
+	for fd := 3; err != nil && fd < 1<<16; fd++ {
+		syscall.CloseOnExec(fd)
+	}
+}

@@ -1,0 +1,59 @@
+// Package self knows the running binary: its version, and its file.
+package self
+
+import (
+	"os"
+	"runtime"
+	"runtime/debug"
+	"strings"
+)
+
+// A release build sets these with -ldflags -X.
+var version, commit string
+
+// Version returns the version and the commit, each from the release or else from Go's build information.
+func Version() (string, string) {
+	builtVersion, builtCommit := "devel", "unknown"
+	if info, ok := debug.ReadBuildInfo(); ok {
+		if strings.HasPrefix(info.Main.Version, "v") {
+			builtVersion = info.Main.Version[1:]
+		}
+		for _, setting := range info.Settings {
+			if setting.Key == "vcs.revision" {
+				builtCommit = setting.Value
+			}
+		}
+	}
+	if version != "" {
+		builtVersion = version
+	}
+	if commit != "" {
+		builtCommit = commit
+	}
+	return builtVersion, builtCommit
+}
+
+// Path returns a name by which the binary can be read or run. On Linux it is
+// good even after the file is gone, as that of "go run" soon is.
+func Path() (string, error) {
+	if runtime.GOOS == "linux" {
+		if _, err := os.Stat("/proc/self/exe"); err == nil {
+			return "/proc/self/exe", nil
+		}
+	}
+	return os.Executable()
+}
+
+// Watch returns a function that reports whether another file has taken the binary's place.
+func Watch() (replaced func() bool) {
+	path, _ := os.Executable()
+	running, _ := Path()
+	was, err := os.Stat(running)
+	if err != nil {
+		return func() bool { return false }
+	}
+	return func() bool {
+		now, err := os.Stat(path)
+		return err == nil && !os.SameFile(was, now)
+	}
+}

@@ -1,0 +1,34 @@
+// Package xdg says where a user's files are. It reads the process's environment,
+// and ignores a relative path there, as the XDG specification asks.
+package xdg
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+)
+
+// Definitions returns the directory of nail definitions.
+func Definitions() (string, error) {
+	dir, err := ours("XDG_CONFIG_HOME", ".config")
+	if err != nil {
+		return "", err
+	}
+	return filepath.Join(dir, "nails"), nil
+}
+
+// State returns the directory of the server's log and the record of links.
+func State() (string, error) { return ours("XDG_STATE_HOME", ".local/state") }
+
+// Cache returns the directory of what runtimes compile and learn.
+func Cache() (string, error) { return ours("XDG_CACHE_HOME", ".cache") }
+
+func ours(variable, belowHome string) (string, error) {
+	if dir := os.Getenv(variable); filepath.IsAbs(dir) {
+		return filepath.Join(dir, "nailgun"), nil
+	}
+	if home := os.Getenv("HOME"); filepath.IsAbs(home) {
+		return filepath.Join(home, belowHome, "nailgun"), nil
+	}
+	return "", errors.New("neither HOME nor " + variable + " holds an absolute path")
+}

@@ -1,0 +1,88 @@
+package applets
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"nailgun/applets/internal/client"
+	"nailgun/nails"
+)
+
+// ask runs one of the server's own nails, and returns its output.
+func ask(words ...string) ([]byte, error) {
+	var output bytes.Buffer
+	status, err := client.Call(words, nil, &output, os.Stderr)
+	if failure, ok := errors.AsType[*client.Error](err); ok {
+		report("nailgun", err)
+		return nil, exitCode(failure.Code)
+	}
+	if status.Code != 0 {
+		return nil, exitCode(status.Code)
+	}
+	return output.Bytes(), nil
+}
+
+func askStatus() (status nails.Status, err error) {
+	text, err := ask("ng-stats", "--json")
+	if err == nil && json.Unmarshal(text, &status) != nil {
+		err = errors.New("that server gives no status\nhint: for a stock server, use ng ng-stats")
+	}
+	return status, err
+}
+
+type statusCmd struct {
+	JSON bool `help:"Print JSON."`
+}
+
+func (statusCmd) Help() string {
+	return "It finds the server as ng does, and exits with 230 if none runs.\n\n" + example("nailgun status --json")
+}
+
+func (c *statusCmd) Run() error {
+	status, err := askStatus()
+	if err != nil {
+		return err
+	}
+	if c.JSON {
+		return printJSON(status)
+	}
+	table := newTable()
+	fmt.Fprintf(table, "server %s, pid %d, up %v\n", status.Version, status.PID, seconds(status.UptimeSeconds))
+	if len(status.Workers) == 0 {
+		fmt.Fprintln(table, "\nno workers")
+	} else {
+		fmt.Fprintln(table, "\nWORKER\tRUNTIME\tMEMORY\tCALLS\tSTATE\tFOR")
+	}
+	for _, w := range status.Workers {
+		state := fmt.Sprint("idle ", seconds(w.IdleSeconds))
+		if w.Busy {
+			state = "busy"
+		}
+		if w.Confined {
+			state += ", confined"
+		}
+		fmt.Fprintf(table, "%d\t%s\t%d MiB\t%d\t%s\t%s\n", w.PID, w.Runtime, w.MemoryBytes>>20, w.Calls, state, printable(w.Label))
+	}
+	fmt.Fprintln(table, "\nNAIL\tCALLS\tRUNNING\tWARM\tCOLD\tLAST COLD BECAUSE")
+	for _, n := range status.Nails {
+		fmt.Fprintf(table, "%s\t%d\t%d\t%d\t%d\t%s\n", printable(n.Nail), n.Started, n.Running, n.Warm, n.Cold, n.Reason)
+	}
+	return table.Flush()
+}
+
+func seconds(n int) time.Duration { return time.Duration(n) * time.Second }
+
+type stopCmd struct{}
+
+func (stopCmd) Help() string {
+	return "Running calls may finish. It exits with 230 if no server runs.\n\n" + example("nailgun stop")
+}
+
+func (stopCmd) Run() error {
+	_, err := ask("ng-stop")
+	return err
+}
