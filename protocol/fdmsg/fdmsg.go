@@ -1,0 +1,217 @@
+// Package fdmsg divides a Unix stream socket into messages that carry bytes and
+// descriptors. A frame is "MSG!", the size of the payload, the number of
+// descriptors, and the payload padded to four bytes. The peer is not trusted.
+package fdmsg
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// DefaultMaxSize is the largest payload that a new Conn receives.
+	DefaultMaxSize = 4 << 20
+	// MaxFDs is the most descriptors that one message may carry.
+	MaxFDs = 16
+
+	magic      = "MSG!"
+	headerSize = 12
+	// maxPerWrite is the most descriptors that Linux passes at once.
+	maxPerWrite = 253
+	// maxQueued bounds the descriptors that have come ahead of their messages.
+	maxQueued = maxPerWrite + MaxFDs
+	// readSize is the least room that a read is offered.
+	readSize = 4096
+)
+
+// ErrFrame is wrapped by every error about bytes that are not a frame, or a frame
+// beyond the limits. The stream cannot be read any further.
+var ErrFrame = errors.New("broken frame")
+
+// A Message is a payload with its descriptors.
+type Message struct {
+	Data []byte
+	FDs  []int
+}
+
+// Close closes the message's descriptors.
+func (m Message) Close() {
+	for _, fd := range m.FDs {
+		unix.Close(fd)
+	}
+}
+
+// A Socket is a Unix stream socket, such as a *net.UnixConn or an *os.File.
+// Its blocking mode is left alone, since other processes may share it.
+type Socket interface {
+	syscall.Conn
+	io.Closer
+}
+
+// A Conn sends and receives messages. One goroutine may send while another receives.
+type Conn struct {
+	// MaxSize is the largest payload that Receive accepts.
+	MaxSize int
+
+	socket  Socket
+	raw     syscall.RawConn
+	buffer  []byte // what unread returns to once it is empty
+	unread  []byte
+	queued  []int
+	control []byte
+}
+
+// NewConn takes over a socket.
+func NewConn(socket Socket) (*Conn, error) {
+	raw, err := socket.SyscallConn()
+	if err != nil {
+		socket.Close()
+		return nil, err
+	}
+	return &Conn{
+		MaxSize: DefaultMaxSize,
+		socket:  socket,
+		raw:     raw,
+		buffer:  make([]byte, 0, 2*readSize),
+		control: make([]byte, unix.CmsgSpace(4*maxPerWrite)),
+	}, nil
+}
+
+// Close closes the socket and the descriptors that no message has claimed.
+// To interrupt Receive, close the socket itself first.
+func (c *Conn) Close() error {
+	Message{FDs: c.queued}.Close()
+	c.queued = nil
+	return c.socket.Close()
+}
+
+// Send writes a message. The caller keeps its descriptors.
+func (c *Conn) Send(m Message) error {
+	if len(m.FDs) > MaxFDs {
+		return fmt.Errorf("%d descriptors in a message, the limit is %d", len(m.FDs), MaxFDs)
+	}
+	frame := make([]byte, headerSize+padded(len(m.Data)))
+	copy(frame, magic)
+	binary.NativeEndian.PutUint32(frame[4:], uint32(len(m.Data)))
+	binary.NativeEndian.PutUint32(frame[8:], uint32(len(m.FDs)))
+	copy(frame[headerSize:], m.Data)
+	var rights []byte
+	if len(m.FDs) > 0 {
+		rights = unix.UnixRights(m.FDs...)
+	}
+	var err error
+	waitErr := c.raw.Write(func(fd uintptr) bool {
+		for len(frame) > 0 {
+			var n int
+			if n, err = unix.SendmsgN(int(fd), frame, rights, nil, sendFlags); err == nil {
+				frame, rights = frame[n:], nil
+			} else if err != unix.EINTR {
+				return err != unix.EAGAIN
+			}
+		}
+		return true
+	})
+	if waitErr != nil {
+		return waitErr
+	}
+	return err
+}
+
+// Receive reads the next message. The caller owns its descriptors; its data is
+// valid until the next Receive. A stream that ends between messages gives io.EOF.
+func (c *Conn) Receive() (Message, error) {
+	if len(c.unread) == 0 {
+		c.unread = c.buffer
+	}
+	if err := c.fill(headerSize); err != nil {
+		return Message{}, err
+	}
+	size, count, err := parseHeader(c.unread, c.MaxSize)
+	if err != nil {
+		return Message{}, err
+	}
+	end := headerSize + padded(size)
+	if err := c.fill(end); err != nil {
+		return Message{}, err
+	}
+	if count > len(c.queued) {
+		return Message{}, fmt.Errorf("%w: %d descriptors announced, %d sent", ErrFrame, count, len(c.queued))
+	}
+	m := Message{Data: c.unread[headerSize:][:size:size], FDs: c.queued[:count:count]}
+	c.unread, c.queued = c.unread[end:], c.queued[count:]
+	return m, nil
+}
+
+func parseHeader(header []byte, maxSize int) (size, count int, err error) {
+	size = int(binary.NativeEndian.Uint32(header[4:]))
+	count = int(binary.NativeEndian.Uint32(header[8:]))
+	switch {
+	case string(header[:4]) != magic:
+		err = fmt.Errorf("%w: it starts with %q", ErrFrame, header[:4])
+	case size > maxSize:
+		err = fmt.Errorf("%w: %d bytes, the limit is %d", ErrFrame, size, maxSize)
+	case count > MaxFDs:
+		err = fmt.Errorf("%w: %d descriptors, the limit is %d", ErrFrame, count, MaxFDs)
+	}
+	return size, count, err
+}
+
+// fill reads until want bytes are unread. Memory grows with what has come, not with what was announced.
+func (c *Conn) fill(want int) error {
+	for len(c.unread) < want {
+		c.unread = slices.Grow(c.unread, readSize)
+		n, err := c.read(c.unread[len(c.unread):cap(c.unread)])
+		switch {
+		case err != nil:
+			return err
+		case n == 0 && len(c.unread) == 0:
+			return io.EOF
+		case n == 0:
+			return fmt.Errorf("%w: %w", ErrFrame, io.ErrUnexpectedEOF)
+		}
+		c.unread = c.unread[:len(c.unread)+n]
+	}
+	return nil
+}
+
+// read receives once, and queues the descriptors that came along.
+func (c *Conn) read(into []byte) (n int, err error) {
+	var controlSize, flags int
+	waitErr := c.raw.Read(func(fd uintptr) bool {
+		for err = unix.EINTR; err == unix.EINTR; {
+			n, controlSize, flags, _, err = unix.Recvmsg(int(fd), into, c.control, receiveFlags)
+		}
+		return err != unix.EAGAIN
+	})
+	if waitErr != nil {
+		return 0, waitErr
+	}
+	if err != nil {
+		return 0, err
+	}
+	controls, err := unix.ParseSocketControlMessage(c.control[:controlSize])
+	for i := range controls {
+		fds, _ := unix.ParseUnixRights(&controls[i]) // credentials are of no interest
+		for _, fd := range fds {
+			if receiveFlags == 0 {
+				unix.CloseOnExec(fd)
+			}
+		}
+		c.queued = append(c.queued, fds...)
+	}
+	switch {
+	case flags&unix.MSG_CTRUNC != 0:
+		return 0, fmt.Errorf("%w: its descriptors were lost: %w", ErrFrame, unix.EMFILE)
+	case len(c.queued) > maxQueued:
+		return 0, fmt.Errorf("%w: over %d descriptors belong to no message", ErrFrame, maxQueued)
+	}
+	return n, err
+}
+
+func padded(size int) int { return (size + 3) &^ 3 }
