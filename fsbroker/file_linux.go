@@ -1,0 +1,270 @@
+package fsbroker
+
+import (
+	"strconv"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// permissionBits are the bits of a mode that a client may set: all but set-id.
+const permissionBits = 0o1777
+
+// A File is what a path led to, held so that it stays that file whatever
+// happens to the path. Its owner closes it.
+type File struct {
+	Stat unix.Stat_t
+
+	ns      *Namespace
+	fd      int // -1 for scaffolding
+	path    string
+	mount   *mount
+	node    *node  // set if the file is a node itself
+	foreign bool   // adopted from outside every grant
+	held    uint32 // R_OK and W_OK, as far as the client's own descriptor gives them
+}
+
+// file describes scaffolding, which shows nothing of the host's directory or link.
+func (n *node) file() *File {
+	f := &File{fd: -1, path: n.path, node: n}
+	f.Stat = unix.Stat_t{Ino: n.ino, Mode: unix.S_IFDIR | 0o555, Nlink: 1, Blksize: 4096}
+	if n.link != "" {
+		f.Stat.Mode, f.Stat.Size = unix.S_IFLNK|0o777, int64(len(n.link))
+	}
+	return f
+}
+
+// Adopt takes over a descriptor that came from a client, and finds its place
+// among the grants that stand at their own paths. Held is what the client's
+// descriptor allows, as R_OK and W_OK: a file can be reopened that far even
+// if no grant covers it.
+func (ns *Namespace) Adopt(fd int, held uint32) (*File, error) {
+	f := &File{ns: ns, fd: fd, held: held}
+	err := unix.Fstat(fd, &f.Stat)
+	if err == nil {
+		f.path, err = ns.hostPath(fd)
+	}
+	if err != nil {
+		f.Close()
+		return nil, err
+	}
+	if f.path != "" && f.path[0] != '/' {
+		f.foreign = true
+		return f, nil
+	}
+	n := ns.find(f.path)
+	if n.path == f.path {
+		f.node = n
+	}
+	switch {
+	case n.mount != nil && n.mount.at == n.mount.host:
+		f.mount = n.mount
+	case f.node != nil && n.isDir() && f.IsDir():
+		// Only a working directory can be here. From now on it is the namespace's, not the host's.
+		f.Close()
+		return (&View{Namespace: ns}).Lookup(nil, f.Path(), false)
+	default:
+		f.node, f.foreign = nil, true
+	}
+	return f, nil
+}
+
+// hostPath asks the kernel where a descriptor's file is now.
+func (ns *Namespace) hostPath(fd int) (string, error) {
+	path, err := readlinkat(ns.ownFDs, strconv.Itoa(fd))
+	return strings.TrimSuffix(path, "/"), err
+}
+
+// relocate follows a directory that may have been moved since it was looked up.
+func (f *File) relocate() error {
+	if f.node != nil {
+		return nil
+	}
+	top, err := f.ns.hostPath(f.mount.dir)
+	if err != nil {
+		return err
+	}
+	if f.mount.name != "." {
+		top += "/" + f.mount.name
+	}
+	now, err := f.ns.hostPath(f.fd)
+	if err != nil {
+		return err
+	}
+	if !inside(now, top) || f.ns.find(f.mount.at+now[len(top):]).mount != f.mount {
+		return unix.ENOENT
+	}
+	f.path = f.mount.at + now[len(top):]
+	return nil
+}
+
+func (f *File) clone() (*File, error) {
+	copied := *f
+	if f.fd < 0 {
+		return &copied, nil
+	}
+	var err error
+	if copied.fd, err = unix.FcntlInt(uintptr(f.fd), unix.F_DUPFD_CLOEXEC, 0); err != nil {
+		return nil, err
+	}
+	return &copied, nil
+}
+
+// Close releases the file, which may be nil.
+func (f *File) Close() {
+	if f != nil && f.fd >= 0 {
+		unix.Close(f.fd)
+		f.fd = -1
+	}
+}
+
+// Path returns where the file was found.
+func (f *File) Path() string { return shown(f.path) }
+
+// Type returns the file's S_IF constant.
+func (f *File) Type() uint32 { return f.Stat.Mode & unix.S_IFMT }
+
+// IsDir tells whether the file is a directory.
+func (f *File) IsDir() bool { return f.Type() == unix.S_IFDIR }
+
+// Scaffolding tells whether the file is a directory or link that only leads to grants. It has no descriptor.
+func (f *File) Scaffolding() bool { return f.mount == nil && !f.foreign }
+
+// FD returns a descriptor that names the file, for calls that only ask about it. It stays the file's.
+func (f *File) FD() int { return f.fd }
+
+// ProcPath returns a path by which this process reaches a descriptor's very file, for calls that take only paths.
+func ProcPath(fd int) string { return "/proc/self/fd/" + strconv.Itoa(fd) }
+
+// Readlink returns the text of a symbolic link.
+func (v *View) Readlink(f *File) (string, error) {
+	if f.Type() != unix.S_IFLNK {
+		return "", unix.EINVAL
+	}
+	if v.Processes != nil && (f.path == procSelf || f.path == procThreadSelf) {
+		return v.selfLink(f.path)
+	}
+	if f.Scaffolding() {
+		return f.node.link, nil
+	}
+	if entry, ok := v.procEntry(f); ok && !entry.own {
+		return "", unix.ENOENT
+	}
+	return readlinkat(f.fd, "")
+}
+
+// allows checks R_OK and W_OK against the grant and the client's own descriptor.
+func (v *View) allows(f *File, rights uint32) error {
+	rights &= (unix.R_OK | unix.W_OK) &^ f.held
+	switch {
+	case rights == 0:
+		return nil
+	case f.foreign:
+		return unix.EACCES
+	case rights&unix.W_OK != 0 && !f.mount.writable():
+		return v.readOnly(f.path, ReadWrite)
+	}
+	if entry, ok := v.procEntry(f); ok && !f.IsDir() && !entry.opens(rights) {
+		return unix.EACCES
+	}
+	return nil
+}
+
+// Access checks rights as access(2) does.
+func (v *View) Access(f *File, mode uint32) error {
+	if mode&^7 != 0 {
+		return unix.EINVAL
+	}
+	if err := v.allows(f, mode); err != nil || f.Scaffolding() || mode == unix.F_OK {
+		return err
+	}
+	return unix.Faccessat2(f.fd, "", mode, unix.AT_EMPTY_PATH|unix.AT_EACCESS)
+}
+
+// changeable checks that a file's attributes may be changed. A descriptor does not give that right.
+func (v *View) changeable(f *File) error {
+	if f.foreign && (f.Stat.Nlink == 0 || strings.HasPrefix(f.path, "socket:")) {
+		return nil // it has no name by which anyone could meet the change
+	}
+	if !f.mount.writable() {
+		return v.readOnly(f.path, ReadWrite)
+	}
+	return nil
+}
+
+// securable checks that a file's permissions may be changed. A device is
+// granted for its use, and others rely on its permissions.
+func (v *View) securable(f *File) error {
+	if err := v.changeable(f); err != nil {
+		return err
+	}
+	if f.Type() == unix.S_IFCHR || f.Type() == unix.S_IFBLK {
+		return unix.EPERM
+	}
+	return nil
+}
+
+// Chmod changes a file's mode, leaving out set-id bits.
+func (v *View) Chmod(f *File, mode uint32) error {
+	if err := v.securable(f); err != nil {
+		return err
+	}
+	if f.Type() == unix.S_IFLNK {
+		return unix.EOPNOTSUPP
+	}
+	return unix.Chmod(ProcPath(f.fd), mode&permissionBits)
+}
+
+// Chown changes a file's owner and group.
+func (v *View) Chown(f *File, uid, gid int) error {
+	if err := v.securable(f); err != nil {
+		return err
+	}
+	return unix.Fchownat(f.fd, "", uid, gid, unix.AT_EMPTY_PATH)
+}
+
+// Utimes sets a file's access and modification times; nil means now.
+func (v *View) Utimes(f *File, times []unix.Timespec) error {
+	if err := v.changeable(f); err != nil {
+		return err
+	}
+	return unix.UtimesNanoAt(f.fd, "", times, unix.AT_EMPTY_PATH)
+}
+
+// Truncate sets a file's size.
+func (v *View) Truncate(f *File, size int64) error {
+	if f.IsDir() {
+		return unix.EISDIR
+	}
+	if err := v.allows(f, unix.W_OK); err != nil {
+		return err
+	}
+	return unix.Truncate(ProcPath(f.fd), size)
+}
+
+// SetXattr sets an extended attribute.
+func (v *View) SetXattr(f *File, name string, value []byte, flags int) error {
+	if err := v.xattrChangeable(f, name); err != nil {
+		return err
+	}
+	return unix.Setxattr(ProcPath(f.fd), name, value, flags)
+}
+
+// RemoveXattr removes an extended attribute.
+func (v *View) RemoveXattr(f *File, name string) error {
+	if err := v.xattrChangeable(f, name); err != nil {
+		return err
+	}
+	return unix.Removexattr(ProcPath(f.fd), name)
+}
+
+func (v *View) xattrChangeable(f *File, name string) error {
+	if err := v.securable(f); err != nil {
+		return err
+	}
+	// These can give a file capabilities, which is set-id by another name.
+	if strings.HasPrefix(name, "security.") || strings.HasPrefix(name, "trusted.") {
+		return unix.EPERM
+	}
+	return nil
+}

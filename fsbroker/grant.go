@@ -1,0 +1,77 @@
+// Package fsbroker holds a namespace made of grants, performs file operations
+// in it, and serves them by the filesystem protocol. Paths come from clients
+// that are not trusted, and the files may change under it at any moment, so it
+// acts on descriptors alone. It needs Linux 5.8 and a mounted /proc.
+package fsbroker
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+)
+
+// ErrNeedsLinux is what the broker answers on other systems.
+var ErrNeedsLinux = errors.New("the filesystem broker needs Linux")
+
+// Access says what a grant allows.
+type Access int
+
+const (
+	// ReadOnly grants a file or a tree for reading and executing.
+	ReadOnly Access = iota
+	// ReadWrite grants a file or a tree for any change.
+	ReadWrite
+	// Create grants one name, which need not exist, and none of its siblings.
+	Create
+	// Empty makes a directory exist. It shows only what other grants put there.
+	Empty
+	// Link puts a symbolic link, whose text is Path, at At.
+	Link
+	// OwnProc shows the entries in /proc that belong to a View's Processes.
+	OwnProc
+)
+
+// String returns the name of the access, which for the first three is that of its flag.
+func (a Access) String() string {
+	return [...]string{"ro", "rw", "create", "empty", "link", "own"}[a]
+}
+
+// A Grant is a path and the rights to it.
+type Grant struct {
+	// Path names the file. A relative one starts at the process's working directory.
+	Path string
+	// At is the absolute path where clients see the file; empty means its own.
+	At     string
+	Access Access
+	// Optional drops the grant if its file is missing or an earlier grant gives as much.
+	Optional bool
+}
+
+// ParseGrant reads PATH or PATH:AT, where AT is absolute. Since a path may hold
+// colons itself, it takes the one reading whose PATH exists.
+func ParseGrant(spec string, access Access) (Grant, error) {
+	return parseGrant(spec, access, func(path string) bool {
+		_, err := os.Lstat(path)
+		return err == nil
+	})
+}
+
+func parseGrant(spec string, access Access, exists func(string) bool) (Grant, error) {
+	grant := Grant{Path: spec, Access: access}
+	if access == Create || !strings.Contains(spec, ":/") {
+		return grant, nil
+	}
+	found := exists(spec)
+	for i := range len(spec) {
+		if !strings.HasPrefix(spec[i:], ":/") || !exists(spec[:i]) {
+			continue
+		}
+		if found {
+			return Grant{}, fmt.Errorf("cannot grant %q: both %q and %q exist\n"+
+				"hint: --literal takes every path whole", spec, grant.Path, spec[:i])
+		}
+		grant.Path, grant.At, found = spec[:i], spec[i+1:], true
+	}
+	return grant, nil
+}

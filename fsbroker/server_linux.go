@@ -1,0 +1,207 @@
+package fsbroker
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"nailgun/protocol/fdmsg"
+	"nailgun/protocol/fsop"
+)
+
+// MaxConnections is how many connections a server holds at once, forked ones included.
+const MaxConnections = 1024
+
+// acceptPause is how long a server that has run out of descriptors waits for some to be closed.
+const acceptPause = 20 * time.Millisecond
+
+// A Server serves a namespace by the filesystem protocol.
+type Server struct {
+	// Log, if set, records every call.
+	Log *Log
+	// Umask is cleared in the modes of new files, besides the process's own.
+	Umask uint32
+
+	ns  *Namespace
+	cwd *File
+
+	mu       sync.Mutex
+	sessions map[*session]bool // nil once the server is closed
+	running  sync.WaitGroup
+}
+
+// NewServer returns a server whose connections start in the directory cwd of the namespace.
+func NewServer(ns *Namespace, cwd string) (*Server, error) {
+	dir, err := (&View{Namespace: ns}).Enter(nil, cwd)
+	if err != nil {
+		return nil, fmt.Errorf("cannot start in %q: %w", cwd, err)
+	}
+	return &Server{ns: ns, cwd: dir, sessions: map[*session]bool{}}, nil
+}
+
+// Serve serves the connections that admit accepts, until the listener is closed.
+func (s *Server) Serve(listener net.Listener, admit func(net.Conn) error) error {
+	for {
+		socket, err := listener.Accept()
+		switch {
+		case errors.Is(err, net.ErrClosed):
+			return nil
+		case errors.Is(err, unix.EMFILE), errors.Is(err, unix.ENFILE), errors.Is(err, unix.ENOMEM), errors.Is(err, unix.ENOBUFS):
+			time.Sleep(acceptPause)
+			continue
+		case err != nil:
+			return err
+		}
+		local, ok := socket.(*net.UnixConn)
+		if !ok {
+			socket.Close()
+			return errors.New("only a Unix socket can pass descriptors")
+		}
+		if err = admit(socket); err == nil {
+			err = s.start(local, s.cwd)
+		}
+		if err != nil {
+			s.record("accept", nil, err)
+			socket.Close()
+		}
+	}
+}
+
+// Connect returns the client's end of a new connection, in blocking mode.
+func (s *Server) Connect() (*os.File, error) {
+	fd, err := s.pair(s.cwd)
+	if err != nil {
+		return nil, err
+	}
+	return os.NewFile(uintptr(fd), "broker"), nil
+}
+
+// Close ends every connection and waits for their calls. The namespace stays open.
+func (s *Server) Close() {
+	s.mu.Lock()
+	for session := range s.sessions {
+		session.socket.Close()
+	}
+	s.sessions = nil
+	s.cwd.Close()
+	s.mu.Unlock()
+	s.running.Wait()
+}
+
+func (s *Server) pair(cwd *File) (int, error) {
+	fds, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return -1, err
+	}
+	err = unix.SetNonblock(fds[0], true)
+	socket := os.NewFile(uintptr(fds[0]), "client")
+	if err == nil {
+		err = s.start(socket, cwd)
+	}
+	if err != nil {
+		socket.Close()
+		unix.Close(fds[1])
+		return -1, err
+	}
+	return fds[1], nil
+}
+
+// start serves a socket, and takes it over if it succeeds.
+func (s *Server) start(socket fdmsg.Socket, cwd *File) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.sessions == nil {
+		return unix.ESHUTDOWN
+	}
+	if len(s.sessions) >= MaxConnections {
+		return unix.EMFILE
+	}
+	conn, err := fdmsg.NewConn(socket)
+	if err != nil {
+		return err
+	}
+	if cwd, err = cwd.clone(); err != nil {
+		return err
+	}
+	c := &session{server: s, socket: socket, cwd: cwd}
+	c.View = View{
+		Namespace: s.ns,
+		Umask:     func() uint32 { return s.Umask },
+		Blocking:  func() func() error { return c.hungUp },
+	}
+	s.sessions[c] = true
+	s.running.Go(func() {
+		if err := c.serve(conn); errors.Is(err, fdmsg.ErrFrame) {
+			s.record("frame", nil, err)
+		}
+		c.cwd.Close()
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		conn.Close()
+		delete(s.sessions, c)
+	})
+	return nil
+}
+
+func (s *Server) record(call string, paths []string, err error) {
+	if s.Log != nil {
+		s.Log.Record(call, paths, err)
+	}
+}
+
+// A session is one connection. Its goroutine answers one call after another.
+type session struct {
+	View
+	server *Server
+	socket fdmsg.Socket
+	cwd    *File
+}
+
+func (c *session) serve(conn *fdmsg.Conn) error {
+	for {
+		request, err := conn.Receive()
+		if err != nil {
+			return err
+		}
+		call, err := fsop.ParseRequest(request)
+		if err == nil {
+			err = c.perform(call)
+		}
+		request.Close()
+		reply, err := fsop.Reply(call, err)
+		if call == nil {
+			c.server.record("unknown", nil, err)
+		} else if c.server.Log != nil {
+			tag, paths := fsop.Describe(call)
+			slices.Reverse(paths) // on the wire, the new path comes first
+			c.server.record(tag, paths, err)
+		}
+		err = conn.Send(reply)
+		reply.Close()
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// hungUp fails once nobody is left to read a reply.
+func (c *session) hungUp() error {
+	var polled [1]unix.PollFd
+	raw, err := c.socket.SyscallConn()
+	if err == nil {
+		err = raw.Control(func(fd uintptr) {
+			polled[0].Fd = int32(fd)
+			_, _ = unix.Poll(polled[:], 0) // after a failure it is asked again
+		})
+	}
+	if err != nil || polled[0].Revents != 0 {
+		return unix.ECONNRESET
+	}
+	return nil
+}
