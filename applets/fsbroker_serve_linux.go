@@ -1,0 +1,175 @@
+package applets
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"os"
+	"os/exec"
+	"os/signal"
+	"slices"
+	"strconv"
+
+	"golang.org/x/sys/unix"
+
+	"nailgun/applets/internal/address"
+	"nailgun/fsbroker"
+	"nailgun/fsbroker/relay"
+	"nailgun/protocol/fsop"
+)
+
+// The shell's codes for a command that did not start.
+const (
+	exitCannotExecute = 126
+	exitNotFound      = 127
+)
+
+func (f *grantFlags) grants() (grants []fsbroker.Grant, err error) {
+	for access, specs := range [][]string{fsbroker.ReadOnly: f.Ro, fsbroker.ReadWrite: f.Rw, fsbroker.Create: f.Create} {
+		for _, spec := range specs {
+			grant := fsbroker.Grant{Path: spec, Access: fsbroker.Access(access)}
+			if !f.Literal {
+				if grant, err = fsbroker.ParseGrant(spec, grant.Access); err != nil {
+					return nil, err
+				}
+			}
+			grants = append(grants, grant)
+		}
+	}
+	return grants, nil
+}
+
+// openLog returns the log that was asked for, if any. Its file stays open until the process ends.
+func (f *grantFlags) openLog() (*fsbroker.Log, error) {
+	if f.Log == "" {
+		return nil, nil
+	}
+	file, err := os.OpenFile(f.Log, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+	if err != nil {
+		return nil, fmt.Errorf("cannot keep a log: %w", err)
+	}
+	return fsbroker.NewLog(file, func(err error) { report("fsbroker", fmt.Errorf("the log is incomplete: %w", err)) }), nil
+}
+
+// commandOf drops the "--" that kong leaves before a command.
+func commandOf(words []string) []string {
+	if len(words) > 0 && words[0] == "--" {
+		return words[1:]
+	}
+	return words
+}
+
+// notStarted reports why a command did not start, and returns the code that a shell would.
+func notStarted(err error) error {
+	report("fsbroker", err)
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, exec.ErrNotFound) {
+		return exitCode(exitNotFound)
+	}
+	return exitCode(exitCannotExecute)
+}
+
+// bequeath lets the next program inherit a connection, and names it in the environment.
+func bequeath(connection *os.File) error {
+	_, err := unix.FcntlInt(connection.Fd(), unix.F_SETFD, 0)
+	return errors.Join(err, os.Setenv(fsop.EnvFD, strconv.Itoa(int(connection.Fd()))))
+}
+
+func (c *brokerServeCmd) Run() error {
+	command := commandOf(c.Command)
+	listeners, err := address.Activated()
+	if err != nil {
+		return err
+	}
+	if (len(command) > 0) == (c.Listen != "" || len(listeners) > 0) {
+		return errors.New("serve needs either a socket or a command\nhint: give --listen PATH, or -- COMMAND")
+	}
+	grants, err := c.Grants.grants()
+	if err != nil {
+		return err
+	}
+	ns, err := fsbroker.New(grants)
+	if err != nil {
+		return err
+	}
+	server, err := fsbroker.NewServer(ns, c.Cwd)
+	if err != nil {
+		return fmt.Errorf("%w\nhint: --cwd names a directory as clients see it, by its absolute path", err)
+	}
+	if server.Log, err = c.Grants.openLog(); err != nil {
+		return err
+	}
+	if len(command) > 0 {
+		return serveCommand(server, command)
+	}
+	return c.serveSockets(server, listeners)
+}
+
+func serveCommand(server *fsbroker.Server, command []string) error {
+	connection, err := server.Connect()
+	if err == nil {
+		err = bequeath(connection)
+	}
+	if err != nil {
+		return err
+	}
+	signals := relay.New()
+	cmd := exec.Command(command[0], command[1:]...)
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, os.Stdout, os.Stderr
+	if err := cmd.Start(); err != nil {
+		return notStarted(err)
+	}
+	connection.Close()
+	status, err := signals.Wait(cmd.Process.Pid)
+	if err != nil {
+		return err
+	}
+	return exitCode(relay.Mimic(status))
+}
+
+func (c *brokerServeCmd) serveSockets(server *fsbroker.Server, listeners []net.Listener) error {
+	ctx, stop := signal.NotifyContext(context.Background(), unix.SIGINT, unix.SIGTERM)
+	defer stop()
+	if c.Listen != "" {
+		listener, err := c.listen()
+		if err != nil {
+			return err
+		}
+		listeners = append(listeners, listener)
+	}
+	failed := make(chan error, len(listeners))
+	for _, listener := range listeners {
+		defer listener.Close()
+		if listener.Addr().Network() != "unix" {
+			return fmt.Errorf("cannot serve on %s: only a Unix stream socket passes descriptors", listener.Addr())
+		}
+		go func() { failed <- server.Serve(listener, c.admit) }()
+		fmt.Fprintln(os.Stderr, "fsbroker: listening on", printable(listener.Addr().String()))
+	}
+	select {
+	case <-ctx.Done():
+		return nil
+	case err := <-failed:
+		return err
+	}
+}
+
+func (c *brokerServeCmd) listen() (net.Listener, error) {
+	place, err := address.Unix(c.Listen)
+	if err != nil {
+		return nil, err
+	}
+	if len(c.AllowUID) > 0 {
+		return place.Listen(0o666) // admit tells users apart, which a mode cannot
+	}
+	return place.Listen(0o600)
+}
+
+func (c *brokerServeCmd) admit(conn net.Conn) error {
+	uid, err := address.PeerUID(conn)
+	if err == nil && uid != os.Geteuid() && !slices.Contains(c.AllowUID, uint32(uid)) {
+		return fmt.Errorf("uid %d is not allowed", uid)
+	}
+	return err
+}

@@ -1,0 +1,129 @@
+// Package relay lets a process stand in for its child: signals go down to the
+// child, and its stops and its end come back up. It assumes that it owns the
+// process's signals and children, and that the child shares its process group.
+package relay
+
+import (
+	"os"
+	"os/signal"
+	"runtime"
+	"sync"
+	"syscall"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// A Relay holds the signals that are meant for a child.
+type Relay struct {
+	// Busy is held for reading by work that a stop of this process must not interrupt.
+	Busy sync.RWMutex
+
+	signals chan os.Signal
+}
+
+// An Action is the kernel's struct sigaction. Its zero value is the default action.
+type Action struct{ Handler, Flags, Restorer, Mask uint64 }
+
+// Ignore is the handler SIG_IGN. Functions lie above it.
+const Ignore = 1
+
+// New starts to catch signals, so that none is lost while the child starts. Those that are ignored stay so.
+func New() *Relay {
+	r := &Relay{signals: make(chan os.Signal, 16)}
+	for _, sig := range []syscall.Signal{
+		unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGABRT, unix.SIGUSR1, unix.SIGUSR2,
+		unix.SIGALRM, unix.SIGTERM, unix.SIGCONT, unix.SIGTSTP, unix.SIGWINCH,
+	} {
+		if !Ignored(sig) {
+			signal.Notify(r.signals, sig)
+		}
+	}
+	return r
+}
+
+// Ignored tells whether this process ignores a signal.
+func Ignored(sig syscall.Signal) bool { return swapAction(sig, nil).Handler == Ignore }
+
+// Wait passes signals on until the child ends. It reaps other children too.
+func (r *Relay) Wait(pid int) (unix.WaitStatus, error) {
+	child, err := unix.PidfdOpen(pid, 0)
+	if err != nil {
+		return 0, os.NewSyscallError("pidfd_open", err)
+	}
+	// The terminal sends these to the whole group. This process stops only if the child does.
+	swapAction(unix.SIGTTIN, &Action{Handler: Ignore})
+	swapAction(unix.SIGTTOU, &Action{Handler: Ignore})
+	done := make(chan struct{})
+	defer close(done)
+	go r.forward(child, done)
+	for {
+		var status unix.WaitStatus
+		switch who, err := unix.Wait4(-1, &status, unix.WUNTRACED, nil); {
+		case err == unix.EINTR:
+		case err != nil:
+			return 0, os.NewSyscallError("wait", err)
+		case who != pid:
+		case !status.Stopped():
+			return status, nil
+		case status.StopSignal() != unix.SIGSTOP: // whoever sent that one will continue the child alone
+			r.Busy.Lock()
+			Raise(status.StopSignal())
+			r.Busy.Unlock()
+		}
+	}
+}
+
+func (r *Relay) forward(child int, done <-chan struct{}) {
+	defer unix.Close(child)
+	for {
+		select {
+		case <-done:
+			return
+		case sig := <-r.signals:
+			if !fromTerminal(sig) {
+				_ = unix.PidfdSendSignal(child, sig.(syscall.Signal), nil, 0) // the child may have ended
+			}
+		}
+	}
+}
+
+// fromTerminal guesses whether the child has had the signal too, since Go does not tell who sent it.
+func fromTerminal(sig os.Signal) bool {
+	if sig != unix.SIGINT && sig != unix.SIGQUIT && sig != unix.SIGTSTP && sig != unix.SIGWINCH {
+		return false
+	}
+	tty, err := unix.Open("/dev/tty", unix.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return false
+	}
+	defer unix.Close(tty)
+	foreground, err := unix.IoctlGetUint32(tty, unix.TIOCGPGRP)
+	return err == nil && int(foreground) == unix.Getpgrp()
+}
+
+// Mimic ends this process by the signal that ended the child, or else returns the child's exit code.
+func Mimic(status unix.WaitStatus) int {
+	if !status.Signaled() {
+		return status.ExitStatus()
+	}
+	Raise(status.Signal())
+	return 128 + int(status.Signal())
+}
+
+// Raise suffers a signal's default action, which Go's handlers would replace. It dumps no core.
+func Raise(sig syscall.Signal) {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	_ = unix.Prctl(unix.PR_SET_DUMPABLE, 0, 0, 0, 0)
+	defer unix.Prctl(unix.PR_SET_DUMPABLE, 1, 0, 0, 0) //nolint:errcheck // it fails only for another value
+	before := swapAction(sig, &Action{})
+	_ = unix.Tgkill(unix.Getpid(), unix.Gettid(), sig)
+	swapAction(sig, &before)
+}
+
+func swapAction(sig syscall.Signal, action *Action) (before Action) {
+	_, _, _ = unix.RawSyscall6(unix.SYS_RT_SIGACTION, uintptr(sig),
+		uintptr(unsafe.Pointer(action)), uintptr(unsafe.Pointer(&before)), unsafe.Sizeof(before.Mask), 0, 0)
+	return before
+}

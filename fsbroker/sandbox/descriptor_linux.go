@@ -1,0 +1,197 @@
+package sandbox
+
+import (
+	"fmt"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"nailgun/fsbroker"
+)
+
+const (
+	// pidfdThread lets pidfd_open take any thread.
+	pidfdThread = unix.O_EXCL
+	// tokenName names a memfd that stands in for an O_PATH descriptor, and holds the path.
+	tokenName = "fsbroker-path"
+)
+
+// A pidfdCache remembers the last few callers. A pidfd never comes to mean another thread.
+type pidfdCache [8]struct{ tid, fd int }
+
+// copyFD duplicates a thread's descriptor.
+func (p *pidfdCache) copyFD(tid, number int) (int, error) {
+	slot := &p[tid%len(p)]
+	if slot.tid == tid {
+		if fd, err := unix.PidfdGetfd(slot.fd, number, 0); err != unix.ESRCH {
+			return fd, err
+		}
+	}
+	pidfd, err := unix.PidfdOpen(tid, pidfdThread)
+	if err != nil {
+		return -1, err
+	}
+	if slot.tid != 0 {
+		unix.Close(slot.fd)
+	}
+	slot.tid, slot.fd = tid, pidfd
+	return unix.PidfdGetfd(pidfd, number, 0)
+}
+
+func (p *pidfdCache) close() {
+	for _, slot := range p {
+		if slot.tid != 0 {
+			unix.Close(slot.fd)
+		}
+	}
+}
+
+// handle returns a descriptor that names the file behind one of a thread's, or its working directory.
+func (c *call) handle(tid, number int) (int, error) {
+	entry := "cwd"
+	if number != cwd {
+		// Containers commonly forbid pidfd_getfd.
+		if fd, err := c.pidfds.copyFD(tid, number); err != unix.EPERM && err != unix.ENOSYS {
+			return fd, err
+		}
+		entry = fmt.Sprint("fd/", number)
+	}
+	fd, err := unix.Open(procFile(tid, entry), unix.O_PATH|unix.O_CLOEXEC, 0)
+	if err == unix.ENOENT {
+		err = unix.EBADF
+	}
+	return fd, err
+}
+
+// descriptor returns the file behind one of the caller's descriptors. It is the call's to close.
+func (c *call) descriptor(number int) (*fsbroker.File, error) {
+	fd, err := c.handle(c.tid, number)
+	if err != nil {
+		return nil, err
+	}
+	return c.keep(c.adopt(fd, 0))
+}
+
+// adopt places a descriptor in the namespace, seeing through stand-ins.
+func (c *call) adopt(fd int, held uint32) (*fsbroker.File, error) {
+	file, err := c.Adopt(fd, held)
+	if err != nil {
+		return nil, err
+	}
+	path, isStandIn := c.sandbox.private.mirrored(file.Path())
+	if mayBeToken(&file.Stat) && strings.HasPrefix(file.Path(), "/memfd:"+tokenName) {
+		path, isStandIn = c.readToken(file), true
+	}
+	if !isStandIn {
+		return file, nil
+	}
+	file.Close()
+	return c.Lookup(nil, path, false) // a forged one gains nothing, then
+}
+
+func (c *call) keep(file *fsbroker.File, err error) (*fsbroker.File, error) {
+	c.opened = append(c.opened, file)
+	return file, err
+}
+
+// newToken returns the stand-in for a file that cannot be opened for reading without an effect.
+func newToken(file *fsbroker.File) (int, error) {
+	fd, err := unix.MemfdCreate(tokenName, unix.MFD_CLOEXEC)
+	if err != nil {
+		return -1, err
+	}
+	if _, err := unix.Write(fd, []byte(file.Path())); err != nil {
+		unix.Close(fd)
+		return -1, err
+	}
+	return fd, nil
+}
+
+func mayBeToken(stat *unix.Stat_t) bool {
+	return stat.Nlink == 0 && stat.Mode&unix.S_IFMT == unix.S_IFREG
+}
+
+func (c *call) readToken(token *fsbroker.File) string {
+	return string(readSmall(fsbroker.ProcPath(token.FD()), c.buffer[:]))
+}
+
+// Descriptor returns the file behind /proc/PID/fd/NUMBER, with the rights that the descriptor has.
+func (c *call) Descriptor(pid, number int) (*fsbroker.File, error) {
+	fd, err := c.handle(pid, number)
+	if err != nil {
+		return nil, unix.ENOENT
+	}
+	// The number may have come to mean another file meanwhile, whose rights would not be this one's.
+	theirs := readProc(procFile(pid, fmt.Sprint("fdinfo/", number)))
+	ours := readProc(fmt.Sprint("/proc/self/fdinfo/", fd))
+	same := theirs.field("ino") != "" && theirs.field("ino") == ours.field("ino") && theirs.field("mnt_id") == ours.field("mnt_id")
+	var held uint32
+	if flags := theirs.number("flags", 8); same && flags&unix.O_PATH == 0 {
+		held = [...]uint32{unix.R_OK, unix.W_OK, unix.R_OK | unix.W_OK, 0}[flags&unix.O_ACCMODE]
+	}
+	return c.adopt(fd, held)
+}
+
+// Self returns the caller's process and thread.
+func (c *call) Self() (pid, tid int, err error) {
+	return int(readStatus(c.tid).number("Tgid", 10)), c.tid, c.pending()
+}
+
+// Owns tells whether a process runs in the sandbox.
+func (c *call) Owns(pid int) bool { return pid == c.tid || c.sandbox.family.includes(pid) }
+
+// path copies the path in argument i, and finds the directory in argument dirArg if it needs one.
+func (c *call) path(dirArg, i int) (*fsbroker.File, string, error) {
+	path, err := c.text(c.args[i])
+	if err != nil {
+		return nil, "", err
+	}
+	dir, err := c.dirFor(c.int(dirArg), path)
+	return dir, path, err
+}
+
+func (c *call) dirFor(number int, path string) (*fsbroker.File, error) {
+	c.paths = append(c.paths, path)
+	if path == "" || path[0] == '/' {
+		return nil, nil
+	}
+	return c.descriptor(number)
+}
+
+// target returns the file that the first two arguments name, as a descriptor and a path, under AT_ flags.
+func (c *call) target(flags int) (*fsbroker.File, error) {
+	path, err := c.targetPath(flags)
+	if err != nil {
+		return nil, err
+	}
+	return c.resolve(c.int(0), path, flags)
+}
+
+func (c *call) targetPath(flags int) (string, error) {
+	if flags&^(unix.AT_SYMLINK_NOFOLLOW|unix.AT_EMPTY_PATH) != 0 {
+		return "", unix.EINVAL
+	}
+	if c.args[1] == 0 && flags&unix.AT_EMPTY_PATH != 0 {
+		return "", nil
+	}
+	return c.text(c.args[1])
+}
+
+func (c *call) resolve(number int, path string, flags int) (*fsbroker.File, error) {
+	if path == "" && flags&unix.AT_EMPTY_PATH != 0 {
+		file, err := c.descriptor(number)
+		if err != nil {
+			return nil, err
+		}
+		c.paths = append(c.paths, file.Path())
+		return file, c.pending()
+	}
+	dir, err := c.dirFor(number, path)
+	if err != nil {
+		return nil, err
+	}
+	return c.keep(c.Lookup(dir, path, flags&unix.AT_SYMLINK_NOFOLLOW == 0))
+}
+
+// int returns an argument that the kernel takes as an int, whatever the register's upper half holds.
+func (c *call) int(i int) int { return int(int32(c.args[i])) }

@@ -1,0 +1,67 @@
+package sandbox
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+
+	"nailgun/fsbroker"
+)
+
+const (
+	// maxRefusals is how many of the latest refusals are remembered.
+	maxRefusals = 256
+	// maxHints is how many of them are worth a person's reading.
+	maxHints = 5
+)
+
+// refusals are the paths that failed for want of a grant.
+type refusals struct {
+	mu     sync.Mutex
+	latest [maxRefusals]fsbroker.Grant
+	count  int
+}
+
+func (r *refusals) add(path string, wanted fsbroker.Access) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.latest[r.count%maxRefusals] = fsbroker.Grant{Path: path, Access: wanted}
+	r.count++
+}
+
+// Missing returns, latest first, a few grants that would have let refused calls succeed.
+func (s *Sandbox) Missing() (grants []fsbroker.Grant) {
+	r := &s.refusals
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for i := r.count - 1; i >= max(0, r.count-maxRefusals) && len(grants) < maxHints; i-- {
+		grant, ok := s.remedy(r.latest[i%maxRefusals])
+		if ok && !slices.ContainsFunc(grants, func(other fsbroker.Grant) bool { return other.Path == grant.Path }) {
+			grants = append(grants, grant)
+		}
+	}
+	return grants
+}
+
+// remedy looks outside, to see whether a grant would have made a difference.
+func (s *Sandbox) remedy(refused fsbroker.Grant) (fsbroker.Grant, bool) {
+	refused.Path = filepath.Clean(refused.Path)
+	// C libraries probe these at every start, and do without.
+	for _, probed := range []string{"/proc/", "/sys/", "/etc/selinux/", "/var/run/nscd/", s.private.path} {
+		if strings.HasPrefix(refused.Path, probed) {
+			return refused, false
+		}
+	}
+	if _, err := os.Stat(refused.Path); err == nil {
+		if refused.Access == fsbroker.Create {
+			refused.Access = fsbroker.ReadWrite
+		}
+		return refused, true
+	}
+	_, err := os.Stat(filepath.Dir(refused.Path))
+	wantsName := refused.Access != fsbroker.ReadOnly
+	refused.Access = fsbroker.Create
+	return refused, err == nil && wantsName
+}

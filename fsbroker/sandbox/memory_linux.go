@@ -1,0 +1,69 @@
+package sandbox
+
+import (
+	"bytes"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// pageSize divides every size of page, so a read within one never runs into unmapped memory.
+	pageSize = 4096
+	// shortPath is what the first read of a path asks for. Few are longer.
+	shortPath = 256
+)
+
+// transfer copies between this process and the caller with process_vm_readv or process_vm_writev.
+func (c *call) transfer(number uintptr, address uint64, data []byte) error {
+	if len(data) == 0 {
+		return nil
+	}
+	local := unix.Iovec{Base: &data[0], Len: uint64(len(data))}
+	remote := unix.RemoteIovec{Base: uintptr(address), Len: len(data)}
+	n, _, errno := unix.Syscall6(number, uintptr(c.tid), uintptr(unsafe.Pointer(&local)), 1, uintptr(unsafe.Pointer(&remote)), 1, 0)
+	if errno != 0 {
+		return errno
+	}
+	if int(n) < len(data) {
+		return unix.EFAULT
+	}
+	return nil
+}
+
+// read copies an argument out of the caller. Only the copy is ever looked at.
+func (c *call) read(address uint64, data []byte) error {
+	if err := c.transfer(unix.SYS_PROCESS_VM_READV, address, data); err != nil {
+		return err
+	}
+	return c.pending()
+}
+
+// write copies a result into the caller.
+func (c *call) write(address uint64, data []byte) error {
+	if err := c.pending(); err != nil {
+		return err
+	}
+	return c.transfer(unix.SYS_PROCESS_VM_WRITEV, address, data)
+}
+
+// text copies a string that ends in a NUL.
+func (c *call) text(address uint64) (string, error) {
+	for have, want := 0, shortPath; have < len(c.buffer); want = len(c.buffer) {
+		at := address + uint64(have)
+		part := c.buffer[have:min(want, have+int(pageSize-at%pageSize))]
+		if err := c.read(at, part); err != nil {
+			return "", err
+		}
+		if end := bytes.IndexByte(part, 0); end >= 0 {
+			return string(c.buffer[:have+end]), nil
+		}
+		have += len(part)
+	}
+	return "", unix.ENAMETOOLONG
+}
+
+// bytesOf returns the memory of a struct that the kernel defines.
+func bytesOf[T any](value *T) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(value)), unsafe.Sizeof(*value))
+}

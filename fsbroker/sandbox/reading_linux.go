@@ -1,0 +1,184 @@
+package sandbox
+
+import (
+	"golang.org/x/sys/unix"
+
+	"nailgun/fsbroker"
+)
+
+// maxXattr is the most that Linux keeps in an extended attribute, or lists of their names.
+const maxXattr = 64 << 10
+
+func openat(c *call) error {
+	flags := c.int(2)
+	c.writing = flags&(unix.O_ACCMODE|unix.O_CREAT) != 0
+	dir, path, err := c.path(0, 1)
+	if err != nil {
+		return err
+	}
+	fd, err := c.Open(dir, path, flags, uint32(c.args[3]), c.reopen)
+	if err != nil {
+		return err
+	}
+	return c.inject(fd, flags&unix.O_CLOEXEC != 0)
+}
+
+// reopen opens a file that exists. The kernel injects no O_PATH descriptor, so that gets a stand-in.
+func (c *call) reopen(file *fsbroker.File, flags int) (int, error) {
+	if file.IsDir() && file.Scaffolding() {
+		return c.sandbox.private.open(&c.View, file, unix.O_DIRECTORY)
+	}
+	if flags&unix.O_PATH == 0 {
+		return c.Reopen(file, flags)
+	}
+	if file.IsDir() || file.Type() == unix.S_IFREG {
+		if fd, err := c.Reopen(file, unix.O_RDONLY); err == nil {
+			return fd, nil
+		}
+	}
+	return newToken(file)
+}
+
+// ask puts a question to the kernel about the file that the first two arguments name.
+func (c *call) ask(flags int, question func(fd int) error) error {
+	path, err := c.targetPath(flags)
+	if err != nil {
+		return err
+	}
+	if path == "" && flags&unix.AT_EMPTY_PATH != 0 && c.int(0) != cwd {
+		// This is how glibc spells fstat. The caller holds the file, so its place does not matter.
+		fd, err := c.handle(c.tid, c.int(0))
+		if err != nil {
+			return err
+		}
+		defer unix.Close(fd)
+		var stat unix.Stat_t
+		if unix.Fstat(fd, &stat) != nil || !mayBeToken(&stat) {
+			return question(fd)
+		}
+	}
+	file, err := c.resolve(c.int(0), path, flags)
+	if err != nil {
+		return err
+	}
+	return c.askAbout(file, question)
+}
+
+func (c *call) askAbout(file *fsbroker.File, question func(fd int) error) error {
+	if !file.Scaffolding() {
+		return question(file.FD())
+	}
+	fd, err := c.sandbox.private.open(&c.View, file, unix.O_PATH|unix.O_NOFOLLOW)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(fd)
+	return question(fd)
+}
+
+func fstatat(c *call) error {
+	var stat unix.Stat_t
+	if err := c.ask(c.int(3)&^unix.AT_NO_AUTOMOUNT, func(fd int) error { return unix.Fstat(fd, &stat) }); err != nil {
+		return err
+	}
+	return c.write(c.args[2], bytesOf(&stat))
+}
+
+func statx(c *call) error {
+	var stat unix.Statx_t
+	sync := c.int(2) & (unix.AT_STATX_FORCE_SYNC | unix.AT_STATX_DONT_SYNC)
+	err := c.ask(c.int(2)&^(unix.AT_NO_AUTOMOUNT|sync), func(fd int) error {
+		return unix.Statx(fd, "", unix.AT_EMPTY_PATH|sync, c.int(3), &stat)
+	})
+	if err != nil {
+		return err
+	}
+	return c.write(c.args[4], bytesOf(&stat))
+}
+
+// statfs takes a descriptor and a path, like the *at calls.
+func statfs(c *call) error {
+	var stat unix.Statfs_t
+	if err := c.ask(0, func(fd int) error { return unix.Fstatfs(fd, &stat) }); err != nil {
+		return err
+	}
+	return c.write(c.args[2], bytesOf(&stat))
+}
+
+func faccessat(c *call) error {
+	c.writing = c.int(2)&unix.W_OK != 0
+	file, err := c.target(c.int(3) &^ unix.AT_EACCESS)
+	if err != nil {
+		return err
+	}
+	return c.Access(file, uint32(c.args[2]))
+}
+
+func readlinkat(c *call) error {
+	size := c.int(3)
+	if size <= 0 {
+		return unix.EINVAL
+	}
+	path, err := c.text(c.args[1])
+	if err != nil {
+		return err
+	}
+	file, err := c.resolve(c.int(0), path, noFollow|itself)
+	if err != nil {
+		return err
+	}
+	if path == "" && file.Type() != unix.S_IFLNK {
+		return unix.ENOENT
+	}
+	text, err := c.Readlink(file)
+	if err != nil {
+		return err
+	}
+	if mirrored, ok := c.sandbox.private.mirrored(text); ok { // a link in /proc to a stand-in
+		text = mirrored
+	}
+	c.result = min(len(text), size)
+	return c.write(c.args[2], []byte(text[:c.result]))
+}
+
+// getxattr takes a descriptor, a path, flags, a name, a buffer and its size.
+func getxattr(c *call) error {
+	name, err := c.text(c.args[3])
+	if err != nil {
+		return err
+	}
+	return c.askInto(c.args[4], c.args[5], func(path string, into []byte) (int, error) { return unix.Getxattr(path, name, into) })
+}
+
+// listxattr takes a descriptor, a path, flags, a buffer and its size.
+func listxattr(c *call) error { return c.askInto(c.args[3], c.args[4], unix.Listxattr) }
+
+// askInto asks a question whose answer fills a buffer, or is only measured if that has no size.
+func (c *call) askInto(address, size uint64, question func(path string, into []byte) (int, error)) error {
+	answer := make([]byte, min(size, maxXattr))
+	err := c.ask(c.int(2), func(fd int) (err error) {
+		c.result, err = question(fsbroker.ProcPath(fd), answer)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return c.write(address, answer[:min(c.result, len(answer))])
+}
+
+// addWatch takes a descriptor, a path, a mask and the inotify instance.
+func addWatch(c *call) error {
+	watcher, err := c.pidfds.copyFD(c.tid, c.int(3))
+	if err != nil {
+		return err
+	}
+	defer unix.Close(watcher)
+	mask, flags := uint32(c.args[2]), 0
+	if mask&unix.IN_DONT_FOLLOW != 0 {
+		flags = noFollow
+	}
+	return c.ask(flags, func(fd int) (err error) {
+		c.result, err = unix.InotifyAddWatch(watcher, fsbroker.ProcPath(fd), mask&^unix.IN_DONT_FOLLOW)
+		return err
+	})
+}

@@ -1,0 +1,207 @@
+package sandbox
+
+import (
+	"errors"
+	"runtime"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"nailgun/fsbroker"
+)
+
+// What a handler returns in place of an errno.
+var (
+	errProceed  = errors.New("the kernel makes the call")
+	errAnswered = errors.New("the reply has been sent")
+)
+
+// restartCall is the kernel's ERESTARTSYS. A thread with a signal pending
+// turns it into a restart or EINTR, as its handler asks.
+const restartCall = unix.Errno(512)
+
+// The kernel's seccomp_notif, seccomp_notif_resp and seccomp_notif_addfd.
+type (
+	notification struct {
+		id     uint64
+		tid    uint32
+		_      uint32
+		number int32
+		_      uint32
+		_      uint64
+		args   [6]uint64
+	}
+	response struct {
+		id    uint64
+		value int64
+		errno int32
+		flags uint32
+	}
+	injection struct {
+		id                   uint64
+		flags, fd, _, fdFlag uint32
+	}
+)
+
+// A call is the system call that a receiver is performing. Its View sees /proc as the caller does.
+type call struct {
+	fsbroker.View
+	sandbox *Sandbox
+	notice  notification
+	tid     int
+	args    [7]uint64 // setxattr in its general form has seven
+	result  int
+	paths   []string
+	opened  []*fsbroker.File // closed when the call ends
+	writing bool             // it opens a file for writing
+
+	relieved bool // another receiver has taken over the listener
+	pidfds   pidfdCache
+	buffer   [unix.PathMax]byte
+}
+
+// supervise serves a listener until its last process has ended.
+func (s *Sandbox) supervise(listener int, calls []brokered) {
+	s.listener, s.calls = listener, make([]brokered, newestCall+1)
+	for _, call := range calls {
+		s.calls[call.number] = call
+	}
+	// With this flag, caller and supervisor take turns on one processor. It only saves time.
+	_ = unix.IoctlSetInt(listener, unix.SECCOMP_IOCTL_NOTIF_SET_FLAGS, unix.SECCOMP_USER_NOTIF_FD_SYNC_WAKE_UP)
+	s.receivers.Go(s.receive)
+}
+
+// receive answers calls on one thread, which is what makes them quick. The
+// kernel wakes every thread that waits on a listener, so there is one receiver
+// at a time: when a call is about to block, it starts the next, and ends with that call.
+func (s *Sandbox) receive() {
+	runtime.LockOSThread() // for good, so that the thread and its mask end here
+	blockSignals()
+	c := &call{sandbox: s}
+	c.View = fsbroker.View{Namespace: s.ns, Processes: c, Umask: c.umask, Blocking: c.blocking, Refused: c.refused}
+	defer c.pidfds.close()
+	for !c.relieved {
+		c.notice = notification{}
+		err := s.ioctl(unix.SECCOMP_IOCTL_NOTIF_RECV, unsafe.Pointer(&c.notice))
+		if err == nil {
+			c.serve()
+			continue
+		}
+		polled := []unix.PollFd{{Fd: int32(s.listener)}}
+		if _, _ = unix.Poll(polled, 0); polled[0].Revents&(unix.POLLHUP|unix.POLLNVAL) != 0 {
+			return
+		}
+	}
+}
+
+// blockSignals keeps signals from this thread. An injection that is
+// interrupted counts as answered, and its caller would see the result 0.
+func blockSignals() {
+	var set unix.Sigset_t
+	set.Val[0] = ^uint64(0)
+	for _, fault := range []unix.Signal{unix.SIGSEGV, unix.SIGBUS, unix.SIGFPE, unix.SIGILL, unix.SIGTRAP} {
+		set.Val[0] &^= 1 << (fault - 1)
+	}
+	_ = unix.PthreadSigmask(unix.SIG_BLOCK, &set, nil)
+}
+
+func (s *Sandbox) ioctl(request uintptr, argument unsafe.Pointer) error {
+	if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(s.listener), request, uintptr(argument)); errno != 0 {
+		return errno
+	}
+	return nil
+}
+
+func (c *call) serve() {
+	kind := &c.sandbox.calls[c.notice.number]
+	c.tid, c.result, c.paths, c.writing = int(c.notice.tid), 0, c.paths[:0], false
+	copy(c.args[:], c.notice.args[:])
+	err := kind.handle(c)
+	for _, file := range c.opened {
+		file.Close()
+	}
+	c.opened = c.opened[:0]
+
+	reply, answered := response{id: c.notice.id}, err == errAnswered
+	switch errno, isErrno := errors.AsType[unix.Errno](err); {
+	case err == nil || answered:
+		reply.value, err = int64(c.result), nil
+	case err == errProceed:
+		reply.flags, err = unix.SECCOMP_USER_NOTIF_FLAG_CONTINUE, nil
+	case isErrno:
+		reply.errno = -int32(errno)
+	default:
+		reply.errno = -int32(unix.EIO)
+	}
+	if log := c.sandbox.config.Log; log != nil && len(c.paths) > 0 {
+		if err == restartCall {
+			err = unix.EINTR
+		}
+		log.Record(kind.name, c.paths, err)
+	}
+	// Any other failure means that the caller has been killed.
+	for !answered && c.sandbox.ioctl(unix.SECCOMP_IOCTL_NOTIF_SEND, unsafe.Pointer(&reply)) == unix.EINTR {
+		continue
+	}
+}
+
+// pending fails once the caller is dead, after which its number may be another process's.
+func (c *call) pending() error {
+	return c.sandbox.ioctl(unix.SECCOMP_IOCTL_NOTIF_ID_VALID, unsafe.Pointer(&c.notice.id))
+}
+
+// inject makes a descriptor the call's result, and closes it.
+func (c *call) inject(fd int, closeOnExec bool) error {
+	defer unix.Close(fd)
+	request := injection{id: c.notice.id, flags: unix.SECCOMP_ADDFD_FLAG_SEND, fd: uint32(fd)}
+	if closeOnExec {
+		request.fdFlag = unix.O_CLOEXEC
+	}
+	c.sandbox.relay.Busy.RLock()
+	defer c.sandbox.relay.Busy.RUnlock()
+	if err := c.sandbox.ioctl(unix.SECCOMP_IOCTL_NOTIF_ADDFD, unsafe.Pointer(&request)); err != nil {
+		return err
+	}
+	return errAnswered
+}
+
+// blocking hands the listener on, and watches for the signals that would interrupt the call if the kernel made it.
+func (c *call) blocking() func() error {
+	if !c.relieved {
+		c.relieved = true
+		c.sandbox.receivers.Go(c.sandbox.receive)
+	}
+	var before uint64
+	return func() error {
+		status := readStatus(c.tid)
+		if err := c.pending(); err != nil {
+			return err
+		}
+		blocked := status.number("SigBlk", 16)
+		own, shared := status.number("SigPnd", 16)&^blocked, status.number("ShdPnd", 16)&^blocked
+		if own != 0 || shared != 0 && status.number("Threads", 10) == 1 {
+			return restartCall
+		}
+		// No other thread has taken it, so it seems to be this one's. If it is not, a restart would not be understood.
+		if shared&before != 0 {
+			return unix.EINTR
+		}
+		before = shared
+		return nil
+	}
+}
+
+func (c *call) umask() uint32 {
+	status := readStatus(c.tid)
+	if status.field("Umask") == "" {
+		return 0o077
+	}
+	return uint32(status.number("Umask", 8))
+}
+
+func (c *call) refused(path string, wanted fsbroker.Access) {
+	if wanted == fsbroker.ReadOnly && c.writing {
+		wanted = fsbroker.ReadWrite
+	}
+	c.sandbox.refusals.add(path, wanted)
+}

@@ -1,0 +1,9 @@
+package sandbox
+
+import "golang.org/x/sys/unix"
+
+const auditArch = unix.AUDIT_ARCH_AARCH64
+
+// This architecture has only the *at calls.
+func legacyCalls() []brokered     { return nil }
+func legacyAbsentCalls() []uint32 { return nil }
