@@ -26,6 +26,8 @@ type Spec struct {
 	Program        process.Program
 	// Shared lets several calls hold the worker at once.
 	Shared bool
+	// Urgent says that a call waits for the worker, so Start does not settle, and Born is zero.
+	Urgent bool
 	// Output, if set, is the worker's stdout and stderr. It stays the caller's to close.
 	Output *os.File
 }
@@ -72,7 +74,10 @@ func (p *Pool) Start(spec Spec) (*Worker, error) {
 		return nil, err
 	}
 	defer theirs.Close()
-	w := &Worker{Conn: conn, Born: Settle(), pool: p, spec: spec, exited: make(chan struct{}), users: 1}
+	w := &Worker{Conn: conn, pool: p, spec: spec, exited: make(chan struct{}), users: 1}
+	if !spec.Urgent {
+		w.Born = Settle()
+	}
 
 	p.mu.Lock()
 	defer p.mu.Unlock()
