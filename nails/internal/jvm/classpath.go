@@ -1,0 +1,78 @@
+package jvm
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"nailgun/nails/internal/process"
+)
+
+// expandWildcards replaces each entry "DIR/*" by the jars in DIR, in the directory's own order, as the launcher does.
+func expandWildcards(program process.Program, classPath string) (string, error) {
+	entries := strings.Split(classPath, ":")
+	for i, entry := range entries {
+		if entry != "*" && !strings.HasSuffix(entry, "/*") {
+			continue
+		}
+		if program.Sandbox != nil {
+			// The server would list a directory that may lie outside the grants.
+			return "", errors.New("the class path of a confined nail has a wildcard")
+		}
+		if _, err := os.Stat(program.Abs(entry)); err == nil {
+			continue
+		}
+		prefix := strings.TrimSuffix(entry, "*")
+		if jars := jarsIn(program.Abs(prefix+"."), prefix); len(jars) > 0 {
+			entries[i] = strings.Join(jars, ":")
+		}
+	}
+	return strings.Join(entries, ":"), nil
+}
+
+func jarsIn(path, prefix string) (jars []string) {
+	dir, err := os.Open(path)
+	if err != nil {
+		return nil
+	}
+	defer dir.Close()
+	names, _ := dir.Readdirnames(0)
+	for _, name := range names {
+		if (strings.HasSuffix(name, ".jar") || strings.HasSuffix(name, ".JAR")) && !strings.Contains(name, ":") {
+			jars = append(jars, prefix+name)
+		}
+	}
+	return jars
+}
+
+// A resolvedPath is a class path that means the same from any directory.
+type resolvedPath struct {
+	entries []string
+	// real has every link followed, so that a link that is moved leads to another worker.
+	real []string
+	// jarBytes is a measure of how much there is to load.
+	jarBytes int64
+}
+
+func resolve(program process.Program, classPath []string) (p resolvedPath, err error) {
+	for _, entry := range classPath {
+		entry = program.Abs(entry)
+		if strings.Contains(entry, ":") {
+			return p, fmt.Errorf("the class path cannot hold %q", entry)
+		}
+		if entry == "*" || strings.HasSuffix(entry, "/*") {
+			// It matched nothing, and must not come to match as the worker starts.
+			entry += "/."
+		}
+		target, err := filepath.EvalSymlinks(entry)
+		if err != nil {
+			target = entry
+		} else if info, err := os.Stat(target); err == nil && !info.IsDir() {
+			p.jarBytes += info.Size()
+		}
+		p.entries, p.real = append(p.entries, entry), append(p.real, target)
+	}
+	return p, nil
+}

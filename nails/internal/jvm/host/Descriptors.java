@@ -1,0 +1,98 @@
+package nailgun.host;
+
+import java.io.File;
+import java.lang.ref.Cleaner;
+import java.lang.ref.Reference;
+import java.lang.ref.ReferenceQueue;
+import java.util.BitSet;
+import jdk.internal.access.SharedSecrets;
+import jdk.internal.ref.CleanerFactory;
+
+/** The descriptors that a tool leaves for the end of the process to close. */
+final class Descriptors {
+    /** How many harmless descriptors may gather before a garbage collection, and how many a tool may keep. */
+    private static final int SLACK = 16;
+    private static final int LIMIT = 512;
+
+    private final ClassPath classPath;
+    private final BitSet own = new BitSet();
+    private int harmless;
+    private int kept;
+
+    Descriptors(ClassPath classPath) {
+        this.classPath = classPath;
+        adoptAll();
+    }
+
+    /** Lets every descriptor that is open now outlive calls. */
+    void adoptAll() {
+        own.clear();
+        for (String name : list()) {
+            int fd = Integer.parseInt(name);
+            own.set(fd, Libc.flags(fd) >= 0);
+        }
+    }
+
+    private static String[] list() {
+        String[] names = new File("/proc/self/fd").list();
+        if (names == null) {
+            throw new UnsupportedOperationException("cannot list /proc/self/fd");
+        }
+        return names;
+    }
+
+    /** Tells whether another process could notice one: as a lock, a port in use or a pipe that does not end. */
+    boolean anyNoticeable() {
+        harmless = 0;
+        boolean noticeable = false;
+        for (String name : list()) {
+            int fd = Integer.parseInt(name);
+            int flags = own.get(fd) ? -1 : Libc.flags(fd);
+            if (flags < 0) {
+                continue;
+            }
+            Stamp stamp = Stamp.of(fd);
+            boolean file = stamp.type == Stamp.REGULAR || stamp.type == Stamp.DIRECTORY
+                || stamp.type == Stamp.CHARACTER_DEVICE;
+            if (file ? (flags & Libc.O_ACCMODE) != 0 : (Libc.poll(fd, 0, 0) & (Libc.POLLHUP | Libc.POLLERR)) == 0) {
+                noticeable = true;
+            } else if (stamp.type != Stamp.REGULAR || !classPath.holds(fd, stamp)) {
+                harmless++;
+            }
+        }
+        return noticeable;
+    }
+
+    /** Closes those that are garbage, and returns why the rest spoil the worker, or null. */
+    String close() throws InterruptedException {
+        if (!anyNoticeable() && harmless <= kept + SLACK) {
+            return null;
+        }
+        collect();
+        if (anyNoticeable()) {
+            return "the tool left a socket, a pipe or a writable file open";
+        }
+        kept = harmless;
+        return kept > LIMIT ? "the tool keeps more than " + LIMIT + " files open" : null;
+    }
+
+    /** Collects garbage and does the cleaner's work, so as to know when it is done. */
+    private static void collect() throws InterruptedException {
+        Jvmti.collect();
+        boolean pending = true;
+        while (pending) {
+            pending = SharedSecrets.getJavaLangRefAccess().waitForReferenceProcessing();
+        }
+        Object cleaner = Slot.of(Cleaner.class, "impl").get(CleanerFactory.cleaner());
+        ReferenceQueue<?> queue = Slot.of(cleaner.getClass(), "queue").get(cleaner);
+        for (Reference<?> next = queue.poll(); next != null; next = queue.poll()) {
+            ((Cleaner.Cleanable) next).clean();
+        }
+        for (Thread thread : Threads.all()) {
+            while (thread.getName().equals("Common-Cleaner")
+                && (thread.getState() == Thread.State.RUNNABLE || thread.getState() == Thread.State.BLOCKED)) {
+                Thread.sleep(1);
+            }
+        }
+    }
+}

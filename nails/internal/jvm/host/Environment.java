@@ -1,0 +1,84 @@
+package nailgun.host;
+
+import java.io.File;
+import java.nio.file.FileSystems;
+import java.util.Arrays;
+import java.util.HashMap;
+
+/** Gives the process a caller's directory and variables: in the C library, and wherever the JDK keeps a copy. */
+final class Environment {
+    private static final byte[] ROOT = {'/'};
+
+    private final Class<?> variables = Slot.type("java.lang.ProcessEnvironment");
+    private final Class<?> name = Slot.type("java.lang.ProcessEnvironment$Variable");
+    private final Class<?> value = Slot.type("java.lang.ProcessEnvironment$Value");
+    private final long readEnviron = Jni.staticMethod(variables, "environ", "()[[B");
+    private final long nameOf = Jni.staticMethod(name, "valueOf", "([B)Ljava/lang/ProcessEnvironment$Variable;");
+    private final long valueOf = Jni.staticMethod(value, "valueOf", "([B)Ljava/lang/ProcessEnvironment$Value;");
+    private final Object map = Slot.ofStatic(variables, "theEnvironment").get(null);
+    private final long clearenv = Native.symbol("clearenv");
+    private final long putenv = Native.symbol("putenv");
+
+    private final Object ioFiles = Slot.ofStatic(File.class, "fs").get(null);
+    private final Slot ioDirectory = Slot.of(ioFiles.getClass(), "userDir");
+    private final Object nioFiles = FileSystems.getDefault();
+    private final Slot nioDirectory = Slot.of(Slot.type("sun.nio.fs.UnixFileSystem"), "defaultDirectory");
+    private final Slot nioResolves =
+        Slot.of(Slot.type("sun.nio.fs.UnixFileSystem"), "needToResolveAgainstDefaultDirectory");
+
+    private byte[][] current;
+    private long[] strings = {};
+
+    /** Returns the directory's real path, or null if it cannot be entered. */
+    String enter(byte[] directory) {
+        byte[] real = Libc.enter(directory);
+        if (real == null) {
+            return null;
+        }
+        String path = new String(real, Libc.NAMES);
+        byte[] encoded = path.getBytes(Libc.NAMES);
+        ioDirectory.set(ioFiles, path);
+        nioDirectory.set(nioFiles, encoded);
+        nioResolves.setBoolean(nioFiles, !Arrays.equals(real, encoded));
+        return path;
+    }
+
+    /** An idle worker must not keep a file system busy. */
+    void leave() {
+        Libc.enter(ROOT);
+    }
+
+    void set(byte[][] entries) {
+        if (Arrays.deepEquals(entries, current)) {
+            return;
+        }
+        current = entries;
+        String path = System.getenv("PATH");
+        Native.call(clearenv, 0, 0, 0);
+        for (long string : strings) {
+            Native.MEMORY.freeMemory(string);
+        }
+        strings = new long[entries.length];
+        for (int i = 0; i < entries.length; i++) {
+            strings[i] = Native.string(entries[i]);
+            Native.call(putenv, strings[i], 0, 0);
+        }
+        refill();
+        if (!java.util.Objects.equals(path, System.getenv("PATH"))) {
+            // The JDK splits PATH once, to find the programs that it starts.
+            Class<?> process = Slot.type("java.lang.ProcessImpl");
+            Jni.value(Jni.CALL_STATIC_VOID, process, Jni.staticMethod(process, "init", "()V"), null, null);
+        }
+    }
+
+    /** The capacity and the order of insertion are those of a new JVM, so iteration has the same order too. */
+    private void refill() {
+        byte[][] pairs = (byte[][]) Jni.object(Jni.CALL_STATIC_OBJECT, variables, readEnviron, null, null);
+        HashMap<Object, Object> filled = new HashMap<>(pairs.length / 2 + 3);
+        for (int i = pairs.length - 2; i >= 0; i -= 2) {
+            filled.put(Jni.object(Jni.CALL_STATIC_OBJECT, name, nameOf, pairs[i], null),
+                Jni.object(Jni.CALL_STATIC_OBJECT, value, valueOf, pairs[i + 1], null));
+        }
+        Slot.copy(filled, map);
+    }
+}

@@ -1,0 +1,43 @@
+package nailgun.host;
+
+import jdk.internal.vm.annotation.Hidden;
+
+/** A call's main thread. Its own frames are hidden, so a stack trace ends at the tool's main method. */
+final class MainThread extends Thread {
+    private static final int STOCK_CRASH = 899;
+
+    /** The exit code, if the tool does not exit by itself. */
+    volatile int code;
+    /** The JVM's defaults as the main class's static initialiser left them. */
+    volatile Settings initialised;
+
+    private final Entry entry;
+    private final Exit exit;
+    private final Object argument;
+
+    MainThread(Entry entry, Exit exit, Object argument) {
+        super(Threads.MAIN, "main");
+        this.entry = entry;
+        this.exit = exit;
+        this.argument = argument;
+    }
+
+    @Hidden
+    @Override
+    public void run() {
+        try {
+            long id = entry.initialise();
+            initialised = new Settings();
+            entry.run(id, argument);
+        } catch (Exit.Ended e) {
+            return;
+        } catch (Throwable e) {
+            code = exit.stock() ? STOCK_CRASH : 1;
+            // A class that failed to initialise fails differently the next time.
+            if (e instanceof LinkageError || e instanceof OutOfMemoryError) {
+                exit.spoil("the tool died of " + e.getClass().getName());
+            }
+            throw e;
+        }
+    }
+}

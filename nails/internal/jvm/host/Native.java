@@ -1,0 +1,78 @@
+package nailgun.host;
+
+import java.nio.charset.StandardCharsets;
+import jdk.internal.loader.BootLoader;
+import jdk.internal.misc.Unsafe;
+import jdk.internal.vm.annotation.Hidden;
+
+/** Calls C functions, through the small library that the server writes. */
+final class Native {
+    static final Unsafe MEMORY = Unsafe.getUnsafe();
+
+    private Native() {
+    }
+
+    /** Returns the address of a symbol of the C library, the JVM or our library, or 0. */
+    static long find(String name) {
+        return BootLoader.getNativeLibraries().find(name);
+    }
+
+    static long symbol(String name) {
+        long address = find(name);
+        if (address == 0) {
+            throw new UnsupportedOperationException("no symbol " + name);
+        }
+        return address;
+    }
+
+    @Hidden
+    static native long call(long function, long a, long b, long c, long d, long e);
+
+    static long call(long function, long a, long b, long c) {
+        return call(function, a, b, c, 0, 0);
+    }
+
+    /** Passes objects as JNI references. */
+    static native long call(long function, long a, Object b, Object c);
+
+    static native long call(long function, long a, Object b, long c, long d, long e, long f);
+
+    /** Returns zeroed memory that the caller owns. */
+    static long allocate(long size) {
+        long address = MEMORY.allocateMemory(size);
+        MEMORY.setMemory(address, size, (byte) 0);
+        return address;
+    }
+
+    /** Returns a C string that the caller owns. */
+    static long string(byte[] bytes) {
+        long address = allocate(bytes.length + 1L);
+        MEMORY.copyMemory(bytes, MEMORY.arrayBaseOffset(byte[].class), null, address, bytes.length);
+        return address;
+    }
+
+    static long string(String ascii) {
+        return string(ascii.getBytes(StandardCharsets.ISO_8859_1));
+    }
+
+    /** Copies a C string. */
+    static byte[] bytes(long address) {
+        int length = 0;
+        while (MEMORY.getByte(address + length) != 0) {
+            length++;
+        }
+        byte[] bytes = new byte[length];
+        MEMORY.copyMemory(null, address, bytes, MEMORY.arrayBaseOffset(byte[].class), length);
+        return bytes;
+    }
+
+    /** Tells whether a C string starts with a text. */
+    static boolean startsWith(long address, String ascii) {
+        for (int i = 0; i < ascii.length(); i++) {
+            if (MEMORY.getByte(address + i) != ascii.charAt(i)) {
+                return false;
+            }
+        }
+        return true;
+    }
+}

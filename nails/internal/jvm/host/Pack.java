@@ -1,0 +1,53 @@
+package nailgun.host;
+
+import java.io.IOException;
+import java.io.InputStream;
+import java.nio.charset.StandardCharsets;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.stream.Stream;
+import java.util.zip.ZipEntry;
+import java.util.zip.ZipOutputStream;
+
+/**
+ * The last step of building the host, in its directory. Classes go into jars, which a worker holds open, so that
+ * deleting the cache does not harm a call.
+ */
+public final class Pack {
+    private Pack() {
+    }
+
+    public static void main(String[] args) throws IOException {
+        pack("nailgun", "host.jar");
+        pack("com", "stock.jar");
+        try (InputStream in = Object.class.getResourceAsStream("Runtime.class")) {
+            String runtime = new String(in.readAllBytes(), StandardCharsets.ISO_8859_1);
+            runtime = rename(runtime, "java/lang/Shutdown", "nailgun/host/Exit");
+            runtime = rename(runtime, "java/lang/ApplicationShutdownHooks", "nailgun/host/Hooks");
+            Files.write(Path.of("Runtime.class"), runtime.getBytes(StandardCharsets.ISO_8859_1));
+        }
+    }
+
+    private static void pack(String tree, String jar) throws IOException {
+        Path classes = Path.of("classes");
+        try (ZipOutputStream zip = new ZipOutputStream(Files.newOutputStream(Path.of(jar)));
+            Stream<Path> files = Files.walk(classes.resolve(tree))) {
+            for (Path file : files.filter(Files::isRegularFile).toList()) {
+                zip.putNextEntry(new ZipEntry(classes.relativize(file).toString()));
+                Files.copy(file, zip);
+            }
+        }
+    }
+
+    /** Replaces a text in the constant pool. Nothing in a class file depends on where the pool ends. */
+    private static String rename(String classFile, String from, String to) {
+        if (!classFile.contains(constant(from))) {
+            throw new IllegalStateException("this JDK's Runtime does not use " + from);
+        }
+        return classFile.replace(constant(from), constant(to));
+    }
+
+    private static String constant(String text) {
+        return "\1\0" + (char) text.length() + text;
+    }
+}

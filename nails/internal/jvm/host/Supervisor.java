@@ -1,0 +1,196 @@
+package nailgun.host;
+
+import java.io.IOException;
+import java.net.URL;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+
+/** Runs calls one after another, and after each makes the process fit for the next or says why it is not. */
+final class Supervisor {
+    private static final int NO_SUCH_NAIL = 898;
+
+    private final Link link;
+    private final Streams streams;
+    private final ClassPath classPath;
+    /** The tool, or null if each call names a class. */
+    private final Entry tool;
+    private final Map<String, Entry> named = new HashMap<>();
+
+    private final Environment environment = new Environment();
+    private final SystemProperties properties = new SystemProperties();
+    private final StaticPools pools = new StaticPools();
+    private final Descriptors descriptors;
+    private final Slot urlFactory = Slot.ofStatic(URL.class, "factory");
+    private final Map<?, ?> signals = Slot.ofStatic(jdk.internal.misc.Signal.class, "handlers").get(null);
+    private final Map<?, ?> usualSignals = new HashMap<>(signals);
+    private Settings settings = new Settings();
+
+    Supervisor(Link link, Streams streams, ClassPath classPath, Entry tool) {
+        this.link = link;
+        this.streams = streams;
+        this.classPath = classPath;
+        this.tool = tool;
+        if (Stamp.of("/dev/null").type == Stamp.ABSENT) {
+            throw new UnsupportedOperationException("statx does not work here, so changed files would go unnoticed");
+        }
+        descriptors = new Descriptors(classPath);
+        Threads.becomeSupervisor();
+    }
+
+    /** Returns when the worker is unfit or the server has gone. Then the hooks of stock nails have their turn. */
+    void serve() throws IOException, InterruptedException {
+        String spoiled = null;
+        link.send(Link.READY, Libc.pid(), null);
+        for (Call call = link.receive(); call != null; call = link.receive()) {
+            String changed = classPath.changed();
+            if (spoiled != null || changed != null) {
+                link.send(Link.UNFIT, 0, changed != null ? changed + " changed" : spoiled);
+                return;
+            }
+            Entry entry = prepare(call);
+            if (entry == null) {
+                for (int fd : call.streams) {
+                    Libc.close(fd);
+                }
+            } else {
+                spoiled = run(call, entry);
+            }
+        }
+        if (tool == null) {
+            Exit.reallyExit(0);
+        }
+    }
+
+    /** Sets up all but the streams, and returns where to enter the tool, or declines the call and returns null. */
+    private Entry prepare(Call call) throws IOException {
+        String directory = environment.enter(call.directory);
+        if (directory == null) {
+            link.send(Link.DECLINED, 0, "the worker cannot enter the caller's directory");
+            return null;
+        }
+        Libc.umask(call.umask);
+        environment.set(call.environment);
+        properties.restore(directory, call.properties);
+        settings.restore();
+        try {
+            if (tool == null && !named.containsKey(call.target)) {
+                named.put(call.target, Entry.named(call.target));
+            }
+            return tool != null ? tool : named.get(call.target);
+        } catch (ClassNotFoundException e) {
+            link.send(Link.DECLINED, NO_SUCH_NAIL, "no such class on the class path");
+        } catch (NoSuchMethodException e) {
+            link.send(Link.DECLINED, NO_SUCH_NAIL, "the class has neither nailMain nor main");
+        } catch (LinkageError e) {
+            link.send(Link.DECLINED, NO_SUCH_NAIL, e.toString());
+        }
+        return null;
+    }
+
+    /** Runs a call, and returns why the worker is spoiled, or null. */
+    private String run(Call call, Entry entry) throws IOException, InterruptedException {
+        streams.attach(call.streams);
+        Exit exit = new Exit(entry.context != null);
+        link.send(Link.BEGUN, exit.stock() ? 1 : 0, null);
+        System.err.writeBytes(call.preamble);
+        if (exit.stock()) {
+            runStockNail(call, entry, exit);
+        } else {
+            end(exit, runMain(call, entry, exit));
+        }
+        environment.leave();
+        return exit.spoiled();
+    }
+
+    private int runMain(Call call, Entry entry, Exit exit) {
+        MainThread main = new MainThread(entry, exit, call.args);
+        main.start();
+        Threads.awaitNonDaemons(exit);
+        Thread closer = new Thread(Threads.SYSTEM, "DestroyJavaVM") {
+            @Override
+            public void run() {
+                exit.shutDown(main.code);
+            }
+        };
+        if (!exit.begun()) {
+            closer.start();
+        }
+        int code = exit.await();
+        if (exit.endedBy(closer)) {
+            Threads.join(closer, 0);
+        }
+        if (tool != null && main.initialised != null) {
+            settings = main.initialised;
+        }
+        return code;
+    }
+
+    /** Answers as soon as nothing that the call left can be noticed, and tidies up while the caller goes on. */
+    private void end(Exit exit, int code) throws IOException, InterruptedException {
+        Strays strays = new Strays(exit);
+        streams.release();
+        strays.fence();
+        checkJvm(exit);
+        boolean tidyFirst = exit.spoiled() == null && descriptors.anyNoticeable();
+        if (tidyFirst) {
+            tidy(exit, strays);
+        }
+        link.send(Link.ENDED, code, exit.spoiled());
+        if (exit.spoiled() != null) {
+            Libc.exit(0);
+        }
+        if (!tidyFirst) {
+            tidy(exit, strays);
+        }
+    }
+
+    @SuppressWarnings("removal")
+    private void checkJvm(Exit exit) {
+        if (Libc.hasChildren()) {
+            exit.spoil("a child process outlived the call");
+        } else if (urlFactory.get(null) != null) {
+            exit.spoil("the tool set a URLStreamHandlerFactory");
+        } else if (System.getSecurityManager() != null) {
+            exit.spoil("the tool set a SecurityManager");
+        } else if (!usualSignals.equals(signals)) {
+            exit.spoil("the tool set a signal handler");
+        }
+    }
+
+    private void tidy(Exit exit, Strays strays) throws InterruptedException {
+        Leftovers leftovers = new Leftovers(exit);
+        strays.end(leftovers);
+        Hooks.reset();
+        settings.restore();
+        List<Class<?>> loaded = classPath.newClasses();
+        Input.account(leftovers, !loaded.isEmpty());
+        leftovers.judge();
+        exit.spoil(descriptors.close());
+        pools.watch(loaded);
+        String owner = pools.shutDown();
+        if (owner != null) {
+            exit.spoil("the tool shut down a thread pool in a static field of " + owner);
+        }
+    }
+
+    /** A stock nail is written for a lasting server: its threads, files and hooks are its own affair. */
+    private void runStockNail(Call call, Entry entry, Exit exit) throws IOException {
+        MainThread main = new StockCall(call, link, streams).run(entry, exit);
+        if (!exit.begun()) {
+            exit.end(main.code);
+        }
+        int code = exit.await();
+        System.out.flush();
+        System.err.flush();
+        streams.release();
+        link.send(Link.ENDED, code, exit.spoiled());
+        Threads.join(main, Strays.LIMIT_MILLIS);
+        if (main.isAlive()) {
+            exit.spoil("a stock nail went on running after its exit");
+        }
+        Input.forget();
+        Threads.adoptAll();
+        descriptors.adoptAll();
+    }
+}

@@ -1,0 +1,61 @@
+package jvm
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// oldestRelease is the first Java release that the host runs on.
+const oldestRelease = 17
+
+// A jdk is an installed Java runtime.
+type jdk struct {
+	home string
+	// state changes when the runtime is replaced or patched.
+	state string
+}
+
+// launcherOf tells whether a program is the java or javac of a Java runtime.
+func launcherOf(path string) (j jdk, tool string, ok bool) {
+	path, err := filepath.EvalSymlinks(path)
+	if tool = filepath.Base(path); err != nil || tool != "java" && tool != "javac" {
+		return j, "", false
+	}
+	j.home = filepath.Dir(filepath.Dir(path))
+	if _, err := os.Stat(j.home + "/lib/libjava.so"); err != nil {
+		if _, err := os.Stat(j.home + "/release"); err != nil {
+			return j, "", false
+		}
+	}
+	for _, file := range []string{"bin/java", "release", "lib/modules", "lib/libjava.so", "lib/server/libjvm.so"} {
+		j.state += stateOf(j.home + "/" + file)
+	}
+	return j, tool, true
+}
+
+func (j jdk) java() string { return j.home + "/bin/java" }
+
+// checkRelease refuses a runtime that says it is too old. One that does not say may try.
+func (j jdk) checkRelease() error {
+	text, _ := os.ReadFile(j.home + "/release")
+	_, version, _ := strings.Cut("\n"+string(text), "\nJAVA_VERSION=\"")
+	digits := version[:len(version)-len(strings.TrimLeft(version, "0123456789"))]
+	if release, err := strconv.Atoi(digits); err == nil && release < oldestRelease {
+		return fmt.Errorf("the Java in %q is older than release %d", j.home, oldestRelease)
+	}
+	return nil
+}
+
+// stateOf returns a text that changes whenever a file does.
+func stateOf(path string) string {
+	var stat unix.Stat_t
+	if unix.Stat(path, &stat) != nil {
+		return "absent;"
+	}
+	return fmt.Sprint(stat.Ino, stat.Size, stat.Ctim, ";")
+}

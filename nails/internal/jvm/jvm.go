@@ -1,0 +1,124 @@
+// Package jvm runs Java tools warm: java, javac, the scripts that launch them, and nails written for
+// the stock Nailgun. A worker is the tool's own JVM with the program in host/ in place of its main class.
+// This side decides which worker fits a call, and the host whether the worker is still as good as new.
+// It assumes that a worker serves one call at a time.
+package jvm
+
+import (
+	"context"
+	"errors"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+
+	"nailgun/nails/internal/process"
+	"nailgun/nails/internal/warm"
+	"nailgun/protocol/ngp"
+)
+
+// A Runtime is the [warm.Runtime] for Java.
+type Runtime struct {
+	pool    *warm.Pool
+	version func() warm.Key
+	notes
+}
+
+// New returns a runtime that keeps its workers in pool.
+func New(pool *warm.Pool) *Runtime {
+	return &Runtime{pool: pool, version: sync.OnceValue(hostVersion)}
+}
+
+// Serve runs java, javac or a script that may launch them.
+func (r *Runtime) Serve(ctx context.Context, call *ngp.Call, program process.Program) (code int, taken bool) {
+	if _, _, ok := launcherOf(program.Abs(program.Path)); !ok {
+		script := readScript(program.Abs(program.Path))
+		if !mentionsJava(script) {
+			return 0, false
+		}
+		return onFiles(call, func(call *ngp.Call) int { return r.serveScript(ctx, call, program, script) }), true
+	}
+	return onFiles(call, func(call *ngp.Call) int {
+		return r.serve(ctx, call, program, func(a *attempt) error { return a.parse(program) })
+	}), true
+}
+
+// onFiles gives a call Files if it has none, so that no input is lost between an attempt and a cold run.
+func onFiles(call *ngp.Call, serve func(*ngp.Call) int) int {
+	streams, err := process.OpenStreams(call)
+	if err != nil {
+		return process.Fail(call, err)
+	}
+	defer streams.Close()
+	call.Signals() // From here on they wait for the tool.
+	changed := *call
+	changed.Files = streams.Files[:]
+	return serve(&changed)
+}
+
+// serve runs a call in a worker, after prepare has said which, or else the program cold.
+func (r *Runtime) serve(ctx context.Context, call *ngp.Call, cold process.Program, prepare func(*attempt) error) int {
+	a := &attempt{Runtime: r, call: call, files: [3]*os.File(call.Files), attend: func(ctx context.Context, job process.Job) func() {
+		return process.Attend(ctx, call, job)
+	}}
+	defer a.finish()
+	if a.cold = prepare(a); a.cold == nil {
+		if code, ran := a.run(ctx); ran {
+			r.pool.Count(call.Command, a.reason())
+			return code
+		}
+	}
+	if why := noSuchNail(""); errors.As(a.cold, &why) {
+		return refuseClass(call, a.request.target, why)
+	}
+	r.pool.Count(call.Command, a.reason())
+	return process.Run(ctx, call, cold)
+}
+
+// parse prepares the attempt for a java or javac command.
+func (a *attempt) parse(program process.Program) (err error) {
+	j, tool, ok := launcherOf(program.Abs(program.Path))
+	var c command
+	switch {
+	case !ok:
+		err = errors.New("the program is not the launcher of a Java runtime")
+	case tool == "java":
+		c, err = parseJava(program)
+	default:
+		c, err = parseJavac(program, j)
+	}
+	if err != nil {
+		return err
+	}
+	starter := program
+	if tool == "javac" {
+		// The worker is started by java, which would obey it.
+		starter.Env = slices.DeleteFunc(slices.Clone(program.Env), func(entry string) bool { return strings.HasPrefix(entry, "JDK_JAVA_OPTIONS=") })
+	}
+	return a.aim(j, starter, program.Env, c)
+}
+
+// aim prepares the attempt for a command. A worker is started as starter says, and the call has env.
+func (a *attempt) aim(j jdk, starter process.Program, env []string, c command) (err error) {
+	a.request = request{umask: process.OwnUmask(), dir: starter.Dir, target: c.target, args: c.args, env: env, properties: c.properties}
+	if starter.Umask != nil {
+		a.request.umask = *starter.Umask
+	}
+	a.recipe, err = newRecipe(j, starter, c, a.files)
+	return err
+}
+
+// reason says for [warm.Pool.Count] why the call was cold.
+func (a *attempt) reason() string {
+	if a.cold == nil {
+		return ""
+	}
+	return a.cold.Error()
+}
+
+// finish starts a worker for the next call, now that this one no longer needs the processors.
+func (a *attempt) finish() {
+	if a.later {
+		a.prestart(a.recipe)
+	}
+}

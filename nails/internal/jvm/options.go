@@ -1,0 +1,96 @@
+package jvm
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"nailgun/nails/internal/process"
+)
+
+// The lists of words in this file are constants, which cost a start of ng nothing.
+const (
+	// valued options take a value, as the next argument or after "=".
+	valued = "--add-opens --add-exports --add-reads --add-modules --enable-native-access"
+	// quiet options set the JVM up without a word, and leave nothing to do when it exits. A star stands for any ending.
+	quiet = "-D* -XX:* -Xmx* -Xms* -Xmn* -Xss* -ea -ea:* -da -da:* -esa -dsa -enableassertions* -disableassertions* " +
+		"-enablesystemassertions -disablesystemassertions -server -client -Xint -Xmixed -Xbatch -Xshare:auto -Xshare:off " +
+		"-Xshare:on -Xverify:* -noverify --enable-preview --sun-misc-unsafe-memory-access=* --illegal-access=*"
+	// loudProperties change how the JVM starts.
+	loudProperties = "-Djava.class.path* -Djava.system.class.loader* -Duser.dir* -Djava.home* -Dcom.sun.management* " +
+		"-Dsun.java.* -Dsun.jnu.encoding* -Djdk.module.* -Djava.security.debug* -Djava.nio.file.spi.*"
+	// loudFlags are parts of the names of -XX flags that print, write or read files, or serve another process.
+	loudFlags = "Print Log Trace Verbose Dump Record Archive AOT Flags File Command OnError Start Pause Check Native"
+)
+
+func takesValue(option string) bool { return isClassPath(option) || matches(valued, option) }
+
+// isQuiet reports whether a JVM option has the same effect on each of many calls as on a single run.
+func isQuiet(option string) bool {
+	name, value, hasValue := strings.Cut(option, "=")
+	switch {
+	case name == "-Djava.security.manager":
+		return value == "allow" || value == "disallow"
+	case strings.HasPrefix(name, "-XX:"):
+		// A dump is written only as the worker dies of the same cause.
+		return strings.Contains(name, "HeapDump") && !strings.Contains(name, "GC") ||
+			!slices.ContainsFunc(strings.Fields(loudFlags), func(part string) bool { return strings.Contains(name, part) })
+	default:
+		return hasValue && matches(valued, name) || matches(quiet, option) && !matches(loudProperties, option)
+	}
+}
+
+func matches(patterns, word string) bool {
+	for pattern := range strings.FieldsSeq(patterns) {
+		if prefix, open := strings.CutSuffix(pattern, "*"); word == pattern || open && strings.HasPrefix(word, prefix) {
+			return true
+		}
+	}
+	return false
+}
+
+// errOption names an option without its value, which may be a secret.
+func errOption(option string) error {
+	name, _, _ := strings.Cut(option, "=")
+	return fmt.Errorf("the option %.60q needs a JVM of its own", name)
+}
+
+// checkEnvironment looks at the variables that add options, and at those named.
+func checkEnvironment(program process.Program, more ...string) error {
+	for _, name := range append(more, "JAVA_TOOL_OPTIONS", "_JAVA_OPTIONS") {
+		for option := range strings.FieldsSeq(program.Getenv(name)) {
+			if !isQuiet(option) || strings.ContainsAny(option, `"'`) {
+				return fmt.Errorf("in %s, %w", name, errOption(option))
+			}
+		}
+	}
+	if program.Getenv("_JAVA_LAUNCHER_DEBUG") != "" {
+		return errors.New("_JAVA_LAUNCHER_DEBUG is set")
+	}
+	return nil
+}
+
+// fixedEnvironment returns the variables that the JVM or the C library reads only as it starts.
+func fixedEnvironment(env []string) (fixed []string) {
+	const names = "LANG LANGUAGE LC_* LOCPATH TZ TZDIR HOME LD_* GLIBC_TUNABLES MALLOC_* DISPLAY WAYLAND_DISPLAY " +
+		"JAVA_TOOL_OPTIONS JDK_JAVA_OPTIONS _JAVA_*"
+	for _, entry := range env {
+		if name, _, _ := strings.Cut(entry, "="); matches(names, name) {
+			fixed = append(fixed, entry)
+		}
+	}
+	slices.Sort(fixed)
+	return fixed
+}
+
+// configurationStates returns the state of each file that an option such as -Djava.util.logging.config.file names.
+// Libraries read those once.
+func configurationStates(program process.Program, options []string) (states []string) {
+	for _, option := range options {
+		if name, value, _ := strings.Cut(option, "="); strings.Contains(strings.ToLower(name), "config") {
+			states = append(states, stateOf(program.Abs(strings.TrimPrefix(value, "file:"))))
+		}
+	}
+	return states
+}

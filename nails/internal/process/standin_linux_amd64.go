@@ -1,0 +1,21 @@
+package process
+
+import "golang.org/x/sys/unix"
+
+const systemCallInstruction = "\x0f\x05" // syscall
+
+func entryAndStack(pid int) (entry, stack uintptr, err error) {
+	var regs unix.PtraceRegs
+	err = unix.PtraceGetRegs(pid, &regs)
+	return uintptr(regs.Rip), uintptr(regs.Rsp), err
+}
+
+// aimAtSystemCall sets a stopped process up to make a system call with the instruction at entry.
+func aimAtSystemCall(pid int, entry, number, a, b, c uintptr) error {
+	var regs unix.PtraceRegs
+	if err := unix.PtraceGetRegs(pid, &regs); err != nil {
+		return err
+	}
+	regs.Rip, regs.Rax, regs.Rdi, regs.Rsi, regs.Rdx, regs.R10 = uint64(entry), uint64(number), uint64(a), uint64(b), uint64(c), 0
+	return unix.PtraceSetRegs(pid, &regs)
+}

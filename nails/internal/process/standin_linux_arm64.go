@@ -1,0 +1,22 @@
+package process
+
+import "golang.org/x/sys/unix"
+
+const systemCallInstruction = "\x01\x00\x00\xd4" // svc 0
+
+func entryAndStack(pid int) (entry, stack uintptr, err error) {
+	var regs unix.PtraceRegs
+	err = unix.PtraceGetRegs(pid, &regs)
+	return uintptr(regs.Pc), uintptr(regs.Sp), err
+}
+
+// aimAtSystemCall sets a stopped process up to make a system call with the instruction at entry.
+func aimAtSystemCall(pid int, entry, number, a, b, c uintptr) error {
+	var regs unix.PtraceRegs
+	if err := unix.PtraceGetRegs(pid, &regs); err != nil {
+		return err
+	}
+	regs.Pc, regs.Regs[8] = uint64(entry), uint64(number)
+	copy(regs.Regs[:], []uint64{uint64(a), uint64(b), uint64(c), 0})
+	return unix.PtraceSetRegs(pid, &regs)
+}
