@@ -17,6 +17,7 @@ final class Descriptors {
     private final ClassPath classPath;
     private final BitSet own = new BitSet();
     private int harmless;
+    private boolean channels;
     private int kept;
 
     Descriptors(ClassPath classPath) {
@@ -44,6 +45,7 @@ final class Descriptors {
     /** Tells whether another process could notice one: as a lock, a port in use or a pipe that does not end. */
     boolean anyNoticeable() {
         harmless = 0;
+        channels = false;
         boolean noticeable = false;
         for (String name : list()) {
             int fd = Integer.parseInt(name);
@@ -56,11 +58,17 @@ final class Descriptors {
                 || stamp.type == Stamp.CHARACTER_DEVICE;
             if (file ? (flags & Libc.O_ACCMODE) != 0 : (Libc.poll(fd, 0, 0) & (Libc.POLLHUP | Libc.POLLERR)) == 0) {
                 noticeable = true;
+                channels |= !file;
             } else if (stamp.type != Stamp.REGULAR || !classPath.holds(fd, stamp)) {
                 harmless++;
             }
         }
         return noticeable;
+    }
+
+    /** Tells whether a pipe or socket was among the noticeable ones. */
+    boolean sawChannel() {
+        return channels;
     }
 
     /** Closes those that are garbage, and returns why the rest spoil the worker, or null. */

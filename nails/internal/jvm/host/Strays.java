@@ -72,6 +72,10 @@ final class Strays {
         return thread.isDaemon() && thread.getState() == Thread.State.WAITING && Threads.madeByInitialiser(thread);
     }
 
+    boolean anyFrozen() {
+        return !frozen.isEmpty();
+    }
+
     /** Fences the frozen threads. They stay frozen. */
     void fence() {
         for (Thread thread : frozen) {

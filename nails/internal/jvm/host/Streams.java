@@ -3,6 +3,7 @@ package nailgun.host;
 import java.io.BufferedInputStream;
 import java.io.FileDescriptor;
 import java.io.FileOutputStream;
+import java.io.OutputStreamWriter;
 import java.io.PrintStream;
 
 /**
@@ -16,6 +17,8 @@ final class Streams {
     private final PrintStream out = System.out;
     private final PrintStream err = System.err;
     private final Slot append = Slot.of(FileDescriptor.class, "append");
+    private final Slot writerOfStream = Slot.of(PrintStream.class, "charOut");
+    private final Slot encoderOfWriter = Slot.of(OutputStreamWriter.class, "se");
     private final long newPrintStream;
     private final String outEncoding;
     private final String errEncoding;
@@ -78,5 +81,8 @@ final class Streams {
     private void renew(PrintStream stream, FileDescriptor descriptor, String encoding) {
         FileOutputStream file = new FileOutputStream(descriptor);
         Slot.copy(Jni.object(Jni.CALL_STATIC_OBJECT, System.class, newPrintStream, file, encoding), stream);
+        // A PrintStream's encoder writes back into the stream that made it.
+        Object encoder = encoderOfWriter.get(writerOfStream.get(stream));
+        Slot.of(encoder.getClass(), "out").set(encoder, stream);
     }
 }

@@ -133,7 +133,10 @@ final class Supervisor {
         strays.fence();
         checkJvm(exit);
         boolean tidyFirst = exit.spoiled() == null && descriptors.anyNoticeable();
-        if (tidyFirst) {
+        if (tidyFirst && descriptors.sawChannel() && strays.anyFrozen()) {
+            // Nothing gets a thread out of reading one.
+            exit.spoil("the tool left threads running with a socket or a pipe open");
+        } else if (tidyFirst) {
             tidy(exit, strays);
         }
         link.send(Link.ENDED, code, exit.spoiled());

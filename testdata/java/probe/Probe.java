@@ -1,0 +1,62 @@
+import java.util.Arrays;
+
+/** Shows one behaviour of a JVM, named by the first two arguments. */
+public class Probe {
+    static int calls;
+
+    public static void main(String[] args) throws Exception {
+        calls++;
+        String[] rest = Arrays.copyOfRange(args, Math.min(2, args.length), args.length);
+        switch (args[0]) {
+            case "nothing" -> { }
+            case "calls" -> System.out.println(calls);
+            case "pid" -> System.out.println(ProcessHandle.current().pid());
+            case "caller" -> Caller.show(args[1], rest);
+            case "streams" -> Streams.show(args[1]);
+            case "exit" -> Exits.show(args[1]);
+            case "threads" -> Threads.show(args[1]);
+            case "state" -> State.show(args[1]);
+            default -> throw new IllegalArgumentException(args[0]);
+        }
+    }
+
+    static void sleep() {
+        while (true) {
+            try {
+                Thread.sleep(1_000_000);
+            } catch (InterruptedException e) {
+                System.out.println("interrupted");
+            }
+        }
+    }
+
+    /** Leaves a mark that the test looks for. */
+    static void touch(String name) {
+        try {
+            new java.io.FileOutputStream(name).close();
+        } catch (java.io.IOException e) {
+            System.out.println(e);
+        }
+    }
+
+    static Thread start(boolean daemon, Runnable task) {
+        Thread thread = new Thread(task);
+        thread.setDaemon(daemon);
+        thread.start();
+        return thread;
+    }
+
+    static void join(Thread thread) {
+        try {
+            thread.join();
+        } catch (InterruptedException e) {
+            throw new IllegalStateException(e);
+        }
+    }
+
+    static void awaitRest(Thread thread) {
+        while (thread.getState() != Thread.State.WAITING && thread.getState() != Thread.State.TIMED_WAITING) {
+            Thread.yield();
+        }
+    }
+}

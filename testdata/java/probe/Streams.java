@@ -1,0 +1,68 @@
+import java.io.BufferedReader;
+import java.io.FileDescriptor;
+import java.io.FileInputStream;
+import java.io.FileOutputStream;
+import java.io.InputStreamReader;
+import java.io.PrintStream;
+import java.util.Scanner;
+
+/** The ways to reach stdin, stdout and stderr. */
+class Streams {
+    static PrintStream keptOut;
+    static Scanner keptIn;
+
+    static void show(String what) throws Exception {
+        switch (what) {
+            case "copy" -> System.in.transferTo(System.out);
+            case "line" -> System.out.println(new BufferedReader(new InputStreamReader(System.in)).readLine());
+            case "descriptors" -> {
+                new FileInputStream(FileDescriptor.in).transferTo(new FileOutputStream(FileDescriptor.out));
+                new FileOutputStream(FileDescriptor.err).write('!');
+            }
+            case "thread" -> Probe.join(Probe.start(false, () -> {
+                System.out.println(new Scanner(System.in).nextLine());
+                System.err.println("from a thread");
+            }));
+            case "child" -> Caller.run("sh", "-c", "cat; echo from a child >&2");
+            case "piped-child" -> System.out.write(pipedChild());
+            case "close" -> {
+                System.out.println("before");
+                System.in.close();
+                System.out.close();
+                System.err.close();
+                System.out.println("after");
+            }
+            case "replace" -> {
+                System.out.println("before");
+                System.setOut(System.err);
+                System.setErr(new PrintStream(PrintStream.nullOutputStream()));
+                System.setIn(null);
+                System.out.println("after");
+            }
+            case "unflushed" -> System.out.write('x');
+            case "kept-out" -> {
+                keptOut = keptOut == null ? System.out : keptOut;
+                keptOut.println("kept");
+            }
+            case "kept-in" -> {
+                keptIn = keptIn == null ? new Scanner(System.in) : keptIn;
+                System.out.println(keptIn.nextLine());
+            }
+            case "console" -> System.out.println(System.console() != null && System.console().readLine("name? ").equals("me"));
+            case "reader-left" -> {
+                Thread reader = Probe.start(true, () -> new Scanner(System.in).nextLine());
+                while (reader.getStackTrace().length == 0 || !reader.getStackTrace()[0].getMethodName().equals("readBytes")) {
+                    Thread.yield();
+                }
+            }
+            default -> throw new IllegalArgumentException(what);
+        }
+    }
+
+    static byte[] pipedChild() throws Exception {
+        Process child = new ProcessBuilder("echo", "piped").start();
+        byte[] output = child.getInputStream().readAllBytes();
+        child.waitFor();
+        return output;
+    }
+}

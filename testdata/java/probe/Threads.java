@@ -1,0 +1,130 @@
+import java.nio.ByteBuffer;
+import java.nio.channels.Pipe;
+import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.CountDownLatch;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
+import java.util.concurrent.ForkJoinPool;
+import java.util.concurrent.FutureTask;
+import java.util.concurrent.LinkedBlockingQueue;
+
+/** Threads that are still there when a program ends. */
+class Threads {
+    static volatile long spins;
+    static Thread kept;
+
+    static class Pool {
+        static final ExecutorService SHARED = Executors.newFixedThreadPool(1);
+    }
+
+    static class Service {
+        static final BlockingQueue<Runnable> QUEUE = new LinkedBlockingQueue<>();
+        static final Thread THREAD = Probe.start(true, Threads::serve);
+    }
+
+    static class Stuck {
+        static {
+            Probe.sleep();
+        }
+    }
+
+    static void serve() {
+        try {
+            while (true) {
+                Service.QUEUE.take().run();
+            }
+        } catch (InterruptedException e) {
+            throw new IllegalStateException(e);
+        }
+    }
+
+    static void show(String what) throws Exception {
+        Thread main = Thread.currentThread();
+        switch (what) {
+            case "names" -> {
+                System.out.println(main.getName() + main.getThreadGroup().getName() + main.isDaemon() + Thread.activeCount());
+                ExecutorService pool = Executors.newSingleThreadExecutor();
+                System.out.println(new Thread().getName() + " " + pool.submit(() -> Thread.currentThread().getName()).get());
+                pool.shutdown();
+            }
+            case "outlives-main" -> Probe.start(false, () -> {
+                Probe.join(main);
+                Thread second = Thread.currentThread();
+                Probe.start(false, () -> {
+                    Probe.join(second);
+                    System.out.println("last");
+                });
+            });
+            case "daemon" -> Probe.awaitRest(Probe.start(true, Threads::sleepThenAct));
+            case "sleeper" -> {
+                Probe.awaitRest(Probe.start(false, Threads::sleepThenAct));
+                System.exit(3);
+            }
+            case "spinner" -> {
+                spins = 0;
+                Probe.start(false, () -> {
+                    while (true) {
+                        spins++;
+                    }
+                });
+                while (spins == 0) {
+                    Thread.yield();
+                }
+                System.exit(3);
+            }
+            case "pool" -> {
+                ExecutorService pool = Executors.newFixedThreadPool(1);
+                pool.execute(Threads::sleepThenAct);
+                pool.execute(() -> Probe.touch("mark"));
+                System.exit(3);
+            }
+            case "static-pool" -> {
+                System.out.println(Pool.SHARED.submit(() -> "done").get());
+                System.exit(0);
+            }
+            case "static-pool-queued" -> {
+                Pool.SHARED.execute(Threads::sleepThenAct);
+                Pool.SHARED.execute(() -> Probe.touch("mark"));
+                System.exit(0);
+            }
+            case "static-pool-shut" -> {
+                System.out.println(Pool.SHARED.submit(() -> "done").get());
+                Pool.SHARED.shutdown();
+            }
+            case "static-service" -> {
+                FutureTask<String> task = new FutureTask<>(() -> "served");
+                Service.QUEUE.add(task);
+                System.out.println(task.get());
+                Probe.awaitRest(Service.THREAD);
+            }
+            case "kept" -> kept = kept == null ? Probe.start(true, Probe::sleep) : kept;
+            case "common-pool" -> {
+                CountDownLatch started = new CountDownLatch(1);
+                ForkJoinPool.commonPool().execute(() -> {
+                    started.countDown();
+                    sleepThenAct();
+                });
+                started.await();
+            }
+            case "virtual" -> Probe.awaitRest(
+                (Thread) Thread.class.getMethod("startVirtualThread", Runnable.class).invoke(null, (Runnable) Threads::sleepThenAct));
+            case "virtual-joined" -> Probe.join(
+                (Thread) Thread.class.getMethod("startVirtualThread", Runnable.class).invoke(null, (Runnable) System.out::println));
+            case "stuck" -> Probe.awaitRest(Probe.start(true, Stuck::new));
+            case "reading" -> {
+                Pipe pipe = Pipe.open();
+                Probe.start(true, new FutureTask<>(() -> pipe.source().read(ByteBuffer.allocate(1))));
+            }
+            default -> throw new IllegalArgumentException(what);
+        }
+    }
+
+    static void sleepThenAct() {
+        try {
+            Probe.sleep();
+        } finally {
+            System.out.println("finally");
+            Probe.touch("mark");
+        }
+    }
+}
