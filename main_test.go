@@ -4,9 +4,11 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"runtime/debug"
 	"slices"
+	"syscall"
 	"testing"
 )
 
@@ -19,7 +21,21 @@ var raced = func() bool {
 	return slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }()
 
+// ownNetworkVariable passes binDir to a test that is run again in a network namespace.
+const ownNetworkVariable = "NAILGUN_TEST_OWN_NETWORK"
+
 func TestMain(m *testing.M) {
+	// A handled signal is reset in children, where one that a test runner ignores would stay ignored.
+	for _, sig := range []os.Signal{syscall.SIGINT, syscall.SIGHUP} {
+		if signal.Ignored(sig) {
+			signal.Notify(make(chan os.Signal, 1), sig)
+		}
+	}
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGTSTP, syscall.SIGTTIN, syscall.SIGTTOU)
+	syscall.Umask(0o022)
+	if binDir = os.Getenv(ownNetworkVariable); binDir != "" {
+		os.Exit(m.Run())
+	}
 	var err error
 	if binDir, err = os.MkdirTemp("", "ng-bin"); err == nil {
 		err = build(binDir)

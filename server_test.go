@@ -45,7 +45,7 @@ func (w *world) usePort(port string) {
 }
 
 func (s *server) port() string {
-	return regexp.MustCompile(`port (\d+)`).FindStringSubmatch(s.ready)[1]
+	return regexp.MustCompile(`port (\d+)\.`).FindStringSubmatch(s.ready)[1]
 }
 
 func (w *world) startServer(cmd *exec.Cmd) *server {
@@ -111,9 +111,9 @@ func (w *world) counts(nail string) nails.CallCounts {
 }
 
 // define writes a nail's definition.
-func (w *world) define(name, text string) string {
+func (w *world) define(name, text string) {
 	w.t.Helper()
-	return w.write(filepath.Join(w.getenv("XDG_CONFIG_HOME"), "nailgun", "nails", name+".toml"), text)
+	w.write(filepath.Join(w.getenv("XDG_CONFIG_HOME"), "nailgun", "nails", name+".toml"), text)
 }
 
 // awaitPID waits for a process to write its id, and a newline, to a file.

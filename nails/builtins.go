@@ -3,6 +3,7 @@ package nails
 import (
 	"encoding/json"
 	"fmt"
+	"io"
 	"maps"
 	"slices"
 	"strings"
@@ -46,7 +47,7 @@ func runBundled(call *ngp.Call, n nail) (code int, found bool) {
 	if i < 0 {
 		return 0, false
 	}
-	return bundled.All[i].Run(call, n.opener(call)), true
+	return bundled.All[i].Run(call, func(name string) (io.ReadCloser, error) { return n.open(call, name) }), true
 }
 
 // builtin returns one of the stock server's own nails, or nil.

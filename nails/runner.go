@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"path/filepath"
 	"slices"
 	"sync"
 	"time"
@@ -67,7 +68,8 @@ func (r *Runner) ServeCall(ctx context.Context, call *ngp.Call) int {
 	name := r.unalias(call.Command)
 	definition, err := r.config.Definitions.Load(name)
 	if err != nil {
-		return broken(call, err)
+		process.Fail(call, err)
+		return ngp.ExitRefused
 	}
 	if definition == nil {
 		definition = &Definition{}
@@ -110,6 +112,9 @@ func (n nail) words(args []string) []string {
 
 func (r *Runner) run(ctx context.Context, call *ngp.Call, n nail) int {
 	defer r.count(call.Command)()
+	if !filepath.IsAbs(call.Dir) {
+		return call.Refuse(fmt.Sprintf("the working directory %q is no absolute path", call.Dir))
+	}
 	words := n.words(call.Args)
 	if builtin := r.builtin(words[0]); builtin != nil {
 		return builtin(renamed(call, words))
@@ -117,11 +122,8 @@ func (r *Runner) run(ctx context.Context, call *ngp.Call, n nail) int {
 	if code, ok := runBundled(renamed(call, words), n); ok {
 		return code
 	}
-	program := process.Program{Args: words, Env: call.Env, Dir: call.Dir, Umask: call.Umask, Fresh: n.Fresh}
+	program := process.Program{Args: words, Env: call.Env, Dir: call.Dir, Umask: call.Umask, Fresh: n.Fresh, Sandbox: n.sandbox(call)}
 	var err error
-	if program.Sandbox, err = n.sandbox(call.Dir); err != nil {
-		return broken(call, err)
-	}
 	program.Path, err = program.LookPath(words[0])
 	if errors.Is(err, process.ErrNotFound) {
 		if code, found := r.java.runClass(ctx, call, program); found {
@@ -143,12 +145,6 @@ func renamed(call *ngp.Call, words []string) *ngp.Call {
 	changed := *call
 	changed.Command, changed.Args = words[0], words[1:]
 	return &changed
-}
-
-// broken reports a definition that cannot be used.
-func broken(call *ngp.Call, err error) int {
-	fmt.Fprintf(call.Stderr, "nailgun: %v\n", err)
-	return ngp.ExitRefused
 }
 
 // LookPath finds a program as a call with this environment and directory would.

@@ -57,6 +57,9 @@ func (in *inbox) fill(size int64) error {
 	if !in.asked.Load() {
 		in.unasked.Store(true)
 	}
+	if size > 0 && in.session.in.Buffered() == 0 {
+		quickAck(in.session.conn)
+	}
 	for {
 		var b block
 		if size <= smallBlock {
@@ -156,7 +159,5 @@ func (in *inbox) ask() {
 	}
 	in.waiting = true
 	in.asked.Store(true)
-	if in.session.send(chunkAskStdin, nil) == nil {
-		quickAck(in.session.conn)
-	}
+	_ = in.session.send(chunkAskStdin, nil)
 }

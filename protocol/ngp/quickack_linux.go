@@ -6,7 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// quickAck has the next segment acknowledged at once. The stock client holds a
+// quickAck acknowledges what has arrived at once. The stock client holds a
 // payload back until its header is acknowledged, so a delay would stall every chunk.
 func quickAck(conn net.Conn) {
 	tcp, ok := conn.(*net.TCPConn)

@@ -58,7 +58,7 @@ func (r *Request) encode() []byte {
 			buf = appendChunk(buf, chunkArgument, arg)
 			continue
 		}
-		for len(arg) > 0 {
+		for buf = slices.Grow(buf, len(arg)+len(arg)/64); len(arg) > 0; {
 			n := min(len(arg), maxChunk)
 			buf, arg = appendChunk(buf, chunkLongArg, arg[:n]), arg[n:]
 		}
@@ -145,6 +145,7 @@ func readRequest(in *bufio.Reader, room *allowance) (Request, dialect, error) {
 		case chunkArgument:
 			r.Args = append(r.Args, payload)
 		case chunkLongArg:
+			long.Grow(len(payload))
 			long.WriteString(payload)
 			if payload == "" {
 				r.LongArgs, r.Args = append(r.LongArgs, len(r.Args)), append(r.Args, long.String())
@@ -180,6 +181,7 @@ func readPayload(in *bufio.Reader, size int64, room *allowance) (string, error) 
 		if err = errors.Join(err, room.take(int64(len(part)))); err != nil {
 			return "", err
 		}
+		payload.Grow(len(part)) // by doubling, where Write would copy far more often
 		payload.Write(part)
 		size -= int64(len(part))
 		_, _ = in.Discard(len(part))

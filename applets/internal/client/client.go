@@ -36,7 +36,7 @@ func Main(command string, args []string) int {
 		return failure.Code
 	}
 	if status.Signal != 0 {
-		Raise(status.Signal)
+		raise(status.Signal)
 	}
 	return status.Code & 0xff
 }
@@ -78,7 +78,7 @@ func Call(words []string, stdin io.Reader, stdout, stderr io.Writer) (ngp.Status
 }
 
 func (v *invocation) call(forwardSignals bool) (status ngp.Status, err error) {
-	client := ngp.Client{Raise: Raise}
+	client := ngp.Client{Raise: raise}
 	if err := client.Stdin.UnmarshalText([]byte(v.stdin)); err != nil {
 		return status, &Error{ngp.ExitBadArguments, err}
 	}

@@ -10,7 +10,6 @@ import (
 	"syscall"
 
 	"nailgun/applets/internal/address"
-	"nailgun/nails"
 	"nailgun/protocol/ngp"
 )
 
@@ -98,14 +97,9 @@ func (v *invocation) mayStartServer() bool {
 	if name == "ng-stop" || name == "ng-version" || name == "ng-stats" {
 		return false
 	}
-	if !strings.Contains(name, ".") || strings.Contains(name, "/") {
-		return true
-	}
-	_, err := nails.LookPath(name, v.request.Env, v.request.Dir)
-	return err == nil || onPath(name)
+	return !strings.Contains(name, ".") || strings.Contains(name, "/") || onPath(name)
 }
 
-// onPath also finds the link that "nailgun add" makes, which a lookup for a call passes over.
 func onPath(name string) bool {
 	for dir := range strings.SplitSeq(os.Getenv("PATH"), ":") {
 		if _, err := os.Stat(cmp.Or(dir, ".") + "/" + name); err == nil {

@@ -11,9 +11,9 @@ import (
 
 func ignored(sig syscall.Signal) bool { return signal.Ignored(sig) }
 
-// Raise ends or stops this process for a signal. Go gives only some signals their
+// raise ends or stops this process for a signal. Go gives only some signals their
 // default action back; for the others the shell sees the exit code that stands for them.
-func Raise(sig syscall.Signal) {
+func raise(sig syscall.Signal) {
 	switch sig {
 	case syscall.SIGWINCH:
 		return

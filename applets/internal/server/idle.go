@@ -17,6 +17,7 @@ func (t *idleTimer) start(limit time.Duration, fire func()) {
 	if limit <= 0 {
 		return
 	}
+	t.last = time.Now()
 	go func() {
 		for left := limit; left > 0; left = limit - t.idleFor() {
 			time.Sleep(left)

@@ -142,8 +142,8 @@ func (s *server) announce() {
 		}
 	}
 	version, _ := self.Version()
-	fmt.Printf("NGServer %s started on %s.\n", version, strings.Join(places, " and "))
 	s.log.Info("server started", "pid", os.Getpid(), "version", version, "on", places)
+	fmt.Printf("NGServer %s started on %s.\n", version, strings.Join(places, " and "))
 	if s.OnDemand {
 		detachOutput()
 	}

@@ -64,7 +64,8 @@ func (p Program) Start(files [3]*os.File) (int, error) {
 	dieWithServer(attr.Sys, p.Sandbox != nil)
 	path, args := p.Path, p.Args
 	if p.Sandbox != nil {
-		path, args = selfPath(), slices.Concat([]string{"fsbroker", "run"}, p.Sandbox, []string{"--", p.Path}, p.Args[1:])
+		path, args = selfPath(), slices.Concat(
+			[]string{"fsbroker", "run", "--literal", "--no-hint", "--argv0=" + p.Args[0]}, p.Sandbox, []string{"--", p.Path}, p.Args[1:])
 	}
 
 	defer useUmask(p.Umask)()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"syscall"
 	"time"
 
@@ -59,7 +60,7 @@ func ExitCode(call *ngp.Call, status syscall.WaitStatus) int {
 
 // Fail reports a fault of the server's to the caller, and returns the exit code for it.
 func Fail(call *ngp.Call, err error) int {
-	fmt.Fprintf(call.Stderr, "nailgun: %v\n", err)
+	fmt.Fprintln(call.Stderr, "nailgun:", strings.ReplaceAll(err.Error(), "\n", "\nnailgun: "))
 	return ngp.ExitServerException
 }
 

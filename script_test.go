@@ -1,0 +1,63 @@
+package main
+
+import (
+	"errors"
+	"os/exec"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/rogpeppe/go-internal/testscript"
+)
+
+// TestScripts runs the transcripts in testdata, each against a server of its own,
+// once with passed descriptors and once with chunks.
+func TestScripts(t *testing.T) {
+	for name, serve := range map[string]func(*world, ...string) *server{"unix": (*world).serve, "tcp": (*world).serveTCP} {
+		t.Run(name, func(t *testing.T) {
+			testscript.Run(t, testscript.Params{
+				Dir: "testdata", RequireExplicitExec: true,
+				Setup: func(env *testscript.Env) error {
+					w := newWorld(env.T().(testing.TB))
+					serve(w)
+					env.Vars = append(env.Vars, w.env...)
+					return nil
+				},
+				Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits},
+			})
+		})
+	}
+}
+
+// exits is "exits CODE PROGRAM ARGUMENT...": exec, with the exit code that must come of it.
+func exits(ts *testscript.TestScript, _ bool, args []string) {
+	code := 0
+	if err := ts.Exec(args[1], args[2:]...); err != nil {
+		exit, ok := errors.AsType[*exec.ExitError](err)
+		if !ok {
+			ts.Fatalf("%v", err)
+		}
+		code = exit.ExitCode()
+	}
+	if strconv.Itoa(code) != args[0] {
+		ts.Fatalf("exit code %d, want %s", code, args[0])
+	}
+}
+
+func TestEverySubcommandHasAnExample(t *testing.T) {
+	w := newWorld(t)
+	for _, program := range []string{"nailgun", "fsbroker"} {
+		_, list, _ := strings.Cut(w.must(program, "--help"), "Commands:\n")
+		list, _, _ = strings.Cut(list, "\n\n")
+		names := 0
+		for line := range strings.Lines(list) {
+			if name := strings.Fields(line)[0]; line[2] != ' ' && name != "fsbroker" {
+				contains(t, w.must(program, name, "--help"), "Example")
+				names++
+			}
+		}
+		if names < 10 {
+			t.Errorf("%s lists %d subcommands", program, names)
+		}
+	}
+}
