@@ -33,11 +33,7 @@ type procEntry struct {
 
 // procEntry recognises such a file, wherever its filesystem is mounted.
 func (v *View) procEntry(f *File) (entry procEntry, ok bool) {
-	if f.fd < 0 || unix.Major(f.Stat.Dev) != 0 {
-		return entry, false
-	}
-	var system unix.Statfs_t
-	if unix.Fstatfs(f.fd, &system) == nil && system.Type != unix.PROC_SUPER_MAGIC {
+	if !f.onProc() {
 		return entry, false
 	}
 	host, err := v.hostPath(f.fd)
@@ -52,6 +48,15 @@ func (v *View) procEntry(f *File) (entry procEntry, ok bool) {
 	}
 	entry.own = ok && v.owns(host)
 	return entry, ok
+}
+
+// onProc tells whether a file may lie on a proc filesystem.
+func (f *File) onProc() bool {
+	if f.fd < 0 || unix.Major(f.Stat.Dev) != 0 {
+		return false
+	}
+	var system unix.Statfs_t
+	return unix.Fstatfs(f.fd, &system) != nil || system.Type == unix.PROC_SUPER_MAGIC
 }
 
 // opens tells whether the entry may be opened: for reading, if it is the client's own or what ps shows anyone.

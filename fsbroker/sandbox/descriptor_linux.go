@@ -46,6 +46,48 @@ func (p *pidfdCache) close() {
 	}
 }
 
+// A dirCache remembers the last few plain directories that calls have started in.
+type dirCache struct {
+	dirs [8]*fsbroker.PlainDir
+	next int
+}
+
+func (d *dirCache) close() {
+	for _, dir := range d.dirs {
+		dir.Close()
+	}
+}
+
+// plainDir returns the directory behind a descriptor of the caller's, if it is plain and path is an entry of it.
+func (c *call) plainDir(number int, path string) *fsbroker.PlainDir {
+	if number == cwd || !fsbroker.IsEntry(path) {
+		return nil
+	}
+	fd, err := c.handle(c.tid, number)
+	if err != nil {
+		return nil
+	}
+	var stat unix.Stat_t
+	if unix.Fstat(fd, &stat) == nil {
+		for _, dir := range c.dirs.dirs {
+			if dir.Is(&stat) {
+				unix.Close(fd)
+				return dir
+			}
+		}
+	}
+	file, err := c.keep(c.adopt(fd, 0))
+	if err != nil {
+		return nil
+	}
+	dir := c.Plain(file)
+	if d := &c.dirs; dir != nil {
+		d.dirs[d.next].Close()
+		d.dirs[d.next], d.next = dir, (d.next+1)%len(d.dirs)
+	}
+	return dir
+}
+
 // handle returns a descriptor that names the file behind one of a thread's, or its working directory.
 func (c *call) handle(tid, number int) (int, error) {
 	entry := "cwd"

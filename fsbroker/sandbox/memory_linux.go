@@ -33,7 +33,7 @@ func (c *call) transfer(number uintptr, address uint64, data []byte) error {
 
 // read copies an argument out of the caller. Only the copy is ever looked at.
 func (c *call) read(address uint64, data []byte) error {
-	if err := c.transfer(unix.SYS_PROCESS_VM_READV, address, data); err != nil {
+	if err := c.transfer(unix.SYS_PROCESS_VM_READV, address, data); err != nil || c.harmless {
 		return err
 	}
 	return c.pending()

@@ -12,7 +12,18 @@ const maxXattr = 64 << 10
 func openat(c *call) error {
 	flags := c.int(2)
 	c.writing = flags&(unix.O_ACCMODE|unix.O_CREAT) != 0
-	dir, path, err := c.path(0, 1)
+	c.harmless = !c.writing && flags&unix.O_TRUNC == 0
+	path, err := c.text(c.args[1])
+	if err != nil {
+		return err
+	}
+	if plain := c.plainDir(c.int(0), path); plain != nil {
+		if fd, ok := plain.Open(path, flags); ok {
+			c.paths = append(c.paths, path)
+			return c.inject(fd, flags&unix.O_CLOEXEC != 0)
+		}
+	}
+	dir, err := c.dirFor(c.int(0), path)
 	if err != nil {
 		return err
 	}
@@ -41,19 +52,23 @@ func (c *call) reopen(file *fsbroker.File, flags int) (int, error) {
 
 // ask puts a question to the kernel about the file that the first two arguments name.
 func (c *call) ask(flags int, question func(fd int) error) error {
+	c.harmless = true
 	path, err := c.targetPath(flags)
 	if err != nil {
 		return err
 	}
+	return c.askAbout(path, flags, question)
+}
+
+func (c *call) askAbout(path string, flags int, question func(fd int) error) error {
 	if path == "" && flags&unix.AT_EMPTY_PATH != 0 && c.int(0) != cwd {
-		// This is how glibc spells fstat. The caller holds the file, so its place does not matter.
+		// The caller holds the file, so its place does not matter.
 		fd, err := c.handle(c.tid, c.int(0))
 		if err != nil {
 			return err
 		}
 		defer unix.Close(fd)
-		var stat unix.Stat_t
-		if unix.Fstat(fd, &stat) != nil || !mayBeToken(&stat) {
+		if unix.Fstat(fd, &c.stat) != nil || !mayBeToken(&c.stat) {
 			return question(fd)
 		}
 	}
@@ -61,10 +76,6 @@ func (c *call) ask(flags int, question func(fd int) error) error {
 	if err != nil {
 		return err
 	}
-	return c.askAbout(file, question)
-}
-
-func (c *call) askAbout(file *fsbroker.File, question func(fd int) error) error {
 	if !file.Scaffolding() {
 		return question(file.FD())
 	}
@@ -77,11 +88,18 @@ func (c *call) askAbout(file *fsbroker.File, question func(fd int) error) error 
 }
 
 func fstatat(c *call) error {
-	var stat unix.Stat_t
-	if err := c.ask(c.int(3)&^unix.AT_NO_AUTOMOUNT, func(fd int) error { return unix.Fstat(fd, &stat) }); err != nil {
+	c.harmless = true
+	flags := c.int(3) &^ unix.AT_NO_AUTOMOUNT
+	path, err := c.targetPath(flags)
+	if err != nil {
 		return err
 	}
-	return c.write(c.args[2], bytesOf(&stat))
+	if plain := c.plainDir(c.int(0), path); plain != nil && plain.Stat(path, flags&noFollow == 0, &c.stat) {
+		c.paths = append(c.paths, path)
+	} else if err := c.askAbout(path, flags, func(fd int) error { return unix.Fstat(fd, &c.stat) }); err != nil {
+		return err
+	}
+	return c.write(c.args[2], bytesOf(&c.stat))
 }
 
 func statx(c *call) error {
@@ -106,7 +124,7 @@ func statfs(c *call) error {
 }
 
 func faccessat(c *call) error {
-	c.writing = c.int(2)&unix.W_OK != 0
+	c.harmless, c.writing = true, c.int(2)&unix.W_OK != 0
 	file, err := c.target(c.int(3) &^ unix.AT_EACCESS)
 	if err != nil {
 		return err
@@ -115,6 +133,7 @@ func faccessat(c *call) error {
 }
 
 func readlinkat(c *call) error {
+	c.harmless = true
 	size := c.int(3)
 	if size <= 0 {
 		return unix.EINVAL

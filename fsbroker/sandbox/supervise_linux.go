@@ -46,17 +46,20 @@ type (
 // A call is the system call that a receiver is performing. Its View sees /proc as the caller does.
 type call struct {
 	fsbroker.View
-	sandbox *Sandbox
-	notice  notification
-	tid     int
-	args    [7]uint64 // setxattr in its general form has seven
-	result  int
-	paths   []string
-	opened  []*fsbroker.File // closed when the call ends
-	writing bool             // it opens a file for writing
+	sandbox  *Sandbox
+	notice   notification
+	tid      int
+	args     [7]uint64 // setxattr in its general form has seven
+	result   int
+	paths    []string
+	opened   []*fsbroker.File // closed when the call ends
+	writing  bool             // it opens a file for writing
+	harmless bool             // it changes nothing, so arguments from the wrong process would do no harm
 
 	relieved bool // another receiver has taken over the listener
 	pidfds   pidfdCache
+	dirs     dirCache
+	stat     unix.Stat_t
 	buffer   [unix.PathMax]byte
 }
 
@@ -80,6 +83,7 @@ func (s *Sandbox) receive() {
 	c := &call{sandbox: s}
 	c.View = fsbroker.View{Namespace: s.ns, Processes: c, Umask: c.umask, Blocking: c.blocking, Refused: c.refused}
 	defer c.pidfds.close()
+	defer c.dirs.close()
 	for !c.relieved {
 		c.notice = notification{}
 		err := s.ioctl(unix.SECCOMP_IOCTL_NOTIF_RECV, unsafe.Pointer(&c.notice))
@@ -114,7 +118,7 @@ func (s *Sandbox) ioctl(request uintptr, argument unsafe.Pointer) error {
 
 func (c *call) serve() {
 	kind := &c.sandbox.calls[c.notice.number]
-	c.tid, c.result, c.paths, c.writing = int(c.notice.tid), 0, c.paths[:0], false
+	c.tid, c.result, c.paths, c.writing, c.harmless = int(c.notice.tid), 0, c.paths[:0], false, false
 	copy(c.args[:], c.notice.args[:])
 	err := kind.handle(c)
 	for _, file := range c.opened {
