@@ -175,7 +175,7 @@ func (w *walk) descend(n *node, at, path string) (*File, string, error) {
 		rest = next
 	}
 	file, err := w.open(n, at, path[:len(path)-len(rest)])
-	if err == unix.ELOOP { // one of them is a link
+	if err == unix.ELOOP || err == unix.ENAMETOOLONG { // one of them is a link, or links have made them too many
 		file, err = w.open(n, at, first)
 		rest = afterFirst
 	}

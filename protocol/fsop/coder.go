@@ -120,7 +120,7 @@ func (c *coder) lowBits(v *int64) *coder {
 }
 
 func (c *coder) int32(v *int64) *coder {
-	c.require(*v == int64(int32(*v)), syscall.EOVERFLOW)
+	c.require(c.decoding || *v == int64(int32(*v)), syscall.EOVERFLOW)
 	if c.lowBits(v); c.decoding {
 		*v = int64(int32(*v))
 	}
