@@ -33,6 +33,7 @@ type brokerRunCmd struct {
 	NoDefaults bool       `help:"Drop the system's files, /proc, the terminal and the temporary directory."`
 	Show       bool       `help:"Print the grants and exit."`
 	NoHint     bool       `help:"When the program fails, do not name the paths that were refused."`
+	Grouped    bool       `hidden:"" help:"Pass no signal on, since the caller signals the process group; on SIGUSR2, kill the program."`
 	Argv0      *string    `name:"argv0" placeholder:"NAME" help:"Give the program this name as its argv[0]."`
 	Command    []string   `arg:"" optional:"" passthrough:"partial" help:"The program and its arguments."`
 }

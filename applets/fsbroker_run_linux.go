@@ -26,7 +26,7 @@ func (c *brokerRunCmd) Run() error {
 	if err != nil {
 		return err
 	}
-	box, err := sandbox.New(sandbox.Config{Grants: grants, NoDefaults: c.NoDefaults, Net: c.Net, Log: log})
+	box, err := sandbox.New(sandbox.Config{Grants: grants, NoDefaults: c.NoDefaults, Net: c.Net, Grouped: c.Grouped, Log: log})
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,7 @@
 package fsbroker
 
 import (
+	"errors"
 	"strings"
 	"time"
 
@@ -133,7 +134,7 @@ func (c *session) exec(m *fsop.Exec) error {
 	}
 	defer file.Close()
 	m.Command = ProcPath(m.Slot)
-	if m.FD, err = c.Reopen(file, unix.O_RDONLY); err == unix.EACCES {
+	if m.FD, err = c.Reopen(file, unix.O_RDONLY); errors.Is(err, unix.EACCES) {
 		m.FD, err = c.Reopen(file, unix.O_PATH)
 	}
 	return err

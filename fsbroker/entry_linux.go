@@ -1,6 +1,7 @@
 package fsbroker
 
 import (
+	"errors"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -78,10 +79,10 @@ func (v *View) make(dir *File, path string, create func(e entry, name string) er
 	if e.mount.writable() {
 		return create(e, e.hostName+e.slashes)
 	}
-	switch err := v.exists(e); err {
-	case nil:
+	switch err := v.exists(e); {
+	case err == nil:
 		return unix.EEXIST
-	case unix.ENOENT:
+	case errors.Is(err, unix.ENOENT):
 		return v.readOnly(e.path(), Create)
 	default:
 		return err
@@ -216,7 +217,7 @@ func (v *View) Bind(socket int, dir *File, path string) error {
 		}
 		return unix.Bind(socket, address)
 	})
-	if err == unix.EEXIST {
+	if errors.Is(err, unix.EEXIST) {
 		return unix.EADDRINUSE
 	}
 	return err

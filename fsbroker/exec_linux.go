@@ -2,6 +2,7 @@ package fsbroker
 
 import (
 	"bytes"
+	"errors"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -51,7 +52,7 @@ func (v *View) executableHead(file *File) ([]byte, error) {
 		return nil, err
 	}
 	fd, err := v.Reopen(file, unix.O_RDONLY)
-	if err == unix.EACCES {
+	if errors.Is(err, unix.EACCES) {
 		return nil, nil
 	}
 	if err != nil {

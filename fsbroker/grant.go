@@ -30,11 +30,13 @@ const (
 	Link
 	// OwnProc shows the entries in /proc that belong to a View's Processes.
 	OwnProc
+	// Hide makes a directory within an earlier grant show only what other grants put there.
+	Hide
 )
 
 // String returns the name of the access, which for the first three is that of its flag.
 func (a Access) String() string {
-	return [...]string{"ro", "rw", "create", "empty", "link", "own"}[a]
+	return [...]string{"ro", "rw", "create", "empty", "link", "own", "hide"}[a]
 }
 
 // A Grant is a path and the rights to it.

@@ -48,11 +48,11 @@ func newSocket(t *testing.T) int {
 	return fd
 }
 
-func wantAll(t *testing.T, results map[string]error, want error) {
+func wantReadOnly(t *testing.T, results map[string]error) {
 	t.Helper()
 	for what, err := range results {
-		if !errors.Is(err, want) {
-			t.Errorf("%s: got %v, want %v", what, err, want)
+		if !errors.Is(err, unix.EROFS) {
+			t.Errorf("%s: got %v", what, err)
 		}
 	}
 }
@@ -76,8 +76,8 @@ func TestWhatIsNotGrantedDoesNotExist(t *testing.T) {
 	wantErr(t, c.Link("secret", "in/x"), unix.ENOENT)
 	wantErr(t, c.Rename("secret", "in/x"), unix.ENOENT)
 	// A name that is hidden answers as one that is free.
-	wantAll(t, creations(t, c, "secret"), unix.EROFS)
-	wantAll(t, creations(t, c, "free"), unix.EROFS)
+	wantReadOnly(t, creations(t, c, "secret"))
+	wantReadOnly(t, creations(t, c, "free"))
 	wantErr(t, tryOpen(c, "in/up", os.O_WRONLY|os.O_CREATE|os.O_TRUNC), unix.EROFS)
 	wantNames(t, c, ".", "in")
 	wantNames(t, c, "/", strings.Split(root, "/")[1])
@@ -93,12 +93,12 @@ func TestReadOnlyGrants(t *testing.T) {
 	root := plant(t, "tree/file", "tree/empty/", "single", "out/link -> ../tree/file", "out/own")
 	c := serve(t, root, ro("tree"), ro("single"), rw("out"))
 	for _, path := range []string{"tree/file", "single"} {
-		wantAll(t, changes(c, path), unix.EROFS)
+		wantReadOnly(t, changes(c, path))
 		wantErr(t, c.Link(path, "out/alias"), unix.EXDEV)
 		wantErr(t, tryOpen(c, path, os.O_CREATE|os.O_EXCL), unix.EEXIST)
 		wantContent(t, c, path, path)
 	}
-	wantAll(t, creations(t, c, "tree/new"), unix.EROFS)
+	wantReadOnly(t, creations(t, c, "tree/new"))
 	wantErr(t, tryOpen(c, "tree", unix.O_TMPFILE|os.O_RDWR), unix.EROFS)
 	wantErr(t, tryOpen(c, "out/link", os.O_WRONLY), unix.EROFS)
 	wantErr(t, c.Rmdir("tree/empty"), unix.EROFS)
@@ -112,7 +112,7 @@ func TestTheDeepestGrantWins(t *testing.T) {
 	root := plant(t, "a/b/.git/config", "a/b/.git/tmp/", "a/other/", "alias -> a/b/.git", "named -> kept", "kept", "twice")
 	c := serve(t, root, rw("."), ro("a/b/.git"), rw("a/b/.git/tmp"), ro("named"), ro("twice"), rw("twice"))
 	for _, path := range []string{"a/b/.git/config", "alias/config", "a/other/../b/./.git//config", "kept", "twice"} {
-		wantAll(t, changes(c, path), unix.EROFS)
+		wantReadOnly(t, changes(c, path))
 	}
 	for path, want := range map[string]error{"a/b/.git": unix.EROFS, "a/b": unix.EBUSY, "a/": unix.EBUSY, "named": unix.EBUSY} {
 		wantErr(t, c.Rename(path, "moved"), want)

@@ -35,6 +35,7 @@ type node struct {
 	children map[string]*node
 	link     string // the text, if the node is a symbolic link
 	mount    *mount // the grant that covers it; nil for scaffolding, which shows only its children
+	hidden   bool   // it is scaffolding even within a grant
 	ino      uint64
 }
 
@@ -143,6 +144,14 @@ func (ns *Namespace) add(grant Grant) (way []waypoint, err error) {
 			ns.grants = append(ns.grants, grant)
 		}
 		return append(way, waypoint{path: host}), nil
+	case grant.Access == Hide && cover == nil:
+		return nil, nil
+	case grant.Access == Hide:
+		n, err := ns.insert(m.at)
+		if err == nil {
+			n.hidden = true
+		}
+		return nil, err
 	case grant.Optional && cover != nil && (cover.writable() || !m.writable()):
 		return way, nil
 	case !isDir && m.at == "":
@@ -199,7 +208,7 @@ func (ns *Namespace) inherit(n *node) error {
 			if m.writable() && foldsCase(m.dir, path.Dir(inside), name) {
 				return fmt.Errorf("cannot protect %q: its directory ignores the case of names", child.path)
 			}
-			if child.mount == nil && child.link == "" {
+			if child.mount == nil && child.link == "" && !child.hidden {
 				if fd, err := openBeneath(m.dir, inside+"/"); err == nil {
 					unix.Close(fd)
 					child.mount = m

@@ -3,6 +3,7 @@ package fsbroker
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"maps"
 	"runtime"
 	"slices"
@@ -86,7 +87,7 @@ func (w *walk) create(path string, flags int, mode uint32) (int, *File, error) {
 		fd, file, err := w.createEntry(e, flags, mode)
 		at = e.parent.path
 		e.close()
-		if err == unix.EEXIST && flags&unix.O_EXCL == 0 { // another process was quicker
+		if errors.Is(err, unix.EEXIST) && flags&unix.O_EXCL == 0 { // another process was quicker
 			path = e.name
 			continue
 		}
@@ -108,7 +109,7 @@ func (w *walk) createEntry(e entry, flags int, mode uint32) (int, *File, error) 
 	case err == nil && flags&unix.O_EXCL != 0:
 		file.Close()
 		return -1, nil, unix.EEXIST
-	case err != unix.ENOENT || !isName(e.name):
+	case !errors.Is(err, unix.ENOENT) || !isName(e.name):
 		return -1, file, err
 	case !e.mount.writable() || e.fixed:
 		return -1, nil, w.readOnly(e.path(), Create)
@@ -172,7 +173,7 @@ func (v *View) Await(fd int, call func(fd int) error) error {
 		defer runtime.UnlockOSThread()
 		thread <- unix.Gettid()
 		err := call(fd)
-		for err == unix.EINTR {
+		for errors.Is(err, unix.EINTR) {
 			err = call(fd)
 		}
 		done <- err
@@ -220,7 +221,7 @@ func (v *View) List(dir *File) ([]fsop.Entry, error) {
 	entries = slices.DeleteFunc(entries, func(entry fsop.Entry) bool { return children[entry.Name] != nil })
 	for _, name := range slices.Sorted(maps.Keys(children)) {
 		file, err := v.Lookup(nil, children[name].path, false)
-		if err == unix.ENOENT || err == unix.EACCES {
+		if errors.Is(err, unix.ENOENT) || errors.Is(err, unix.EACCES) {
 			continue
 		}
 		if err != nil {

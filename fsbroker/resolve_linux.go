@@ -1,6 +1,7 @@
 package fsbroker
 
 import (
+	"errors"
 	"path"
 	"strings"
 
@@ -175,7 +176,7 @@ func (w *walk) descend(n *node, at, path string) (*File, string, error) {
 		rest = next
 	}
 	file, err := w.open(n, at, path[:len(path)-len(rest)])
-	if err == unix.ELOOP || err == unix.ENAMETOOLONG { // one of them is a link, or links have made them too many
+	if errors.Is(err, unix.ELOOP) || errors.Is(err, unix.ENAMETOOLONG) { // one of them is a link, or links have made them too many
 		file, err = w.open(n, at, first)
 		rest = afterFirst
 	}

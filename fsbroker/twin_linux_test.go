@@ -107,14 +107,14 @@ func (w *twins) path() string {
 			continue
 		}
 		var fd int
-		for err = unix.EAGAIN; err == unix.EAGAIN; { // a rename anywhere on the machine makes ".." uncertain
+		for err = unix.EAGAIN; errors.Is(err, unix.EAGAIN); { // a rename anywhere on the machine makes ".." uncertain
 			fd, err = unix.Openat2(w.top, "."+strings.TrimPrefix(here, "/tree")+"/"+path,
 				&unix.OpenHow{Flags: unix.O_PATH | unix.O_CLOEXEC, Resolve: unix.RESOLVE_BENEATH})
 		}
 		if err == nil {
 			unix.Close(fd)
 		}
-		if err != unix.EXDEV {
+		if !errors.Is(err, unix.EXDEV) {
 			return path
 		}
 	}

@@ -18,6 +18,9 @@ import (
 type Relay struct {
 	// Busy is held for reading by work that a stop of this process must not interrupt.
 	Busy sync.RWMutex
+	// Grouped says that signals come to the whole process group, so that none is
+	// passed on. SIGUSR2 then asks for the child to be killed.
+	Grouped bool
 
 	signals chan os.Signal
 }
@@ -81,9 +84,12 @@ func (r *Relay) forward(child int, done <-chan struct{}) {
 		case <-done:
 			return
 		case sig := <-r.signals:
-			if !fromTerminal(sig) {
-				_ = unix.PidfdSendSignal(child, sig.(syscall.Signal), nil, 0) // the child may have ended
+			if r.Grouped && sig == unix.SIGUSR2 {
+				sig = unix.SIGKILL
+			} else if r.Grouped || fromTerminal(sig) {
+				continue
 			}
+			_ = unix.PidfdSendSignal(child, sig.(syscall.Signal), nil, 0) // the child may have ended
 		}
 	}
 }

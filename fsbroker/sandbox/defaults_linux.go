@@ -35,6 +35,8 @@ func (s *Sandbox) grants() []fsbroker.Grant {
 	if pwd, err := os.Getwd(); err == nil && pwd != s.cwd { // $PWD, which passes through links
 		optional(fsbroker.Empty, pwd)
 	}
+	// A program that walked into the mirror would take its entries for the files that they stand for.
+	grants = append(grants, fsbroker.Grant{Path: s.private.path, Access: fsbroker.Hide})
 	if s.config.NoDefaults {
 		return grants
 	}

@@ -1,6 +1,7 @@
 package sandbox
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 
@@ -93,7 +94,7 @@ func (c *call) handle(tid, number int) (int, error) {
 	entry := "cwd"
 	if number != cwd {
 		// Containers commonly forbid pidfd_getfd.
-		if fd, err := c.pidfds.copyFD(tid, number); err != unix.EPERM && err != unix.ENOSYS {
+		if fd, err := c.pidfds.copyFD(tid, number); !errors.Is(err, unix.EPERM) && !errors.Is(err, unix.ENOSYS) {
 			return fd, err
 		}
 		entry = fmt.Sprint("fd/", number)

@@ -1,6 +1,7 @@
 package sandbox
 
 import (
+	"errors"
 	"os"
 
 	"golang.org/x/sys/unix"
@@ -24,7 +25,7 @@ func execveat(c *call) error {
 		return err
 	}
 	binary, _, err := c.Program(dir, file, "", nil)
-	if binary.Close(); err == unix.ENOENT { // an interpreter that is not granted
+	if binary.Close(); errors.Is(err, unix.ENOENT) { // an interpreter that is not granted
 		return err
 	}
 	return errProceed

@@ -31,6 +31,8 @@ type Config struct {
 	NoDefaults bool
 	// Net allows TCP and UDP.
 	Net bool
+	// Grouped is that of relay.Relay.
+	Grouped bool
 	// Log, if set, records every brokered call.
 	Log *fsbroker.Log
 }
@@ -69,6 +71,7 @@ func New(config Config) (_ *Sandbox, err error) {
 		}
 	}
 	s := &Sandbox{config: config, relay: relay.New()}
+	s.relay.Grouped = config.Grouped
 	if s.cwd, err = unix.Getwd(); err != nil {
 		return nil, fmt.Errorf("cannot find the working directory: %w", err)
 	}

@@ -126,11 +126,11 @@ func (c *call) serve() {
 	}
 	c.opened = c.opened[:0]
 
-	reply, answered := response{id: c.notice.id}, err == errAnswered
+	reply, answered := response{id: c.notice.id}, errors.Is(err, errAnswered)
 	switch errno, isErrno := errors.AsType[unix.Errno](err); {
 	case err == nil || answered:
 		reply.value, err = int64(c.result), nil
-	case err == errProceed:
+	case errors.Is(err, errProceed):
 		reply.flags, err = unix.SECCOMP_USER_NOTIF_FLAG_CONTINUE, nil
 	case isErrno:
 		reply.errno = -int32(errno)
@@ -138,7 +138,7 @@ func (c *call) serve() {
 		reply.errno = -int32(unix.EIO)
 	}
 	if log := c.sandbox.config.Log; log != nil && len(c.paths) > 0 {
-		if err == restartCall {
+		if errors.Is(err, restartCall) {
 			err = unix.EINTR
 		}
 		log.Record(kind.name, c.paths, err)

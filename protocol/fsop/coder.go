@@ -199,10 +199,9 @@ func (c *coder) countedPath(s *string) *coder {
 }
 
 // path codes a string that runs to the end of the payload.
-func (c *coder) path(s *string) *coder {
+func (c *coder) path(s *string) {
 	c.text(s, len(c.Data))
 	c.paths = append(c.paths, *s)
-	return c
 }
 
 func (c *coder) strings(list *[]string) *coder {
