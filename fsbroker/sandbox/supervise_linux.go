@@ -144,7 +144,7 @@ func (c *call) serve() {
 		log.Record(kind.name, c.paths, err)
 	}
 	// Any other failure means that the caller has been killed.
-	for !answered && c.sandbox.ioctl(unix.SECCOMP_IOCTL_NOTIF_SEND, unsafe.Pointer(&reply)) == unix.EINTR {
+	for !answered && errors.Is(c.sandbox.ioctl(unix.SECCOMP_IOCTL_NOTIF_SEND, unsafe.Pointer(&reply)), unix.EINTR) {
 		continue
 	}
 }
