@@ -33,6 +33,10 @@ func TestMain(m *testing.M) {
 	}
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGTSTP, syscall.SIGTTIN, syscall.SIGTTOU)
 	syscall.Umask(0o022)
+	// Nor do commands get the descriptors that a runner left open.
+	for fd := 3; fd < 1024; fd++ {
+		syscall.CloseOnExec(fd)
+	}
 	if binDir = os.Getenv(ownNetworkVariable); binDir != "" {
 		os.Exit(m.Run())
 	}

@@ -108,3 +108,9 @@ func TestOversizedRequestIsRefused(t *testing.T) {
 		equal(t, len(w.must("ng", "ng-echo", "--nailgun-filearg=big")), 3<<20+1)
 	})
 }
+
+func TestProgramsInheritNothingFromTheServer(t *testing.T) {
+	w := newWorld(t)
+	w.startServer(w.command("sh", "-c", `exec nailgun serve "$NAILGUN_SERVER" 7</dev/null`))
+	equal(t, w.run("ng", "ls", "/dev/fd/"), w.run("ls", "/dev/fd/"))
+}

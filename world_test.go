@@ -30,6 +30,8 @@ type world struct {
 	dir  string              // where commands run
 	env  []string            // what commands get
 	user *syscall.Credential // who runs them; nil for the test's own user
+
+	patience time.Duration // how long one may take
 }
 
 // A result is all that a finished command showed. A signal's code is its negated number.
@@ -47,7 +49,7 @@ func newWorld(t testing.TB) *world {
 	root, err = filepath.EvalSymlinks(root)
 	check(t, err)
 	check(t, os.Chmod(root, 0o755))
-	w := &world{t: t, root: root, dir: filepath.Join(root, "work")}
+	w := &world{t: t, root: root, dir: filepath.Join(root, "work"), patience: patience}
 	t.Cleanup(w.remove)
 	check(t, os.Mkdir(w.dir, 0o755))
 	for name, dir := range map[string]string{
@@ -205,7 +207,7 @@ func (w *world) start(cmd *exec.Cmd) func() result {
 	check(w.t, cmd.Start())
 	return func() result {
 		w.t.Helper()
-		timer := time.AfterFunc(patience, func() { _ = cmd.Process.Kill() })
+		timer := time.AfterFunc(w.patience, func() { _ = cmd.Process.Kill() })
 		_ = cmd.Wait()
 		if !timer.Stop() {
 			w.t.Errorf("%q hung", cmd.Args)

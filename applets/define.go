@@ -108,7 +108,7 @@ func (c *addCmd) link() (string, error) {
 }
 
 type removeCmd struct {
-	Name string `arg:"" help:"The nail's name."`
+	Name string `arg:"" complete:"defined" help:"The nail's name."`
 }
 
 func (removeCmd) Help() string { return example("nailgun remove black") }
@@ -119,7 +119,7 @@ func (c *removeCmd) Run() error {
 		return err
 	}
 	// The links go first: one that outlived a confined nail's definition would run it unconfined.
-	removed, err := links.Remove(c.Name, func(string) bool { return true })
+	removed, err := links.Remove(c.Name)
 	if err == nil {
 		if err = os.Remove(definitions.Path(c.Name)); err == nil {
 			removed = append(removed, definitions.Path(c.Name))

@@ -14,17 +14,20 @@ import (
 
 // nailgunCLI is the grammar of nailgun.
 type nailgunCLI struct {
-	Serve    serveCmd    `cmd:"" help:"Run a server."`
-	Ng       ngCmd       `cmd:"" passthrough:"" help:"Be the client, ng."`
-	Fsbroker fsbrokerCLI `cmd:"" help:"Be the filesystem broker, fsbroker."`
-	Nail     nailCmd     `cmd:"" passthrough:"" help:"Run a bundled nail with no server."`
-	Add      addCmd      `cmd:"" help:"Define a nail, and link its name to the client."`
-	Remove   removeCmd   `cmd:"" help:"Remove a nail's definition and links."`
-	List     listCmd     `cmd:"" help:"List the nails."`
-	Status   statusCmd   `cmd:"" help:"Show the server, its workers and its calls."`
-	Stop     stopCmd     `cmd:"" help:"Stop the server."`
-	Compare  compareCmd  `cmd:"" help:"Run a command bare and warm, and compare results and times."`
-	Version  versionCmd  `cmd:"" help:"Show the version."`
+	Serve      serveCmd      `cmd:"" help:"Run a server."`
+	Ng         ngCmd         `cmd:"" passthrough:"" help:"Be the client, ng."`
+	Fsbroker   fsbrokerCLI   `cmd:"" help:"Be the filesystem broker, fsbroker."`
+	Nail       nailCmd       `cmd:"" passthrough:"" help:"Run a bundled nail with no server."`
+	Add        addCmd        `cmd:"" help:"Define a nail, and link its name to the client."`
+	Remove     removeCmd     `cmd:"" help:"Remove a nail's definition and links."`
+	List       listCmd       `cmd:"" help:"List the nails."`
+	Status     statusCmd     `cmd:"" help:"Show the server, its workers and its calls."`
+	Stop       stopCmd       `cmd:"" help:"Stop the server."`
+	Compare    compareCmd    `cmd:"" help:"Run a command bare and warm, and compare results and times."`
+	Install    installCmd    `cmd:"" help:"Install this binary, with its links, manual pages and completions."`
+	Uninstall  uninstallCmd  `cmd:"" help:"Remove what install put in place."`
+	Completion completionCmd `cmd:"" help:"Print the completion script for a shell."`
+	Version    versionCmd    `cmd:"" help:"Show the version."`
 }
 
 // ngCmd is here for help and completion. Main hands the client its arguments itself.
@@ -35,7 +38,7 @@ type ngCmd struct {
 func (ngCmd) Help() string { return example("nailgun ng javac Hello.java") }
 
 type nailCmd struct {
-	Nail []string `arg:"" help:"The nail's name and its arguments."`
+	Nail []string `arg:"" complete:"bundled" help:"The nail's name and its arguments."`
 }
 
 func (nailCmd) Help() string { return example("nailgun nail ng-hash sha256 README.md") }

@@ -14,18 +14,21 @@ import (
 const optionPrefix = "--nailgun-"
 
 // An Option is one of the client's own, which may stand anywhere among the nail's arguments.
-type Option struct{ Name, Value, Help string }
+type Option struct {
+	Name, Value, Help string
+	Choices           []string
+}
 
 // Options lists them for help, the manual page and completion.
 var Options = []Option{
-	{"--nailgun-server", "ADDRESS", "Use this server: HOST, HOST:PORT or local:PATH. Default: $NAILGUN_SERVER."},
-	{"--nailgun-port", "PORT", "Use this TCP port. Default: $NAILGUN_PORT."},
-	{"--nailgun-stdin", "MODE", "Send stdin as the server expects it: per-chunk, once or eager. Default: $NAILGUN_STDIN, or per-chunk."},
-	{"--nailgun-filearg", "FILE", "Pass the whole of FILE as one argument."},
-	{"--nailgun-DNAME=VALUE", "", "Set a variable in the nail's environment."},
-	{"--nailgun-showversion", "", "Print the client's version, and go on."},
-	{"--nailgun-version", "", "Print the client's version, and exit."},
-	{"--nailgun-help", "", "Print this help, and exit."},
+	{"--nailgun-server", "ADDRESS", "Use this server: HOST, HOST:PORT or local:PATH. Default: $NAILGUN_SERVER.", nil},
+	{"--nailgun-port", "PORT", "Use this TCP port. Default: $NAILGUN_PORT.", nil},
+	{"--nailgun-stdin", "MODE", "Send stdin as the server expects it: per-chunk, once or eager. Default: $NAILGUN_STDIN, or per-chunk.", []string{"per-chunk", "once", "eager"}},
+	{"--nailgun-filearg", "FILE", "Pass the whole of FILE as one argument.", nil},
+	{"--nailgun-DNAME=VALUE", "", "Set a variable in the nail's environment.", nil},
+	{"--nailgun-showversion", "", "Print the client's version, and go on.", nil},
+	{"--nailgun-version", "", "Print the client's version, and exit.", nil},
+	{"--nailgun-help", "", "Print this help, and exit.", nil},
 }
 
 // An invocation is a command line and the variables that go with it, understood.

@@ -8,7 +8,6 @@ import (
 	"net"
 	"os"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"syscall"
 	"time"
@@ -65,7 +64,7 @@ func spawn(socket address.Address) error {
 		return err
 	}
 	defer answer.Close()
-	keepDescriptors()
+	self.KeepDescriptors()
 	_, err = syscall.ForkExec(binary, []string{"nailgun", "serve", "--on-demand", socket.String()}, &syscall.ProcAttr{
 		Dir: "/", Env: os.Environ(), Files: []uintptr{null.Fd(), output.Fd(), output.Fd()},
 		Sys: &syscall.SysProcAttr{Setsid: true},
@@ -83,18 +82,4 @@ func spawn(socket address.Address) error {
 		return errors.New(strings.ReplaceAll(strings.TrimSpace(line+string(rest)), "nailgun: ", ""))
 	}
 	return fmt.Errorf("it did not report that it was ready: %w", err)
-}
-
-// keepDescriptors keeps what the client inherited from the server, which would
-// hold a pipe or a lock of the caller's for as long as it runs.
-func keepDescriptors() {
-	entries, err := os.ReadDir("/dev/fd")
-	for _, entry := range entries {
-		if fd, _ := strconv.Atoi(entry.Name()); fd > 2 {
-			syscall.CloseOnExec(fd)
-		}
-	}
-	for fd := 3; err != nil && fd < 1<<16; fd++ {
-		syscall.CloseOnExec(fd)
-	}
 }

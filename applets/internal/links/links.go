@@ -8,7 +8,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"nailgun/applets/internal/xdg"
 	"nailgun/nails"
@@ -100,23 +99,29 @@ func Record(path string) error {
 	return err
 }
 
-// Recorded returns the names of the nails whose links were recorded.
-func Recorded() (names []string) {
+// RemoveAll removes the recorded links that lead to a binary.
+func RemoveAll(binary string) error {
 	dir, err := recordDir("")
 	if err != nil {
-		return nil
+		return nil // Then none can have been recorded.
 	}
 	entries, _ := os.ReadDir(dir)
 	for _, entry := range entries {
-		names = append(names, entry.Name())
+		if _, err := remove(entry.Name(), func(path string) bool { return sameFile(path, binary) }); err != nil {
+			return err
+		}
 	}
-	return names
+	return nil
 }
 
-// Remove removes the recorded links of a nail that are still ours and that choose accepts.
-func Remove(name string, choose func(path string) bool) (removed []string, err error) {
+// Remove removes the recorded links of a nail that are still ours.
+func Remove(name string) (removed []string, err error) {
+	return remove(name, func(string) bool { return true })
+}
+
+func remove(name string, choose func(path string) bool) (removed []string, err error) {
 	dir, err := recordDir(name)
-	if err != nil || strings.Contains(name, "/") {
+	if err != nil {
 		return nil, err
 	}
 	entries, _ := os.ReadDir(dir)

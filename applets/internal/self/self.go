@@ -1,11 +1,13 @@
-// Package self knows the running binary: its version, and its file.
+// Package self knows the running binary: its version, its file, and what it inherited.
 package self
 
 import (
 	"os"
 	"runtime"
 	"runtime/debug"
+	"strconv"
 	"strings"
+	"syscall"
 )
 
 // A release build sets these with -ldflags -X.
@@ -55,5 +57,19 @@ func Watch() (replaced func() bool) {
 	return func() bool {
 		now, err := os.Stat(path)
 		return err == nil && !os.SameFile(was, now)
+	}
+}
+
+// KeepDescriptors keeps the descriptors above 2 that this process inherited from its
+// children, which would hold a stranger's pipe or lock for as long as they run.
+func KeepDescriptors() {
+	entries, err := os.ReadDir("/dev/fd")
+	for _, entry := range entries {
+		if fd, _ := strconv.Atoi(entry.Name()); fd > 2 {
+			syscall.CloseOnExec(fd)
+		}
+	}
+	for fd := 3; err != nil && fd < 1<<16; fd++ {
+		syscall.CloseOnExec(fd)
 	}
 }

@@ -57,6 +57,7 @@ type server struct {
 // Run serves until the server is stopped.
 func Run(config Config) error {
 	debug.SetMaxThreads(maxThreads)
+	self.KeepDescriptors()
 	s := &server{Config: config, stopping: make(chan struct{})}
 	signals := catchSignals()
 	token, err := readToken(config.TokenFile)

@@ -1,0 +1,232 @@
+package main
+
+import (
+	"crypto/sha256"
+	"flag"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"nailgun/protocol/ngp"
+)
+
+var soak = flag.Bool("soak", false, "run the soak tests at full size")
+
+// sized returns the size of a soak test: the full one with -soak.
+func sized(short, full int) int {
+	if *soak {
+		return full
+	}
+	return short
+}
+
+// statusField reads a number, such as VmRSS in KiB, from a process's status in /proc.
+func statusField(t testing.TB, pid int, name string) int {
+	t.Helper()
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+	check(t, err)
+	_, rest, _ := strings.Cut(string(status), "\n"+name+":")
+	n, err := strconv.Atoi(strings.Fields(rest)[0])
+	check(t, err)
+	return n
+}
+
+func childrenOf(pid int) (children []int) {
+	lists, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/children", pid))
+	for _, list := range lists {
+		text, _ := os.ReadFile(list)
+		for _, field := range strings.Fields(string(text)) {
+			child, _ := strconv.Atoi(field)
+			children = append(children, child)
+		}
+	}
+	return children
+}
+
+func descriptorsOf(pid int) int {
+	entries, _ := os.ReadDir(fmt.Sprintf("/proc/%d/fd", pid))
+	return len(entries)
+}
+
+// holdings notes what a server holds, and returns a function that waits until it holds no more than that.
+func (w *world) holdings(s *server) (expectReleased func()) {
+	w.must("ng", "true")
+	goroutines, descriptors, children := 1<<30, 1<<30, len(childrenOf(s.pid))
+	// The calls that ask are not quite over when they have answered, so the least counts.
+	for range 10 {
+		descriptors, goroutines = min(descriptors, descriptorsOf(s.pid)), min(goroutines, w.status().Goroutines)
+		time.Sleep(10 * time.Millisecond)
+	}
+	return func() {
+		w.t.Helper()
+		eventually(w.t, "descriptors, children and goroutines are back where they began", func() bool {
+			return descriptorsOf(s.pid) <= descriptors && len(childrenOf(s.pid)) == children && w.status().Goroutines <= goroutines
+		})
+	}
+}
+
+// mixedCall makes the call that a seed stands for, and says what was wrong with it.
+func (w *world) mixedCall(seed uint64, noise string) error {
+	random := rand.New(rand.NewPCG(seed, 0))
+	id, code := strconv.FormatUint(seed, 10), random.IntN(100)
+	input := id + noise[:random.IntN(1<<random.IntN(19))]
+	var words []string
+	var want result
+	switch kind := random.IntN(20); {
+	case kind < 5:
+		words, want = []string{"ng-echo", id}, result{stdout: id + "\n"}
+	case kind < 10:
+		words, want = []string{"ng-cat"}, result{stdout: input}
+	case kind < 13:
+		words, want = []string{"ng-hash", "sha256"}, result{stdout: fmt.Sprintf("%x  -\n", sha256.Sum256([]byte(input)))}
+	case kind < 15:
+		words, want = []string{"ng-exit", strconv.Itoa(code)}, result{code: code}
+	case kind < 17:
+		words, want = []string{"ng-env"}, result{stdout: "ID=" + id + "\n"}
+	case kind < 18:
+		words, want = []string{"cat"}, result{stdout: input}
+	default:
+		words, want = []string{"sh", "-c", "echo $ID >&2; exit " + strconv.Itoa(code)}, result{stderr: id + "\n", code: code}
+	}
+
+	var stdout, stderr strings.Builder
+	request := &ngp.Request{Command: words[0], Args: words[1:], Env: []string{"ID=" + id}, Stdin: strings.NewReader(input), Stdout: &stdout, Stderr: &stderr}
+	finish := func() {}
+	if random.IntN(2) == 0 {
+		finish = throughPipes(w.t, request)
+	}
+	status, err := w.call(request)
+	finish()
+	if got := (result{stdout.String(), stderr.String(), status.Code}); got != want || err != nil {
+		return fmt.Errorf("call %d, %q: got %.200v, %v", seed, words, got, err) //nolint:errorlint // it may be nil
+	}
+	return nil
+}
+
+// throughPipes makes a request's streams files, which a client passes on a Unix socket.
+func throughPipes(t testing.TB, request *ngp.Request) (finish func()) {
+	var copies sync.WaitGroup
+	var ends [3][2]*os.File
+	for fd, to := range []io.Writer{nil, request.Stdout, request.Stderr} {
+		r, w, err := os.Pipe()
+		if err != nil {
+			t.Error(err)
+		}
+		// Fd makes the end that is passed on block, as a shell's would.
+		if from := request.Stdin; fd == 0 {
+			r.Fd()
+			copies.Go(func() { _, _ = io.Copy(w, from); _ = w.Close() })
+		} else {
+			w.Fd()
+			copies.Go(func() { _, _ = io.Copy(to, r); _ = r.Close() })
+		}
+		ends[fd] = [2]*os.File{r, w}
+	}
+	request.Stdin, request.Stdout, request.Stderr = ends[0][0], ends[1][1], ends[2][1]
+	return func() {
+		_, _, _ = ends[0][0].Close(), ends[1][1].Close(), ends[2][1].Close()
+		copies.Wait()
+	}
+}
+
+func TestSoakMixedCalls(t *testing.T) {
+	noise := randomBytes(1 << 18)
+	onBothTransports(t, func(t *testing.T, w *world, s *server) {
+		expectReleased := w.holdings(s)
+		var next atomic.Int64
+		var clients sync.WaitGroup
+		for range 16 {
+			clients.Go(func() {
+				for seed := next.Add(1); seed <= int64(sized(1000, 50000)) && !t.Failed(); seed = next.Add(1) {
+					if err := w.mixedCall(uint64(seed), noise); err != nil {
+						t.Error(err)
+					}
+				}
+			})
+		}
+		clients.Wait()
+		expectReleased()
+	})
+}
+
+func TestSoakHeldCalls(t *testing.T) {
+	calls := sized(300, 5000)
+	onBothTransports(t, func(t *testing.T, w *world, s *server) {
+		w.patience = 5 * patience
+		expectReleased, before := w.holdings(s), statusField(t, s.pid, "VmRSS")
+		stdin, hold, err := os.Pipe()
+		check(t, err)
+		defer stdin.Close()
+		output, err := os.Create(w.path("output"))
+		check(t, err)
+		defer output.Close()
+		var clients sync.WaitGroup
+		for range calls {
+			clients.Go(func() {
+				if status, err := w.call(&ngp.Request{Command: "ng-cat", Env: w.env, Stdin: stdin, Stdout: output, Stderr: output}); err != nil || status.Code != 0 {
+					t.Errorf("%v, %v", status, err)
+				}
+			})
+		}
+		eventually(t, "all calls run", func() bool { return w.counts("ng-cat").Running == calls || t.Failed() })
+		equal(t, w.must("ng", "echo", "still"), "still\n")
+		each := (statusField(t, s.pid, "VmRSS") - before) / calls
+		t.Logf("%d calls take %d KiB each", calls, each)
+		if each > 100 && !raced {
+			t.Error("that is more than 100 KiB")
+		}
+		check(t, hold.Close())
+		clients.Wait()
+		expectReleased()
+	})
+}
+
+func TestSoakIdleServer(t *testing.T) {
+	w := newWorld(t)
+	s := w.serve()
+	w.must("ng", "true")
+	ticks := func() string {
+		stat := w.read(fmt.Sprintf("/proc/%d/stat", s.pid))
+		return fmt.Sprint(strings.Fields(stat[strings.LastIndexByte(stat, ')'):])[12:14])
+	}
+	eventually(t, "the server uses no CPU", func() bool {
+		before := ticks()
+		time.Sleep(time.Duration(sized(1, 20)) * time.Second)
+		return ticks() == before
+	})
+	memory := statusField(t, s.pid, "VmRSS") >> 10
+	t.Logf("an idle server takes %d MiB", memory)
+	if memory >= 20 && !raced {
+		t.Error("that is not under 20 MiB")
+	}
+}
+
+func TestSoakStreaming(t *testing.T) {
+	if raced {
+		t.Skip("the race detector's memory would be measured")
+	}
+	w := newWorld(t)
+	s := w.serveTCP()
+	w.patience = 5 * patience
+	peak := func(size int) int {
+		for _, nail := range []string{"ng-cat", "cat"} {
+			equal(t, w.must("sh", "-c", fmt.Sprintf("head -c %d /dev/zero | ng %s | wc -c", size, nail)), fmt.Sprintln(size))
+		}
+		return statusField(t, s.pid, "VmHWM") >> 10
+	}
+	size := sized(32<<20, 1<<30)
+	first, second := peak(size), peak(10*size)
+	t.Logf("the server's peak is %d MiB after %d MiB, and %d MiB after ten times as much", first, size>>20, second)
+	// The garbage collector lets the heap swing by a few MiB.
+	if second > first+8 {
+		t.Error("memory grows with the stream")
+	}
+}
