@@ -124,8 +124,8 @@ func TestSoakNoDescriptorsLeft(t *testing.T) {
 		if refused == 0 {
 			t.Error("the server never ran out")
 		}
-		if !raced { // The race detector's build needs a descriptor to load its C library.
-			fails(t, w.run("sh", "-c", "ulimit -n 3; exec ng true"), 231, "too many open files")
+		for _, limit := range []string{"4", "5"} {
+			fails(t, w.run("sh", "-c", "ulimit -n $0; exec ng true", limit), 231, "too many open files")
 		}
 	})
 }

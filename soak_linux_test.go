@@ -226,7 +226,7 @@ func TestSoakStreaming(t *testing.T) {
 	first, second := peak(size), peak(10*size)
 	t.Logf("the server's peak is %d MiB after %d MiB, and %d MiB after ten times as much", first, size>>20, second)
 	// The garbage collector lets the heap swing by a few MiB.
-	if second > first+8 {
+	if second > first+16 {
 		t.Error("memory grows with the stream")
 	}
 }

@@ -15,6 +15,9 @@ import (
 
 // connect finds the server, or starts one. perUser says that it is on the user's own socket.
 func (v *invocation) connect() (conn net.Conn, perUser bool, err error) {
+	if err := checkDescriptors(); err != nil {
+		return nil, false, dialError(address.Address{}, err, "")
+	}
 	if v.server != "" || v.port != "" {
 		conn, err = v.dialGiven()
 		return conn, false, err
@@ -67,6 +70,18 @@ func dialError(target address.Address, err error, hint string) error {
 		return &Error{ngp.ExitNoSocket, fmt.Errorf("cannot make a socket: %w", err)}
 	}
 	return &Error{ngp.ExitCannotConnect, fmt.Errorf("cannot connect to %s: %w%s", target, err, hint)}
+}
+
+// checkDescriptors makes sure of one for the socket and two for Go's poller, which crashes without them.
+func checkDescriptors() error {
+	for range 3 {
+		fd, err := syscall.Dup(0)
+		if outOfDescriptors(err) {
+			return err
+		}
+		defer syscall.Close(fd) //nolint:errcheck // nothing was written
+	}
+	return nil
 }
 
 func outOfDescriptors(err error) bool {
