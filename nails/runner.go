@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"nailgun/nails/internal/process"
+	"nailgun/nails/internal/python"
 	"nailgun/nails/internal/warm"
 	"nailgun/protocol/ngp"
 )
@@ -56,6 +57,7 @@ func NewRunner(config Config) *Runner {
 		config: config, started: time.Now(), pool: warm.NewPool(limits, config.CacheDir, config.Log),
 		aliases: map[string]string{}, stats: map[string]*CallCounts{},
 	}
+	r.runtimes = append(r.runtimes, python.New(r.pool))
 	r.addJava()
 	return r
 }

@@ -1,0 +1,105 @@
+package python
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"syscall"
+
+	"nailgun/nails/internal/process"
+	"nailgun/protocol/ngp"
+)
+
+// errLost means that a worker or its child died before a call began.
+var errLost = errors.New("its worker had died")
+
+// A child is a fork of a worker that has begun a call.
+type child struct {
+	host *host
+	conn *net.UnixConn
+	from *bufio.Reader
+	pid  int
+}
+
+// begin hands a call to a child of the worker. After an error nothing has run, and the call may run cold.
+func (h *host) begin(cmd *command, files [3]*os.File) (*child, error) {
+	conn, err := h.child()
+	if err != nil {
+		return nil, fmt.Errorf("%w, or could not be reached: %w", errLost, err)
+	}
+	c := &child{host: h, conn: conn, from: bufio.NewReader(conn)}
+	// The child says "began" before it runs anything, so a failure to send shows in what is read.
+	_ = send(conn, cmd.request(message{}), files[:]...)
+	answer, _ := receive(c.from)
+	pid, began := answer.number("began")
+	if began {
+		c.pid = pid
+		return c, nil
+	}
+	_ = conn.Close()
+	if answer["declined"] == nil {
+		return nil, errLost
+	}
+	if answer["stale"] != nil {
+		h.Retire("a directory is gone")
+	}
+	return nil, fmt.Errorf("%.200s", answer["declined"][0])
+}
+
+// attend sees the call to its end. It returns the exit code, and what the child reported of its imports.
+func (c *child) attend(ctx context.Context, call *ngp.Call) (code int, report message) {
+	defer c.conn.Close()
+	// A child that is gone already cannot be checked, and needs no signals.
+	owned := c.host.owns(c.pid)
+	if owned {
+		defer process.Attend(ctx, call, process.Job{Group: c.pid, Child: true})()
+	}
+	over := make(chan struct{})
+	defer close(over)
+	go func() {
+		select {
+		case <-c.host.Exited():
+			// The program's own forks may keep the socket open.
+			_ = c.conn.CloseRead()
+		case <-over:
+		}
+	}()
+	status, report, err := c.wait(call)
+	if owned && (err != nil || c.host.confined) {
+		// A sandbox, too, ends what its program leaves behind.
+		_ = syscall.Kill(-c.pid, syscall.SIGKILL)
+	}
+	if err != nil {
+		c.host.Retire("it failed in a call")
+		return process.Fail(call, fmt.Errorf("the Python worker %w; the call may have done part of its work", err)), report
+	}
+	return process.ExitCode(call, status), report
+}
+
+func (c *child) wait(call *ngp.Call) (syscall.WaitStatus, message, error) {
+	report := message{}
+	for {
+		m, err := receive(c.from)
+		if errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) {
+			return 0, report, errors.New("died")
+		}
+		if err != nil {
+			return 0, report, fmt.Errorf("failed: %w", err)
+		}
+		for _, key := range []string{"module", "unfit", "unsteady"} {
+			report[key] = union(report[key], m[key])
+		}
+		number, ok := m.number("status")
+		switch status := syscall.WaitStatus(number); {
+		case !ok:
+		case !status.Stopped():
+			return status, report, nil
+		case status.StopSignal() != syscall.SIGSTOP:
+			call.Stopped(status.StopSignal())
+		}
+	}
+}

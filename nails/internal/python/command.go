@@ -1,0 +1,202 @@
+package python
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"nailgun/nails/internal/process"
+)
+
+// shebangLimit is how much of a #! line Linux reads.
+const shebangLimit = 256
+
+var errNotPython = errors.New("not a Python program")
+
+// A command is a program as the Python interpreter sees it.
+type command struct {
+	// program is what runs when the call is cold.
+	program process.Program
+	// interpreter is the executable's path, and line its whole command line.
+	interpreter string
+	line        []string
+	// options are those of the interpreter. Either module or script is set, and argv is sys.argv.
+	options        []string
+	module, script string
+	argv           []string
+	// terminals lists the digits of the caller's streams that are terminals.
+	terminals string
+}
+
+// recognize finds the interpreter behind a program. An error other than
+// errNotPython is the reason why this Python program must run cold.
+func recognize(program process.Program) (*command, error) {
+	cmd := &command{program: program, interpreter: program.Path, line: program.Args}
+	if !isInterpreter(program.Path) {
+		if err := cmd.followShebang(); err != nil {
+			return nil, err
+		}
+	}
+	if start := head(program.Abs(cmd.interpreter)); len(start) == 0 || bytes.HasPrefix(start, []byte("#!")) {
+		return nil, fmt.Errorf("%q is not the interpreter itself; name the one that it starts", cmd.interpreter)
+	}
+	if program.Getenv("PYTHONINSPECT") != "" {
+		return nil, errors.New("PYTHONINSPECT is set")
+	}
+	for _, entry := range program.Env {
+		if strings.IndexByte(entry, '=') < 1 {
+			return nil, errors.New("its environment has an entry without a name")
+		}
+	}
+	if slices.ContainsFunc(slices.Concat(cmd.line, program.Env, []string{program.Dir}), hasNUL) {
+		return nil, errors.New("its arguments or environment hold a NUL byte")
+	}
+	if err := cmd.parseLine(); err != nil {
+		return nil, err
+	}
+	return cmd, cmd.checkScript()
+}
+
+func hasNUL(text string) bool { return strings.IndexByte(text, 0) >= 0 }
+
+// isInterpreter goes by the name: python, python3, python3.13t and the like.
+func isInterpreter(path string) bool {
+	version, ok := strings.CutPrefix(filepath.Base(path), "python")
+	return ok && strings.Trim(strings.TrimRight(version, "dt"), "0123456789.") == ""
+}
+
+// head returns the start of a regular file that may be executed.
+func head(path string) []byte {
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() || unix.Access(path, unix.X_OK) != nil {
+		return nil
+	}
+	fd, err := syscall.Open(path, syscall.O_RDONLY|syscall.O_NONBLOCK|syscall.O_CLOEXEC, 0)
+	if err != nil {
+		return nil
+	}
+	defer unix.Close(fd)
+	start := make([]byte, shebangLimit)
+	n, _ := syscall.Read(fd, start)
+	return start[:max(n, 0)]
+}
+
+// followShebang does what the kernel, and env if the line names that, would do to run the program.
+func (c *command) followShebang() error {
+	words, viaEnv := parseShebang(head(c.program.Abs(c.program.Path)))
+	if len(words) == 0 || !isInterpreter(words[0]) {
+		return errNotPython
+	}
+	c.interpreter, c.line = words[0], slices.Concat(words, []string{c.program.Path}, c.program.Args[1:])
+	if viaEnv {
+		var err error
+		if c.interpreter, err = c.program.LookPath(words[0]); err != nil || c.program.Getenv("PATH") == "" {
+			return fmt.Errorf("%q is not on PATH", words[0])
+		}
+	}
+	return nil
+}
+
+// parseShebang returns the command that a file's #! line starts, and whether env looks that up.
+func parseShebang(start []byte) (words []string, viaEnv bool) {
+	line, _, whole := strings.Cut(string(start), "\n")
+	line, ok := strings.CutPrefix(line, "#!")
+	if !ok || !whole || strings.ContainsAny(line, "\x00\r\v\f") {
+		return nil, false
+	}
+	program, argument := strings.Trim(line, " \t"), ""
+	if i := strings.IndexAny(program, " \t"); i >= 0 {
+		program, argument = program[:i], strings.TrimLeft(program[i:], " \t")
+	}
+	switch {
+	case program == "":
+		return nil, false
+	case argument == "":
+		return []string{program}, false
+	case program != "/usr/bin/env" && program != "/bin/env":
+		return []string{program, argument}, false
+	}
+	split, ok := strings.CutPrefix(argument, "-S")
+	if !ok {
+		return []string{argument}, true
+	}
+	if strings.ContainsAny(split, `'"\$#`) {
+		return nil, false
+	}
+	return strings.FieldsFunc(split, func(r rune) bool { return r == ' ' || r == '\t' }), true
+}
+
+// parseLine splits the interpreter's command line into options, program and arguments.
+func (c *command) parseLine() error {
+	rest := c.line[1:]
+	for len(rest) > 0 && len(rest[0]) > 1 && rest[0][0] == '-' {
+		word := rest[0]
+		if rest = rest[1:]; word == "--" {
+			break
+		}
+		valued := strings.TrimLeft(word[1:], "bBEIOPqRsu")
+		for _, flag := range word[1 : len(word)-len(valued)] {
+			c.options = append(c.options, "-"+string(flag))
+		}
+		if valued == "" {
+			continue
+		}
+		option, value := valued[:1], valued[1:]
+		if !strings.ContainsAny(option, "mWX") || value == "" && len(rest) == 0 {
+			return fmt.Errorf("a worker does not take the option %q", word)
+		}
+		if value == "" {
+			value, rest = rest[0], rest[1:]
+		}
+		if name, _, _ := strings.Cut(value, "="); option == "X" && !slices.Contains([]string{"utf8", "int_max_str_digits", "frozen_modules"}, name) {
+			return fmt.Errorf("a worker does not take the option %q", "-X "+value)
+		}
+		if option == "m" && value != "" {
+			c.module, c.argv = value, slices.Concat([]string{"-m"}, rest)
+			return nil
+		}
+		c.options = append(c.options, "-"+option, value)
+	}
+	if len(rest) == 0 || rest[0] == "-" || rest[0] == "" || slices.Contains(c.options, "-m") {
+		return errors.New("it names neither a script nor a module")
+	}
+	c.script, c.argv = rest[0], rest
+	return nil
+}
+
+// checkScript makes the script's path that of the file itself.
+func (c *command) checkScript() error {
+	if c.script == "" {
+		return nil
+	}
+	given := c.program.Abs(c.script)
+	// Names such as /dev/stdin would lead to the server's own files.
+	if clean := filepath.Clean(given); !strings.HasPrefix(clean, "/proc/") && (!strings.HasPrefix(clean, "/dev/") || strings.HasPrefix(clean, "/dev/shm/")) {
+		if info, err := os.Stat(given); err == nil && info.Mode().IsRegular() {
+			c.script = resolved(given)
+			return nil
+		}
+	}
+	return fmt.Errorf("%q is not a regular file", c.script)
+}
+
+func resolved(path string) string {
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		return target
+	}
+	return path
+}
+
+// label says in a status what the command's workers are for.
+func (c *command) label() string {
+	if c.module != "" {
+		return "-m " + c.module
+	}
+	return filepath.Base(c.argv[0])
+}

@@ -1,0 +1,209 @@
+package python
+
+import (
+	"context"
+	"embed"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"syscall"
+	"time"
+
+	"nailgun/nails/internal/warm"
+)
+
+// startLimit is how long a worker may take to start and to import what it is to hold.
+const startLimit = time.Minute
+
+//go:embed host/*.py
+var hostFiles embed.FS
+
+// hostSources returns names and texts of the host's modules, each after those that it imports.
+func hostSources() (parts []string) {
+	for _, name := range strings.Fields("wire native caller startup finalizers shelf launch call spies traces repairs learn worker") {
+		text, _ := hostFiles.ReadFile("host/ng_" + name + ".py")
+		parts = append(parts, "ng_"+name, string(text))
+	}
+	return parts
+}
+
+// bootLine is the program of -c. It reads host/boot.py from stdin, and even Python 2 can parse it.
+func bootLine(size int) string {
+	return `exec("import os, sys; sys.version_info >= (3, 9) and sys.implementation.name == 'cpython' ` +
+		`or sys.exit('it is not CPython 3.9 or later'); exec(os.read(0, ` + strconv.Itoa(size) + `), {})", {})`
+}
+
+// A host is a running worker.
+type host struct {
+	*warm.Worker
+	// report is what the worker said when it was ready.
+	report   message
+	confined bool
+
+	mu    sync.Mutex
+	spare *net.UnixConn // a child that was forked ahead of its call
+	gone  bool
+}
+
+// An unfitError says why an interpreter cannot be a worker.
+type unfitError string
+
+func (e unfitError) Error() string { return "no worker could start: " + string(e) }
+
+// startHost starts a worker for the command, tells it what to hold, and returns it as taken.
+func startHost(ctx context.Context, pool *warm.Pool, key warm.Key, cmd *command, orders message) (*host, error) {
+	printed, output, err := os.Pipe()
+	if err != nil {
+		return nil, err
+	}
+	defer printed.Close()
+	defer output.Close()
+	boot, _ := hostFiles.ReadFile("host/boot.py")
+	program := cmd.program
+	program.Path = cmd.interpreter
+	program.Args = slices.Concat(cmd.line[:1], cmd.options, []string{"-c", bootLine(len(boot)), "nailgun worker for " + cmd.label()})
+	worker, err := pool.Start(warm.Spec{Key: key, Runtime: "python", Label: cmd.label(), Program: program, Shared: true, Output: output, Urgent: orders["brief"] != nil})
+	if err != nil {
+		return nil, err
+	}
+	h := &host{Worker: worker, confined: program.Sandbox != nil}
+	worker.State = h
+	go h.closeSpare()
+
+	_ = h.Conn.SetDeadline(time.Now().Add(startLimit))
+	stop := context.AfterFunc(ctx, func() { _ = h.Conn.Close() })
+	err = h.greet(pool.CacheDir, boot, cmd, orders)
+	stop()
+	_ = h.Conn.SetDeadline(time.Time{})
+	if text := firstLine(printed); text != "" {
+		// Either it failed, or a cold start prints something that a fork would not.
+		err = unfitError(strconv.Quote(text))
+	} else if errors.Is(err, os.ErrDeadlineExceeded) {
+		err = unfitError("its imports took more than " + startLimit.String())
+	}
+	if err != nil {
+		h.discard(err.Error())
+		return nil, err
+	}
+	return h, nil
+}
+
+// greet sends the host program and its orders, and waits until it is ready.
+func (h *host) greet(cacheDir string, boot []byte, cmd *command, orders message) error {
+	sources := hostSources()
+	// What a confined worker compiled must never run with other grants.
+	key := warm.KeyOf(sources, []string{resolved(cmd.program.Abs(cmd.interpreter)), strconv.FormatBool(h.confined)}, cmd.program.Sandbox)
+	_, err := h.Conn.Write(slices.Concat(boot, frame([]byte(strings.Join(sources, "\x00"))), frame(readCache(cacheDir, key)), frame(cmd.request(orders).encode())))
+	var compiled []byte
+	if err == nil {
+		compiled, err = readFrame(h.Conn)
+	}
+	if err == nil && len(compiled) > 0 {
+		writeCache(cacheDir, key, compiled)
+	}
+	if err == nil {
+		h.report, err = receive(h.Conn)
+	}
+	if err != nil {
+		return fmt.Errorf("the worker ended as it started: %w", err)
+	}
+	pid, ok := h.report.number("ready")
+	if !ok || !h.owns(pid) {
+		return errors.New("the worker's answer made no sense")
+	}
+	h.SetPID(pid)
+	return nil
+}
+
+// firstLine returns the start of what is in a pipe now.
+func firstLine(pipe *os.File) string {
+	text, n := make([]byte, 200), 0
+	if raw, err := pipe.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { n, _ = syscall.Read(int(fd), text) })
+	}
+	if n <= 0 {
+		return ""
+	}
+	line, _, _ := strings.Cut(string(text[1:n]), "\n")
+	return string(text[:1]) + line
+}
+
+// request adds to a message all that is the caller's.
+func (c *command) request(m message) message {
+	m["line"], m["argv"], m["env"] = c.line, c.argv, c.program.Env
+	m["dir"], m["umask"], m["terminal"] = []string{c.program.Dir}, []string{c.umask()}, []string{c.terminals}
+	if c.module != "" {
+		m["module"] = []string{c.module}
+	}
+	if c.program.Sandbox != nil {
+		m["confined"] = []string{""}
+	}
+	return m
+}
+
+// owns checks a process id that the worker named. A confined one must not have the server signal others.
+func (h *host) owns(pid int) bool {
+	for depth := 0; h.confined && pid != h.Group; depth++ {
+		stat, err := os.ReadFile("/proc/" + strconv.Itoa(pid) + "/stat")
+		fields := strings.Fields(string(stat[strings.LastIndexByte(string(stat), ')')+1:]))
+		if err != nil || len(fields) < 2 || depth > 4 {
+			return false
+		}
+		pid, _ = strconv.Atoi(fields[1])
+	}
+	return pid > 1
+}
+
+func (h *host) discard(reason string) {
+	h.Retire(reason)
+	h.Release()
+}
+
+// fork asks for a new child, and returns the socket to it.
+func (h *host) fork() (*net.UnixConn, error) {
+	conn, theirs, err := warm.SocketPair()
+	if err != nil {
+		return nil, err
+	}
+	defer theirs.Close()
+	if err := send(h.Conn, message{}, theirs); err != nil {
+		_ = conn.Close()
+		return nil, err
+	}
+	return conn, nil
+}
+
+// child returns the socket of a child that waits for a call. The caller closes it.
+func (h *host) child() (*net.UnixConn, error) {
+	h.mu.Lock()
+	conn := h.spare
+	h.spare = nil
+	h.mu.Unlock()
+	if conn != nil {
+		return conn, nil
+	}
+	return h.fork()
+}
+
+// forkAhead makes sure that the next call finds a child.
+func (h *host) forkAhead() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.spare == nil && !h.gone {
+		h.spare, _ = h.fork()
+	}
+}
+
+func (h *host) closeSpare() {
+	<-h.Exited()
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.gone = true; h.spare != nil {
+		_ = h.spare.Close()
+	}
+}

@@ -1,0 +1,306 @@
+package main
+
+import (
+	"os"
+	"slices"
+	"strings"
+	"testing"
+)
+
+func TestPythonHoldsOnlyInstalledModules(t *testing.T) {
+	onEachPython(t, func(t *testing.T, p pyWorld) {
+		p.install("library/__init__.py", "from . import part\ncalls = []")
+		p.install("library/part.py", "")
+		p.install("later.py", "")
+		own := "import posix\nIMPORTER = posix.getpid()\n"
+		p.write("own.py", own+"import library\n")
+		p.write("source/on_path.py", own)
+		p.setenv("PYTHONPATH", p.path("source"))
+		p.write("main.py", `import sys, own, on_path, library
+if sys.argv[1:]:
+    import later
+library.calls.append(1)
+print(library.calls)
+open("runs", "a").write("x")
+`+pyReportHeld)
+		p.must("ng", "python3", "main.py")
+		equal(t, p.held("python3", "main.py"), "library library.part")
+		equal(t, p.read("runs"), "xx")
+		equal(t, p.warm("python3", "main.py").stdout, "[1]\n")
+		eventually(t, "a later call's import is held too", func() bool {
+			return p.held("python3", "main.py", "more") == "later library library.part"
+		})
+		equal(t, p.held("python3", "main.py"), "library library.part")
+	})
+}
+
+// Each of these modules would show one caller's values, or one call's effects, in another.
+func TestPythonRefusesModulesWithEffects(t *testing.T) {
+	modules := []struct{ name, reason, source string }{
+		{"prints", "prints", "print('imported')"},
+		{"writes_fd", "prints", "import os\nos.write(2, b'imported')"},
+		{"timer", "thread", "import threading\nT = threading.Timer(600, print)\nT.daemon = True\nT.start()\ncheck = T.is_alive"},
+		{"appends", "writes a file", "with open('log', 'a') as log:\n    log.write('x')"},
+		{"spawns", "calls os.system", "import os\nos.system('printf y >>log')"},
+		{"sets", "calls os.putenv", "import os\nos.environ['SET'] = 'yes'"},
+		{"keeps", "keeps a file open", "import os\nFD = os.open(__file__, 0)\ncheck = lambda: os.read(FD, 6)"},
+		{"reads", "uses a standard stream", "import os\nTEXT = os.read(0, 3)\ncheck = lambda: TEXT"},
+		{"pid", "identity", "import os\nPID = os.getpid()\ncheck = lambda: PID == os.getpid()"},
+		{"clock", "reads the clock", "from time import time\nSTART = time()"},
+		{"date", "reads the clock", "from datetime import datetime\nSTART = datetime.now()"},
+		{"seeds", "random", "import random\nrandom.seed(1)\ncheck = random.random"},
+		{"dice", "type Random", "import random\nDICE = random.Random()"},
+		{"handler", "handles signals", "import signal\nsignal.signal(signal.SIGUSR1, signal.SIG_IGN)"},
+		{"logs", "sets up logging", "import logging\nlogging.basicConfig(level=5)"},
+		{"peeks", "__main__", "import __main__\nFILE = getattr(__main__, '__file__', None)\ncheck = lambda: FILE"},
+		{"farewell", "type Bye", "class Bye:\n    def __del__(self, write=posix.write):\n        write(1, b'bye')\nBYE = Bye()"},
+		{"patches", "changes os.sep_count", "import os\nos.sep_count = 1"},
+		{"plugin", "changes registry.NAMES", "from registry import NAMES\nNAMES.append('plugin')"},
+	}
+	onEachPython(t, func(t *testing.T, p pyWorld) {
+		p.install("registry.py", "NAMES = []")
+		p.install("dependent.py", "import prints")
+		names := []string{"dependent"}
+		for _, module := range modules {
+			p.install(module.name+".py", module.source)
+			names = append(names, module.name)
+		}
+		p.write("main.py", `import logging, os, signal, sys, registry
+for name in sys.argv[1:]:
+    print(name, getattr(__import__(name), "check", str)(), flush=True)
+print(os.getenv("SET"), hasattr(os, "sep_count"), registry.NAMES, logging.root.level, signal.getsignal(signal.SIGUSR1))
+`+pyReportHeld)
+		feed := func(name string, args ...string) result { return p.feed("input", name, args...) }
+		all := slices.Concat([]string{"python3", "main.py"}, names)
+		p.compare(feed, all...)
+		p.warmBy(feed, all...)
+		equal(t, p.read("log"), "xyxyxyxy")
+		p.warm("python3", "main.py")
+		equal(t, p.held(all...), "registry")
+		for _, module := range modules {
+			contains(t, p.notHeld(module.name), module.reason)
+		}
+	})
+}
+
+func TestPythonCarriesNoCallersValues(t *testing.T) {
+	for name, expression := range map[string]string{
+		"variable":    "os.environ.get('WHO')",
+		"bytes":       "os.getenvb(b'WHO')",
+		"environment": "dict(os.environ)['WHO']",
+		"shell":       "os.environ['PWD']",
+		"directory":   "os.path.abspath('.')",
+		"file":        "open('who').read()",
+		"existence":   "os.path.exists('a')",
+		"arguments":   "sys.argv[1]",
+		"umask":       "os.umask(os.umask(0))",
+		"temporary":   "__import__('tempfile').gettempdir()",
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			p := newPyWorld(t)
+			p.install("plain.py", "")
+			p.install("nosy.py", "import os, sys, plain\nVALUE = "+expression+"\nif VALUE == 0: VALUE = os.umask(0o77); os.umask(VALUE)")
+			script := p.write("main.py", "import nosy\nprint(nosy.VALUE)\n")
+			call := func(who string) (output string, warm bool) {
+				view := p.in(who, "WHO="+who, "PWD="+p.path(who), "TMPDIR="+p.path(who))
+				if _, err := os.Stat(view.path("who")); err != nil {
+					view.write("who", who)
+					view.write(who, "")
+				}
+				got, warm := view.compare(func(name string, args ...string) result {
+					line := "umask " + map[string]string{"a": "022", "b": "027", "c": "077"}[who] + `; exec "$0" "$@"`
+					return view.run("sh", append([]string{"-c", line, name}, args...)...)
+				}, "python3", script, who)
+				return got.stdout, warm
+			}
+			first, _ := call("a")
+			if second, _ := call("b"); second == first {
+				t.Errorf("the callers do not differ: %q", first)
+			}
+			// Once a value is known to vary, it makes no call cold.
+			for _, who := range []string{"c", "a", "c", "b", "c"} {
+				if _, warm := call(who); !warm {
+					t.Errorf("%s ran cold: %s", who, p.counts("python3").Reason)
+				}
+			}
+		})
+	}
+}
+
+func TestPythonHoldsWhatARepeatedCallReads(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	p.install("nosy.py", "import sys\nVALUE = sys.argv[1]")
+	p.write("main.py", "import nosy\nprint(nosy.VALUE)\n"+pyReportHeld)
+	p.same("python3", "main.py", "a")
+	equal(t, p.held("python3", "main.py", "a"), "nosy")
+	p.cold(`read "argv"`, "python3", "main.py", "b")
+	equal(t, p.held("python3", "main.py", "c"), "")
+	eventually(t, "a repeated call gets a worker of its own", func() bool { return p.held("python3", "main.py", "b") == "nosy" })
+	for _, argument := range []string{"a", "b", "d"} {
+		p.warm("python3", "main.py", argument)
+	}
+}
+
+func TestPythonIgnoresVariablesThatNothingRead(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	p.write(p.site+"/hook.pth", "import os, sys; sys.mode = os.environ.get('MODE'); os.environ.setdefault('ADDED', 'x')\n")
+	script := p.write("main.py", "import json, os, sys\nprint(sys.mode, list(os.environ.items()))\n")
+	p.warmUp("python3", script)
+	p.in("other", "PWD=/a", "OLDPWD=/b", "SHLVL=9", "_=/c", "ANYTHING=else").warm("python3", script)
+	for _, variable := range []string{"MODE=on", "ADDED=given", "TZ=JST-9"} {
+		p.in(".", variable).warmUp("python3", script)
+	}
+}
+
+// What a program does before an import must count as it would cold.
+func TestPythonImportsSeeWhatTheProgramChanged(t *testing.T) {
+	for name, change := range map[string]string{
+		"variable":  "os.environ['WHO'] = 'changed'",
+		"directory": "os.chdir('/')",
+		"stream":    "sys.stderr = sys.stdout",
+		"path":      "sys.path.insert(0, 'vendor')",
+		"optional":  "sys.path.append('extras')",
+		"stub":      "sys.modules['helper'] = type(sys)('stub')",
+		"warnings":  "warnings.simplefilter('always')",
+		"tracer":    "sys.settrace(lambda frame, *_: frame.f_globals['__name__'] == 'helper' and print('traced') or None)",
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			p := newPyWorld(t)
+			p.install("helper.py", "")
+			p.install("old.py", "import warnings\nwarnings.warn('old', DeprecationWarning)")
+			p.write("vendor/helper.py", "")
+			p.write("extras/optional.py", "")
+			p.install("library.py", `import os, sys, helper, old
+try:
+    import optional
+except ImportError:
+    optional = None
+def show(seen=(os.getenv("WHO"), os.getcwd()), to=sys.stderr):
+    print(seen, helper, optional, file=to)`)
+			p.write("main.py", "import os, sys, warnings\nif sys.argv[1:]:\n    "+change+"\nimport library\nlibrary.show()\n"+pyReportHeld)
+			plain := p.warmUp("python3", "main.py")
+			equal(t, p.held("python3", "main.py"), "helper library old")
+			for range 2 {
+				if p.warm("python3", "main.py", "change") == plain {
+					t.Error("the change makes no difference")
+				}
+			}
+			equal(t, p.warm("python3", "main.py"), plain)
+		})
+	}
+}
+
+func TestPythonRepeatsTheEffectsOfHeldModules(t *testing.T) {
+	onEachPython(t, func(t *testing.T, p pyWorld) {
+		p.install("effects.py", `import atexit, sys, warnings
+class Finder:
+    find_spec = staticmethod(lambda *_: None)
+class Shouting:
+    def __init__(self, real): self.real, self.flush = real, real.flush
+    def write(self, text): return self.real.write(text.upper())
+atexit.register(print, "module at exit")
+warnings.filterwarnings("ignore", "hush")
+sys.meta_path.append(Finder)
+sys.stdout = Shouting(sys.stdout)`)
+		p.install("registry.py", "NAMES = []")
+		p.install("plugin.py", "import registry\nregistry.NAMES.append('plugin')")
+		p.write("main.py", `import atexit, sys, warnings
+atexit.register(print, "script at exit")
+if sys.argv[1:]:
+    import effects, plugin
+import registry
+warnings.warn("hush")
+print(sys.meta_path[-1], registry.NAMES)
+`+pyReportHeld)
+		contains(t, p.warmUp("python3", "main.py", "all").stdout, "MODULE AT EXIT\nSCRIPT AT EXIT")
+		equal(t, p.held("python3", "main.py", "all"), "effects plugin registry")
+		contains(t, p.warm("python3", "main.py").stderr, "hush")
+	})
+}
+
+func TestPythonHoldsWhatALazyImporterUsed(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	p.install("used.py", "")
+	p.install("unused.py", "open('ran', 'w')")
+	p.write("main.py", `import importlib.machinery, importlib.util, os, sys
+class Lazy:
+    def find_spec(name, path, target):
+        spec = importlib.machinery.PathFinder.find_spec(name, path)
+        spec.loader = importlib.util.LazyLoader(spec.loader)
+        return spec
+sys.meta_path.insert(0, Lazy)
+import used, unused
+print(used.IMPORTER != os.getpid())
+`)
+	equal(t, p.must("ng", "python3", "main.py"), "False\n")
+	equal(t, p.must("ng", "python3", "main.py"), "True\n")
+	equal(t, p.notHeld("unused"), "")
+	equal(t, p.run("ls", "ran").code, 2)
+}
+
+func TestPythonIsNeverStale(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	setting := p.write("settings/value", "first")
+	p.install("library/__init__.py", `from library.part import VERSION
+with open("`+setting+`") as file:
+    SETTING = file.read()
+try:
+    from extra import EXTRA
+except ImportError:
+    EXTRA = None`)
+	p.install("library/part.py", "VERSION = 1")
+	p.write("own.py", "")
+	script := "import library, own\nprint(library.VERSION, library.SETTING, library.EXTRA, dir(own)[0])\n"
+	p.write("main.py", script+pyReportHeld)
+	words := []string{"python3", "main.py"}
+	last := p.warmUp(words...)
+	for _, edit := range []func(){
+		func() { p.write("main.py", "print('edited')\n"+script+pyReportHeld) },
+		func() { p.write("own.py", "A = 1\n") },
+		func() {
+			// Neither its size nor its time of modification shows this one.
+			before, err := os.Stat(p.site + "/library/part.py")
+			check(t, err)
+			p.install("library/part.py", "VERSION = 2")
+			check(t, os.Chtimes(p.site+"/library/part.py", before.ModTime(), before.ModTime()))
+		},
+		func() { p.install("library/part/__init__.py", "VERSION = 3") },
+		func() { p.write(setting, "second") },
+		func() { p.install("extra.py", "EXTRA = 'installed'") },
+		func() { p.write("extra.py", "EXTRA = 'shadowing'") },
+		func() { check(t, os.Remove(p.path("extra.py"))) },
+		func() { p.write(p.site+"/new.pth", "import sys; sys.modules['extra'] = None\n") },
+	} {
+		if _, err := os.Stat(p.path("extra.py")); err != nil {
+			eventually(t, "the library is held", func() bool { return strings.Contains(p.held(words...), "library") })
+		}
+		edit()
+		got := p.same(words...)
+		if got == last {
+			t.Errorf("an edit made no difference: %+v", got)
+		}
+		last = got
+	}
+}
+
+func TestPythonNoticesAnotherInterpreter(t *testing.T) {
+	all := pythons(9, 10)
+	if len(all) < 2 {
+		t.Skip("pyenv has no other Python")
+	}
+	w := newWorld(t)
+	p := pyWorld{world: w, server: w.serve()}
+	p.write("main.py", "import sys\nprint(sys.version)\n")
+	link := p.mkdir("bin") + "/python3"
+	for _, interpreter := range all {
+		_ = os.Remove(link)
+		check(t, os.Symlink(interpreter, link))
+		p.warmUp(link, "main.py")
+	}
+}

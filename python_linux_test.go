@@ -1,0 +1,69 @@
+package main
+
+import (
+	"os"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+)
+
+func pyChildren(p pyWorld, pid int) []string {
+	return strings.Fields(p.run("ps", "-o", "pid=", "--ppid", strconv.Itoa(pid)).stdout)
+}
+
+func TestPythonWorkersDieWithTheServer(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	p.write("main.py", pyWaiting)
+	p.must("ng", "python3", "main.py")
+	p.must("ng", "python3", "main.py")
+	worker := p.pyWorker()
+	_, _, wait := pyStartWaiting(p)
+	var children []string
+	eventually(t, "the worker has the call's child and a spare", func() bool {
+		children = pyChildren(p, worker)
+		return len(children) == 2
+	})
+	check(t, syscall.Kill(p.server.pid, syscall.SIGKILL))
+	if wait().code == 0 {
+		t.Error("the call claims success")
+	}
+	awaitExit(t, worker)
+	for _, child := range children {
+		pid, _ := strconv.Atoi(child)
+		awaitExit(t, pid)
+	}
+}
+
+func TestPythonWorkerDoesNotGrow(t *testing.T) {
+	t.Parallel()
+	calls := 2000
+	if testing.Short() {
+		calls = 100
+	}
+	p := newPyWorld(t)
+	p.write("main.py", "")
+	p.warmUp("python3", "main.py")
+	worker := p.pyWorker()
+	size := func() (counts [3]int) {
+		eventually(t, "only the spare child is left", func() bool { return len(pyChildren(p, worker)) == 1 })
+		for i, dir := range []string{strconv.Itoa(worker) + "/task", strconv.Itoa(worker) + "/fd", strconv.Itoa(p.server.pid) + "/fd"} {
+			entries, err := os.ReadDir("/proc/" + dir)
+			check(t, err)
+			counts[i] = len(entries)
+		}
+		return counts
+	}
+	before, memory := size(), p.status().Workers[0].MemoryBytes
+	p.must("sh", "-c", `for _ in $(seq $0); do ng python3 main.py || exit; done`, strconv.Itoa(calls))
+	equal(t, p.counts("python3").Warm, calls+1)
+	equal(t, p.pyWorker(), worker)
+	eventually(t, "threads and descriptors are as few as before", func() bool {
+		now := size()
+		return now[0] <= before[0] && now[1] <= before[1] && now[2] <= before[2]
+	})
+	if grown := p.status().Workers[0].MemoryBytes - memory; grown > 1<<20 {
+		t.Errorf("the worker grew by %d bytes", grown)
+	}
+}

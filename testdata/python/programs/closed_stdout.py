@@ -1,0 +1,5 @@
+"""A failure to flush at exit changes the exit code."""
+import os
+
+print("never written")
+os.close(1)

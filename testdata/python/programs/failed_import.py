@@ -1,0 +1,8 @@
+import importlib
+import traceback
+
+try:
+    importlib.import_module("json.absent")
+except ImportError:
+    traceback.print_exc()
+import absent

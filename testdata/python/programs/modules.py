@@ -1,0 +1,17 @@
+"""Only what was imported is there, whatever earlier calls imported."""
+import sys
+
+print(sorted(sys.modules), [type(finder) for finder in sys.meta_path])
+import xml
+
+print(hasattr(xml, "dom"), "xml.dom" in sys.modules)
+from xml import dom
+
+print(dom.__name__, "xml.dom" in sys.modules, dom.__spec__.origin, type(dom.__loader__), type(dom))
+import argparse, json, logging, subprocess
+
+print(sorted(sys.modules))
+del sys.modules["json"]
+import json as again
+
+print(again is json)

@@ -1,0 +1,3 @@
+import sys
+
+print(repr(input("prompt: ")), sys.stdin.read().encode(errors="surrogateescape"))

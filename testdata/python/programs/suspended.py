@@ -1,0 +1,9 @@
+def lines():
+    try:
+        yield
+    finally:
+        print("closed at exit")
+
+
+left = lines()
+next(left)

@@ -1,0 +1,12 @@
+import json
+
+
+def load():
+    try:
+        json.loads("{")
+    except ValueError as error:
+        raise RuntimeError("bad input") from error
+
+
+print("before")
+load()
