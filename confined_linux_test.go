@@ -2,10 +2,13 @@ package main
 
 import (
 	"os"
+	"path/filepath"
+	"syscall"
 	"testing"
 )
 
 func TestConfinedNailReachesOnlyItsGrants(t *testing.T) {
+	needSandbox(t)
 	w := newUserWorld(t)
 	w.serve()
 	secret := w.write(w.getenv("HOME")+"/.ssh/key", "secret\n")
@@ -33,6 +36,62 @@ func TestConfinedNailReachesOnlyItsGrants(t *testing.T) {
 	// The server is out of reach, or the nail could have it run anything.
 	w.must("nailgun", "add", "escape", "--no-link", "--ro", binDir, "--", binDir+"/ng")
 	fails(t, w.run("ng", "escape", "cat", secret), 230, "no such file")
+}
+
+func TestConfinedNailUnderJobControl(t *testing.T) {
+	needSandbox(t)
+	w := newWorld(t)
+	s := w.serve()
+	w.define("box", "rw = ['.']\ncommand = ['sh', '-c', 'cat; echo over']")
+	c := w.openConsole()
+	c.send("ng box\nping\n")
+	c.expect("ping")
+	c.send("\x1a")
+	c.expect("Stopped", shellPrompt)
+	c.send("fg\n")
+	c.expect("ng box")
+	c.send("pong\n")
+	c.expect("pong")
+	c.send("\x03")
+	c.expect(shellPrompt)
+	equal(t, c.run("echo $?"), "130\n")
+
+	_, _, wait := w.begin("box")
+	check(t, syscall.Kill(s.pid, syscall.SIGKILL))
+	eventually(t, "the private directory is gone", func() bool {
+		left, _ := filepath.Glob(w.getenv("TMPDIR") + "/fsbroker*")
+		return len(left) == 0
+	})
+	fails(t, wait(), 227)
+}
+
+func TestConfinedNailsAreWarmAndKeptApart(t *testing.T) {
+	needSandbox(t)
+	need(t, "black", "javac")
+	w := newUserWorld(t)
+	w.serve()
+	secret := w.write(w.getenv("HOME")+"/.ssh/key.java", "class Secret {}\n")
+	for nail, c := range map[string]struct{ file, text, made, refusal string }{
+		"black": {"a.py", "x=1\n", "a.py", "does not exist"},
+		"javac": {"A.java", "class A {}\n", "A.class", "file not found"},
+	} {
+		w.must("nailgun", "add", nail, "--no-link", "--rw", ".")
+		for _, dir := range []string{"one", "two"} {
+			here, before := w.in(w.mkdir(dir)), w.counts(nail).Warm
+			eventually(t, nail+" runs warm", func() bool {
+				here.write(c.file, c.text)
+				here.must("ng", nail, c.file)
+				return w.counts(nail).Warm > before
+			})
+			equal(t, here.read(c.made) == c.text, false)
+			fails(t, here.run("ng", nail, secret), 2, c.refusal)
+		}
+		fails(t, w.in("two").run("ng", nail, "../one/"+c.file), 2, c.refusal)
+		fails(t, w.in("one").run("ng", nail, "../two/"+c.file), 2, c.refusal)
+	}
+	for _, worker := range w.status().Workers {
+		equal(t, worker.Confined, true)
+	}
 }
 
 func TestRemoteCallerReadsOnlyGrantedFiles(t *testing.T) {

@@ -19,8 +19,8 @@ func selfPath() string { return "/proc/self/exe" }
 func dieWithServer(attr *syscall.SysProcAttr, supervisor bool) {
 	attr.Pdeathsig = syscall.SIGKILL
 	if supervisor {
-		// It has a temporary directory to remove.
-		attr.Pdeathsig = syscall.SIGTERM
+		// On this one it kills its program and removes its temporary directory.
+		attr.Pdeathsig = syscall.SIGUSR2
 	}
 }
 

@@ -65,7 +65,7 @@ func (p Program) Start(files [3]*os.File) (int, error) {
 	path, args := p.Path, p.Args
 	if p.Sandbox != nil {
 		path, args = selfPath(), slices.Concat(
-			[]string{"fsbroker", "run", "--literal", "--no-hint", "--argv0=" + p.Args[0]}, p.Sandbox, []string{"--", p.Path}, p.Args[1:])
+			[]string{"fsbroker", "run", "--grouped", "--literal", "--no-hint", "--argv0=" + p.Args[0]}, p.Sandbox, []string{"--", p.Path}, p.Args[1:])
 	}
 
 	defer useUmask(p.Umask)()

@@ -33,8 +33,8 @@ func Run(ctx context.Context, call *ngp.Call, program Program) int {
 		}
 		return ngp.ExitRefused
 	}
-	// The kernel ignores SIGTSTP in a session of its own, and a supervisor must not stop first.
-	defer Attend(ctx, call, Job{Group: pid, Child: !hasTerminal() && program.Sandbox == nil})()
+	// The kernel ignores SIGTSTP in a session of its own.
+	defer Attend(ctx, call, Job{Group: pid, Child: !hasTerminal()})()
 	for {
 		var status syscall.WaitStatus
 		_, err := syscall.Wait4(pid, &status, syscall.WUNTRACED, nil)
