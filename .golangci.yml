@@ -4,6 +4,7 @@ run:
 linters:
   default: standard
   enable:
+    - depguard
     - errorlint
     - gocritic
     - misspell
@@ -13,6 +14,20 @@ linters:
     - unparam
     - usetesting
   settings:
+    depguard:
+      rules:
+        protocol:
+          files: ["**/protocol/**"]
+          deny: [{pkg: nailgun/fsbroker}, {pkg: nailgun/nails}, {pkg: nailgun/applets}]
+        fsbroker:
+          files: ["**/fsbroker/**"]
+          deny: [{pkg: nailgun/nails}, {pkg: nailgun/applets}]
+        nails:
+          files: ["**/nails/**"]
+          deny: [{pkg: nailgun/applets}]
+        start-up:
+          files: ["!$test"]
+          deny: [{pkg: net/http}, {pkg: crypto/tls}]
     errcheck:
       exclude-functions:
         - golang.org/x/sys/unix.Close
