@@ -2,6 +2,8 @@ package sandbox
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/landlock-lsm/go-landlock/landlock"
 	ll "github.com/landlock-lsm/go-landlock/landlock/syscall"
@@ -27,16 +29,12 @@ func (s *Sandbox) landlockRules() (int, error) {
 	view := fsbroker.View{Namespace: s.ns}
 	var rules []landlock.Rule
 	for _, grant := range s.ns.Grants() {
-		if grant.Access > fsbroker.Create || grant.At != "" {
+		if !holdsPrograms(grant) {
 			continue
 		}
 		file, err := view.Lookup(nil, grant.Path, false)
 		if err != nil {
 			continue // a name that is yet to be created
-		}
-		if !file.IsDir() && grant.Optional {
-			file.Close() // settings and devices, which nobody executes
-			continue
 		}
 		defer file.Close()
 		rules = append(rules, landlock.PathAccess(ll.AccessFSExecute|ll.AccessFSReadFile, fsbroker.ProcPath(file.FD())))
@@ -46,4 +44,11 @@ func (s *Sandbox) landlockRules() (int, error) {
 		return -1, fmt.Errorf("cannot make the Landlock rules: %w", err)
 	}
 	return fd, nil
+}
+
+// holdsPrograms is false for what gives no file, and for the defaults that are settings and devices.
+func holdsPrograms(grant fsbroker.Grant) bool {
+	under := func(dir string) bool { return strings.HasPrefix(grant.Path, dir) }
+	isSetting := grant.Optional && slices.ContainsFunc([]string{"/etc/", "/dev/", "/proc/", "/sys/"}, under)
+	return grant.Access <= fsbroker.Create && grant.At == "" && !isSetting
 }

@@ -60,6 +60,7 @@ func (c *call) ask(flags int, question func(fd int) error) error {
 	return c.askAbout(path, flags, question)
 }
 
+// askAbout also leaves the file's description in c.stat.
 func (c *call) askAbout(path string, flags int, question func(fd int) error) error {
 	if path == "" && flags&unix.AT_EMPTY_PATH != 0 && c.int(0) != cwd {
 		// The caller holds the file, so its place does not matter.
@@ -68,7 +69,10 @@ func (c *call) askAbout(path string, flags int, question func(fd int) error) err
 			return err
 		}
 		defer unix.Close(fd)
-		if unix.Fstat(fd, &c.stat) != nil || !mayBeToken(&c.stat) {
+		if err := unix.Fstat(fd, &c.stat); err != nil {
+			return err
+		}
+		if !mayBeToken(&c.stat) {
 			return question(fd)
 		}
 	}
@@ -77,6 +81,7 @@ func (c *call) askAbout(path string, flags int, question func(fd int) error) err
 		return err
 	}
 	if !file.Scaffolding() {
+		c.stat = file.Stat
 		return question(file.FD())
 	}
 	fd, err := c.sandbox.private.open(&c.View, file, unix.O_PATH|unix.O_NOFOLLOW)
@@ -84,6 +89,9 @@ func (c *call) askAbout(path string, flags int, question func(fd int) error) err
 		return err
 	}
 	defer unix.Close(fd)
+	if err := unix.Fstat(fd, &c.stat); err != nil {
+		return err
+	}
 	return question(fd)
 }
 
@@ -96,7 +104,7 @@ func fstatat(c *call) error {
 	}
 	if plain := c.plainDir(c.int(0), path); plain != nil && plain.Stat(path, flags&noFollow == 0, &c.stat) {
 		c.paths = append(c.paths, path)
-	} else if err := c.askAbout(path, flags, func(fd int) error { return unix.Fstat(fd, &c.stat) }); err != nil {
+	} else if err := c.askAbout(path, flags, func(int) error { return nil }); err != nil {
 		return err
 	}
 	return c.write(c.args[2], bytesOf(&c.stat))
