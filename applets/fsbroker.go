@@ -20,9 +20,9 @@ type fsbrokerCLI struct {
 
 // grantFlags are what run and serve share.
 type grantFlags struct {
-	Ro      []string `placeholder:"PATH[:AT]" help:"Grant a file or a tree for reading. Only serve can attach it at another path, AT."`
-	Rw      []string `placeholder:"PATH[:AT]" help:"Grant a file or a tree for reading and changing."`
-	Create  []string `placeholder:"PATH" help:"Grant one name, which need not exist, and none of its siblings."`
+	Ro      []string `sep:"none" placeholder:"PATH[:AT]" help:"Grant a file or a tree for reading. Only serve can attach it at another path, AT."`
+	Rw      []string `sep:"none" placeholder:"PATH[:AT]" help:"Grant a file or a tree for reading and changing."`
+	Create  []string `sep:"none" placeholder:"PATH" help:"Grant one name, which need not exist, and none of its siblings."`
 	Literal bool     `help:"Take every PATH whole, even if it holds \":/\"."`
 	Log     string   `placeholder:"FILE" help:"Append each call, with its path and result, to this file as a JSON line."`
 }

@@ -74,7 +74,7 @@ func (c *session) perform(call fsop.Call) (err error) {
 // dir returns the directory that a path starts at. A working directory that has left its grant holds nothing.
 func (c *session) dir(path string) *File {
 	if !strings.HasPrefix(path, "/") {
-		c.cwd.foreign = c.cwd.relocate() != nil
+		c.cwd.lost = c.cwd.relocate()
 	}
 	return c.cwd
 }
@@ -115,7 +115,10 @@ func (c *session) chdir(path string) error {
 
 func (c *session) getwd() (string, error) {
 	dir := c.dir(".")
-	if dir.foreign || dir.fd >= 0 && (unix.Fstat(dir.fd, &dir.Stat) != nil || dir.Stat.Nlink == 0) {
+	if dir.lost != nil {
+		return "", dir.lost
+	}
+	if dir.fd >= 0 && (unix.Fstat(dir.fd, &dir.Stat) != nil || dir.Stat.Nlink == 0) {
 		return "", unix.ENOENT
 	}
 	return dir.Path(), nil

@@ -50,10 +50,10 @@ func TestExecBuildsTheArgumentsThatLinuxDoes(t *testing.T) {
 			}
 			continue
 		}
-		binary, _ := os.Readlink(ProcPath(how.FD))
+		isSelf := sameFile(ProcPath(how.FD), self)
 		unix.Close(how.FD)
-		if got := fmt.Sprintf("%q", how.Argv); got != string(want) || how.Command != "/proc/self/fd/9" || !sameFile(binary, self) {
-			t.Errorf("%q: got %s of %s, want %s", text, got, binary, want)
+		if got := fmt.Sprintf("%q", how.Argv); got != string(want) || how.Command != "/proc/self/fd/9" || !isSelf {
+			t.Errorf("%q: got %s, want %s; the right binary: %t", text, got, want, isSelf)
 		}
 	}
 	wantErr(t, second(serve(t, "/", ro(".").at("/")).Exec(9, "1", nil)), unix.ENOENT)

@@ -21,6 +21,7 @@ type File struct {
 	mount   *mount
 	node    *node  // set if the file is a node itself
 	foreign bool   // adopted from outside every grant
+	lost    error  // why nothing can be found from this directory, if it has left its grant
 	held    uint32 // R_OK and W_OK, as far as the client's own descriptor gives them
 }
 

@@ -87,8 +87,11 @@ func (ns *Namespace) OpenFile(dir, name string, flags int, mode uint32) (*os.Fil
 }
 
 func (ns *Namespace) build(grants []Grant) (err error) {
-	if ns.ownFDs, err = ns.openHost("/proc/self/fd", 0); err != nil {
-		return fmt.Errorf("the broker needs /proc, and the openat2 call of Linux 5.8: %w", err)
+	switch ns.ownFDs, err = ns.openHost("/proc/self/fd", 0); {
+	case errors.Is(err, unix.ENOSYS):
+		return fmt.Errorf("the broker needs openat2: %w\nhint: Linux has it since 5.6, but not inside fsbroker run", err)
+	case err != nil:
+		return fmt.Errorf("the broker needs /proc/self/fd: %w", err)
 	}
 	if ns.dud, err = unix.Eventfd(0, unix.EFD_CLOEXEC); err != nil {
 		return err

@@ -55,6 +55,8 @@ func (v *View) newWalk(dir *File, path string) (walk, error) {
 		return walk{View: v}, nil
 	case !dir.IsDir():
 		return walk{}, unix.ENOTDIR
+	case dir.lost != nil:
+		return walk{}, dir.lost
 	case dir.foreign:
 		return walk{}, unix.ENOENT
 	}

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"testing/fstest"
@@ -165,6 +166,21 @@ func TestForkCopiesTheWorkingDirectory(t *testing.T) {
 	wantContent(t, fork, "x", "a/x")
 }
 
+func TestWorkingDirectoryThatIsLost(t *testing.T) {
+	root := plant(t, "in/dir/x")
+	c := serve(t, root+"/in/dir", rw("in"))
+	check(t, os.Rename("in/dir", "out"))
+	wantErr(t, second(c.Stat("x")), unix.ENOENT)
+	wantErr(t, second(c.Getwd()), unix.ENOENT)
+
+	check(t, c.Chdir(root+"/in"))
+	name := strings.Repeat("n", unix.NAME_MAX)
+	for c.Mkdir(name, 0o755) == nil {
+		check(t, c.Chdir(name))
+	}
+	wantErr(t, second(c.Getwd()), unix.ENAMETOOLONG)
+}
+
 func TestConcurrentCallsAreNotCrossed(t *testing.T) {
 	names := []string{"a", "b", "c", "d", "e", "f"}
 	server := newServer(t, plant(t, names...), ro("."))
@@ -176,7 +192,7 @@ func TestConcurrentCallsAreNotCrossed(t *testing.T) {
 				for range 100 {
 					wantContent(t, c, name, name)
 					wantErr(t, second(c.Stat(name+"/x")), unix.ENOTDIR)
-					wantNames(t, c, "../.", "001")
+					wantNames(t, c, ".", names...)
 				}
 			})
 		}
