@@ -245,6 +245,23 @@ func TestSandboxAfterItsSupervisorIsKilled(t *testing.T) {
 	})
 }
 
+func TestSandboxWhileItsSupervisorIsStopped(t *testing.T) {
+	inYards(t, func(t *testing.T, y yard) {
+		cmd := y.command("fsbroker", y.confined(nil, sandboxProbe(t), "busy")...)
+		stdin, next, wait := y.startWithLines(cmd)
+		equal(t, next(), "ready")
+		for range 300 {
+			var info unix.Siginfo
+			check(t, cmd.Process.Signal(syscall.SIGSTOP))
+			_ = unix.Waitid(unix.P_PID, cmd.Process.Pid, &info, unix.WSTOPPED|unix.WEXITED|unix.WNOWAIT, nil)
+			check(t, cmd.Process.Signal(syscall.SIGCONT))
+		}
+		stdin.Close()
+		equal(t, next(), "")
+		equal(t, wait().code, 0)
+	})
+}
+
 func TestSandboxRefusesWithoutItsKernelFeatures(t *testing.T) {
 	needSandbox(t)
 	w := newUserWorld(t)

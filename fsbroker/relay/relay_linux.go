@@ -7,7 +7,6 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
-	"sync"
 	"syscall"
 	"unsafe"
 
@@ -16,8 +15,6 @@ import (
 
 // A Relay holds the signals that are meant for a child.
 type Relay struct {
-	// Busy is held for reading by work that a stop of this process must not interrupt.
-	Busy sync.RWMutex
 	// Grouped says that signals come to the whole process group, so that none is
 	// passed on. SIGUSR2 then asks for the child to be killed.
 	Grouped bool
@@ -70,9 +67,7 @@ func (r *Relay) Wait(pid int) (unix.WaitStatus, error) {
 		case !status.Stopped():
 			return status, nil
 		case status.StopSignal() != unix.SIGSTOP: // whoever sent that one will continue the child alone
-			r.Busy.Lock()
 			Raise(status.StopSignal())
-			r.Busy.Unlock()
 		}
 	}
 }

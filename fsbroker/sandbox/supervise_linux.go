@@ -2,7 +2,6 @@ package sandbox
 
 import (
 	"errors"
-	"runtime"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -10,11 +9,8 @@ import (
 	"nailgun/fsbroker"
 )
 
-// What a handler returns in place of an errno.
-var (
-	errProceed  = errors.New("the kernel makes the call")
-	errAnswered = errors.New("the reply has been sent")
-)
+// errProceed is what a handler returns to have the kernel make the call.
+var errProceed = errors.New("the kernel makes the call")
 
 // restartCall is the kernel's ERESTARTSYS. A thread with a signal pending
 // turns it into a restart or EINTR, as its handler asks.
@@ -38,8 +34,8 @@ type (
 		flags uint32
 	}
 	injection struct {
-		id                   uint64
-		flags, fd, _, fdFlag uint32
+		id               uint64
+		_, fd, _, fdFlag uint32
 	}
 )
 
@@ -74,20 +70,17 @@ func (s *Sandbox) supervise(listener int, calls []brokered) {
 	s.receivers.Go(s.receive)
 }
 
-// receive answers calls on one thread, which is what makes them quick. The
+// receive waits in the kernel and answers on the same thread, which makes calls quick. The
 // kernel wakes every thread that waits on a listener, so there is one receiver
 // at a time: when a call is about to block, it starts the next, and ends with that call.
 func (s *Sandbox) receive() {
-	runtime.LockOSThread() // for good, so that the thread and its mask end here
-	blockSignals()
 	c := &call{sandbox: s}
 	c.View = fsbroker.View{Namespace: s.ns, Processes: c, Umask: c.umask, Blocking: c.blocking, Refused: c.refused}
 	defer c.pidfds.close()
 	defer c.dirs.close()
 	for !c.relieved {
 		c.notice = notification{}
-		err := s.ioctl(unix.SECCOMP_IOCTL_NOTIF_RECV, unsafe.Pointer(&c.notice))
-		if err == nil {
+		if _, err := s.ioctl(unix.SECCOMP_IOCTL_NOTIF_RECV, unsafe.Pointer(&c.notice)); err == nil {
 			c.serve()
 			continue
 		}
@@ -98,22 +91,16 @@ func (s *Sandbox) receive() {
 	}
 }
 
-// blockSignals keeps signals from this thread. An injection that is
-// interrupted counts as answered, and its caller would see the result 0.
-func blockSignals() {
-	var set unix.Sigset_t
-	set.Val[0] = ^uint64(0)
-	for _, fault := range []unix.Signal{unix.SIGSEGV, unix.SIGBUS, unix.SIGFPE, unix.SIGILL, unix.SIGTRAP} {
-		set.Val[0] &^= 1 << (fault - 1)
+func (s *Sandbox) ioctl(request uintptr, argument unsafe.Pointer) (int, error) {
+	for {
+		switch result, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(s.listener), request, uintptr(argument)); errno {
+		case 0:
+			return int(result), nil
+		case unix.EINTR:
+		default:
+			return 0, errno
+		}
 	}
-	_ = unix.PthreadSigmask(unix.SIG_BLOCK, &set, nil)
-}
-
-func (s *Sandbox) ioctl(request uintptr, argument unsafe.Pointer) error {
-	if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(s.listener), request, uintptr(argument)); errno != 0 {
-		return errno
-	}
-	return nil
 }
 
 func (c *call) serve() {
@@ -126,10 +113,10 @@ func (c *call) serve() {
 	}
 	c.opened = c.opened[:0]
 
-	reply, answered := response{id: c.notice.id}, errors.Is(err, errAnswered)
+	reply := response{id: c.notice.id}
 	switch errno, isErrno := errors.AsType[unix.Errno](err); {
-	case err == nil || answered:
-		reply.value, err = int64(c.result), nil
+	case err == nil:
+		reply.value = int64(c.result)
 	case errors.Is(err, errProceed):
 		reply.flags, err = unix.SECCOMP_USER_NOTIF_FLAG_CONTINUE, nil
 	case isErrno:
@@ -143,30 +130,26 @@ func (c *call) serve() {
 		}
 		log.Record(kind.name, c.paths, err)
 	}
-	// Any other failure means that the caller has been killed.
-	for !answered && errors.Is(c.sandbox.ioctl(unix.SECCOMP_IOCTL_NOTIF_SEND, unsafe.Pointer(&reply)), unix.EINTR) {
-		continue
-	}
+	_, _ = c.sandbox.ioctl(unix.SECCOMP_IOCTL_NOTIF_SEND, unsafe.Pointer(&reply)) // it fails if the caller has been killed
 }
 
 // pending fails once the caller is dead, after which its number may be another process's.
 func (c *call) pending() error {
-	return c.sandbox.ioctl(unix.SECCOMP_IOCTL_NOTIF_ID_VALID, unsafe.Pointer(&c.notice.id))
+	_, err := c.sandbox.ioctl(unix.SECCOMP_IOCTL_NOTIF_ID_VALID, unsafe.Pointer(&c.notice.id))
+	return err
 }
 
-// inject makes a descriptor the call's result, and closes it.
-func (c *call) inject(fd int, closeOnExec bool) error {
+// inject makes a descriptor the call's result, and closes it. The kernel could
+// reply in the same step, but if that were interrupted, as it is by a stop of
+// this process, the caller's open would return 0.
+func (c *call) inject(fd int, closeOnExec bool) (err error) {
 	defer unix.Close(fd)
-	request := injection{id: c.notice.id, flags: unix.SECCOMP_ADDFD_FLAG_SEND, fd: uint32(fd)}
+	request := injection{id: c.notice.id, fd: uint32(fd)}
 	if closeOnExec {
 		request.fdFlag = unix.O_CLOEXEC
 	}
-	c.sandbox.relay.Busy.RLock()
-	defer c.sandbox.relay.Busy.RUnlock()
-	if err := c.sandbox.ioctl(unix.SECCOMP_IOCTL_NOTIF_ADDFD, unsafe.Pointer(&request)); err != nil {
-		return err
-	}
-	return errAnswered
+	c.result, err = c.sandbox.ioctl(unix.SECCOMP_IOCTL_NOTIF_ADDFD, unsafe.Pointer(&request))
+	return err
 }
 
 // blocking hands the listener on, and watches for the signals that would interrupt the call if the kernel made it.

@@ -2,7 +2,7 @@ package sandbox
 
 import "golang.org/x/sys/unix"
 
-// A handler performs a call. Its error is an errno, or errProceed or errAnswered.
+// A handler performs a call. Its error is an errno, or errProceed.
 type handler func(*call) error
 
 // A brokered call is a system call that the filter hands to the supervisor.

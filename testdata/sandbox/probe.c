@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
+#include <poll.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdatomic.h>
@@ -108,6 +109,18 @@ static void children(void) {
 	kill(child, SIGKILL);
 }
 
+/* It goes on until its stdin ends. */
+static void busy(void) {
+	struct pollfd input = {0, POLLIN, 0};
+	puts("ready");
+	fflush(stdout);
+	while (poll(&input, 1, 0) == 0)
+		for (int i = 0; i < 20; i++) {
+			int fd = open("ro/file", O_RDONLY);
+			REQUIRE(fd > 2 && close(fd) == 0);
+		}
+}
+
 static void other_abi(void) {
 #ifdef __x86_64__
 	long number = 20; /* getpid */
@@ -150,6 +163,7 @@ int main(int argc, char **argv) {
 	} jobs[] = {
 		{"race-open", race_open}, {"race-exec", race_exec}, {"signals", signals},
 		{"children", children},   {"other-abi", other_abi}, {"orphan", orphan},
+		{"busy", busy},
 	};
 	REQUIRE(argc > 1);
 	if (strcmp(argv[1], "is-granted") == 0)
