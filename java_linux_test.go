@@ -21,12 +21,14 @@ func TestJavaWarmIsAsBare(t *testing.T) {
 		name string
 		code int
 	}{
+		// First, so that code after the exit is the first to use some of the JDK's classes.
+		{"exit caught", 6},
 		{"caller directory", 0}, {"caller environment", 0}, {"caller properties", 0}, {"caller internals", 0}, {"caller loader", 0},
 		{"streams copy", 0}, {"streams line", 0}, {"streams descriptors", 0}, {"streams thread", 0}, {"streams child", 0},
 		{"streams piped-child", 0}, {"streams kept-out", 0}, {"streams close", 0}, {"streams replace", 0},
 		{"streams unflushed", 0}, {"streams kept-out", 0},
 		{"exit system", 3}, {"exit negative", 254}, {"exit reflective", 44}, {"exit halt", 4}, {"exit thread", 5},
-		{"exit caught", 6}, {"exit then-sleep", 6}, {"exit locked", 8}, {"exit handler", 1}, {"exit throw", 1}, {"exit trace", 0},
+		{"exit then-sleep", 6}, {"exit locked", 8}, {"exit handler", 1}, {"exit throw", 1}, {"exit trace", 0},
 		{"exit throw-in-thread", 0}, {"exit hook", 0}, {"exit hook-exit", 2}, {"exit hook-halts", 11}, {"exit hook-late", 0},
 		{"exit delete", 0},
 		{"threads outlives-main", 0}, {"threads daemon", 0}, {"threads sleeper", 3}, {"threads spinner", 3}, {"threads pool", 3},
@@ -53,6 +55,7 @@ func TestJavaWhatCannotBeResetCostsTheWorker(t *testing.T) {
 		losses := [][2]string{
 			{"exit initialiser", "exited in a static initialiser"},
 			{"exit initialiser-fails", "ExceptionInInitializerError"},
+			{"exit initialiser-fails-quietly", "Exits$FailsEarly failed to initialise"},
 			{"exit initialiser-hook", "shutdown hook"},
 			{"streams kept-in", "reader of standard input"},
 			{"threads static-pool-queued", "keeps a thread"},
@@ -159,7 +162,8 @@ func (w *javaWorld) startWaiting(words ...string) (process *os.Process, wait fun
 	ours, theirs, err := os.Pipe()
 	check(w.t, err)
 	cmd := w.command(words[0], words[1:]...)
-	cmd.Stdout = theirs
+	// In a group of its own, as a shell's job is, it can be stopped.
+	cmd.Stdout, cmd.SysProcAttr.Setpgid = theirs, true
 	ended := w.start(cmd)
 	check(w.t, theirs.Close())
 	output := bufio.NewReader(ours)

@@ -91,10 +91,19 @@ func servedJavaWorld(t testing.TB, flags ...string) *javaWorld {
 
 // onEachJVM runs a test in a served world for each JVM, or with -short for the oldest.
 func onEachJVM(t *testing.T, test func(t *testing.T, w *javaWorld)) {
+	onJVMs(t, true, test)
+}
+
+// onEachJDK leaves out the JVMs that differ only in options.
+func onEachJDK(t *testing.T, test func(t *testing.T, w *javaWorld)) {
+	onJVMs(t, false, test)
+}
+
+func onJVMs(t *testing.T, withOptions bool, test func(t *testing.T, w *javaWorld)) {
 	oldestJVM(t)
 	for i, j := range installedJVMs() {
-		if i > 0 && testing.Short() {
-			return
+		if i > 0 && testing.Short() || j.options != nil && !withOptions {
+			continue
 		}
 		t.Run(j.name, func(t *testing.T) {
 			w := newJavaWorld(t, j)
@@ -102,15 +111,6 @@ func onEachJVM(t *testing.T, test func(t *testing.T, w *javaWorld)) {
 			test(t, w)
 		})
 	}
-}
-
-// onEachJDK leaves out the JVMs that differ only in options.
-func onEachJDK(t *testing.T, test func(t *testing.T, w *javaWorld)) {
-	onEachJVM(t, func(t *testing.T, w *javaWorld) {
-		if w.options == nil {
-			test(t, w)
-		}
-	})
 }
 
 // in is the world's own, for a javaWorld.

@@ -33,7 +33,10 @@ func parseJava(program process.Program) (c command, err error) {
 	if err := checkEnvironment(program, "JDK_JAVA_OPTIONS"); err != nil {
 		return c, err
 	}
-	args, classPath := program.Args[1:], program.Getenv("CLASSPATH")
+	args, classPath := program.Args[1:], "."
+	if hasClassPathVariable(program) {
+		classPath = program.Getenv("CLASSPATH")
+	}
 	c.mode = modeClass
 	for len(args) > 0 && strings.HasPrefix(args[0], "-") {
 		option := args[0]
@@ -107,12 +110,17 @@ func parseJavac(program process.Program, j jdk) (c command, err error) {
 	}
 	c.properties = append(launcherProperties("", slices.Concat([]string{module + "/" + class}, c.args)),
 		"application.home="+j.home, "jdk.module.main="+module)
-	if err == nil && slices.ContainsFunc(program.Env, func(entry string) bool { return strings.HasPrefix(entry, "CLASSPATH=") }) {
+	if err == nil && hasClassPathVariable(program) {
 		var classPath string
 		classPath, err = expandWildcards(program, program.Getenv("CLASSPATH"))
 		c.properties = append(c.properties, "env.class.path="+classPath)
 	}
 	return c, err
+}
+
+// hasClassPathVariable tells an empty CLASSPATH from none, as the launcher does.
+func hasClassPathVariable(program process.Program) bool {
+	return slices.ContainsFunc(program.Env, func(entry string) bool { return strings.HasPrefix(entry, "CLASSPATH=") })
 }
 
 // noClassPath is an entry that cannot exist. Without any, the JVM would take the working directory.

@@ -21,6 +21,10 @@ func fenceFilter() []byte {
 		unix.SYS_SCHED_YIELD, unix.SYS_SCHED_GETAFFINITY, unix.SYS_MEMBARRIER, unix.SYS_RSEQ, unix.SYS_GETRANDOM,
 		unix.SYS_CLOCK_GETTIME, unix.SYS_CLOCK_NANOSLEEP, unix.SYS_NANOSLEEP, unix.SYS_GETTIMEOFDAY,
 		unix.SYS_GETRUSAGE, unix.SYS_TIMES, unix.SYS_SYSINFO, unix.SYS_UNAME, unix.SYS_PRCTL,
+		// The JDK's classes make these as they are initialised, and one that failed would be lost to later calls.
+		unix.SYS_SOCKET, unix.SYS_SOCKETPAIR, unix.SYS_GETSOCKOPT, unix.SYS_SETSOCKOPT, unix.SYS_GETSOCKNAME, unix.SYS_PIPE2,
+		unix.SYS_EVENTFD2, unix.SYS_EPOLL_CREATE1, unix.SYS_RT_SIGACTION, unix.SYS_PRLIMIT64, unix.SYS_STATFS, unix.SYS_GETGID,
+		unix.SYS_GETEGID, unix.SYS_GETPPID, unix.SYS_CLOCK_GETRES,
 	) {
 		program = append(program, unix.SockFilter{Code: equals, K: call, Jf: 1}, allow)
 	}

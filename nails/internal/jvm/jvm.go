@@ -8,8 +8,6 @@ import (
 	"context"
 	"errors"
 	"os"
-	"slices"
-	"strings"
 	"sync"
 
 	"nailgun/nails/internal/process"
@@ -93,13 +91,14 @@ func (a *attempt) parse(program process.Program) (err error) {
 	starter := program
 	if tool == "javac" {
 		// The worker is started by java, which would obey it.
-		starter.Env = slices.DeleteFunc(slices.Clone(program.Env), func(entry string) bool { return strings.HasPrefix(entry, "JDK_JAVA_OPTIONS=") })
+		starter.Env = without(program.Env, "JDK_JAVA_OPTIONS")
 	}
 	return a.aim(j, starter, program.Env, c)
 }
 
 // aim prepares the attempt for a command. A worker is started as starter says, and the call has env.
 func (a *attempt) aim(j jdk, starter process.Program, env []string, c command) (err error) {
+	env = without(env, sandboxVariables(starter)...)
 	a.request = request{umask: process.OwnUmask(), dir: starter.Dir, target: c.target, args: c.args, env: env, properties: c.properties}
 	if starter.Umask != nil {
 		a.request.umask = *starter.Umask

@@ -3,7 +3,6 @@ package jvm
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"os"
 	"slices"
@@ -41,12 +40,16 @@ func newRecipe(j jdk, program process.Program, c command, files [3]*os.File) (r 
 			r.terminals += strconv.Itoa(fd)
 		}
 	}
-	tool := c.target
-	if c.mode != modeClass {
-		tool = ""
+	var class, confinedTo string
+	if c.mode == modeClass {
+		class = c.target
+	}
+	if program.Sandbox != nil {
+		// The directory in which a confined program starts exists for it, granted or not.
+		confinedTo = program.Dir
 	}
 	r.key = warm.KeyOf(
-		[]string{"java", j.home, j.state, c.mode, tool, r.terminals, fmt.Sprint(program.Fresh, program.Sandbox != nil)},
+		[]string{"java", j.home, j.state, c.mode, class, r.terminals, confinedTo, strconv.FormatBool(program.Fresh)},
 		c.options, configurationStates(program, c.options), r.path.real, fixedEnvironment(program.Env), program.Sandbox,
 	)
 	return r, nil
@@ -67,8 +70,25 @@ func (r recipe) launch(host string) process.Program {
 		// A worker that is killed would leave its file of performance counters behind.
 		[]string{"java", "-Xbootclasspath/a:" + host + "/host.jar", "-XX:+PerfDisableSharedMem"}, r.command.options,
 		[]string{"-cp", strings.Join(classPath, ":"), "nailgun.host.Host", host, r.terminals, r.command.mode, tool},
+		sandboxVariables(r.program),
 	)
 	return launch
+}
+
+// sandboxVariables names the variables that the worker gets from its sandbox, and keeps in place of each caller's.
+func sandboxVariables(program process.Program) []string {
+	if program.Sandbox == nil {
+		return nil
+	}
+	return []string{"TMPDIR", "COMM_FD"}
+}
+
+// without returns an environment that lacks some variables.
+func without(env []string, names ...string) []string {
+	return slices.DeleteFunc(slices.Clone(env), func(entry string) bool {
+		name, _, _ := strings.Cut(entry, "=")
+		return slices.Contains(names, name)
+	})
 }
 
 func (r recipe) label() string {
@@ -97,7 +117,9 @@ func (r *Runtime) start(ctx context.Context, recipe recipe) (*warm.Worker, error
 	}
 	defer output.Close()
 	_ = os.Remove(output.Name())
-	worker, err := r.pool.Start(warm.Spec{Key: recipe.key, Runtime: "java", Label: recipe.label(), Program: recipe.launch(host), Output: output})
+	worker, err := r.pool.Start(warm.Spec{
+		Key: recipe.key, Runtime: "java", Label: recipe.label(), Program: recipe.launch(host), Output: output, Urgent: true,
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -140,6 +162,8 @@ func (r *Runtime) prestart(recipe recipe) {
 	r.pool.Prepare(recipe.key, func(ctx context.Context) {
 		if worker, err := r.start(ctx, recipe); err == nil {
 			worker.Release()
+		} else if r.recall(recipe.key) == nil {
+			r.noteLoss(recipe.key, err.Error())
 		}
 	})
 }

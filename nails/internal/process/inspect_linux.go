@@ -50,10 +50,14 @@ func statusField(status []byte, name string, base int) (uint64, error) {
 	return strconv.ParseUint(value, base, 64)
 }
 
+// descriptorsOf lists those of a process, less any that came to it from whoever started the server.
 func descriptorsOf(pid int) (names []string) {
 	entries, _ := os.ReadDir(procPath(pid, "fd"))
 	for _, entry := range entries {
-		names = append(names, entry.Name())
+		fd, _ := strconv.Atoi(entry.Name())
+		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); fd <= 2 || err != nil || flags&unix.FD_CLOEXEC != 0 {
+			names = append(names, entry.Name())
+		}
 	}
 	return names
 }

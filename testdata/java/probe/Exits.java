@@ -1,4 +1,9 @@
 import java.io.File;
+import java.io.IOException;
+import java.nio.channels.FileChannel;
+import java.nio.channels.SocketChannel;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.concurrent.locks.ReentrantLock;
 
 /** The ways in which a program ends. */
@@ -44,6 +49,12 @@ class Exits {
                 } finally {
                     System.err.println("finally");
                     new File("name").delete();
+                    try (FileChannel channel = FileChannel.open(Path.of("name"))) {
+                        SocketChannel.open().close();
+                        Files.writeString(Path.of("mark"), "size " + channel.size());
+                    } catch (IOException e) {
+                        System.out.println(e);
+                    }
                     new ProcessBuilder("touch", "mark").start().waitFor();
                 }
             }
@@ -98,6 +109,13 @@ class Exits {
             }
             case "initialiser" -> new ExitsEarly();
             case "initialiser-fails" -> new FailsEarly();
+            case "initialiser-fails-quietly" -> {
+                try {
+                    new FailsEarly();
+                } catch (LinkageError e) {
+                    System.out.println(e);
+                }
+            }
             case "initialiser-hook" -> new HooksEarly();
             default -> throw new IllegalArgumentException(what);
         }

@@ -25,7 +25,7 @@ final class Entry {
     }
 
     /** Finds a main method as the launcher does, which ends the process if there is none. */
-    static Entry launch(String what, boolean jar) throws IOException, NoSuchMethodException {
+    static Entry launch(String what, boolean jar) throws NoSuchMethodException {
         if (jar) {
             try (JarFile file = new JarFile(what)) {
                 Manifest manifest = file.getManifest();
@@ -34,6 +34,8 @@ final class Entry {
                         throw new UnsupportedOperationException("the manifest has " + key);
                     }
                 }
+            } catch (IOException ignored) {
+                // The launcher fails on it too.
             }
         }
         Class<?> type = LauncherHelper.checkAndLoadMain(true, jar ? LAUNCH_JAR : LAUNCH_CLASS, what);

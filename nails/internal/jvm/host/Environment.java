@@ -2,8 +2,10 @@ package nailgun.host;
 
 import java.io.File;
 import java.nio.file.FileSystems;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashMap;
+import java.util.List;
 
 /** Gives the process a caller's directory and variables: in the C library, and wherever the JDK keeps a copy. */
 final class Environment {
@@ -26,8 +28,18 @@ final class Environment {
     private final Slot nioResolves =
         Slot.of(Slot.type("sun.nio.fs.UnixFileSystem"), "needToResolveAgainstDefaultDirectory");
 
+    private final List<byte[]> own = new ArrayList<>();
     private byte[][] current;
     private long[] strings = {};
+
+    /** The named variables keep the values that the worker started with. */
+    Environment(List<String> kept) {
+        for (String variable : kept) {
+            if (System.getenv(variable) != null) {
+                own.add((variable + "=" + System.getenv(variable)).getBytes(Libc.NAMES));
+            }
+        }
+    }
 
     /** Returns the directory's real path, or null if it cannot be entered. */
     String enter(byte[] directory) {
@@ -58,9 +70,9 @@ final class Environment {
         for (long string : strings) {
             Native.MEMORY.freeMemory(string);
         }
-        strings = new long[entries.length];
-        for (int i = 0; i < entries.length; i++) {
-            strings[i] = Native.string(entries[i]);
+        strings = new long[entries.length + own.size()];
+        for (int i = 0; i < strings.length; i++) {
+            strings[i] = Native.string(i < entries.length ? entries[i] : own.get(i - entries.length));
             Native.call(putenv, strings[i], 0, 0);
         }
         refill();

@@ -5,8 +5,12 @@ import java.io.FileInputStream;
 import java.io.FileOutputStream;
 import java.io.IOException;
 import java.io.InputStream;
+import java.util.Arrays;
 
-/** Starts a worker. Its arguments are the host's directory, the streams on a terminal, a mode and the tool. */
+/**
+ * Starts a worker. The arguments are the host's directory, the streams that are on a terminal, a mode, the tool,
+ * and the names of the variables that no call replaces.
+ */
 public final class Host {
     private Host() {
     }
@@ -24,7 +28,8 @@ public final class Host {
             ClassPath classPath = new ClassPath();
             Entry entry = args[2].equals("nails") ? null : Entry.launch(args[3], args[2].equals("jar"));
             divertExit(args[0] + "/Runtime.class");
-            supervisor = new Supervisor(link, streams, classPath, entry);
+            Environment environment = new Environment(Arrays.asList(args).subList(4, args.length));
+            supervisor = new Supervisor(link, streams, classPath, environment, entry);
         } catch (Exception | LinkageError | InternalError e) {
             String reason = e instanceof UnsupportedOperationException ? e.getMessage() : "the host cannot start: " + e;
             new FileOutputStream(server).write(Link.encode(Link.DECLINED, 0, reason));

@@ -5,11 +5,15 @@ import java.util.List;
 
 /** What only the JVM's tool interface can do. One thread at a time may use it. */
 final class Jvmti {
+    static final int CLASS_INITIALISED = 4;
+    static final int CLASS_ERROR = 8;
+
     // Function numbers, as the JVM TI specification gives them.
     private static final int SUSPEND_THREAD = 5;
     private static final int RESUME_THREAD = 6;
     private static final int STOP_THREAD = 7;
     private static final int DEALLOCATE = 47;
+    private static final int GET_CLASS_STATUS = 49;
     private static final int GET_CLASS_FIELDS = 53;
     private static final int GET_FIELD_NAME = 60;
     private static final int GET_FIELD_MODIFIERS = 62;
@@ -78,14 +82,14 @@ final class Jvmti {
         Native.call(function(FORCE_GARBAGE_COLLECTION), ENV, 0, 0);
     }
 
-    /**
-     * Returns the static fields whose type's signature starts with a prefix, or null if the class is not linked
-     * yet. Reflection would load the type of every field.
-     */
+    static int status(Class<?> type) {
+        require(Native.call(function(GET_CLASS_STATUS), ENV, type, OUT, 0, 0, 0));
+        return Native.MEMORY.getInt(OUT);
+    }
+
+    /** Returns the static fields whose type's signature has a prefix. Reflection would load every field's type. */
     static List<Long> staticFields(Class<?> owner, String prefix) {
-        if ((int) Native.call(function(GET_CLASS_FIELDS), ENV, owner, OUT, OUT + 8, 0, 0) != 0) {
-            return null;
-        }
+        require(Native.call(function(GET_CLASS_FIELDS), ENV, owner, OUT, OUT + 8, 0, 0));
         int count = Native.MEMORY.getInt(OUT);
         long fields = Native.MEMORY.getLong(OUT + 8);
         List<Long> found = new ArrayList<>();

@@ -15,6 +15,7 @@ final class Strays {
     /** How long they get to unwind, and how long the thread that called exit is left to do so by itself. */
     static final long LIMIT_MILLIS = 2000;
     private static final long GRACE_MILLIS = 1000;
+    private static final String[] DELICATE = {"<clinit>", "loadClass", "linkCallSite", "processWorkerExit"};
     private static final String KEPT = "the tool keeps a thread, or its work, beyond the call";
 
     private final Exit exit;
@@ -105,9 +106,7 @@ final class Strays {
                 break;
             }
             for (Thread thread : doomed) {
-                if (thread != ender || spent > GRACE_MILLIS || isAsleep(thread)) {
-                    stop(thread);
-                }
+                stop(thread, thread == ender && spent < GRACE_MILLIS);
             }
             Threads.join(doomed.get(0), 1);
             while (!doomed.isEmpty() && !doomed.get(0).isAlive()) {
@@ -115,13 +114,6 @@ final class Strays {
             }
         }
         ender = null;
-    }
-
-    /** Tells whether the thread that called exit has left it, and waits for something else. */
-    private static boolean isAsleep(Thread thread) {
-        Thread.State state = thread.getState();
-        return (state == Thread.State.WAITING || state == Thread.State.TIMED_WAITING)
-            && !Threads.has(thread.getStackTrace(), "leave");
     }
 
     private static void account(Thread thread, Leftovers leftovers) {
@@ -138,16 +130,27 @@ final class Strays {
         }
     }
 
-    /** Throws an error into a thread, but not while that would leave a class unusable for good. */
-    private static void stop(Thread thread) {
-        if (!Jvmti.suspend(thread)) {
+    /**
+     * Throws an error into a thread, but not while that would leave a class unusable for good. If gently, only into
+     * one that has left its exit and waits for something else.
+     */
+    private static void stop(Thread thread, boolean gently) {
+        if (gently && !isAsleep(thread) || !Jvmti.suspend(thread)) {
             return;
         }
         StackTraceElement[] stack = thread.getStackTrace();
-        if (!Threads.has(stack, "<clinit>") && !Threads.has(stack, "loadClass") && !Threads.has(stack, "linkCallSite")
-            && !Threads.has(stack, "processWorkerExit")) {
+        boolean safe = !gently || isAsleep(thread) && !Threads.has(stack, "leave");
+        for (String method : DELICATE) {
+            safe &= !Threads.has(stack, method);
+        }
+        if (safe) {
             Jvmti.stop(thread, new Exit.Ended());
         }
         Jvmti.resume(thread);
+    }
+
+    private static boolean isAsleep(Thread thread) {
+        Thread.State state = thread.getState();
+        return state == Thread.State.WAITING || state == Thread.State.TIMED_WAITING;
     }
 }

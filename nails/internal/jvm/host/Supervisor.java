@@ -17,19 +17,20 @@ final class Supervisor {
     private final Entry tool;
     private final Map<String, Entry> named = new HashMap<>();
 
-    private final Environment environment = new Environment();
+    private final Environment environment;
     private final SystemProperties properties = new SystemProperties();
-    private final StaticPools pools = new StaticPools();
+    private final Statics statics = new Statics();
     private final Descriptors descriptors;
     private final Slot urlFactory = Slot.ofStatic(URL.class, "factory");
     private final Map<?, ?> signals = Slot.ofStatic(jdk.internal.misc.Signal.class, "handlers").get(null);
     private final Map<?, ?> usualSignals = new HashMap<>(signals);
     private Settings settings = new Settings();
 
-    Supervisor(Link link, Streams streams, ClassPath classPath, Entry tool) {
+    Supervisor(Link link, Streams streams, ClassPath classPath, Environment environment, Entry tool) {
         this.link = link;
         this.streams = streams;
         this.classPath = classPath;
+        this.environment = environment;
         this.tool = tool;
         if (Stamp.of("/dev/null").type == Stamp.ABSENT) {
             throw new UnsupportedOperationException("statx does not work here, so changed files would go unnoticed");
@@ -170,11 +171,7 @@ final class Supervisor {
         Input.account(leftovers, !loaded.isEmpty());
         leftovers.judge();
         exit.spoil(descriptors.close());
-        pools.watch(loaded);
-        String owner = pools.shutDown();
-        if (owner != null) {
-            exit.spoil("the tool shut down a thread pool in a static field of " + owner);
-        }
+        exit.spoil(statics.check(loaded));
     }
 
     /** A stock nail is written for a lasting server: its threads, files and hooks are its own affair. */

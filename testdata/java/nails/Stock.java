@@ -1,0 +1,80 @@
+package example;
+
+import com.martiansoftware.nailgun.NGContext;
+import com.martiansoftware.nailgun.NGServer;
+import java.io.FileOutputStream;
+import java.io.IOException;
+import java.util.Arrays;
+import java.util.concurrent.CountDownLatch;
+
+/** A nail as one writes it for the stock server. */
+public class Stock {
+    static int calls;
+    static String farewell;
+    static CountDownLatch gate;
+
+    public static void nailMain(NGContext context) throws Exception {
+        calls++;
+        String[] args = context.getArgs();
+        switch (args[0]) {
+            case "describe" -> {
+                context.assertLoopbackClient();
+                context.out.println(context.getCommand() + " " + Arrays.toString(args) + " " + context.getWorkingDirectory());
+                context.out.println(context.getEnv().getProperty("WHO") + context.getFileSeparator() + context.getPathSeparator()
+                    + context.getEnv().getProperty("NAILGUN_TTY_1") + " " + context.isClientConnected());
+                context.err.println("error");
+                System.out.println("system");
+                for (int next = context.in.read(); next >= 0; next = context.in.read()) {
+                    context.out.write(next);
+                }
+                context.out.flush();
+                context.exit(7);
+            }
+            case "exit" -> System.exit(8);
+            case "throw" -> throw new IllegalStateException("thrown");
+            case "calls" -> context.out.println(calls);
+            case "run-on" -> {
+                context.exit(9);
+                while (!new java.io.File(args[1]).exists()) {
+                    Thread.sleep(5);
+                }
+                context.out.println("unheard");
+                touch(args[2]);
+            }
+            case "listen" -> {
+                CountDownLatch beat = new CountDownLatch(1);
+                CountDownLatch gone = new CountDownLatch(1);
+                context.addHeartbeatListener(beat::countDown);
+                context.addClientListener(gone::countDown);
+                beat.await();
+                context.out.println("waiting");
+                gone.await();
+                touch(args[1] + "-" + context.isClientConnected());
+            }
+            case "background" -> {
+                gate = new CountDownLatch(1);
+                new Thread(() -> {
+                    try {
+                        gate.await();
+                        touch(args[1]);
+                    } catch (InterruptedException | IOException e) {
+                        throw new IllegalStateException(e);
+                    }
+                }).start();
+            }
+            case "open-gate" -> gate.countDown();
+            case "farewell" -> farewell = args[1];
+            default -> throw new IllegalArgumentException(args[0]);
+        }
+    }
+
+    public static void nailShutdown(NGServer server) throws IOException {
+        if (farewell != null) {
+            touch(farewell);
+        }
+    }
+
+    static void touch(String name) throws IOException {
+        new FileOutputStream(name).close();
+    }
+}

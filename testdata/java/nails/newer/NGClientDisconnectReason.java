@@ -1,0 +1,3 @@
+package com.facebook.nailgun;
+
+public enum NGClientDisconnectReason { }

@@ -1,0 +1,5 @@
+package com.facebook.nailgun;
+
+public interface NGClientListener {
+    void clientDisconnected(NGClientDisconnectReason reason);
+}
