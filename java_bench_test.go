@@ -32,7 +32,8 @@ func BenchmarkJavac(b *testing.B) {
 
 func BenchmarkSaxon(b *testing.B) {
 	w := servedJavaWorld(b)
-	words := append(w.saxon("<item>a</item>")[:4], "-s:"+w.path("in.xml"), "-xsl:"+w.path("list.xsl"))
+	words := w.saxon("<item>a</item>")
+	words[4], words[5] = "-s:"+w.path("in.xml"), "-xsl:"+w.path("list.xsl")
 	w.raceJava(b, words, saxonJar, words[3:]...)
 }
 

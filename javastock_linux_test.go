@@ -80,6 +80,17 @@ func TestJavaClassesByName(t *testing.T) {
 	})
 }
 
+func TestJavaStockNailWaitsForAFullPool(t *testing.T) {
+	w := newJavaWorld(t, oldestJVM(t))
+	w.serve("--classpath", w.stockNails(), "--workers", "1")
+	client, wait := w.startWaiting("ng", "example.Stock", "listen", w.path("gone"))
+	second := w.start(w.command("ng", "example.Stock", "exit"))
+	eventually(t, "the second call has come", func() bool { return w.counts("example.Stock").Running == 2 })
+	check(t, client.Kill())
+	wait()
+	equal(t, second(), result{code: 8})
+}
+
 func TestJavaStockListeners(t *testing.T) {
 	w := newJavaWorld(t, oldestJVM(t))
 	s := w.serve("--classpath", w.stockNails())

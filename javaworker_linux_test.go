@@ -134,6 +134,35 @@ func TestJavaAsAnOrdinaryUser(t *testing.T) {
 	w.warmAsBare(javaInput, w.launcher("script", "#!/bin/sh\njava PROBE streams copy | cat"))
 }
 
+func TestJavaConfined(t *testing.T) {
+	needSandbox(t)
+	w := newUserWorld(t).withJava(oldestJVM(t))
+	w.serve()
+	secret := w.write("../secret", "hidden")
+	w.write("other/name", "second\n")
+	w.define("probe", fmt.Sprintf("command = [\"java\", \"-cp\", %q, \"Probe\"]\nrw = [\".\"]\nro = [%[1]q]\n", w.classes))
+	w.prime(w.probe("nothing")...)
+	equal(t, w.warm("", w.probe("caller read", secret)...).stdout, "hidden")
+
+	other := w.in("other")
+	other.prime("probe", "nothing")
+	for _, behaviour := range []string{"caller directory", "streams child", "exit caught", "threads sleeper", "exit hook-exit"} {
+		bare := w.probe(behaviour)
+		equal(t, other.warm(javaInput, strings.Fields("probe "+behaviour)...), other.feed(javaInput, "java", bare[1:]...))
+		other.untouched(behaviour)
+	}
+	fails(t, other.warm("", "probe", "caller", "read", secret), 1, "NoSuchFileException")
+	fails(t, other.warm("", "probe", "caller", "read", "../name"), 1, "NoSuchFileException")
+	equal(t, other.warm("", "probe", "caller", "run", "sh", "-c", `echo >"$TMPDIR/file"`).stdout, "0\n")
+
+	// Here the grant means another directory, and so another worker.
+	equal(t, w.must("ng", "probe", "calls"), "1\n")
+	equal(t, w.warm("", "probe", "caller", "read", "name").stdout, "first\n")
+	client, wait := w.startWaiting("ng", "probe", "exit", "wait")
+	check(t, client.Signal(syscall.SIGINT))
+	equal(t, wait(), result{"hook\n", "", 130})
+}
+
 func TestJavaWithoutACache(t *testing.T) {
 	w := newJavaWorld(t, oldestJVM(t))
 	w.setenv("XDG_CACHE_HOME", w.path("name"))

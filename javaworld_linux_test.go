@@ -26,7 +26,7 @@ var installedJVMs = sync.OnceValue(func() (found []jvm) {
 		_, version, _ := strings.Cut(string(text), `JAVA_VERSION="`)
 		j := jvm{home: home}
 		_, _ = fmt.Sscanf(version, "%d", &j.release)
-		if real, _ := filepath.EvalSymlinks(home + "/bin/javac"); real == home+"/bin/javac" && j.release >= 17 {
+		if javac, _ := filepath.EvalSymlinks(home + "/bin/javac"); javac == home+"/bin/javac" && j.release >= 17 {
 			j.name = fmt.Sprint(j.release)
 			found = append(found, j)
 		}

@@ -62,23 +62,25 @@ func (r *Runtime) host(ctx context.Context, j jdk, program process.Program) (str
 	if isBuilt(dir) {
 		return dir, nil
 	}
-	if err := r.recall(key); err != nil {
+	// A build may fail for lack of a grant, which says nothing about other nails.
+	attemptKey := warm.KeyOf([]string{dir}, program.Sandbox)
+	if err := r.recall(attemptKey); err != nil {
 		return "", err
 	}
-	r.pool.Prepare(key, func(ctx context.Context) {
+	r.pool.Prepare(attemptKey, func(ctx context.Context) {
 		if isBuilt(dir) {
 			return
 		}
 		if err := build(ctx, j, dir, program); err != nil {
-			r.remember(key, fmt.Errorf("cannot build the host: %w", err))
+			_ = r.remember(attemptKey, fmt.Errorf("cannot build the host: %w", err))
 		}
 	})
 	// No worker has this key, so this only waits for the build.
-	_, _ = r.pool.Take(ctx, key)
+	_, _ = r.pool.Take(ctx, attemptKey)
 	if isBuilt(dir) {
 		return dir, nil
 	}
-	return "", cmp.Or(r.recall(key), errors.New("the host was deleted as soon as it was built"))
+	return "", cmp.Or(r.recall(attemptKey), ctx.Err(), errors.New("the host was deleted as soon as it was built"))
 }
 
 func isBuilt(dir string) bool {

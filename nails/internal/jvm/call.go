@@ -25,6 +25,8 @@ const (
 	partingTime = 800 * time.Millisecond
 	// lingerTime is how long a call waits for the worker of a stock nail that has already answered.
 	lingerTime = 2 * time.Second
+	// queueTime is how often a call that names a class looks for room in a full pool.
+	queueTime = 20 * time.Millisecond
 )
 
 // An attempt is one try to run a command in a worker.
@@ -56,7 +58,11 @@ func (a *attempt) run(ctx context.Context) (code int, ran bool) {
 			if a.later = a.recipe.isSmall(); a.later {
 				return 0, false
 			}
-			if worker, err = a.start(ctx, a.recipe); err != nil {
+			if worker, err = a.start(ctx, a.recipe); errors.Is(err, warm.ErrFull) && a.recipe.command.mode == modeNails {
+				// A stock nail cannot run without a worker.
+				time.Sleep(queueTime)
+				continue
+			} else if err != nil {
 				a.cold = err
 				return 0, false
 			}

@@ -8,6 +8,7 @@ import (
 	"os"
 	"strings"
 	"sync"
+	"syscall"
 
 	"nailgun/nails/internal/process"
 	"nailgun/protocol/ngp"
@@ -18,11 +19,14 @@ const maxScript = 64 << 10
 
 // readScript returns the start of a shell script, or nil for any other file.
 func readScript(path string) []byte {
-	file, err := os.Open(path)
+	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
 	if err != nil {
 		return nil
 	}
 	defer file.Close()
+	if info, err := file.Stat(); err != nil || !info.Mode().IsRegular() {
+		return nil
+	}
 	start := make([]byte, 128)
 	n, _ := file.Read(start)
 	line, _, _ := bytes.Cut(start[:n], []byte("\n"))

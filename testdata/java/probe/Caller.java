@@ -35,7 +35,6 @@ class Caller {
                 Files.delete(file);
             }
             case "properties" -> new TreeMap<>(System.getProperties()).forEach((key, value) -> System.out.println(key + "=" + value));
-            case "property" -> System.out.println(System.getProperty(args[0]));
             case "options" -> System.out.println(Runtime.getRuntime().maxMemory() + " " + Caller.class.desiredAssertionStatus());
             case "internals" -> System.out.println(String.class.getDeclaredField("value").trySetAccessible()
                 + " " + Object.class.getModule().isExported("jdk.internal.misc", Caller.class.getModule()));
@@ -45,7 +44,6 @@ class Caller {
             case "zone" -> System.out.println(java.time.ZoneId.systemDefault() + " " + java.nio.charset.Charset.defaultCharset() + " \u00e9");
             case "run" -> run(args);
             case "read" -> System.out.print(Files.readString(Path.of(args[0])));
-            case "temporary" -> System.out.println(File.createTempFile("probe", null).delete());
             default -> throw new IllegalArgumentException(what);
         }
     }

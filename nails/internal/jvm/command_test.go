@@ -1,0 +1,83 @@
+package jvm
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	"nailgun/nails/internal/process"
+)
+
+// programOf makes a program of arguments that are separated by NUL, in a directory that does not exist.
+func programOf(args string, env ...string) process.Program {
+	return process.Program{Args: strings.Split("java\x00"+args, "\x00"), Env: env, Dir: "/dev/null/none"}
+}
+
+func TestParseJava(t *testing.T) {
+	for line, want := range map[string]string{
+		"Main":                             "|.|class|Main|",
+		"-cp a:b -ea Main -cp c":           "-ea|a b|class|Main|-cp c",
+		"-cp a --class-path=b a.Main @x":   "|b|class|a.Main|@x",
+		"-cp a -jar -Dx=1 app.jar -jar":    "-Dx=1|app.jar|jar|app.jar|-jar",
+		"--add-opens m/p=ALL-UNNAMED Main": "--add-opens=m/p=ALL-UNNAMED|.|class|Main|",
+
+		"-Djava.security.manager=disallow -XX:+HeapDumpOnOutOfMemoryError M": "-Djava.security.manager=disallow -XX:+HeapDumpOnOutOfMemoryError|.|class|M|",
+	} {
+		c, err := parseJava(programOf(strings.ReplaceAll(line, " ", "\x00")))
+		got := strings.Join([]string{strings.Join(c.options, " "), strings.Join(c.classPath, " "), c.mode, c.target, strings.Join(c.args, " ")}, "|")
+		if err != nil || got != want {
+			t.Errorf("%s: got %q, %v; want %q", line, got, err, want)
+		}
+	}
+}
+
+func TestParseJavaDeclines(t *testing.T) {
+	for line := range strings.SplitSeq("-cp|-cp a|-cp=a M|-cp @file M|-cp -ea M|--class-path= M|-jar|-jar a:b.jar|@file|M.java|-m m/c|"+
+		"-p mods M|--source 17 M|-javaagent:a.jar M|-agentlib:jdwp=secret M|-verbose:gc M|-Xlog:gc M|-XX:Flags=f M|-showversion M|"+
+		"-XX:+HeapDumpAfterFullGC M|-Djava.security.manager M|-Djava.class.path=secret M|-Xbootclasspath/a:x M|--add-opens", "|") {
+		if _, err := parseJava(programOf(strings.ReplaceAll(line, " ", "\x00"))); err == nil || strings.Contains(err.Error(), "secret") {
+			t.Errorf("%s: got %v", line, err)
+		}
+	}
+}
+
+// FuzzJavaCommandLine checks that nothing of a command line is lost or invented, and that a worker gets no loud option.
+func FuzzJavaCommandLine(f *testing.F) {
+	for _, line := range []string{"-cp a:lib/* -Dx=1 Main a", "-jar app.jar -J-ea", "--add-opens a=b --class-path=c M", "-J-Xmx1g -cp * A.java"} {
+		f.Add(strings.ReplaceAll(line, " ", "\x00"), "-Xss1m")
+	}
+	f.Fuzz(func(t *testing.T, args, variable string) {
+		program := programOf(args, "JAVA_TOOL_OPTIONS="+variable, "CLASSPATH="+variable)
+		if c, err := parseJava(program); err == nil {
+			tail := append([]string{c.target}, c.args...)
+			if !slices.Equal(tail, program.Args[len(program.Args)-len(tail):]) || c.target == "" || strings.ContainsAny(c.target[:1], "-@") {
+				t.Fatalf("%q became %+v", program.Args, c)
+			}
+			checkOptions(t, c)
+			// The same command in its plainest form must mean the same.
+			plain := slices.Concat(c.options, []string{"-jar"}, tail)
+			if c.mode == modeClass {
+				plain = slices.Concat(c.options, tail)
+			}
+			again, err := parseJava(programOf(strings.Join(plain, "\x00"), "CLASSPATH="+strings.Join(c.classPath, ":")))
+			if err != nil || !slices.Equal(again.options, c.options) || !slices.Equal(again.properties, c.properties) {
+				t.Fatalf("%+v became %+v, %v", c, again, err)
+			}
+		}
+		if c, err := parseJavac(program, jdk{}); err == nil {
+			if len(c.options)+len(c.args) != len(program.Args)-1 {
+				t.Fatalf("%q became %+v", program.Args, c)
+			}
+			checkOptions(t, c)
+		}
+	})
+}
+
+func checkOptions(t *testing.T, c command) {
+	t.Helper()
+	for _, option := range c.options {
+		if !strings.HasPrefix(option, "-") || takesValue(option) || matches("-agent* -javaagent* -verbose* -Xlog* -jar -m -p", option) {
+			t.Fatalf("a worker would get the option %q", option)
+		}
+	}
+}
