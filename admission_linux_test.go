@@ -122,3 +122,14 @@ func TestSocketActivation(t *testing.T) {
 	_, err = os.Stat(socket)
 	check(t, err)
 }
+
+func TestAnotherUsersHomeHoldsNoDefinitions(t *testing.T) {
+	w := newUserWorld(t)
+	w.serve()
+	closed := w.mkdir("closed")
+	check(t, os.Chmod(closed, 0))
+	equal(t, w.in(".", "XDG_CONFIG_HOME="+closed).must("ng", "echo", "hi"), "hi\n")
+	w.define("echo", "rw = ['.']")
+	check(t, os.Chmod(w.getenv("XDG_CONFIG_HOME")+"/nailgun/nails", 0))
+	fails(t, w.run("ng", "echo"), 126, "permission denied")
+}

@@ -118,14 +118,21 @@ func TestOnDemandServerGivesWay(t *testing.T) {
 	equal(t, wait(), result{})
 	awaitExit(t, first)
 
+	// A caller that named the socket starts no server, so it is still served.
+	install()
+	w.must("./ng", "--nailgun-server=local:"+w.getenv("XDG_RUNTIME_DIR")+"/nailgun/ng.sock", "true")
+	awaitExit(t, second)
+	w.must("./ng", "true")
+	second = w.status().PID
+
 	check(t, os.RemoveAll(w.getenv("XDG_RUNTIME_DIR")+"/nailgun"))
 	equal(t, w.must("ng", "ng-echo", "again"), "again\n")
 	awaitExit(t, second)
 	check(t, syscall.Kill(w.status().PID, syscall.SIGKILL))
-	awaitExit(t, w.startedServers()[2])
+	awaitExit(t, w.startedServers()[3])
 
 	equal(t, w.in(".", "NAILGUN_IDLE=300ms").run("ng", "sh", "-c", "sleep 0.5; echo busy"), result{stdout: "busy\n"})
-	awaitExit(t, w.startedServers()[3])
+	awaitExit(t, w.startedServers()[4])
 }
 
 func TestDefaultAddresses(t *testing.T) {
@@ -168,4 +175,18 @@ func TestClientAvoidsAnotherUsersListener(t *testing.T) {
 	if log := other.read(s.log); strings.Contains(log, "refused") {
 		t.Errorf("the other user's server got a request: %s", log)
 	}
+}
+
+func TestRootsServerDoesNotShutOthersOut(t *testing.T) {
+	if os.Getuid() != 0 {
+		missing(t, "root, to be a second user")
+	}
+	if !inOwnNetwork(t) {
+		return
+	}
+	root, w := newBareWorld(t), newBareWorld(t)
+	root.startServer(root.command("nailgun", "serve"))
+	w.user = &syscall.Credential{Uid: nobody, Gid: nobody}
+	w.own(w.root)
+	equal(t, w.run("ng", "id", "-u"), result{stdout: "65534\n"})
 }

@@ -32,6 +32,7 @@ func TestProgramsBehaveAsBare(t *testing.T) {
 			"part read":    `{ $NG sh -c 'read a; echo $a'; echo then; cat; } <list`,
 			"closed pipe":  `{ $NG yes; echo $? >&2; } | head -1`,
 			"descriptors":  `$NG sh -c 'ls /dev/fd/'`,
+			"nohup":        `$NG sh -c 'sleep 0.1; cat 2>/dev/null; echo $?' 0>/dev/null; $NG sleep 0.1 </`,
 			"background":   `mkfifo p; $NG sh -c 'cat p >/dev/null & echo left'; echo >p; rm p`,
 		} {
 			t.Run(name, func(t *testing.T) {
@@ -128,5 +129,43 @@ func TestProcessGroupEndsWithItsCaller(t *testing.T) {
 		awaitExit(t, w.awaitPID("child"))
 		awaitExit(t, w.awaitPID("leader"))
 		wait()
+	})
+}
+
+func TestOtherSignalsEndTheCall(t *testing.T) {
+	w := newWorld(t)
+	w.serve()
+	for _, sig := range []syscall.Signal{syscall.SIGUSR1, syscall.SIGALRM} {
+		client, _, wait := w.begin("cat")
+		check(t, client.Signal(sig))
+		equal(t, wait(), result{code: -int(sig)})
+	}
+}
+
+func TestBundledNailEndsWithItsCaller(t *testing.T) {
+	w := newWorld(t)
+	w.serve()
+	w.must("mkfifo", "fifo")
+	for _, file := range []string{"/dev/zero", "fifo"} {
+		client, _, wait := w.begin("ng-hash", "md5", "/dev/null", file)
+		check(t, client.Kill())
+		wait()
+		eventually(t, "the call is over", func() bool { return w.counts("ng-hash").Running == 0 })
+	}
+	equal(t, w.run("sh", "-c", "{ sleep 0.1; echo late >fifo; } & ng ng-cat fifo"), result{stdout: "late\n"})
+	fails(t, w.run("sh", "-c", "echo a >own; ng ng-cat own >>own"), 1, "input file is output file")
+}
+
+func TestNothingLoops(t *testing.T) {
+	onBothTransports(t, func(t *testing.T, w *world, _ *server) {
+		w.setenv("PATH", w.path("links")+":"+w.path("shims")+":"+w.getenv("PATH"))
+		// Like pyenv's, this shim runs the first other program of its name.
+		w.write("shims/basename", "#!/bin/sh\nexec "+w.path("links/basename")+` "$@"`)
+		w.must("nailgun", "add", "basename", "--bin-dir", "links")
+		equal(t, w.run("basename", "a/b"), result{stdout: "b\n"})
+
+		fails(t, w.run("nailgun", "add", "basename", "--force", "--bin-dir", "links", "--", "links/basename"), 1, "only call itself")
+		w.define("again", "command = ['sh', '-c', 'ng again x$0']")
+		fails(t, w.run("ng", "again"), 228, "nested 64 deep")
 	})
 }

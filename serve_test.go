@@ -7,6 +7,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 )
 
 func TestServeAddresses(t *testing.T) {
@@ -113,4 +114,29 @@ func TestProgramsInheritNothingFromTheServer(t *testing.T) {
 	w := newWorld(t)
 	w.startServer(w.command("sh", "-c", `exec nailgun serve "$NAILGUN_SERVER" 7</dev/null`))
 	equal(t, w.run("ng", "ls", "/dev/fd/"), w.run("ls", "/dev/fd/"))
+}
+
+func TestLeavingServerWaitsForASlowReader(t *testing.T) {
+	w := newWorld(t)
+	s := w.serveTCP("--grace=1h")
+	wait := w.start(w.command("sh", "-c", "ng sh -c 'head -c 100000 /dev/zero; echo $$ >pid' | { until test -e go; do sleep 0.05; done; wc -c; }"))
+	awaitExit(t, w.awaitPID("pid"))
+	w.must("nailgun", "stop")
+	time.Sleep(3 * time.Second) // Room for a server that does not wait to go.
+	equal(t, processState(s.pid) == "", false)
+	w.write("go", "")
+	equal(t, strings.TrimSpace(wait().stdout), "100000")
+	equal(t, s.wait().code, 0)
+}
+
+func TestCallersDefinitionsComeFirst(t *testing.T) {
+	w := newWorld(t)
+	w.setenv("NAILGUN_WORKERS", "")
+	w.serve()
+	w.define("both", "command = ['echo', 'server']")
+	w.define("one", "command = ['~/tool']")
+	caller := w.in(".", "XDG_CONFIG_HOME="+w.path("config"), "HOME="+w.dir)
+	caller.define("both", "command = ['echo', 'caller']")
+	caller.write("tool", "#!/bin/sh\necho home\n")
+	equal(t, caller.must("ng", "both")+caller.must("ng", "one"), "caller\nhome\n")
 }

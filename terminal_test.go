@@ -146,6 +146,23 @@ func TestCtrlZStopsTheWholeNail(t *testing.T) {
 	})
 }
 
+func TestNailStopsItself(t *testing.T) {
+	w := newWorld(t)
+	// This server has a terminal of its own.
+	home := w.openConsole()
+	home.send("nailgun serve $NAILGUN_SERVER\n")
+	home.expect("NGServer")
+	c := w.openConsole()
+	for _, name := range []string{"TSTP", "STOP"} {
+		c.send("ng sh -c 'kill -" + name + " $$; echo $((6*7))'\n")
+		c.expect("Stopped", shellPrompt)
+		c.send("fg\n")
+		c.expect("42", shellPrompt)
+	}
+	home.send("\x03")
+	home.expect("server stopping", shellPrompt)
+}
+
 func TestBackgroundCallIsNotStoppedForInput(t *testing.T) {
 	onBothTransports(t, func(t *testing.T, w *world, _ *server) {
 		contains(t, w.openConsole().run("ng sleep 0.2 & wait $!; echo code $?"), "code 0\n")

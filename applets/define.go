@@ -11,7 +11,6 @@ import (
 	"strings"
 
 	"nailgun/applets/internal/links"
-	"nailgun/applets/internal/xdg"
 	"nailgun/nails"
 )
 
@@ -34,10 +33,7 @@ func (addCmd) Help() string {
 	return example("nailgun add black", "nailgun add black --force --rw .", "nailgun add lint -- checkstyle -c /etc/checks.xml")
 }
 
-func userDefinitions() (nails.Definitions, error) {
-	dir, err := xdg.Definitions()
-	return nails.Definitions(dir), err
-}
+func userDefinitions() (nails.Definitions, error) { return nails.UserDefinitions(os.Getenv) }
 
 func (c *addCmd) Run() error {
 	definitions, err := userDefinitions()
@@ -47,6 +43,9 @@ func (c *addCmd) Run() error {
 	if _, taken := roleOf(c.Name); taken {
 		return fmt.Errorf("%s is one of this binary's own names", c.Name)
 	}
+	if len(c.Command) > 0 && slices.ContainsFunc(nails.Builtins(), func(b nails.Builtin) bool { return b.Name == c.Name && !b.Standalone }) {
+		return fmt.Errorf("%s is the server's own nail, which other commands rely on", c.Name)
+	}
 	if slices.Contains(slices.Concat(c.Ro, c.Rw, c.Create, c.Command[:min(len(c.Command), 1)]), "") {
 		return errors.New("a command or a grant is empty")
 	}
@@ -54,11 +53,15 @@ func (c *addCmd) Run() error {
 		Command: c.Command, Remote: c.Remote, Fresh: c.Fresh,
 		ReadOnly: c.Ro, Writable: c.Rw, Create: c.Create, Net: c.Net,
 	}
-	if len(c.Command) > 0 && strings.Contains(c.Command[0], "/") && !filepath.IsAbs(c.Command[0]) {
+	if len(c.Command) > 0 && strings.Contains(c.Command[0], "/") && !filepath.IsAbs(c.Command[0]) && !strings.HasPrefix(c.Command[0], "~/") {
 		// Left as it is, it would name another program in every directory.
 		if c.Command[0], err = filepath.Abs(c.Command[0]); err != nil {
 			return err
 		}
+	}
+	program := slices.Concat(c.Command, []string{c.Name})[0]
+	if strings.Contains(program, "/") && nails.LeadsToSelf(program) && filepath.Base(program) == c.Name {
+		return fmt.Errorf("%s is a link to nailgun, so the nail would only call itself\nhint: name the real program", program)
 	}
 	old, err := definitions.Load(c.Name)
 	same := reflect.DeepEqual(old, definition)
@@ -75,11 +78,27 @@ func (c *addCmd) Run() error {
 	fmt.Println("defined in", definitions.Path(c.Name))
 	if link != "" {
 		fmt.Println("linked as", link)
-		if warning := links.Warning(link); warning != "" {
-			report("nailgun", fmt.Errorf("warning: %s\nhint: until that changes, run it as: ng %s", warning, printable(c.Name)))
-		}
 	}
+	c.warn(link, program)
 	return nil
+}
+
+// warn names what would keep the new nail from being run.
+func (c *addCmd) warn(link, program string) {
+	_, err := nails.LookPath(program, os.Environ(), ".")
+	builtin := slices.ContainsFunc(nails.Builtins(), func(b nails.Builtin) bool { return b.Name == program })
+	// A dotted name may be a class, and one with a tilde is each caller's own.
+	if err != nil && !builtin && !strings.ContainsAny(program, ".~") {
+		report("nailgun", fmt.Errorf("warning: there is no program %s yet", printable(program)))
+	}
+	if link == "" {
+		return
+	}
+	if warning := links.Warning(link); warning != "" {
+		report("nailgun", fmt.Errorf("warning: %s\nhint: until that changes, run it as: ng %s", warning, printable(c.Name)))
+	} else if other, err := nails.LookPath(c.Name, os.Environ(), "."); err == nil {
+		fmt.Printf("a shell that has run %s goes on using that until you type: hash -r\n", other)
+	}
 }
 
 // link makes the nail's link, if one is wanted, and returns its path.

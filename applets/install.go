@@ -88,7 +88,7 @@ func (c *installCmd) items() ([]install.Item, error) {
 
 func resolvePrefix(given string) (string, error) {
 	// A shell leaves the tilde in --prefix=~/dir as it is.
-	rest, inHome := strings.CutPrefix(given, "~/")
+	rest, inHome := strings.CutPrefix(given+"/", "~/")
 	if given == "" {
 		rest, inHome = ".local", true
 	}

@@ -1,6 +1,7 @@
 package applets
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -51,7 +52,7 @@ func (c *nailCmd) Run() error {
 	if err != nil {
 		return fmt.Errorf("cannot tell the working directory: %w", err)
 	}
-	code, found := nails.RunBundled(&ngp.Call{Request: ngp.Request{
+	code, found := nails.RunBundled(context.Background(), &ngp.Call{Request: ngp.Request{
 		Command: c.Nail[0], Args: c.Nail[1:], Env: os.Environ(), Dir: dir,
 		Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr,
 	}})

@@ -3,8 +3,11 @@ package applets
 import (
 	"errors"
 	"log/slog"
+	"os"
 	"path/filepath"
 	"time"
+
+	"github.com/alecthomas/kong"
 
 	"nailgun/applets/internal/server"
 	"nailgun/nails"
@@ -33,6 +36,18 @@ type serveCmd struct {
 
 func (serveCmd) Help() string {
 	return example("nailgun serve", "nailgun serve local:/run/user/1000/build.sock", "nailgun serve --token-file token 0.0.0.0:2113")
+}
+
+// BeforeReset makes an empty variable count as unset, where kong would fail to parse it.
+func (serveCmd) BeforeReset(ctx *kong.Context) error {
+	for _, flag := range ctx.Flags() {
+		for _, name := range flag.Envs {
+			if os.Getenv(name) == "" {
+				_ = os.Unsetenv(name)
+			}
+		}
+	}
+	return nil
 }
 
 func (c *serveCmd) Run() error {

@@ -1,10 +1,11 @@
 package nails
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
-	"io"
 	"maps"
+	"os"
 	"slices"
 	"strings"
 
@@ -38,16 +39,16 @@ func Builtins() []Builtin {
 }
 
 // RunBundled runs the bundled nail that the call names, if there is one, with no server.
-func RunBundled(call *ngp.Call) (code int, found bool) {
-	return runBundled(call, nail{Definition: &Definition{}})
+func RunBundled(ctx context.Context, call *ngp.Call) (code int, found bool) {
+	return runBundled(ctx, call, nail{Definition: &Definition{}})
 }
 
-func runBundled(call *ngp.Call, n nail) (code int, found bool) {
+func runBundled(ctx context.Context, call *ngp.Call, n nail) (code int, found bool) {
 	i := slices.IndexFunc(bundled.All, func(b bundled.Nail) bool { return b.Name == call.Command })
 	if i < 0 {
 		return 0, false
 	}
-	return bundled.All[i].Run(call, func(name string) (io.ReadCloser, error) { return n.open(call, name) }), true
+	return bundled.All[i].Run(ctx, call, func(name string, flags int) (*os.File, error) { return n.open(call, name, flags) }), true
 }
 
 // builtin returns one of the stock server's own nails, or nil.

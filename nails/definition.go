@@ -40,6 +40,18 @@ func (d *Definition) Confined() bool {
 // Definitions is a directory with one file for each nail.
 type Definitions string
 
+// UserDefinitions returns the directory that an environment names.
+func UserDefinitions(getenv func(string) string) (Definitions, error) {
+	dir := getenv("XDG_CONFIG_HOME")
+	if !filepath.IsAbs(dir) {
+		dir = filepath.Join(getenv("HOME"), ".config")
+	}
+	if !filepath.IsAbs(dir) {
+		return "", errors.New("neither HOME nor XDG_CONFIG_HOME holds an absolute path")
+	}
+	return Definitions(filepath.Join(dir, "nailgun", "nails")), nil
+}
+
 // CheckName returns an error for a name that no definition may have.
 func CheckName(name string) error {
 	switch {
@@ -70,8 +82,14 @@ func (dir Definitions) Load(name string) (*Definition, error) {
 			return nil, nil
 		}
 	}
+	if errors.Is(err, fs.ErrPermission) {
+		// A directory beyond reach is another user's, as HOME may be after su or through a forward.
+		if _, err := os.Stat(string(dir)); errors.Is(err, fs.ErrPermission) {
+			return nil, nil
+		}
+	}
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("cannot tell how %q is defined: %w", name, err)
 	}
 	defer file.Close()
 	if info, err := file.Stat(); err != nil || !info.Mode().IsRegular() || info.Size() > maxDefinition {

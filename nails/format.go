@@ -109,7 +109,7 @@ func (d *Definition) set(key string, value any) (err error) {
 		}
 	default:
 		if key != "format" {
-			return fmt.Errorf("unknown key %q\nhint: the nearest valid key is %q", key, d.nearestKey(key))
+			return fmt.Errorf("unknown key %q\nhint: the nearest valid key is %q, of %s", key, d.nearestKey(key), strings.Join(d.keys(), ", "))
 		}
 		if value != int64(formatVersion) {
 			return fmt.Errorf("format must be %d", formatVersion)
@@ -157,11 +157,18 @@ func lineOf(text []byte, key string) int {
 	return 1
 }
 
+func (d *Definition) keys() []string { return append(slices.Sorted(maps.Keys(d.fields())), "format") }
+
 func (d *Definition) nearestKey(typed string) string {
-	keys := append(slices.Sorted(maps.Keys(d.fields())), "format")
 	typed = strings.ToLower(typed[:min(len(typed), 64)])
+	// These two keys are abbreviations, which no likeness of spelling would find.
+	if strings.Contains(typed, "writ") {
+		return "rw"
+	} else if strings.HasPrefix(typed, "read") {
+		return "ro"
+	}
 	// Likeness counts, not the number of edits, by which a short key would be near to everything.
-	return slices.MaxFunc(keys, func(a, b string) int {
+	return slices.MaxFunc(d.keys(), func(a, b string) int {
 		return commonLength(typed, a)*(len(typed)+len(b)) - commonLength(typed, b)*(len(typed)+len(a))
 	})
 }

@@ -40,6 +40,8 @@ func TestMistakesAreNamed(t *testing.T) {
 		"\ncomand = ['a']":         "f:2: unknown key \"comand\"\nhint: the nearest valid key is \"command\"",
 		"Remote = true":            `nearest valid key is "remote"`,
 		"cmd = ['a']":              `nearest valid key is "command"`,
+		"readonly = []":            `nearest valid key is "ro"`,
+		"read_write = []":          `nearest valid key is "rw"`,
 		"network = true":           `nearest valid key is "net"`,
 		"# a\r\n\r\n[grants]\r\n":  `f:3: unknown key "grants"`,
 		"ro = ['a']\n\ncommand=[,": "f:3: ",

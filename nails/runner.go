@@ -68,7 +68,12 @@ func (r *Runner) Close() { r.pool.Close() }
 // ServeCall runs any nail, for a caller who is the server's own user.
 func (r *Runner) ServeCall(ctx context.Context, call *ngp.Call) int {
 	name := r.unalias(call.Command)
-	definition, err := r.config.Definitions.Load(name)
+	// The caller's own come first: they are what its "nailgun add" wrote, and they may confine the nail.
+	callers, _ := UserDefinitions(call.Getenv)
+	definition, err := callers.Load(name)
+	if definition == nil && err == nil && callers != r.config.Definitions {
+		definition, err = r.config.Definitions.Load(name)
+	}
 	if err != nil {
 		process.Fail(call, err)
 		return ngp.ExitRefused
@@ -90,7 +95,7 @@ func (r *Runner) ServeRemote(ctx context.Context, call *ngp.Call) int {
 		return call.Refuse(fmt.Sprintf("%q has no valid definition that says remote = true", call.Command))
 	}
 	own := *call
-	own.Env, own.Umask = os.Environ(), nil
+	own.Env, own.Umask, own.Group = os.Environ(), nil, 0
 	if own.Dir, err = os.Getwd(); err != nil {
 		return process.Fail(call, fmt.Errorf("the server has no working directory: %w", err))
 	}
@@ -105,11 +110,11 @@ type nail struct {
 }
 
 // words returns the command line that the nail makes of a call's arguments.
-func (n nail) words(args []string) []string {
+func (n nail) words(call *ngp.Call) []string {
 	if len(n.Command) == 0 {
-		return slices.Concat([]string{n.name}, args)
+		return slices.Concat([]string{n.name}, call.Args)
 	}
-	return slices.Concat(n.Command, args)
+	return slices.Concat([]string{inHome(call, n.Command[0])}, n.Command[1:], call.Args)
 }
 
 func (r *Runner) run(ctx context.Context, call *ngp.Call, n nail) int {
@@ -117,22 +122,23 @@ func (r *Runner) run(ctx context.Context, call *ngp.Call, n nail) int {
 	if !filepath.IsAbs(call.Dir) {
 		return call.Refuse(fmt.Sprintf("the working directory %q is no absolute path", call.Dir))
 	}
-	words := n.words(call.Args)
+	words := n.words(call)
 	if builtin := r.builtin(words[0]); builtin != nil {
 		return builtin(renamed(call, words))
 	}
-	if code, ok := runBundled(renamed(call, words), n); ok {
+	if code, ok := runBundled(ctx, renamed(call, words), n); ok {
 		return code
 	}
 	program := process.Program{Args: words, Env: call.Env, Dir: call.Dir, Umask: call.Umask, Fresh: n.Fresh, Sandbox: n.sandbox(call)}
-	var err error
-	program.Path, err = program.LookPath(words[0])
+	ctx, err := program.Resolve(ctx, call.Group)
 	if errors.Is(err, process.ErrNotFound) {
 		if code, found := r.java.runClass(ctx, call, program); found {
 			return code
 		}
 		fmt.Fprintf(call.Stderr, "nailgun: no such command: %q\nnailgun: hint: it is no nail, and no program on PATH; see nailgun list\n", words[0])
 		return ngp.ExitNoSuchCommand
+	} else if err != nil {
+		return process.Fail(call, err)
 	}
 	for _, runtime := range r.runtimes {
 		if code, taken := runtime.Serve(ctx, call, program); taken {
@@ -153,6 +159,9 @@ func renamed(call *ngp.Call, words []string) *ngp.Call {
 func LookPath(name string, env []string, dir string) (string, error) {
 	return process.Program{Env: env, Dir: dir}.LookPath(name)
 }
+
+// LeadsToSelf reports whether path leads to this binary, or is a link to another copy of it.
+func LeadsToSelf(path string) bool { return process.LeadsToSelf(path) }
 
 // IsOwnName reports whether a file name is one that a build or a release gives this binary.
 func IsOwnName(name string) bool { return process.IsOwnName(name) }

@@ -45,6 +45,13 @@ func New() *Relay {
 // Ignored tells whether this process ignores a signal.
 func Ignored(sig syscall.Signal) bool { return swapAction(sig, nil).Handler == Ignore }
 
+// Default gives signals their default action back, where Go has put its handlers.
+func Default(signals ...syscall.Signal) {
+	for _, sig := range signals {
+		swapAction(sig, &Action{})
+	}
+}
+
 // Wait passes signals on until the child ends. It reaps other children too.
 func (r *Relay) Wait(pid int) (unix.WaitStatus, error) {
 	child, err := unix.PidfdOpen(pid, 0)

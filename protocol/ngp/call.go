@@ -35,9 +35,6 @@ type Call struct {
 	session *session
 }
 
-// Extended reports whether the client knows this package's extensions.
-func (c *Call) Extended() bool { return c.session != nil && c.session.extended }
-
 // Signals takes over the caller's signals. Until then they act as on a process
 // without handlers: the call is ended, or its streams pause until SIGCONT.
 // A handler that stops for SIGTSTP says so with [Call.Stopped].

@@ -107,8 +107,8 @@ func TestHandlerTakesSignals(t *testing.T) {
 }
 
 func TestDeclinedCallHasNotBegun(t *testing.T) {
-	p := start(t, "unix", &Server{Decline: (*Call).Extended}, func(context.Context, *Call) int { panic("ran") })()
-	p.say(announcement, "D/", "Cx")
+	p := start(t, "unix", &Server{Decline: func(call *Call) bool { return call.Retries }}, func(context.Context, *Call) int { panic("ran") })()
+	p.say(announcement+",unknown,retries", "D/", "Cx")
 	p.expectEnd()
 }
 

@@ -24,6 +24,12 @@ type Request struct {
 	Terminal [3]bool
 	// Merged says that stdout and stderr are one file, so that their order matters.
 	Merged bool
+	// NoStdin says that stdin is not open for reading, as under nohup.
+	NoStdin bool
+	// Retries says that the client turns to another server if this one declines the call.
+	Retries bool
+	// Group is the client's process group, or 0. It gives away calls that are made from within calls.
+	Group int
 
 	// A client may leave these nil, for no input and discarded output.
 	Stdin          io.Reader
@@ -44,7 +50,7 @@ func (r *Request) Getenv(name string) string {
 const (
 	varExtensions    = "NAILGUN_EXTENSIONS="
 	varUmask         = "NAILGUN_UMASK="
-	varMerged        = "NAILGUN_MERGED="
+	varGroup         = "NAILGUN_GROUP="
 	varFileSeparator = "NAILGUN_FILESEPARATOR="
 	varPathSeparator = "NAILGUN_PATHSEPARATOR="
 )
@@ -70,21 +76,37 @@ func (r *Request) encode() []byte {
 	return appendChunk(appendChunk(buf, chunkDir, r.Dir), chunkCommand, r.Command)
 }
 
+// A flag is a fact that the announcement may list.
+type flag struct {
+	name string
+	set  *bool
+}
+
+func (r *Request) flags() [3]flag {
+	return [...]flag{{"merged", &r.Merged}, {"no-stdin", &r.NoStdin}, {"retries", &r.Retries}}
+}
+
 func (r *Request) addedEnv() []string {
-	env := []string{varExtensions + "1"}
+	announcement := varExtensions + "1"
+	for _, flag := range r.flags() {
+		if *flag.set {
+			announcement += "," + flag.name
+		}
+	}
+	env := []string{announcement}
 	if r.Umask != nil {
 		env = append(env, varUmask+strconv.FormatInt(int64(*r.Umask), 8))
 	}
-	if r.Merged {
-		env = append(env, varMerged+"1")
+	if r.Group != 0 {
+		env = append(env, varGroup+strconv.Itoa(r.Group))
 	}
 	env = append(env, varFileSeparator+"/", varPathSeparator+":")
 	for fd, terminal := range r.Terminal {
-		flag := "0"
+		value := "0"
 		if terminal {
-			flag = "1"
+			value = "1"
 		}
-		env = append(env, varTerminal(fd)+flag)
+		env = append(env, varTerminal(fd)+value)
 	}
 	return env
 }
@@ -106,18 +128,23 @@ func (r *Request) takeAddedEnv(d *dialect) {
 		return value, found
 	}
 	d.separator = r.Getenv(strings.TrimSuffix(varFileSeparator, "=")) != ""
-	if _, d.extended = take(varExtensions); d.extended {
+	if announcement, extended := take(varExtensions); extended {
+		d.extended = true
+		for _, flag := range r.flags() {
+			*flag.set = slices.Contains(strings.Split(announcement, ","), flag.name)
+		}
 		text, _ := take(varUmask)
 		if mask, err := strconv.ParseUint(text, 8, 9); err == nil {
 			r.Umask = new(int(mask))
 		}
-		_, r.Merged = take(varMerged)
+		text, _ = take(varGroup)
+		r.Group, _ = strconv.Atoi(text)
 	}
 	take(varFileSeparator)
 	take(varPathSeparator)
 	for fd := range r.Terminal {
-		flag, _ := take(varTerminal(fd))
-		r.Terminal[fd] = flag == "1"
+		value, _ := take(varTerminal(fd))
+		r.Terminal[fd] = value == "1"
 	}
 }
 

@@ -134,18 +134,12 @@ func (s *Server) begin(conn net.Conn) {
 	})
 }
 
-// Shutdown stops listening and waits for the running calls. If ctx ends first, it
-// cancels them as Close does and returns the context's error.
+// Shutdown stops listening, and waits until the running calls have ended and their
+// clients have hung up. If ctx ends first, it does what Close does and returns the context's error.
 func (s *Server) Shutdown(ctx context.Context) error {
 	s.stopListening()
 	defer s.Close()
-	if err := wait(ctx, &s.running); err != nil {
-		return err
-	}
-	ctx, cancel := context.WithTimeout(ctx, shortLinger)
-	defer cancel()
-	_ = wait(ctx, &s.open)
-	return nil
+	return wait(ctx, &s.open)
 }
 
 // Close stops listening, cancels every call, gives the handlers a moment to

@@ -13,6 +13,7 @@ import (
 	"syscall"
 
 	"github.com/mattn/go-isatty"
+	"golang.org/x/sys/unix"
 
 	"nailgun/applets/internal/self"
 	"nailgun/protocol/ngp"
@@ -66,6 +67,9 @@ func run(command string, args []string) (status ngp.Status, err error) {
 	}
 	var out, errOut syscall.Stat_t
 	v.request.Merged = syscall.Fstat(1, &out) == nil && syscall.Fstat(2, &errOut) == nil && out.Dev == errOut.Dev && out.Ino == errOut.Ino
+	var in syscall.Stat_t
+	mode, _ := unix.FcntlInt(0, unix.F_GETFL, 0)
+	v.request.NoStdin = mode&unix.O_ACCMODE == unix.O_WRONLY || syscall.Fstat(0, &in) == nil && in.Mode&unix.S_IFMT == unix.S_IFDIR
 	return v.call(true)
 }
 
@@ -85,7 +89,7 @@ func (v *invocation) call(forwardSignals bool) (status ngp.Status, err error) {
 	if v.request.Dir, err = syscall.Getwd(); err != nil {
 		return status, &Error{ngp.ExitBadArguments, fmt.Errorf("cannot tell the working directory: %w\nhint: if it was removed, cd to another", err)}
 	}
-	v.request.Umask = new(syscall.Umask(0))
+	v.request.Umask, v.request.Group = new(syscall.Umask(0)), syscall.Getpgrp()
 	syscall.Umask(*v.request.Umask)
 
 	for attempt := 1; ; attempt++ {
@@ -96,9 +100,10 @@ func (v *invocation) call(forwardSignals bool) (status ngp.Status, err error) {
 		if forwardSignals && client.Signals == nil {
 			client.Signals = catchSignals()
 		}
+		v.request.Retries = perUser && attempt < maxAttempts
 		status, err = client.Run(context.Background(), conn, &v.request)
 		// A server of ours that was just leaving has not begun the call.
-		if !perUser || !errors.Is(err, ngp.ErrNoAnswer) || attempt == maxAttempts {
+		if !v.request.Retries || !errors.Is(err, ngp.ErrNoAnswer) {
 			return status, explain(err)
 		}
 	}
@@ -114,6 +119,8 @@ func explain(err error) error {
 	case local:
 		// The fault is in the caller's own streams, where the bare command would have met it.
 		return &Error{1, fmt.Errorf("cannot %s %s: %w", pathErr.Op, strings.TrimPrefix(pathErr.Path, "/dev/"), pathErr.Err)}
+	case errors.Is(err, ngp.ErrNoAnswer):
+		return &Error{ngp.ExitBroken, fmt.Errorf("%w\nhint: if that address is a forward, see whether a server listens behind it", err)}
 	case errors.Is(err, ngp.ErrUnexpectedChunk):
 		return &Error{ngp.ExitUnexpectedChunk, fmt.Errorf("%w\nhint: is that a Nailgun server?", err)}
 	}

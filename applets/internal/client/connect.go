@@ -2,6 +2,7 @@ package client
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"net"
@@ -30,7 +31,7 @@ func (v *invocation) connect() (conn net.Conn, perUser bool, err error) {
 			return nil, false, dialError(socket, err, "")
 		}
 	}
-	if conn, err = dialTrusted(address.Default); err == nil {
+	if conn, err = v.dialDefault(); err == nil {
 		return conn, false, nil
 	}
 	if socketErr != nil {
@@ -44,6 +45,22 @@ func (v *invocation) connect() (conn net.Conn, perUser bool, err error) {
 		return nil, false, &Error{ngp.ExitCannotConnect, fmt.Errorf("cannot start a server: %w", err)}
 	}
 	return conn, true, nil
+}
+
+// dialDefault connects to the stock address, unless root's server there is one that refuses other users.
+func (v *invocation) dialDefault() (net.Conn, error) {
+	conn, err := dialTrusted(address.Default)
+	if err != nil || v.request.Getenv("NAILGUN_TOKEN") != "" {
+		return conn, err
+	}
+	if uid, _ := address.ListenerUID(conn); uid == os.Geteuid() {
+		return conn, nil
+	}
+	status, err := new(ngp.Client).Run(context.Background(), conn, &ngp.Request{Command: "ng-version", Dir: "/"})
+	if err != nil || status.Code == ngp.ExitRefused {
+		return nil, errors.Join(err, os.ErrPermission)
+	}
+	return dialTrusted(address.Default)
 }
 
 func (v *invocation) dialGiven() (net.Conn, error) {

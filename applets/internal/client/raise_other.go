@@ -27,3 +27,11 @@ func raise(sig syscall.Signal) {
 	}
 	os.Exit(128 + int(sig))
 }
+
+func restoreDefaults(signals ...syscall.Signal) {
+	fatal := make(chan os.Signal, 1)
+	for _, sig := range signals {
+		signal.Notify(fatal, sig)
+	}
+	go func() { raise((<-fatal).(syscall.Signal)) }()
+}

@@ -15,5 +15,7 @@ func catchSignals() <-chan os.Signal {
 			signal.Notify(caught, sig)
 		}
 	}
+	// Go would ignore these, or print a trace. They end ng, and so the call.
+	restoreDefaults(syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGALRM, syscall.SIGVTALRM, syscall.SIGXCPU, syscall.SIGXFSZ, syscall.SIGABRT)
 	return caught
 }

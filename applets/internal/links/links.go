@@ -13,14 +13,10 @@ import (
 	"nailgun/nails"
 )
 
-// Ours reports whether path is a link to this binary, or to one of its name.
+// Ours reports whether path is a link to this binary, or to another copy of it.
 func Ours(path string) bool {
-	target, err := os.Readlink(path)
-	if err != nil {
-		return false
-	}
-	binary, _ := os.Executable()
-	return nails.IsOwnName(filepath.Base(target)) || sameFile(path, binary)
+	_, err := os.Readlink(path)
+	return err == nil && nails.LeadsToSelf(path)
 }
 
 func sameFile(a, b string) bool {

@@ -121,12 +121,12 @@ func catchSignals() <-chan os.Signal {
 
 func (s *server) newRunner() *nails.Runner {
 	config := s.Nails
-	definitions, definitionsErr := xdg.Definitions()
+	definitions, definitionsErr := nails.UserDefinitions(os.Getenv)
 	cache, cacheErr := xdg.Cache()
 	if err := errors.Join(definitionsErr, cacheErr); err != nil {
 		s.log.Warn("a directory is unknown", "error", err)
 	}
-	config.Definitions, config.CacheDir, config.Log = nails.Definitions(definitions), cache, s.log
+	config.Definitions, config.CacheDir, config.Log = definitions, cache, s.log
 	config.Version, _ = self.Version()
 	config.Stop = func() { s.stop("ng-stop", false) }
 	return nails.NewRunner(config)
@@ -164,7 +164,7 @@ func (s *server) observe(next ngp.Handler) ngp.Handler {
 }
 
 // giveWay makes the server leave when its binary is replaced or its socket is taken
-// from it. Our client then starts a new one; any other client's call is still served.
+// from it. A client that can then starts a new one; any other's call is still served.
 func (s *server) giveWay() func(*ngp.Call) bool {
 	replaced := self.Watch()
 	if socket, ok := s.listeners[0].(*address.Socket); ok {
@@ -180,7 +180,7 @@ func (s *server) giveWay() func(*ngp.Call) bool {
 			return false
 		}
 		s.stop("its binary was replaced", true)
-		return call.Extended() && call.Getenv("NAILGUN_SERVER") == ""
+		return call.Retries
 	}
 }
 

@@ -8,15 +8,6 @@ import (
 	"path/filepath"
 )
 
-// Definitions returns the directory of nail definitions.
-func Definitions() (string, error) {
-	dir, err := ours("XDG_CONFIG_HOME", ".config")
-	if err != nil {
-		return "", err
-	}
-	return filepath.Join(dir, "nails"), nil
-}
-
 // State returns the directory of the server's log and the record of links.
 func State() (string, error) { return ours("XDG_STATE_HOME", ".local/state") }
 

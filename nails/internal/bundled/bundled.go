@@ -3,23 +3,25 @@
 package bundled
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
+	"os"
 	"strconv"
 	"strings"
 
 	"nailgun/protocol/ngp"
 )
 
-// An Opener opens a file for reading, by the name that the caller gave.
-type Opener func(name string) (io.ReadCloser, error)
+// An Opener opens a file by the name that the caller gave.
+type Opener func(name string, flags int) (*os.File, error)
 
 // A Nail is one bundled command.
 type Nail struct {
 	Name, Usage, Summary string
-	Run                  func(call *ngp.Call, open Opener) int
+	Run                  func(ctx context.Context, call *ngp.Call, open Opener) int
 }
 
 // All lists the bundled nails by name.
@@ -35,11 +37,11 @@ var All = []Nail{
 
 const exitUsage = 2
 
-func echo(call *ngp.Call, _ Opener) int {
+func echo(_ context.Context, call *ngp.Call, _ Opener) int {
 	return emit(call, strings.Join(call.Args, " ")+"\n")
 }
 
-func env(call *ngp.Call, _ Opener) int {
+func env(_ context.Context, call *ngp.Call, _ Opener) int {
 	var text strings.Builder
 	for _, entry := range call.Env {
 		text.WriteString(entry + "\n")
@@ -47,9 +49,9 @@ func env(call *ngp.Call, _ Opener) int {
 	return emit(call, text.String())
 }
 
-func pwd(call *ngp.Call, _ Opener) int { return emit(call, call.Dir+"\n") }
+func pwd(_ context.Context, call *ngp.Call, _ Opener) int { return emit(call, call.Dir+"\n") }
 
-func exit(call *ngp.Call, _ Opener) int {
+func exit(_ context.Context, call *ngp.Call, _ Opener) int {
 	if len(call.Args) == 1 {
 		if code, err := strconv.ParseInt(call.Args[0], 10, 32); err == nil {
 			return int(code)
@@ -60,7 +62,7 @@ func exit(call *ngp.Call, _ Opener) int {
 }
 
 // prompt reads a byte at a time, so that it takes nothing beyond its line.
-func prompt(call *ngp.Call, _ Opener) int {
+func prompt(_ context.Context, call *ngp.Call, _ Opener) int {
 	if len(call.Args) > 0 {
 		fmt.Fprint(call.Stderr, strings.Join(call.Args, " "), " ")
 	}

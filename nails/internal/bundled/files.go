@@ -1,6 +1,7 @@
 package bundled
 
 import (
+	"context"
 	"crypto/md5"
 	"crypto/sha1"
 	"crypto/sha256"
@@ -9,18 +10,22 @@ import (
 	"fmt"
 	"hash"
 	"io"
+	"os"
 	"strings"
 
 	"nailgun/protocol/ngp"
 )
 
-func cat(call *ngp.Call, open Opener) int {
-	return eachFile(call, open, call.Args, func(_ string, file io.Reader) error {
+func cat(ctx context.Context, call *ngp.Call, open Opener) int {
+	return eachFile(ctx, call, open, call.Args, func(_ string, file io.Reader) error {
+		if from, ok := file.(*os.File); ok && call.Files != nil && sameRegularFile(from, call.Files[1]) {
+			return errors.New("input file is output file")
+		}
 		return pour(output{call.Stdout}, file)
 	})
 }
 
-func hashFiles(call *ngp.Call, open Opener) int {
+func hashFiles(ctx context.Context, call *ngp.Call, open Opener) int {
 	var digest hash.Hash
 	if len(call.Args) > 0 {
 		digest = newDigest(call.Args[0])
@@ -29,7 +34,7 @@ func hashFiles(call *ngp.Call, open Opener) int {
 		fmt.Fprintf(call.Stderr, "%s: name an algorithm first: md5, sha1, sha224, sha256, sha384 or sha512\n", call.Command)
 		return exitUsage
 	}
-	return eachFile(call, open, call.Args[1:], func(name string, file io.Reader) error {
+	return eachFile(ctx, call, open, call.Args[1:], func(name string, file io.Reader) error {
 		digest.Reset()
 		if err := pour(digest, file); err != nil {
 			return err
@@ -64,18 +69,19 @@ func newDigest(algorithm string) hash.Hash {
 
 // eachFile reads the named files, where "-" or no name is stdin. It goes on after a
 // file that cannot be read, and not after output that cannot be written.
-func eachFile(call *ngp.Call, open Opener, names []string, use func(name string, file io.Reader) error) (code int) {
+func eachFile(ctx context.Context, call *ngp.Call, open Opener, names []string, use func(name string, file io.Reader) error) (code int) {
 	if len(names) == 0 {
 		names = []string{"-"}
 	}
 	for _, name := range names {
-		file, err := io.NopCloser(call.Stdin), error(nil)
-		if name != "-" && name != "/dev/stdin" {
-			file, err = open(name)
+		var err error
+		if name == "-" || name == "/dev/stdin" || name == "/dev/fd/0" {
+			err = use(name, call.Stdin)
+		} else {
+			err = withFile(ctx, open, name, func(file *os.File) error { return use(name, file) })
 		}
-		if err == nil {
-			err = use(name, file)
-			_ = file.Close()
+		if ctx.Err() != nil {
+			return 1
 		}
 		if failed, ok := errors.AsType[writeError](err); ok {
 			return fail(call, "write error", failed.error)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -18,7 +19,9 @@ const defaultPath = "/usr/local/bin:/usr/bin:/bin"
 // LookPath finds a command as a shell in the program's directory and environment
 // would. On PATH it passes over links to this binary, which would only call back.
 // A file that is not executable is the last resort, so that running it tells why.
-func (p Program) LookPath(name string) (string, error) {
+func (p Program) LookPath(name string) (string, error) { return p.lookPath(name, nil) }
+
+func (p Program) lookPath(name string, except []string) (string, error) {
 	if strings.Contains(name, "/") {
 		if _, err := os.Stat(p.Abs(name)); errors.Is(err, os.ErrNotExist) {
 			return "", ErrNotFound
@@ -35,7 +38,10 @@ func (p Program) LookPath(name string) (string, error) {
 		}
 		candidate := strings.TrimSuffix(dir, "/") + "/" + name
 		full := p.Abs(candidate)
-		if info, err := os.Stat(full); err != nil || !info.Mode().IsRegular() || isSelf(full, info) {
+		if info, err := os.Stat(full); err != nil || !info.Mode().IsRegular() || slices.Contains(except, candidate) {
+			continue
+		}
+		if name != "nailgun" && name != "fsbroker" && LeadsToSelf(full) {
 			continue
 		}
 		if unix.Access(full, unix.X_OK) == nil {
@@ -51,9 +57,10 @@ func (p Program) LookPath(name string) (string, error) {
 	return fallback, nil
 }
 
-// isSelf reports whether path leads to this binary, or is a link to another copy of it.
-func isSelf(path string, info os.FileInfo) bool {
-	if self, err := os.Stat(selfPath()); err == nil && os.SameFile(self, info) {
+// LeadsToSelf reports whether path leads to this binary, or is a link to another copy of it.
+func LeadsToSelf(path string) bool {
+	self, err := os.Stat(selfPath())
+	if info, pathErr := os.Stat(path); err == nil && pathErr == nil && os.SameFile(self, info) {
 		return true
 	}
 	for range 40 {
@@ -61,13 +68,12 @@ func isSelf(path string, info os.FileInfo) bool {
 		if err != nil {
 			break
 		}
-		if IsOwnName(filepath.Base(target)) || filepath.Base(target) == "ng-nailgun" {
-			return true
-		}
 		if !filepath.IsAbs(target) {
 			target = filepath.Dir(path) + "/" + target
 		}
-		path = target
+		if path = target; IsOwnName(filepath.Base(path)) && !isText(path) {
+			return true
+		}
 	}
 	return false
 }

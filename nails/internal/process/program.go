@@ -12,6 +12,8 @@ import (
 	"slices"
 	"sync"
 	"syscall"
+
+	"golang.org/x/sys/unix"
 )
 
 // A Program is a command as a shell would be about to execute it.
@@ -51,11 +53,14 @@ func (p Program) Abs(path string) string {
 
 // Start starts the program as the leader of a new process group, and returns its
 // id. The caller must wait for it. It is killed if the server dies.
-func (p Program) Start(files [3]*os.File) (int, error) {
+func (p Program) Start(files [3]*os.File) (int, error) { return p.start(files, false) }
+
+// start can leave the program stopped at its exec, for the calling thread to trace.
+func (p Program) start(files [3]*os.File, traced bool) (int, error) {
 	attr := &syscall.ProcAttr{
 		Dir: p.Dir, Env: p.Env,
 		// In the session of the server's terminal, it would take that terminal for its own.
-		Sys: &syscall.SysProcAttr{Setsid: hasTerminal(), Setpgid: !hasTerminal()},
+		Sys: &syscall.SysProcAttr{Setsid: hasTerminal(), Setpgid: !hasTerminal(), Ptrace: traced},
 	}
 	for _, file := range files {
 		attr.Files = append(attr.Files, file.Fd())
@@ -99,11 +104,15 @@ var (
 	terminal     bool
 )
 
-// hasTerminal reports whether the server has a controlling terminal.
+// hasTerminal reports whether the server has a controlling terminal. It first tries
+// to give that up, which leaves it the keyboard's signals. The leader of a session
+// cannot, so its programs get sessions of their own, where the kernel ignores SIGTSTP.
 func hasTerminal() bool {
 	terminalOnce.Do(func() {
 		if file, err := os.Open("/dev/tty"); err == nil {
-			terminal = file.Close() == nil
+			defer file.Close()
+			session, _ := unix.Getsid(0)
+			terminal = session == os.Getpid() || unix.IoctlSetInt(int(file.Fd()), unix.TIOCNOTTY, 0) != nil
 		}
 	})
 	return terminal

@@ -33,18 +33,22 @@ func Run(ctx context.Context, call *ngp.Call, program Program) int {
 		}
 		return ngp.ExitRefused
 	}
-	// The kernel ignores SIGTSTP in a session of its own.
 	defer Attend(ctx, call, Job{Group: pid, Child: !hasTerminal()})()
+	return awaitChild(call, pid)
+}
+
+// awaitChild reports a child's stops to the call, and returns its exit code.
+func awaitChild(call *ngp.Call, pid int) int {
 	for {
 		var status syscall.WaitStatus
 		_, err := syscall.Wait4(pid, &status, syscall.WUNTRACED, nil)
 		switch {
 		case errors.Is(err, syscall.EINTR):
 		case err != nil:
-			return Fail(call, fmt.Errorf("lost track of %q: %w", program.Path, err))
+			return Fail(call, fmt.Errorf("lost track of the program: %w", err))
 		case !status.Stopped():
 			return ExitCode(call, status)
-		case status.StopSignal() != syscall.SIGSTOP:
+		case !hasTerminal(): // or else Attend has stopped it, and said so
 			call.Stopped(status.StopSignal())
 		}
 	}
@@ -78,8 +82,10 @@ type Job struct {
 // cancelled. Call the result when the job is over; nothing is sent after it returns.
 func Attend(ctx context.Context, call *ngp.Call, job Job) (over func()) {
 	signals, stop, done := call.Signals(), make(chan struct{}), make(chan struct{})
+	leave := enlist(ctx, job.Group)
 	go func() {
 		defer close(done)
+		defer leave()
 		for {
 			select {
 			case <-stop:

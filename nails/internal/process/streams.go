@@ -46,13 +46,19 @@ func OpenStreams(call *ngp.Call) (*Streams, error) {
 			break
 		}
 		theirs, ours, err := pipe(fd)
+		if err == nil && fd == 0 && call.NoStdin {
+			// The wrong end fails a read, as the caller's own stdin would.
+			theirs, ours = ours, theirs
+		}
 		if err != nil {
 			s.closeAll()
 			return nil, fmt.Errorf("cannot make a pipe: %w", err)
 		}
 		s.Files[fd], s.ends = theirs, append(s.ends, ours)
 	}
-	go s.copyInput(s.ends[0])
+	if !call.NoStdin {
+		go s.copyInput(s.ends[0])
+	}
 	for i, from := range s.ends[1:] {
 		s.outputs.Go(func() { copyOutput([]io.Writer{call.Stdout, call.Stderr}[i], from) })
 	}

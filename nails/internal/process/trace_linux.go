@@ -48,26 +48,7 @@ func Trace(ctx context.Context, call *ngp.Call, script Program, interceptor Inte
 	if status := <-t.released; status != nil {
 		return ExitCode(call, *status), nil
 	}
-	for {
-		var status syscall.WaitStatus
-		if _, err := syscall.Wait4(t.script, &status, syscall.WUNTRACED, nil); err == nil && !status.Stopped() {
-			return ExitCode(call, status), nil
-		} else if err == nil && status.StopSignal() != syscall.SIGSTOP {
-			call.Stopped(status.StopSignal())
-		} else if err != nil && !errors.Is(err, syscall.EINTR) {
-			return Fail(call, fmt.Errorf("lost track of the script: %w", err)), nil
-		}
-	}
-}
-
-// startTraced starts a script as Start does, stopped at its exec for the calling thread to trace.
-func (p Program) startTraced(files [3]*os.File) (int, error) {
-	defer runtime.KeepAlive(files)
-	defer useUmask(p.Umask)()
-	sys := &syscall.SysProcAttr{Ptrace: true, Setsid: hasTerminal(), Setpgid: !hasTerminal(), Pdeathsig: syscall.SIGKILL}
-	return syscall.ForkExec(p.Path, p.Args, &syscall.ProcAttr{
-		Dir: p.Dir, Env: p.Env, Files: []uintptr{files[0].Fd(), files[1].Fd(), files[2].Fd()}, Sys: sys,
-	})
+	return awaitChild(call, t.script), nil
 }
 
 // A tracer follows one script, from one thread, as ptrace demands.
@@ -93,7 +74,7 @@ func (t *tracer) run(script Program) {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	var err error
-	t.script, err = script.startTraced(t.files)
+	t.script, err = script.start(t.files, true)
 	if t.started <- err; err != nil {
 		return
 	}
