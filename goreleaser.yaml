@@ -7,11 +7,11 @@ builds:
   - env: [CGO_ENABLED=0]
     goos: [linux, darwin]
     goarch: [amd64, arm64]
-    flags: [-trimpath, -buildvcs=false]
+    # The commit comes from Go, since GoReleaser knows none in a checkout without a remote.
+    flags: [-trimpath, -buildvcs=true]
     ldflags:
       - -s -w
-      - -X nailgun/applets/internal/self.version={{ .Version }}
-      - -X nailgun/applets/internal/self.commit={{ .FullCommit }}
+      - -X nailgun/applets/internal/self.released={{ .Version }}
     mod_timestamp: "{{ .CommitTimestamp }}"
 
 archives:

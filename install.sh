@@ -93,8 +93,7 @@ is_checkout() { grep -qx 'module nailgun' "$1/go.mod" 2>/dev/null; }
 from_checkout() {
 	is_checkout "$1" || die "$source is no checkout of nailgun"
 	has go || die "building needs Go" "hint: install Go, or install a release with --from"
-	commit=$(git -C "$1" rev-parse HEAD 2>/dev/null) || commit=
-	(cd -- "$1" && CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X nailgun/applets/internal/self.commit=$commit" -o "$work/nailgun" .) </dev/null ||
+	(cd -- "$1" && CGO_ENABLED=0 go build -trimpath -buildvcs=auto -ldflags '-s -w' -o "$work/nailgun" .) </dev/null ||
 		die "the build failed"
 }
 

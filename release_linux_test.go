@@ -68,6 +68,7 @@ func TestSnapshotRelease(t *testing.T) {
 	w, prefix := newInstallWorld(t)
 	commit := repository(t, w.path("first"))
 	host(t, w.dir, "git", "clone", "-q", "first", "second")
+	host(t, w.path("second"), "git", "remote", "remove", "origin")
 	for _, dir := range []string{"first", "second"} {
 		host(t, w.path(dir), "goreleaser", "release", "--snapshot", "--clean", "--config", "goreleaser.yaml")
 	}

@@ -2,6 +2,7 @@
 package self
 
 import (
+	"cmp"
 	"os"
 	"runtime"
 	"runtime/debug"
@@ -10,29 +11,23 @@ import (
 	"syscall"
 )
 
-// A release build sets these with -ldflags -X.
-var version, commit string
+// released is set by a release build, with -ldflags -X.
+var released string
 
-// Version returns the version and the commit, each from the release or else from Go's build information.
-func Version() (string, string) {
-	builtVersion, builtCommit := "devel", "unknown"
+// Version returns the version and the commit, as far as the build recorded them.
+func Version() (version, commit string) {
+	version, commit = "devel", "unknown"
 	if info, ok := debug.ReadBuildInfo(); ok {
-		if strings.HasPrefix(info.Main.Version, "v") {
-			builtVersion = info.Main.Version[1:]
+		if number, ok := strings.CutPrefix(info.Main.Version, "v"); ok {
+			version = number
 		}
 		for _, setting := range info.Settings {
 			if setting.Key == "vcs.revision" {
-				builtCommit = setting.Value
+				commit = setting.Value
 			}
 		}
 	}
-	if version != "" {
-		builtVersion = version
-	}
-	if commit != "" {
-		builtCommit = commit
-	}
-	return builtVersion, builtCommit
+	return cmp.Or(released, version), commit
 }
 
 // Path returns a name by which the binary can be read or run. On Linux it is
