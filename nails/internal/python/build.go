@@ -3,7 +3,9 @@ package python
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -71,6 +73,9 @@ func (t *tool) build(cmd *command, special bool, replaced *fit) {
 	if !special {
 		orders["forbid"] = slices.AppendSeq(shellInputs(), maps.Keys(t.varying))
 	}
+	if !special && replaced != nil {
+		orders["allow"] = slices.AppendSeq([]string{""}, maps.Keys(replaced.inputs))
+	}
 	t.building = done
 	t.wasted++
 	t.serial++
@@ -82,9 +87,6 @@ func (t *tool) build(cmd *command, special bool, replaced *fit) {
 			t.admit(f, replaced)
 		} else if ctx.Err() == nil {
 			t.pool.Log.Warn("no Python worker", "label", cmd.label(), "error", err)
-			if !errors.Is(err, warm.ErrFull) {
-				t.unfit, t.retry = err, time.Now().Add(unfitFor)
-			}
 		}
 		body := t.lesson.message().encode()
 		t.mu.Unlock()
@@ -100,49 +102,72 @@ func (t *tool) build(cmd *command, special bool, replaced *fit) {
 func (t *tool) admit(f, replaced *fit) {
 	t.fits = slices.Insert(t.fits, 0, f)
 	if replaced == nil && len(t.fits) > maxFits {
-		replaced = t.fits[maxFits]
+		// A partial one is what the calls fall back on that no other fits.
+		if replaced = t.fits[maxFits]; replaced.partial {
+			replaced = t.fits[maxFits-1]
+		}
 	}
 	if replaced != nil {
 		replaced.host.Retire("a better one is ready")
-		t.fits = slices.DeleteFunc(t.fits, func(other *fit) bool { return other == replaced })
+		t.forget(replaced)
 	}
 }
 
 // learn starts workers until one has imported only what can be held.
 func (t *tool) learn(ctx context.Context, cmd *command, orders message) (*fit, error) {
-	f := &fit{inputs: map[string]warm.Key{}}
+	f := &fit{}
 	for pass := 1; ; pass++ {
 		if pass == maxPasses {
 			orders["import"] = nil
 		}
 		f.key = t.nextKey()
 		h, err := t.start(ctx, cmd, f.key, orders)
+		if errors.Is(err, errStartFailed) && orders["import"] != nil && ctx.Err() == nil {
+			t.pool.Log.Warn("no module held, since importing them ended the worker", "label", cmd.label(), "error", err)
+			orders["import"] = nil
+			continue
+		}
 		if err != nil {
 			return nil, err
 		}
 		refused, withheld := t.leftOut(cmd, h.report["refused"]), t.leftOut(cmd, h.report["withheld"])
-		if len(refused)+len(withheld) == 0 || pass == maxPasses {
-			f.host = h
-			for _, name := range union(nil, h.report["input"]) {
-				f.inputs[name] = cmd.input(name)
-			}
-			if len(h.report["input"]) > len(f.inputs) {
-				h.discard("its imports read too much")
-				return nil, unfitError("its imports read too many variables")
-			}
-			h.Watch(h.Born, append(h.report["file"], cmd.program.Abs(cmd.interpreter))...)
-			h.report = nil
-			h.forkAhead()
-			h.Release()
-			return f, nil
+		if len(refused)+len(withheld) == 0 || orders["import"] == nil {
+			return f, t.adopt(f, h, cmd)
 		}
 		h.discard("it imported what it cannot hold")
-		f.partial = f.partial || h.report["forbidden"] != nil
 		orders["skip"] = union(union(orders["skip"], refused), withheld)
 		t.mu.Lock()
 		t.lesson.refused = union(t.lesson.refused, refused)
+		for _, name := range union(nil, h.report["forbidden"]) {
+			f.partial, t.varying[name] = true, true
+		}
 		t.mu.Unlock()
 	}
+}
+
+// adopt notes what a new worker depends on, and releases it.
+func (t *tool) adopt(f *fit, h *host, cmd *command) error {
+	workers, _ := t.pool.Status()
+	var err error
+	switch {
+	case len(h.report["input"]) > maxEntries:
+		err = unfitError(fmt.Sprintf("its imports read more than %d variables", maxEntries))
+	case slices.ContainsFunc(workers, func(w warm.WorkerStatus) bool { return w.PID == h.pid && w.MemoryBytes > t.pool.Limits().Memory }):
+		err = unfitError("its imports take more memory than a worker may")
+	}
+	if err != nil {
+		h.discard(err.Error())
+		return t.giveUp(err)
+	}
+	f.host, f.inputs = h, map[string]warm.Key{}
+	for _, name := range h.report["input"] {
+		f.inputs[name] = cmd.input(name)
+	}
+	h.Watch(h.Born, append(h.report["file"], cmd.program.Abs(cmd.interpreter))...)
+	h.report = nil
+	h.forkAhead()
+	h.Release()
+	return nil
 }
 
 // leftOut returns the names of a report's "name reason" entries, and logs why the culprits are not held.
@@ -159,12 +184,21 @@ func (t *tool) leftOut(cmd *command, entries []string) (names []string) {
 // start starts a worker, and remembers for a while if the interpreter cannot be one.
 func (t *tool) start(ctx context.Context, cmd *command, key warm.Key, orders message) (*host, error) {
 	h, err := startHost(ctx, t.pool, key, cmd, orders)
-	if _, ok := errors.AsType[unfitError](err); ok {
-		t.mu.Lock()
-		defer t.mu.Unlock()
-		t.unfit, t.retry = err, time.Now().Add(unfitFor)
+	if _, unfit := errors.AsType[unfitError](err); unfit {
+		if _, gone := os.Stat(cmd.program.Dir); gone != nil {
+			return nil, gone
+		}
+		return nil, t.giveUp(err)
 	}
 	return h, err
+}
+
+// giveUp makes err the reason for cold calls for a while, and returns it.
+func (t *tool) giveUp(err error) error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.unfit, t.retry = err, time.Now().Add(unfitFor)
+	return err
 }
 
 // nextKey returns a pool key for one new worker. Which calls fit it is known only when it is ready.

@@ -8,14 +8,21 @@ import (
 	"io"
 	"net"
 	"os"
+	"slices"
 	"syscall"
+	"time"
 
 	"nailgun/nails/internal/process"
 	"nailgun/protocol/ngp"
 )
 
-// errLost means that a worker or its child died before a call began.
-var errLost = errors.New("its worker had died")
+// beginGrace is how long a child may still take to answer when its call has been cancelled.
+const beginGrace = time.Second
+
+// A staleError is the reason for a cold call whose worker is of no further use.
+type staleError string
+
+func (e staleError) Error() string { return string(e) }
 
 // A child is a fork of a worker that has begun a call.
 type child struct {
@@ -26,26 +33,26 @@ type child struct {
 }
 
 // begin hands a call to a child of the worker. After an error nothing has run, and the call may run cold.
-func (h *host) begin(cmd *command, files [3]*os.File) (*child, error) {
+func (h *host) begin(ctx context.Context, cmd *command, files [3]*os.File) (*child, error) {
 	conn, err := h.child()
 	if err != nil {
-		return nil, fmt.Errorf("%w, or could not be reached: %w", errLost, err)
+		return nil, staleError("its worker could not be reached: " + err.Error())
 	}
 	c := &child{host: h, conn: conn, from: bufio.NewReader(conn)}
+	defer context.AfterFunc(ctx, func() { _ = conn.SetDeadline(time.Now().Add(beginGrace)) })()
 	// The child says "began" before it runs anything, so a failure to send shows in what is read.
 	_ = send(conn, cmd.request(message{}), files[:]...)
 	answer, _ := receive(c.from)
-	pid, began := answer.number("began")
-	if began {
-		c.pid = pid
+	var began bool
+	if c.pid, began = answer.number("began"); began {
 		return c, nil
 	}
 	_ = conn.Close()
-	if answer["declined"] == nil {
-		return nil, errLost
-	}
-	if answer["stale"] != nil {
-		h.Retire("a directory is gone")
+	switch {
+	case answer["declined"] == nil:
+		return nil, staleError("its worker had died")
+	case answer["stale"] != nil:
+		return nil, staleError(fmt.Sprintf("%.200s", answer["declined"][0]))
 	}
 	return nil, fmt.Errorf("%.200s", answer["declined"][0])
 }
@@ -92,6 +99,9 @@ func (c *child) wait(call *ngp.Call) (syscall.WaitStatus, message, error) {
 		}
 		for _, key := range []string{"module", "unfit", "unsteady"} {
 			report[key] = union(report[key], m[key])
+		}
+		if failed := union(nil, m["failed"]); failed != nil {
+			report["module"] = slices.DeleteFunc(report["module"], func(name string) bool { return slices.Contains(failed, name) })
 		}
 		number, ok := m.number("status")
 		switch status := syscall.WaitStatus(number); {

@@ -43,12 +43,15 @@ type host struct {
 	*warm.Worker
 	// report is what the worker said when it was ready.
 	report   message
+	pid      int // the interpreter's, which in a sandbox is not Group
 	confined bool
 
 	mu    sync.Mutex
 	spare *net.UnixConn // a child that was forked ahead of its call
 	gone  bool
 }
+
+var errStartFailed = errors.New("the worker died or hung before it was ready")
 
 // An unfitError says why an interpreter cannot be a worker.
 type unfitError string
@@ -72,7 +75,6 @@ func startHost(ctx context.Context, pool *warm.Pool, key warm.Key, cmd *command,
 		return nil, err
 	}
 	h := &host{Worker: worker, confined: program.Sandbox != nil}
-	worker.State = h
 	go h.closeSpare()
 
 	_ = h.Conn.SetDeadline(time.Now().Add(startLimit))
@@ -83,8 +85,6 @@ func startHost(ctx context.Context, pool *warm.Pool, key warm.Key, cmd *command,
 	if text := firstLine(printed); text != "" {
 		// Either it failed, or a cold start prints something that a fork would not.
 		err = unfitError(strconv.Quote(text))
-	} else if errors.Is(err, os.ErrDeadlineExceeded) {
-		err = unfitError("its imports took more than " + startLimit.String())
 	}
 	if err != nil {
 		h.discard(err.Error())
@@ -110,13 +110,13 @@ func (h *host) greet(cacheDir string, boot []byte, cmd *command, orders message)
 		h.report, err = receive(h.Conn)
 	}
 	if err != nil {
-		return fmt.Errorf("the worker ended as it started: %w", err)
+		return fmt.Errorf("%w: %w", errStartFailed, err)
 	}
-	pid, ok := h.report.number("ready")
-	if !ok || !h.owns(pid) {
+	var ok bool
+	if h.pid, ok = h.report.number("ready"); !ok || !h.owns(h.pid) {
 		return errors.New("the worker's answer made no sense")
 	}
-	h.SetPID(pid)
+	h.SetPID(h.pid)
 	return nil
 }
 

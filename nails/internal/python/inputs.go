@@ -16,7 +16,7 @@ import (
 // key stands for all that the interpreter fixes when it starts, and for the program that it runs.
 func (c *command) key() warm.Key {
 	fixed := c.variables(readAtStart)
-	place := []string{c.program.Abs(c.interpreter), c.line[0], c.module, c.script}
+	place := []string{c.program.Abs(c.interpreter), c.line[0], c.module, c.script, strconv.FormatBool(c.program.Fresh)}
 	// A sandbox shows the directory that it was started in.
 	if c.program.Sandbox != nil || !filepath.IsAbs(c.interpreter) || slices.ContainsFunc(fixed, holdsRelativePath) {
 		place = append(place, c.program.Dir, strconv.FormatBool(c.program.Sandbox != nil))

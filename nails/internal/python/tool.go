@@ -73,24 +73,9 @@ func (t *tool) unused() bool {
 	return t.building == nil && !slices.ContainsFunc(t.fits, func(f *fit) bool { return !f.exited() })
 }
 
+// serve runs a call, warm if it can.
 func (t *tool) serve(ctx context.Context, call *ngp.Call, cmd *command) int {
-	f, reason := t.take(ctx, cmd)
-	var h *host
-	switch {
-	case f != nil:
-		h = f.host
-		if cmd.program.Fresh {
-			t.drop(f, "its nail is fresh")
-		}
-	case errors.Is(reason, warm.ErrNoWorker) && !t.known():
-		// The first call runs in a worker that holds nothing, to show what the next should hold.
-		var err error
-		if h, err = t.start(ctx, cmd, t.nextKey(), message{"brief": {""}}); err != nil {
-			reason = err
-		} else {
-			h.Retire("it served a first call")
-		}
-	}
+	h, f, reason := t.worker(ctx, cmd)
 	if h != nil {
 		defer h.Release()
 	}
@@ -99,37 +84,63 @@ func (t *tool) serve(ctx context.Context, call *ngp.Call, cmd *command) int {
 		return process.Fail(call, err)
 	}
 	defer streams.Close()
-
-	var c *child
 	call.Signals() // From here on they wait for the program.
-	if h != nil && ctx.Err() == nil {
-		if c, err = h.begin(cmd, streams.Files); err != nil {
-			reason = err
+	if ctx.Err() != nil {
+		return ngp.ExitBroken
+	}
+
+	if h != nil {
+		c, err := h.begin(ctx, cmd, streams.Files)
+		if err == nil {
+			t.count(call, reason)
+			code, report := c.attend(ctx, call)
+			t.review(cmd, f, report)
+			if f != nil && !cmd.program.Fresh {
+				h.forkAhead()
+			}
+			return code
 		}
-	}
-	if f != nil && errors.Is(reason, errLost) {
-		t.drop(f, reason.Error())
-		f = nil
-	}
-	if c == nil {
-		if reason == nil {
-			return ngp.ExitBroken
+		if _, stale := errors.AsType[staleError](err); stale && f != nil {
+			t.drop(f, err.Error())
+			f = nil
 		}
-		t.pool.Count(call.Command, reason.Error())
-		// Input may have been copied into the streams already.
-		cold := *call
-		cold.Files = streams.Files[:]
-		defer t.review(cmd, f, nil)
-		return process.Run(ctx, &cold, cmd.program)
+		reason = err
 	}
-	if f == nil {
-		t.pool.Count(call.Command, reason.Error())
-	} else if t.pool.Count(call.Command, ""); !cmd.program.Fresh {
-		h.forkAhead()
+	t.count(call, reason)
+	defer t.review(cmd, f, nil)
+	// Input may have been copied into the streams already.
+	cold := *call
+	cold.Files = streams.Files[:]
+	return process.Run(ctx, &cold, cmd.program)
+}
+
+func (t *tool) count(call *ngp.Call, coldReason error) {
+	if coldReason == nil {
+		t.pool.Count(call.Command, "")
+	} else {
+		t.pool.Count(call.Command, coldReason.Error())
 	}
-	code, report := c.attend(ctx, call)
-	t.review(cmd, f, report)
-	return code
+}
+
+// worker returns a taken worker for a call, with its fit, or else why the call is cold. A
+// tool's first call has a worker all the same: an empty one, to show what the next should hold.
+func (t *tool) worker(ctx context.Context, cmd *command) (*host, *fit, error) {
+	f, reason := t.take(ctx, cmd)
+	switch {
+	case f != nil:
+		if cmd.program.Fresh {
+			f.host.Retire("its nail is fresh")
+		}
+		return f.host, f, nil
+	case !errors.Is(reason, warm.ErrNoWorker) || t.known():
+		return nil, nil, reason
+	}
+	h, err := t.start(ctx, cmd, t.nextKey(), message{"brief": {""}})
+	if err != nil {
+		return nil, nil, err
+	}
+	h.Retire("it is for a first call only")
+	return h, nil, reason
 }
 
 func (t *tool) known() bool {
@@ -182,7 +193,9 @@ func (t *tool) choose(cmd *command) (best *fit, building chan struct{}, reason e
 		}
 	}
 	if best != nil {
-		t.fits = slices.Insert(slices.DeleteFunc(t.fits, func(f *fit) bool { return f == best }), 0, best)
+		if t.forget(best); !cmd.program.Fresh {
+			t.fits = slices.Insert(t.fits, 0, best)
+		}
 		return best, nil, nil
 	}
 	if reason = warm.ErrNoWorker; len(t.fits) > 0 {
@@ -203,6 +216,11 @@ func (t *tool) drop(f *fit, reason string) {
 	f.host.Retire(reason)
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	t.forget(f)
+}
+
+// forget is for a caller that holds the lock.
+func (t *tool) forget(f *fit) {
 	t.fits = slices.DeleteFunc(t.fits, func(other *fit) bool { return other == f })
 }
 

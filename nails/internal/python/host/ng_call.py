@@ -22,6 +22,10 @@ class Declined(Exception):
     """The call has not begun, and must run cold."""
 
 
+class Outdated(Declined):
+    """Besides, the worker must be replaced."""
+
+
 class Call:
     def __init__(self, line: ng_wire.Line, startup: Startup, shelf: Shelf) -> None:
         self.line, self.startup, self.shelf = line, startup, shelf
@@ -35,7 +39,7 @@ class Call:
             message, fds = ng_wire.receive(self.line.fd)
             code = self.prepare(message, fds)
         except Declined as reason:
-            self.line.tell(declined=[str(reason)])
+            self.line.tell(declined=[str(reason)], stale=[""] if isinstance(reason, Outdated) else [])
             os._exit(0)
         except BaseException as error:
             self.line.tell(declined=[f"the worker could not set it up: {type(error).__name__}"])
@@ -58,11 +62,10 @@ class Call:
         first = ng_caller.first_path(message)
         sys.path[:0] = first
         for name in self.shelf.moved(self.shelf.suspects()):
-            raise Declined(f"its path has a module {name!r} that the worker does not hold")
+            raise Outdated(f"its path has a module {name!r} that the worker does not hold")
         for path in self.shelf.directories:
             if not os.path.isdir(path):
-                self.line.tell(stale=[""], declined=[f"{path!r} changed"])
-                os._exit(0)
+                raise Outdated(f"{path!r} changed")
         ng_caller.set_streams(fds)
         if "module" in message:
             return None
@@ -76,11 +79,14 @@ class Call:
     def finish(self) -> None:
         """Runs after the program's own atexit handlers, and skips finalization if none could tell."""
         try:
-            self.importer.report_deferred()
+            self.importer.report_at_exit()
             status = self.launch.idle_status(self.first_fds) if self.last_at_exit else None
         except Exception:
             status = None
         if status is not None:
+            if ng_native.finish_c_library():
+                # The kernel takes long to free this much memory, and the caller need not wait for that.
+                self.line.tell(status=[str(status << 8)])
             ng_native.call("exit", status)
         # What the host still referred to would be finalized too late, or never.
         self.shelf.held.clear()

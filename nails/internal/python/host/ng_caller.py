@@ -88,6 +88,7 @@ class Inputs:
     def __init__(self) -> None:
         self.environ = dict(ENVIRON)
         self.others = self.read_others()
+        self.umask = umask()  # Reading it changes it for a moment, so it is compared only where it matters.
 
     @staticmethod
     def read_others() -> dict[str, object]:
@@ -95,7 +96,7 @@ class Inputs:
             directory = posix.getcwd()
         except OSError:
             directory = ""
-        return {"argv": sys.argv[:], "dir": directory, "path": sys.path[:], "umask": umask()}
+        return {"argv": sys.argv[:], "dir": directory, "path": sys.path[:]}
 
     def changed(self) -> set[str]:
         """Names the inputs that the program itself has changed since."""

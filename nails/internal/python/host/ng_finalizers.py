@@ -14,13 +14,13 @@ _TIDY = (None, "weakref", "_weakrefset", "importlib._bootstrap", "_frozen_import
 _Generator = type(_ for _ in ())
 
 
-def pending(objects: list[Any]) -> list[Any]:
-    """Returns those of the objects that have a finalizer yet to run."""
-    kinds = {
-        kind for kind in set(map(type, objects))
-        if kind is _weakref.ref or any("__del__" in vars(base) for base in kind.__mro__)
-    }
-    return [each for each in objects if type(each) in kinds and _pending(each)]
+def pending(objects: list[Any], verdicts: dict[type, bool]) -> list[Any]:
+    """Returns the objects that have a finalizer yet to run. Verdicts remembers which types have one."""
+    kinds = set(map(type, objects))
+    for kind in kinds.difference(verdicts):
+        verdicts[kind] = kind is _weakref.ref or any("__del__" in vars(base) for base in kind.__mro__)
+    kinds = set(filter(verdicts.get, kinds))
+    return [each for each in objects if type(each) in kinds and _pending(each)] if kinds else []
 
 
 def _pending(each: Any) -> bool:

@@ -118,7 +118,7 @@ class Launch:
             if type(stream) is _io.TextIOWrapper:
                 harmless += [stream, stream.buffer, getattr(stream.buffer, "raw", None)]
         # Objects from before the fork are frozen, and so not listed. None of them has a finalizer.
-        if set(map(id, ng_finalizers.pending(gc.get_objects()))) - set(map(id, harmless)):
+        if set(map(id, ng_finalizers.pending(gc.get_objects(), {}))) - set(map(id, harmless)):
             return None
         try:
             for stream in (sys.stdout, sys.stderr, *STREAMS[1:]):

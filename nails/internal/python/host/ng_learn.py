@@ -43,6 +43,8 @@ class Learner:
         self.shelf = shelf
         self.skipped = {*texts(message, "skip"), *_NEVER}
         self.forbidden = set(texts(message, "forbid"))
+        # A worker that replaces another must fit all the calls which that one did.
+        self.allowed = set(texts(message, "allow")) if "allow" in message else None
         self.forbidden_read: set[str] = set()
         self.unsteady = set(texts(message, "unsteady"))
         self.terminals = "".join(texts(message, "terminal"))
@@ -72,7 +74,7 @@ class Learner:
         spies.precede(os, "register_at_fork", self.handles_forks)
         sys.dont_write_bytecode = True
         for name in names:
-            if name not in sys.modules and name not in self.skipped:
+            if name not in sys.modules and name not in self.skipped and name not in self.tried:
                 self.earlier = set(sys.modules)
                 try:
                     _IMPORT_NAME(name)
@@ -116,9 +118,9 @@ class Learner:
         self.current.inputs.add(name)
         if f"{self.current.name} {name}" in self.unsteady:
             self.refuse(f"reads {name}, which the program changes first")
-        elif name in self.forbidden:
+        elif name in self.forbidden or self.allowed is not None and name not in self.allowed:
             self.forbidden_read.add(name)
-            self.withheld.setdefault(self.current.name, f"reads {name}, which differs between calls")
+            self.withheld.setdefault(self.current.name, f"reads {name}, which can differ between calls")
 
     def reads_file(self, path: str, listed: bool) -> None:
         self.spies.on = False
@@ -158,6 +160,8 @@ class Learner:
             self.shelf.places[name] = place(spec)
             if self.stack and (spec is None or sys._getframe(2).f_code is not IMPORTING):
                 self.current.missed.add(name)
+                if spec is not None and not ng_startup.spec_installed(spec):
+                    self.withheld.setdefault(self.current.name, f"looks for {name}, which is not installed")
         return spec
 
     def import_name(self, name: str, package: Any = None, level: int = 0) -> Any:
@@ -276,7 +280,7 @@ class Learner:
             self.refuse(fault)
         held.replay += self.traces.additions()
         self.look_at_streams()
-        if any(sys.modules.get(name) is not module for name, module in self.base.items()):
+        if not self.base.items() <= sys.modules.items():
             self.refuse("replaces a module")
         # Some modules enter others in sys.modules themselves.
         for name in sys.modules.keys() - self.tried.keys() - self.shelf.held.keys() - self.base.keys():
@@ -328,6 +332,8 @@ def shelve(shelf: Shelf) -> None:
     for held in shelf.held.values():
         held.module = sys.modules.pop(held.name)
         held.needs &= shelf.held.keys()
+    relevant = set(shelf.held).union(*(held.missed for held in shelf.held.values()))
+    shelf.places = {name: where for name, where in shelf.places.items() if name in relevant}
     groups: dict[str, set[str]] = {}
     for held in shelf.held.values():
         package, _, attribute = held.name.rpartition(".")

@@ -20,6 +20,8 @@ PR_SET_PDEATHSIG = 1
 MADV_POPULATE_READ, MADV_POPULATE_WRITE = 22, 23
 # Memory is claimed in steps of this size, so that a call that arrives need not wait, and up to a total.
 STEP, MOST = 1 << 20, 128 << 20
+PAUSES, PAUSE_SECONDS = 100, 0.005
+_PROCESSORS = os.cpu_count() or 1
 
 _api: Any = _ctypes
 _process = _api.dlopen(None, os.RTLD_NOW)
@@ -45,6 +47,17 @@ def die_with(parent: int) -> None:
 def interrupt_at_exit() -> None:
     """Makes SIGINT end the process once the interpreter has been finalized."""
     call("__cxa_atexit", _api.dlsym(_process, "raise"), int(_signal.SIGINT), 0)
+
+
+def finish_c_library() -> bool:
+    """Does what exit does before it ends the process, and returns False where that cannot be done apart."""
+    try:
+        call("gnu_get_libc_version")
+    except OSError:
+        return False
+    call("__cxa_finalize", 0)
+    call("fflush", 0)
+    return True
 
 
 def descriptors() -> set[int]:
@@ -94,8 +107,25 @@ def memory_steps() -> list[tuple[int, int, int]]:
 
 
 def claim_memory(steps: list[tuple[int, int, int]], until_readable: int) -> None:
-    """Takes the page faults now that would otherwise fall in the call. Older kernels refuse, harmlessly."""
+    """Takes the page faults now that would otherwise fall in the call. Older kernels refuse, harmlessly.
+
+    Most of those pages will not be needed, so this is worth only a processor that has nothing else to do.
+    """
+    patience = PAUSES
     for step in steps:
+        while _crowded():
+            patience -= 1
+            if patience < 0 or select.select([until_readable], [], [], PAUSE_SECONDS)[0]:
+                return
         if select.select([until_readable], [], [], 0)[0]:
             return
         call("madvise", *step)
+
+
+def _crowded() -> bool:
+    try:
+        with open("/proc/loadavg", "rb", buffering=0) as file:
+            running = int(file.read(100).split()[3].partition(b"/")[0])
+    except (OSError, ValueError, IndexError):
+        return False
+    return running > _PROCESSORS

@@ -11,7 +11,7 @@ import os
 import sys
 
 import ng_startup
-from ng_caller import Inputs, streams
+from ng_caller import Inputs, streams, umask
 from ng_wire import Line
 
 TYPE_CHECKING = False
@@ -83,8 +83,10 @@ class Shelf:
             stat = os.stat(entry or ".")
             key = (entry, stat.st_ino, stat.st_ctime_ns)
             if key not in self.listings:
-                stems = (name.partition(".")[0] for name in os.listdir(entry or "."))
-                self.listings[key] = frozenset(self.places.keys() & stems)
+                self.listings[key] = frozenset(
+                    stem for name in os.listdir(entry or ".")
+                    if (stem := name.partition(".")[0]) in self.places
+                    and (name.endswith((".py", ".pyc", ".so")) or os.path.isdir(os.path.join(entry, name))))
             return self.listings[key]
         except NotADirectoryError:
             return frozenset(self.places)  # An archive can hold anything.
@@ -142,6 +144,7 @@ class Importer:
 
     def __init__(self, shelf: Shelf, line: Line) -> None:
         self.shelf, self.line, self.inputs = shelf, line, Inputs()
+        self.reported: list[str] = []
         self.deferred: dict[str, set[str]] = {}
         # Here it is called before any finder, and is on the stack for no module's code.
         bootstrap._find_spec = self.find_spec
@@ -167,13 +170,20 @@ class Importer:
         return spec
 
     def report(self, name: str, changed: set[str]) -> None:
+        self.reported.append(name)
         self.line.tell(module=[name], unsteady=[f"{name} {each}" for each in changed])
 
-    def report_deferred(self) -> None:
-        """Reports those of a lazy importer's modules that were used."""
+    def report_at_exit(self) -> None:
+        """Reports those of a lazy importer's modules that were used, and the imports that never ended well.
+
+        Such a module may be the whole program, run by importing it.
+        """
         for name, changed in list(self.deferred.items()):
             if "_LazyModule" not in kind(sys.modules.get(name)):
                 self.report(name, changed)
+        failed = [name for name in self.reported if name not in sys.modules]
+        if failed:
+            self.line.tell(failed=failed)
 
     def misfits(self, root: Held, group: list[Held]) -> list[str]:
         """Returns "name reason" for the modules that would be different, had the call imported them."""
@@ -181,7 +191,10 @@ class Importer:
             return [f"{held.name} is imported under a tracer" for held in group]
         names, changed = {held.name for held in group}, self.inputs.changed()
         possible = {(name, id(each)) for name, each in streams().items()}
+        group = [held for held in group if held.warns or held.inputs or held.changers or held.streams_seen]
         possible.update((name, id(each)) for held in group for name, each in held.streams_set)
+        if any("umask" in held.inputs for held in group) and umask() != self.inputs.umask:
+            changed.add("umask")
         found = []
         for held in group:
             if held.warns and (held is root or any(f not in self.shelf.filters for f in active_filters())):

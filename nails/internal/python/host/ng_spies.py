@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 
 # Audit events, by their beginnings, of what reaches outside the process or cannot be taken back.
 _STOPPED = (
-    "_thread.start", "builtins.input", "dbm.", "fcntl.", "os.ch", "os.exec", "os.fork", "os.kill", "os.link",
-    "os.lockf", "os.mkdir", "os.posix_spawn", "os.putenv", "os.remove", "os.rename", "os.rmdir",
+    "_thread.start", "builtins.input", "fcntl.", "os.ch", "os.exec", "os.fork", "os.kill",
+    "os.link", "os.lockf", "os.mkdir", "os.posix_spawn", "os.putenv", "os.remove", "os.rename", "os.rmdir",
     "os.setxattr", "os.symlink", "os.system", "os.truncate", "os.unsetenv", "os.utime", "resource.",
     "signal.", "socket.connect", "socket.get", "socket.send", "sqlite3.connect", "subprocess.",
     "sys.addaudithook", "sys.setprofile", "sys.settrace", "syslog.",
@@ -105,6 +105,10 @@ class Spies:
         for name in names.split():
             self.precede(owner, name, lambda *_: self.listener.refuse(reason))
 
+    def stop_calls(self, owner: Any, reason: str, names: str) -> None:
+        for name in names.split():
+            self.precede(owner, name, lambda *_: self.stop(reason))
+
     def remove(self) -> None:
         """Puts the real functions back, also in the modules that took a spy for one."""
         self.on = False
@@ -124,10 +128,11 @@ class Spies:
         for name in ("localtime", "gmtime", "ctime", "asctime"):
             self.precede(time, name, self.formats_time)
         self.precede(time, "strftime", lambda _, when=None: self.formats_time(when))
-        # Before Python 3.12 this is no audit event.
-        threading = sys.modules.get("threading")
-        for owner, name in ((_thread, "start_new_thread"), (threading, "_start_new_thread")):
-            self.precede(owner, name, lambda *_: self.stop("starts a thread"))
+        # These are no audit events, or not in every version.
+        self.stop_calls(_thread, "starts a thread", "start_new_thread")
+        self.stop_calls(sys.modules.get("threading"), "starts a thread", "_start_new_thread")
+        self.stop_calls(os, "writes a file", "mkfifo mknod")
+        self.stop_calls(time, "sleeps", "sleep")
         self.precede(os, "umask", lambda _: listener.reads("umask"))
         for name in ("getcwd", "getcwdb"):
             self.precede(os, name, lambda: listener.reads("dir"))
@@ -229,10 +234,15 @@ class Spies:
             return
         if event == "open":
             path, _, flags = args
-            if flags & _WRITING and path != os.devnull:
+            name = "" if isinstance(path, int) else os.fsdecode(path)
+            if flags & _WRITING and name != os.devnull:
                 self.stop("writes a file")
-            if not (by_importlib(1) and str(path).endswith((".py", ".pyc"))):
+            if not (by_importlib(1) and name.endswith((".py", ".pyc"))):
                 self.file(path, True)
+        elif event == "socket.bind":
+            # Binding to any free port is how libraries test for IPv6.
+            if not isinstance(args[1], tuple) or args[1][1:2] != (0,):
+                self.stop("binds a socket")
         elif event in ("os.listdir", "os.scandir"):
             if not by_importlib(1):
                 self.file("." if args[0] is None else args[0], True)
@@ -240,6 +250,10 @@ class Spies:
             # datetime reads the clock in C, where no spy reaches.
             if {"now", "utcnow"} & set(getattr(args[0], "co_names", ())):
                 self.listener.refuse(CLOCK)
+        elif event == "ctypes.dlsym":
+            # What a C function does cannot be seen. Those of the interpreter at least stay in the process.
+            if not str(args[1]).startswith(("Py", "_Py")):
+                self.stop("calls C through ctypes")
         elif event == "ctypes.dlopen":
             self.listener.loads_library()
         elif event.startswith(_STOPPED):

@@ -53,6 +53,7 @@ class Traces:
         # A module that fills the pipe must fail, since nothing reads it meanwhile.
         os.set_blocking(1, False)
         self.state = self.read_state()
+        self.verdicts: dict[type, bool] = {}
         self.makers: dict[int, str] = {}
         self.first_lists = self.lists = [each[:] for each in hook_lists()]
         self.first_streams = self.streams = streams()
@@ -100,10 +101,9 @@ class Traces:
             self.makers[id(each)] = module
         return found
 
-    @staticmethod
-    def suspect(objects: list[Any]) -> list[Any]:
-        generator = _loaded("random", "Random")
-        return ng_finalizers.pending(objects) + [each for each in objects if type(each) is generator]
+    def suspect(self, objects: list[Any]) -> list[Any]:
+        self.verdicts[_loaded("random", "Random")] = True
+        return ng_finalizers.pending(objects, self.verdicts)
 
     def survivors(self) -> dict[str, str]:
         """Returns the modules that keep an object which every call would finalize, or draw alike from."""
@@ -154,12 +154,24 @@ class Snapshot:
             if type(value) in _CONTAINERS and not name.startswith("__")
         ]
 
+    def untouched(self) -> bool:
+        try:
+            return bool(self.globals == self.before)
+        except Exception:  # Not all values can be compared.
+            return False
+
+    def excused(self, name: str, value: object) -> bool:
+        """Tells whether a module has most likely set this itself, when it was first used."""
+        return (
+            issubclass(type(value), (type(sys), Spy)) or name.startswith("__")
+            or name not in self.before and "__getattr__" in self.before and self.globals is not vars(sys)
+            or self.standard and name.startswith("_") and name != "_"
+        )
+
     def changes(self) -> list[tuple[str, int]]:
         """Returns the names that changed, each with a number that tells this change from another."""
         found = [(name, len(table)) for name, table, size in self.tables if len(table) != size]
-        for name, value in self.globals.items():
-            if self.before.get(name, self) is not value and not issubclass(type(value), (type(sys), Spy)):
-                # The standard library fills private caches when it is first used.
-                if not (name.startswith("__") or self.standard and name.startswith("_") and name != "_"):
-                    found.append((name, id(value)))
+        for name, value in () if self.untouched() else self.globals.items():
+            if self.before.get(name, self) is not value and not self.excused(name, value):
+                found.append((name, id(value)))
         return [change for change in found if change[0] not in self.ignored]

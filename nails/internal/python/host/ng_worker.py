@@ -42,9 +42,6 @@ def main(before: set[str]) -> None:
 
     report = {} if "brief" in message else learn(startup, shelf, message)
     shelve(shelf)
-    for entry in list(sys.path_importer_cache):
-        if not ng_startup.installed(entry):
-            del sys.path_importer_cache[entry]
     os.dup2(null, 1)
     os.dup2(null, 2)
     os.close(null)
@@ -64,15 +61,18 @@ def main(before: set[str]) -> None:
 def learn(startup: ng_startup.Startup, shelf: Shelf, message: ng_wire.Message) -> dict[str, list[str]]:
     startup.survey()
     ng_caller.set_arguments(message)
+    started = time.time()
     first = ng_caller.first_path(message)
     sys.path[:0] = first
     learner = Learner(shelf, message)
     learner.learn(ng_wire.texts(message, "import"))
     del sys.path[:len(first)]
     compile("", "", "exec")  # The first use sets up the types of the syntax tree.
-    for entry in first:
-        if time.time() - os.stat(entry).st_ctime > SETTLED_SECONDS:
-            shelf.names_in(entry)
+    for entry in list(sys.path_importer_cache):
+        if entry in first and started - os.stat(entry).st_ctime > SETTLED_SECONDS:
+            shelf.names_in(entry)  # Listing a directory such as /usr/bin takes milliseconds.
+        elif not ng_startup.installed(entry):
+            del sys.path_importer_cache[entry]
     return {
         "file": [*startup.files, *learner.files, *filter(ng_startup.installed, sys.path_importer_cache)],
         "input": list(startup.inputs.union(*(held.inputs for held in shelf.held.values()))),
