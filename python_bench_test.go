@@ -53,8 +53,11 @@ func BenchmarkPythonFirstCall(b *testing.B) {
 			need(b, words[0])
 			first := contender{"first", func() time.Duration {
 				calls++ // A variable that Python might read makes it another tool to the server.
-				defer pySettled(w)
-				return w.in(".", "PYTHON_CALL="+strconv.Itoa(calls)).timed("", 0, append([]string{"ng"}, words...)...).run()
+				call := w.in(".", "PYTHON_CALL="+strconv.Itoa(calls)).timed("", 0, append([]string{"ng"}, words...)...)
+				took := call.run()
+				call.run() // This waits for the worker, whose making must not slow the next contender.
+				pySettled(w)
+				return took
 			}}
 			times := race(b, warmed(first, 1), w.timed("bare", 0, words...))
 			b.ReportMetric(float64(times[0])/float64(times[1]), "first/bare")

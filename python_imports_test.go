@@ -2,6 +2,7 @@ package main
 
 import (
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -43,6 +44,8 @@ func TestPythonRefusesModulesWithEffects(t *testing.T) {
 		{"appends", "writes a file", "with open('log', 'a') as log:\n    log.write('x')"},
 		{"spawns", "calls os.system", "import os\nos.system('printf y >>log')"},
 		{"sets", "calls os.putenv", "import os\nos.environ['SET'] = 'yes'"},
+		{"serves", "binds a socket", "import os, socket\nwith socket.socket(socket.AF_UNIX) as s:\n    s.bind('s')\nos.remove('s')"},
+		{"foreign", "through ctypes", "import ctypes\nctypes.CDLL(None).system(b'printf z >>log')"},
 		{"keeps", "keeps a file open", "import os\nFD = os.open(__file__, 0)\ncheck = lambda: os.read(FD, 6)"},
 		{"reads", "uses a standard stream", "import os\nTEXT = os.read(0, 3)\ncheck = lambda: TEXT"},
 		{"pid", "identity", "import os\nPID = os.getpid()\ncheck = lambda: PID == os.getpid()"},
@@ -74,13 +77,41 @@ print(os.getenv("SET"), hasattr(os, "sep_count"), registry.NAMES, logging.root.l
 		all := slices.Concat([]string{"python3", "main.py"}, names)
 		p.compare(feed, all...)
 		p.warmBy(feed, all...)
-		equal(t, p.read("log"), "xyxyxyxy")
+		equal(t, p.read("log"), strings.Repeat("xyz", 4))
 		p.warm("python3", "main.py")
 		equal(t, p.held(all...), "registry")
 		for _, module := range modules {
 			contains(t, p.notHeld(module.name), module.reason)
 		}
 	})
+}
+
+func TestPythonLearnsWithoutRunningTheCommandAgain(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	// The worker cannot see this write, as it could not one from C.
+	p.install("whole.py", "posix.mkfifo('run%d' % IMPORTER)\nraise SystemExit(3)")
+	p.install("crashes.py", "import sys\nif '__file__' not in sys.modules['__main__'].__dict__:\n    posix._exit(9)")
+	p.write("whole_main.py", "import whole\n")
+	equal(t, p.warmUp("python3", "whole_main.py").code, 3)
+	runs, _ := filepath.Glob(p.path("run*"))
+	equal(t, len(runs), 4)
+
+	p.write("crashes_main.py", "import crashes\n")
+	equal(t, p.warmUp("python3", "crashes_main.py").code, 0)
+}
+
+func TestPythonStaysWarmWhenALaterImportReadsMore(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	p.install("plain.py", "")
+	p.install("nosy.py", "import os\nWHO = os.environ['WHO']")
+	p.write("main.py", "import sys\nif sys.argv[1:]:\n    import plain, nosy\n    print(nosy.WHO)\n"+pyReportHeld)
+	p.warmUp("python3", "main.py")
+	eventually(t, "the later imports are held", func() bool {
+		return p.in(".", "WHO=a").held("python3", "main.py", "more") == "nosy plain"
+	})
+	p.in(".", "WHO=b").warm("python3", "main.py", "more")
 }
 
 func TestPythonCarriesNoCallersValues(t *testing.T) {
@@ -277,6 +308,7 @@ except ImportError:
 		func() { check(t, os.Remove(p.path("extra.py"))) },
 		func() { p.write(p.site+"/new.pth", "import sys; sys.modules['extra'] = None\n") },
 	} {
+		// While it imports a module of the project, the library cannot be held.
 		if _, err := os.Stat(p.path("extra.py")); err != nil {
 			eventually(t, "the library is held", func() bool { return strings.Contains(p.held(words...), "library") })
 		}
@@ -301,6 +333,6 @@ func TestPythonNoticesAnotherInterpreter(t *testing.T) {
 	for _, interpreter := range all {
 		_ = os.Remove(link)
 		check(t, os.Symlink(interpreter, link))
-		p.warmUp(link, "main.py")
+		p.warmUp(link, "-B", "main.py")
 	}
 }

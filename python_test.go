@@ -118,7 +118,7 @@ func TestPythonTooOldRunsCold(t *testing.T) {
 	p := pyWorld{world: w, server: w.serve()}
 	p.write("main.py", "print('old')\n")
 	for range 2 {
-		equal(t, p.cold("not CPython 3.9 or later", old[len(old)-1], "main.py").stdout, "old\n")
+		equal(t, p.cold("not CPython 3.9 or later", old[len(old)-1], "-B", "main.py").stdout, "old\n")
 	}
 }
 

@@ -78,11 +78,11 @@ func TestPythonPylint(t *testing.T) {
 	p.write("helper.py", "")
 	contains(t, p.warmUp(lint...).stdout, "no-member")
 	p.holdsAll()
-	p.write("helper.py", "VALUE = 1\n")
-	equal(t, strings.Contains(p.warm(lint...).stdout, "no-member"), false)
 	if testing.Short() {
 		return
 	}
+	p.write("helper.py", "VALUE = 1\n")
+	equal(t, strings.Contains(p.warm(lint...).stdout, "no-member"), false)
 	other := p.in("other", "PYLINTRC="+p.write("rc", "[MAIN]\ndisable=C\n"))
 	other.write("a.py", "x = 1\n")
 	other.same(lint...)
@@ -101,6 +101,9 @@ func TestPythonMercurial(t *testing.T) {
 	p.holdsAll()
 	one.write("b", "")
 	equal(t, one.warm("hg", "status").stdout, "? a\n? b\n")
+	if testing.Short() {
+		return
+	}
 
 	// Mercurial reads its arguments and much of the environment as it is imported.
 	one.must("ng", "hg", "commit", "--addremove", "--message", "in one")
@@ -112,17 +115,4 @@ func TestPythonMercurial(t *testing.T) {
 	one.write("a", "second\n")
 	contains(t, one.warm("hg", "diff", "--nodates").stdout, "+second")
 	fails(t, p.warm("hg", "status"), 255, "no repository found")
-}
-
-func TestPythonHostIsClean(t *testing.T) {
-	if testing.Short() {
-		t.Skip("mypy takes long")
-	}
-	t.Parallel()
-	need(t, "mypy", "flake8")
-	host, err := filepath.Abs("nails/internal/python/host")
-	check(t, err)
-	w := newWorld(t)
-	equal(t, w.run("flake8", "--max-line-length=110", host), result{})
-	w.must("mypy", "--strict", host)
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"strings"
 	"sync"
@@ -47,7 +48,9 @@ func TestPythonWorkerIsKilled(t *testing.T) {
 	// Between calls it costs none.
 	p.must("ng", "python3", "main.py")
 	p.must("ng", "python3", "main.py")
-	check(t, syscall.Kill(p.pyWorker(), syscall.SIGKILL))
+	worker = p.pyWorker()
+	check(t, syscall.Kill(worker, syscall.SIGKILL))
+	awaitExit(t, worker)
 	p.must("ng", "python3", "main.py")
 	p.write("main.py", "")
 	p.warmUp("python3", "main.py")
@@ -116,6 +119,19 @@ func TestPythonFreshNailUsesEachWorkerOnce(t *testing.T) {
 	}
 	equal(t, len(parents), 4)
 	equal(t, p.counts("once").Warm, 3)
+}
+
+func TestPythonWorkerOverItsMemory(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("only Linux tells a worker's memory")
+	}
+	t.Parallel()
+	w := newUserWorld(t)
+	p := withPython(w, w.serve("--worker-memory=40"), pySystem)
+	p.install("large.py", "DATA = b'x' * (50 << 20)")
+	p.write("main.py", "import large\nprint(len(large.DATA))\n")
+	p.same("python3", "main.py")
+	p.cold("more memory than a worker may", "python3", "main.py")
 }
 
 func TestPythonCache(t *testing.T) {

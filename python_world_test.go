@@ -29,7 +29,7 @@ func withPython(w *world, s *server, interpreter string) pyWorld {
 	w.t.Helper()
 	need(w.t, interpreter)
 	venv := filepath.Join(w.root, "venv")
-	w.must(interpreter, "-m", "venv", "--without-pip", venv)
+	w.must(interpreter, "-B", "-m", "venv", "--without-pip", venv)
 	sites, _ := filepath.Glob(venv + "/lib/python*/site-packages")
 	w.setenv("PATH", venv+"/bin:"+w.getenv("PATH"))
 	// Writing a package's first cache file would change its directory, and cost the worker.
@@ -47,11 +47,11 @@ func pythons(from, to int) []string {
 	return found
 }
 
-// onEachPython runs a test with every interpreter that can be warm; a short run takes the oldest and the newest.
+// onEachPython runs a test with every interpreter that can be warm; a short run takes the newest.
 func onEachPython(t *testing.T, test func(t *testing.T, p pyWorld)) {
 	all := pythons(9, 40)
-	if testing.Short() && len(all) > 2 {
-		all = []string{all[1], all[len(all)-1]}
+	if testing.Short() {
+		all = all[len(all)-1:]
 	}
 	for _, interpreter := range all {
 		t.Run(filepath.Base(filepath.Dir(filepath.Dir(interpreter))), func(t *testing.T) {

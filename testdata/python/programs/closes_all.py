@@ -4,6 +4,6 @@ import os
 os.closerange(3, 1024)
 for fd in range(3, 256):
     os.dup2(1, fd)
-import colorsys
+import colorsys  # noqa: E402
 
 print(colorsys.__name__)

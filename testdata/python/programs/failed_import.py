@@ -5,4 +5,4 @@ try:
     importlib.import_module("json.absent")
 except ImportError:
     traceback.print_exc()
-import absent
+import absent  # noqa: F401

@@ -2,7 +2,7 @@
 import time
 
 before = time.time()
-import logging
+import logging  # noqa: E402
 
 record = logging.makeLogRecord({})
 print(record.relativeCreated / 1000 <= time.time() - before + 0.001)
