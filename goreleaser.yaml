@@ -1,5 +1,6 @@
 # goreleaser release --snapshot --clean --config goreleaser.yaml
-# Every time in the output is the commit's, so that a release can be reproduced.
+# Every time in the output is fixed, so that a release can be reproduced. GoReleaser
+# knows neither the commit nor its time in a checkout without a remote.
 version: 2
 project_name: nailgun
 
@@ -7,12 +8,10 @@ builds:
   - env: [CGO_ENABLED=0]
     goos: [linux, darwin]
     goarch: [amd64, arm64]
-    # The commit comes from Go, since GoReleaser knows none in a checkout without a remote.
     flags: [-trimpath, -buildvcs=true]
     ldflags:
       - -s -w
       - -X nailgun/applets/internal/self.released={{ .Version }}
-    mod_timestamp: "{{ .CommitTimestamp }}"
 
 archives:
   - formats: [tar.gz]
@@ -21,7 +20,7 @@ archives:
       owner: root
       group: root
       mode: 0755
-      mtime: "{{ .CommitDate }}"
+      mtime: &time "2026-01-01T00:00:00Z"
     files:
       - {src: install.sh, info: *program}
       - src: README.md
@@ -29,7 +28,7 @@ archives:
           owner: root
           group: root
           mode: 0644
-          mtime: "{{ .CommitDate }}"
+          mtime: *time
       - {src: docs/*.md, info: *text}
       - {src: docs/systemd/*, info: *text}
       - {src: "man/*.[157]", info: *text}
@@ -42,7 +41,7 @@ nfpms:
     maintainer: The nailgun maintainers
     section: devel
     formats: [deb, rpm]
-    mtime: "{{ .CommitDate }}"
+    mtime: *time
     rpm:
       buildhost: reproducible
     overrides:
