@@ -25,7 +25,7 @@ func (r *Runtime) ServeClass(ctx context.Context, call *ngp.Call, program proces
 	prepare := func(a *attempt) error {
 		j, _, ok := launcherOf(program.Abs(program.Path))
 		if !ok {
-			return fmt.Errorf("%q is not the launcher of a Java runtime", program.Path)
+			return errNoLauncher(program.Path)
 		}
 		expanded, err := expandWildcards(program, strings.Join(classPath, ":"))
 		if err = cmp.Or(err, checkEnvironment(program, "JDK_JAVA_OPTIONS")); err != nil {

@@ -27,15 +27,15 @@ func launcherOf(path string) (j jdk, tool string, ok bool) {
 		return j, "", false
 	}
 	j.home = filepath.Dir(filepath.Dir(path))
-	if _, err := os.Stat(j.home + "/lib/libjava.so"); err != nil {
-		if _, err := os.Stat(j.home + "/release"); err != nil {
-			return j, "", false
-		}
-	}
-	for _, file := range []string{"bin/java", "release", "lib/modules", "lib/libjava.so", "lib/server/libjvm.so"} {
+	for _, file := range []string{"release", "lib/modules", "lib/libjava.so", "lib/server/libjvm.so"} {
 		j.state += stateOf(j.home + "/" + file)
 	}
-	return j, tool, true
+	// A script may bear the name too.
+	return j, tool, strings.ReplaceAll(j.state, absent, "") != ""
+}
+
+func errNoLauncher(path string) error {
+	return fmt.Errorf("%q is not the launcher of a Java runtime", path)
 }
 
 func (j jdk) java() string { return j.home + "/bin/java" }
@@ -51,11 +51,13 @@ func (j jdk) checkRelease() error {
 	return nil
 }
 
+const absent = "absent;"
+
 // stateOf returns a text that changes whenever a file does.
 func stateOf(path string) string {
 	var stat unix.Stat_t
 	if unix.Stat(path, &stat) != nil {
-		return "absent;"
+		return absent
 	}
 	return fmt.Sprint(stat.Ino, stat.Size, stat.Ctim, ";")
 }

@@ -29,7 +29,8 @@ func New(pool *warm.Pool) *Runtime {
 
 // Serve runs java, javac or a script that may launch them.
 func (r *Runtime) Serve(ctx context.Context, call *ngp.Call, program process.Program) (code int, taken bool) {
-	if _, _, ok := launcherOf(program.Abs(program.Path)); !ok {
+	j, tool, ok := launcherOf(program.Abs(program.Path))
+	if !ok {
 		script := readScript(program.Abs(program.Path))
 		if !mentionsJava(script) {
 			return 0, false
@@ -37,7 +38,7 @@ func (r *Runtime) Serve(ctx context.Context, call *ngp.Call, program process.Pro
 		return onFiles(call, func(call *ngp.Call) int { return r.serveScript(ctx, call, program, script) }), true
 	}
 	return onFiles(call, func(call *ngp.Call) int {
-		return r.serve(ctx, call, program, func(a *attempt) error { return a.parse(program) })
+		return r.serve(ctx, call, program, func(a *attempt) error { return a.parse(j, tool, program) })
 	}), true
 }
 
@@ -73,25 +74,19 @@ func (r *Runtime) serve(ctx context.Context, call *ngp.Call, cold process.Progra
 	return process.Run(ctx, call, cold)
 }
 
-// parse prepares the attempt for a java or javac command.
-func (a *attempt) parse(program process.Program) (err error) {
-	j, tool, ok := launcherOf(program.Abs(program.Path))
+// parse prepares the attempt for a command of the tool java or javac.
+func (a *attempt) parse(j jdk, tool string, program process.Program) (err error) {
 	var c command
-	switch {
-	case !ok:
-		err = errors.New("the program is not the launcher of a Java runtime")
-	case tool == "java":
+	starter := program
+	if tool == "java" {
 		c, err = parseJava(program)
-	default:
+	} else {
 		c, err = parseJavac(program, j)
+		// The worker is started by java, which would obey it.
+		starter.Env = without(program.Env, "JDK_JAVA_OPTIONS")
 	}
 	if err != nil {
 		return err
-	}
-	starter := program
-	if tool == "javac" {
-		// The worker is started by java, which would obey it.
-		starter.Env = without(program.Env, "JDK_JAVA_OPTIONS")
 	}
 	return a.aim(j, starter, program.Env, c)
 }

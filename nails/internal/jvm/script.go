@@ -69,8 +69,10 @@ func (r *Runtime) serveScript(ctx context.Context, call *ngp.Call, program proce
 					defer mu.Unlock()
 					attempts = append(attempts, a)
 				}()
-				if a.cold == nil {
-					a.cold = a.parse(exec.Program)
+				if j, tool, ok := launcherOf(exec.Path); !ok {
+					a.cold = errNoLauncher(exec.Path)
+				} else if a.cold == nil {
+					a.cold = a.parse(j, tool, exec.Program)
 				}
 				if a.cold != nil {
 					return 0, false

@@ -4,6 +4,7 @@ import java.util.ArrayList;
 import java.util.IdentityHashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Map;
 import jdk.internal.vm.annotation.Hidden;
 
 /**
@@ -51,6 +52,11 @@ public final class Hooks {
     static void addLasting(Thread hook) {
         Jni.value(Jni.CALL_STATIC_VOID, REAL, ADD, hook, null);
         LASTING.add(hook);
+    }
+
+    static boolean none() {
+        Map<?, ?> table = TABLE.get(null);
+        return table != null && table.isEmpty();
     }
 
     /** Does what the JDK does on its way out: restores the console, runs the hooks and deletes files. */

@@ -2,9 +2,14 @@ package nailgun.host;
 
 import java.lang.reflect.Field;
 import java.lang.reflect.Modifier;
+import java.util.HashMap;
+import java.util.Map;
 
 /** A private field of the JDK. For a static field, the object passed to an accessor is ignored. */
 final class Slot {
+    /** The type at each offset, for the classes that the supervisor has copied. */
+    private static final Map<Class<?>, Map<Long, Class<?>>> LAYOUTS = new HashMap<>();
+
     private final Object base;
     private final long offset;
 
@@ -38,13 +43,26 @@ final class Slot {
 
     /** Gives an object the state of another of its class, so that whoever holds it sees a new one. */
     static void copy(Object from, Object to) {
-        for (Class<?> type = from.getClass(); type != Object.class; type = type.getSuperclass()) {
+        Map<Long, Class<?>> layout = LAYOUTS.get(from.getClass());
+        if (layout == null) {
+            layout = layoutOf(from.getClass());
+            LAYOUTS.put(from.getClass(), layout);
+        }
+        for (Map.Entry<Long, Class<?>> field : layout.entrySet()) {
+            copy(from, to, field.getValue(), field.getKey());
+        }
+    }
+
+    private static Map<Long, Class<?>> layoutOf(Class<?> owner) {
+        Map<Long, Class<?>> layout = new HashMap<>();
+        for (Class<?> type = owner; type != Object.class; type = type.getSuperclass()) {
             for (Field field : type.getDeclaredFields()) {
                 if (!Modifier.isStatic(field.getModifiers())) {
-                    copy(from, to, field.getType(), Native.MEMORY.objectFieldOffset(field));
+                    layout.put(Native.MEMORY.objectFieldOffset(field), field.getType());
                 }
             }
         }
+        return layout;
     }
 
     private static void copy(Object from, Object to, Class<?> type, long offset) {

@@ -108,23 +108,33 @@ final class Supervisor {
         MainThread main = new MainThread(entry, exit, call.args);
         main.start();
         Threads.awaitNonDaemons(exit);
-        Thread closer = new Thread(Threads.SYSTEM, "DestroyJavaVM") {
-            @Override
-            public void run() {
-                exit.shutDown(main.code);
-            }
-        };
         if (!exit.begun()) {
-            closer.start();
+            shutDown(exit, main.code);
         }
         int code = exit.await();
-        if (exit.endedBy(closer)) {
-            Threads.join(closer, 0);
-        }
         if (tool != null && main.initialised != null) {
             settings = main.initialised;
         }
         return code;
+    }
+
+    /** Hooks are run by another thread, since one of them may halt and leave the others hanging. */
+    private static void shutDown(Exit exit, int code) {
+        if (Hooks.none()) {
+            exit.shutDown(code);
+            return;
+        }
+        Thread closer = new Thread(Threads.SYSTEM, "DestroyJavaVM") {
+            @Override
+            public void run() {
+                exit.shutDown(code);
+            }
+        };
+        closer.start();
+        exit.await();
+        if (exit.endedBy(closer)) {
+            Threads.join(closer, 0);
+        }
     }
 
     /** Answers as soon as nothing that the call left can be noticed, and tidies up while the caller goes on. */
