@@ -32,7 +32,7 @@ func TestJavaWarmIsAsBare(t *testing.T) {
 		{"exit throw-in-thread", 0}, {"exit hook", 0}, {"exit hook-exit", 2}, {"exit hook-halts", 11}, {"exit hook-late", 0},
 		{"exit delete", 0},
 		{"threads outlives-main", 0}, {"threads daemon", 0}, {"threads sleeper", 3}, {"threads spinner", 3}, {"threads pool", 3},
-		{"threads static-pool", 0}, {"threads names", 0}, {"threads static-service", 0},
+		{"threads static-pool-exits", 4}, {"threads static-pool", 0}, {"threads names", 0}, {"threads static-service", 0},
 		{"state settings", 0}, {"state early-property", 0}, {"state log", 0}, {"state unclosed", 0}, {"state lock", 0},
 	}
 	onEachJVM(t, func(t *testing.T, w *javaWorld) {
@@ -58,7 +58,7 @@ func TestJavaWhatCannotBeResetCostsTheWorker(t *testing.T) {
 			{"exit initialiser-fails-quietly", "Exits$FailsEarly failed to initialise"},
 			{"exit initialiser-hook", "shutdown hook"},
 			{"streams kept-in", "reader of standard input"},
-			{"threads static-pool-queued", "keeps a thread"},
+			{"threads static-pool-queued", "tasks in a thread pool"},
 			{"threads static-pool-shut", "thread pool in a static field of Threads$Pool"},
 			{"threads kept", "keeps a thread"},
 			{"threads common-pool", "fork-join"},

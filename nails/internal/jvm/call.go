@@ -49,7 +49,7 @@ type noSuchNail string
 
 func (n noSuchNail) Error() string { return string(n) }
 
-// run runs the command in a worker. If ran is false, none of the tool's code has run.
+// run runs the command in a worker. If ran is false, none of the tool's code has run, and it still should.
 func (a *attempt) run(ctx context.Context) (code int, ran bool) {
 	for started := false; !started && ctx.Err() == nil; {
 		worker, err := a.pool.Take(ctx, a.recipe.key)
@@ -60,7 +60,9 @@ func (a *attempt) run(ctx context.Context) (code int, ran bool) {
 			}
 			if worker, err = a.start(ctx, a.recipe); errors.Is(err, warm.ErrFull) && a.recipe.command.mode == modeNails {
 				// A stock nail cannot run without a worker.
-				time.Sleep(queueTime)
+				if sig := a.awaitRoom(); sig != 0 {
+					return a.call.Killed(sig), true
+				}
 				continue
 			} else if err != nil {
 				a.cold = err
@@ -90,6 +92,22 @@ func (a *attempt) run(ctx context.Context) (code int, ran bool) {
 	}
 	a.cold = cmp.Or(a.cold, ctx.Err())
 	return 0, false
+}
+
+// awaitRoom waits a moment, and returns a signal that ends the call meanwhile, or 0.
+func (a *attempt) awaitRoom() syscall.Signal {
+	select {
+	case sig := <-a.call.Signals():
+		if endsJVM(sig) {
+			return sig
+		}
+	case <-time.After(queueTime):
+	}
+	return 0
+}
+
+func endsJVM(sig syscall.Signal) bool {
+	return sig == syscall.SIGINT || sig == syscall.SIGTERM || sig == syscall.SIGHUP
 }
 
 func (r recipe) isSmall() bool {
@@ -126,7 +144,7 @@ func (a *attempt) follow(ctx context.Context, worker *warm.Worker, stock bool) i
 	}
 	stop := context.AfterFunc(ctx, leave)
 	over := a.attend(life, process.Job{Group: worker.Group, Deliver: func(sig syscall.Signal) bool {
-		if sig != syscall.SIGINT && sig != syscall.SIGTERM && sig != syscall.SIGHUP {
+		if !endsJVM(sig) {
 			return false
 		}
 		if fatal.Store(int32(sig)); stock {

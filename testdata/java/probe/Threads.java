@@ -79,8 +79,14 @@ class Threads {
                 System.exit(3);
             }
             case "static-pool" -> {
-                System.out.println(Pool.SHARED.submit(() -> "done").get());
+                // The second task goes through the queue, where the last call's thread was waiting.
+                Probe.awaitRest(Pool.SHARED.submit(Thread::currentThread).get());
+                Probe.awaitRest(Pool.SHARED.submit(Thread::currentThread).get());
                 System.exit(0);
+            }
+            case "static-pool-exits" -> {
+                Pool.SHARED.submit(() -> System.exit(4));
+                Probe.sleep();
             }
             case "static-pool-queued" -> {
                 Pool.SHARED.execute(Threads::sleepThenAct);

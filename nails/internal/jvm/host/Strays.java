@@ -4,7 +4,6 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.ForkJoinPool;
 import java.util.concurrent.ForkJoinWorkerThread;
-import java.util.concurrent.ThreadPoolExecutor;
 import java.util.concurrent.locks.LockSupport;
 
 /**
@@ -15,8 +14,8 @@ final class Strays {
     /** How long they get to unwind, and how long the thread that called exit is left to do so by itself. */
     static final long LIMIT_MILLIS = 2000;
     private static final long GRACE_MILLIS = 1000;
-    private static final String[] DELICATE = {"<clinit>", "loadClass", "linkCallSite", "processWorkerExit"};
-    private static final String KEPT = "the tool keeps a thread, or its work, beyond the call";
+    private static final List<String> DELICATE = List.of("<clinit>", "loadClass", "linkCallSite", "processWorkerExit");
+    private static final String KEPT = "the tool keeps a thread, or what one waits for, beyond the call";
 
     private final Exit exit;
     private final List<Thread> frozen = new ArrayList<>();
@@ -89,24 +88,33 @@ final class Strays {
     /** Ends the threads, and names what the tool must have let go if no later call is to miss them. */
     void end(Leftovers leftovers) {
         for (Thread thread : frozen) {
-            Jvmti.resume(thread);
-        }
-        for (Thread thread : frozen) {
-            account(thread, leftovers);
             thread.setUncaughtExceptionHandler(Threads.SILENCE);
+            Jvmti.resume(thread);
         }
         doomed.addAll(frozen);
         frozen.clear();
+        Pools pools = new Pools(leftovers);
+        for (Thread thread : doomed) {
+            if (pools.dismiss(thread) || thread == ender) {
+                continue;
+            }
+            leftovers.mustBeGarbage(thread, KEPT);
+            if (Threads.madeByInitialiser(thread)) {
+                leftovers.spoil("a thread that a static initialiser started was still at work");
+            }
+        }
         exit.unwind();
         long start = System.nanoTime();
-        while (!doomed.isEmpty()) {
-            long spent = (System.nanoTime() - start) / 1_000_000;
+        for (long spent = 0; !doomed.isEmpty() && exit.spoiled() == null; spent = (System.nanoTime() - start) / 1_000_000) {
             if (spent > LIMIT_MILLIS) {
                 leftovers.spoil("a thread would not end after the call");
-                break;
             }
             for (Thread thread : doomed) {
-                stop(thread, thread == ender && spent < GRACE_MILLIS);
+                boolean gently = thread == ender && spent < GRACE_MILLIS;
+                if ((!gently || isAsleep(thread)) && Jvmti.suspend(thread)) {
+                    stop(thread, gently, pools, leftovers);
+                    Jvmti.resume(thread);
+                }
             }
             Threads.join(doomed.get(0), 1);
             while (!doomed.isEmpty() && !doomed.get(0).isAlive()) {
@@ -114,39 +122,34 @@ final class Strays {
             }
         }
         ender = null;
-    }
-
-    private static void account(Thread thread, Leftovers leftovers) {
-        Object task = Threads.task(thread);
-        if (task != null && task.getClass().getEnclosingClass() == ThreadPoolExecutor.class) {
-            // A pool makes a new thread when it next needs one, but would then run this call's tasks.
-            ThreadPoolExecutor pool = Slot.of(task.getClass(), "this$0").get(task);
-            leftovers.mustBeIdle(pool, KEPT);
-        } else if (Threads.madeByInitialiser(thread)) {
-            leftovers.spoil("a thread that a static initialiser started was still at work");
-        } else {
-            leftovers.mustBeGarbage(thread, KEPT);
-            leftovers.mustBeGarbage(LockSupport.getBlocker(thread), KEPT);
+        // The worker waits for a call to say that it is spoiled, and these must not spin until then.
+        for (Thread thread : doomed) {
+            Jvmti.suspend(thread);
+        }
+        if (exit.spoiled() == null) {
+            pools.restore();
         }
     }
 
     /**
-     * Throws an error into a thread, but not while that would leave a class unusable for good. If gently, only into
-     * one that has left its exit and waits for something else.
+     * Throws an error into a suspended thread, but not where that would break a class or a lock for good.
+     * If gently, only into one that has left its exit and waits for something else.
      */
-    private static void stop(Thread thread, boolean gently) {
-        if (gently && !isAsleep(thread) || !Jvmti.suspend(thread)) {
+    private static void stop(Thread thread, boolean gently, Pools pools, Leftovers leftovers) {
+        StackTraceElement[] stack = thread.getStackTrace();
+        if (stack.length == 0 || gently && (!isAsleep(thread) || Threads.has(stack, "leave"))
+            || pools.isLeaving(thread) && Threads.has(stack, "getTask")) {
             return;
         }
-        StackTraceElement[] stack = thread.getStackTrace();
-        boolean safe = !gently || isAsleep(thread) && !Threads.has(stack, "leave");
-        for (String method : DELICATE) {
-            safe &= !Threads.has(stack, method);
+        for (StackTraceElement frame : stack) {
+            if (DELICATE.contains(frame.getMethodName())
+                || !isAsleep(thread) && frame.getClassName().startsWith("java.util.concurrent.locks.")) {
+                return;
+            }
         }
-        if (safe) {
-            Jvmti.stop(thread, new Exit.Ended());
-        }
-        Jvmti.resume(thread);
+        // It stays in the queue of whatever it waits for.
+        leftovers.mustBeGarbage(LockSupport.getBlocker(thread), KEPT);
+        Jvmti.stop(thread, new Exit.Ended());
     }
 
     private static boolean isAsleep(Thread thread) {

@@ -44,7 +44,7 @@ final class Supervisor {
         String spoiled = null;
         link.send(Link.READY, Libc.pid(), null);
         for (Call call = link.receive(); call != null; call = link.receive()) {
-            String changed = classPath.changed();
+            String changed = spoiled == null ? classPath.changed() : null;
             if (spoiled != null || changed != null) {
                 link.send(Link.UNFIT, 0, changed != null ? changed + " changed" : spoiled);
                 return;
@@ -58,7 +58,7 @@ final class Supervisor {
                 spoiled = run(call, entry);
             }
         }
-        if (tool == null) {
+        if (tool == null && spoiled == null) {
             Exit.reallyExit(0);
         }
     }
@@ -175,6 +175,9 @@ final class Supervisor {
     private void tidy(Exit exit, Strays strays) throws InterruptedException {
         Leftovers leftovers = new Leftovers(exit);
         strays.end(leftovers);
+        if (exit.spoiled() != null) {
+            return;
+        }
         Hooks.reset();
         settings.restore();
         List<Class<?>> loaded = classPath.newClasses();

@@ -1,0 +1,69 @@
+package nailgun.host;
+
+import java.util.IdentityHashMap;
+import java.util.Map;
+import java.util.concurrent.ThreadPoolExecutor;
+import java.util.concurrent.TimeUnit;
+
+/**
+ * The thread pools whose threads are left when a call ends. An idle thread is made to time out, which leaves its
+ * pool whole: one that the tool keeps starts new threads when it next needs them.
+ */
+final class Pools {
+    private static final String QUEUED = "the tool left tasks in a thread pool that it keeps";
+
+    private final Leftovers leftovers;
+    private final Map<ThreadPoolExecutor, Patience> changed = new IdentityHashMap<>();
+    private final Map<Thread, ThreadPoolExecutor> leaving = new IdentityHashMap<>();
+
+    /** How long a pool's threads wait for a task. */
+    private static final class Patience {
+        private final long nanos;
+        private final boolean ofCoreThreads;
+
+        Patience(ThreadPoolExecutor pool) {
+            nanos = pool.getKeepAliveTime(TimeUnit.NANOSECONDS);
+            ofCoreThreads = pool.allowsCoreThreadTimeOut();
+        }
+    }
+
+    Pools(Leftovers leftovers) {
+        this.leftovers = leftovers;
+    }
+
+    /** Tells whether a thread is a pool's, and if so has it leave once it is idle. */
+    boolean dismiss(Thread thread) {
+        Object task = Threads.task(thread);
+        if (task == null || !task.getClass().getName().equals("java.util.concurrent.ThreadPoolExecutor$Worker")) {
+            return false;
+        }
+        ThreadPoolExecutor pool = Slot.of(task.getClass(), "this$0").get(task);
+        if (!pool.getQueue().isEmpty()) {
+            leftovers.mustBeGarbage(pool, QUEUED);
+            return true;
+        }
+        leaving.put(thread, pool);
+        if (changed.putIfAbsent(pool, new Patience(pool)) == null) {
+            pool.setKeepAliveTime(1, TimeUnit.NANOSECONDS);
+            pool.allowCoreThreadTimeOut(true);
+        }
+        return true;
+    }
+
+    /** Tells whether a thread ends by itself when it has no task. */
+    boolean isLeaving(Thread thread) {
+        return leaving.containsKey(thread);
+    }
+
+    /** Call it when the threads have ended. */
+    void restore() {
+        for (Map.Entry<ThreadPoolExecutor, Patience> entry : changed.entrySet()) {
+            ThreadPoolExecutor pool = entry.getKey();
+            pool.allowCoreThreadTimeOut(entry.getValue().ofCoreThreads);
+            pool.setKeepAliveTime(entry.getValue().nanos, TimeUnit.NANOSECONDS);
+            if (!pool.getQueue().isEmpty()) {
+                leftovers.mustBeGarbage(pool, QUEUED);
+            }
+        }
+    }
+}
