@@ -97,9 +97,9 @@ func TestJavaStockListeners(t *testing.T) {
 	client, wait := w.startWaiting("ng", "example.Stock", "listen", w.path("killed"))
 	check(t, client.Kill())
 	wait()
-	w.awaitFile("killed-false")
+	w.awaitFile("killed")
 
-	client, wait = w.startWaiting("ng", "example.Newer", w.path("interrupted"))
+	client, wait = w.startWaiting("ng", "example.Newer", w.path("interrupted-"))
 	check(t, client.Signal(syscall.SIGINT))
 	equal(t, wait(), result{code: -int(syscall.SIGINT)})
 	w.awaitFile("interrupted-SOCKET_ERROR")

@@ -3,7 +3,6 @@ package main
 import (
 	"os"
 	"slices"
-	"strings"
 	"testing"
 )
 
@@ -27,7 +26,7 @@ func TestJavaJavac(t *testing.T) {
 	onEachJDK(t, func(t *testing.T, w *javaWorld) {
 		w.jar("lib/probe.jar", "", w.classes)
 		w.prime("javac", "--version")
-		for _, c := range []struct {
+		for i, c := range []struct {
 			dir, source string
 			env, args   []string
 			code        int
@@ -39,6 +38,9 @@ func TestJavaJavac(t *testing.T) {
 			{"two", "class Hello { Probe unseen; }", nil, nil, 1},
 			{"two", "", nil, []string{"--nonsense"}, 2},
 		} {
+			if i > 1 && testing.Short() {
+				break
+			}
 			caller, class := w.in(c.dir, c.env...), w.path(c.dir+"/Hello.class")
 			w.write(c.dir+"/Hello.java", c.source)
 			words := slices.Concat([]string{"javac"}, c.args, []string{"Hello.java"})
@@ -55,7 +57,15 @@ func TestJavaJavac(t *testing.T) {
 	})
 }
 
+// skipSlowJavaTool keeps a real tool out of the short run: the server does nothing for it that it does not do for the probes.
+func skipSlowJavaTool(t *testing.T) {
+	if testing.Short() {
+		t.Skip("the tool is slow to start")
+	}
+}
+
 func TestJavaSaxon(t *testing.T) {
+	skipSlowJavaTool(t)
 	w := servedJavaWorld(t)
 	w.prime(w.saxon("")...)
 	other := w.in("other")
@@ -70,6 +80,7 @@ func TestJavaSaxon(t *testing.T) {
 }
 
 func TestJavaCheckstyle(t *testing.T) {
+	skipSlowJavaTool(t)
 	need(t, "checkstyle")
 	w := servedJavaWorld(t)
 	words := []string{"checkstyle", "-c", "/sun_checks.xml", "Hello.java"}
@@ -83,6 +94,7 @@ func TestJavaCheckstyle(t *testing.T) {
 }
 
 func TestJavaClojure(t *testing.T) {
+	skipSlowJavaTool(t)
 	need(t, "clojure")
 	// Unless told otherwise, it names a temporary file in each report of an error.
 	w := servedJavaWorld(t).in(".", "JAVA_TOOL_OPTIONS=-Dclojure.main.report=none")
@@ -97,11 +109,9 @@ func TestJavaClojure(t *testing.T) {
 	w.untouched("System/exit")
 
 	// Each of these leaves Clojure's own static fields unfit for another call.
-	for _, script := range []string{"(read-line)", "(println @(future 1)) (shutdown-agents)"} {
-		first := w.feed(javaInput, "ng", "clojure", "-e", script)
-		equal(t, w.feed(javaInput, "ng", "clojure", "-e", script), first)
-		if first.code != 0 || !strings.ContainsAny(first.stdout, "1o") {
-			t.Errorf("%s: %+v", script, first)
+	for script, want := range map[string]string{"(println (read-line))": "one\n", "(println @(future 1)) (shutdown-agents)": "1\n"} {
+		for range 2 {
+			equal(t, w.feed(javaInput, "ng", "clojure", "-e", script).stdout, want)
 		}
 	}
 }

@@ -49,7 +49,7 @@ public class Stock {
                 beat.await();
                 context.out.println("waiting");
                 gone.await();
-                touch(args[1] + "-" + context.isClientConnected());
+                touch(context.isClientConnected() ? "connected" : args[1]);
             }
             case "background" -> {
                 gate = new CountDownLatch(1);

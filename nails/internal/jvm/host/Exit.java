@@ -43,6 +43,7 @@ public final class Exit {
         if (exit == null) {
             reallyExit(status);
         }
+        exit.checkStack();
         exit.shutDown(status);
         exit.leave();
     }
@@ -58,6 +59,7 @@ public final class Exit {
         if (exit == null || RUNNING_HOOK.getInt(null) >= 0) {
             reallyHalt(status);
         }
+        exit.checkStack();
         exit.end(status);
         exit.leave();
     }
@@ -98,10 +100,13 @@ public final class Exit {
         }
     }
 
-    private void leave() {
+    private void checkStack() {
         if (Threads.inInitialiser()) {
             spoil("the tool exited in a static initialiser");
         }
+    }
+
+    private void leave() {
         Thread.currentThread().setUncaughtExceptionHandler(Threads.SILENCE);
         while (unwinding.getCount() > 0 && !stock) {
             try {

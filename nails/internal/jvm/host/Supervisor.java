@@ -150,8 +150,9 @@ final class Supervisor {
         } else if (tidyFirst) {
             tidy(exit, strays);
         }
-        link.send(Link.ENDED, code, exit.spoiled());
-        if (exit.spoiled() != null) {
+        String spoiled = exit.spoiled();
+        link.send(Link.ENDED, code, spoiled);
+        if (spoiled != null) {
             Libc.exit(0);
         }
         if (!tidyFirst) {
