@@ -12,6 +12,7 @@ builds:
     ldflags:
       - -s -w
       - -X nailgun/applets/internal/self.released={{ .Version }}
+    mod_timestamp: "1767225600"
 
 archives:
   - formats: [tar.gz]
