@@ -181,7 +181,11 @@ func TestBrokerSurvivesRunningOutOfDescriptors(t *testing.T) {
 		check(t, err)
 		crowd = append(crowd, conn)
 	}
-	eventually(t, "the broker has no descriptor left", func() bool { return errors.Is(client.Access("file", 0), syscall.EMFILE) })
+	eventually(t, "the broker has no descriptor left", func() bool {
+		file, err := client.Open("file", os.O_RDONLY, 0)
+		file.Close()
+		return errors.Is(err, syscall.EMFILE)
+	})
 	for _, conn := range crowd {
 		conn.Close()
 	}

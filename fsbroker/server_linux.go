@@ -58,19 +58,27 @@ func (s *Server) Serve(listener net.Listener, admit func(net.Conn) error) error 
 		case err != nil:
 			return err
 		}
-		local, ok := socket.(*net.UnixConn)
-		if !ok {
-			socket.Close()
-			return errors.New("only a Unix socket can pass descriptors")
-		}
 		if err = admit(socket); err == nil {
-			err = s.start(local, s.cwd)
+			err = s.adopt(socket)
 		}
 		if err != nil {
 			s.record("accept", nil, err)
-			socket.Close()
 		}
+		socket.Close()
 	}
+}
+
+// adopt serves a copy of a socket.
+func (s *Server) adopt(socket net.Conn) error {
+	local, ok := socket.(*net.UnixConn)
+	if !ok {
+		return errors.New("only a Unix socket can pass descriptors")
+	}
+	detached, err := fdmsg.Detach(local)
+	if err != nil {
+		return err
+	}
+	return s.start(detached, s.cwd)
 }
 
 // Connect returns the client's end of a new connection, in blocking mode.
@@ -86,7 +94,7 @@ func (s *Server) Connect() (*os.File, error) {
 func (s *Server) Close() {
 	s.mu.Lock()
 	for session := range s.sessions {
-		session.socket.Close()
+		session.conn.Shutdown()
 	}
 	s.sessions = nil
 	s.cwd.Close()
@@ -99,37 +107,34 @@ func (s *Server) pair(cwd *File) (int, error) {
 	if err != nil {
 		return -1, err
 	}
-	err = unix.SetNonblock(fds[0], true)
-	socket := os.NewFile(uintptr(fds[0]), "client")
-	if err == nil {
-		err = s.start(socket, cwd)
-	}
-	if err != nil {
-		socket.Close()
+	if err := s.start(os.NewFile(uintptr(fds[0]), "client"), cwd); err != nil {
 		unix.Close(fds[1])
 		return -1, err
 	}
 	return fds[1], nil
 }
 
-// start serves a socket, and takes it over if it succeeds.
-func (s *Server) start(socket fdmsg.Socket, cwd *File) error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.sessions == nil {
-		return unix.ESHUTDOWN
-	}
-	if len(s.sessions) >= MaxConnections {
-		return unix.EMFILE
-	}
+// start takes over a socket and serves it.
+func (s *Server) start(socket *os.File, cwd *File) error {
 	conn, err := fdmsg.NewConn(socket)
 	if err != nil {
 		return err
 	}
-	if cwd, err = cwd.clone(); err != nil {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.sessions == nil:
+		err = unix.ESHUTDOWN
+	case len(s.sessions) >= MaxConnections:
+		err = unix.EMFILE
+	default:
+		cwd, err = cwd.clone()
+	}
+	if err != nil {
+		conn.Close()
 		return err
 	}
-	c := &session{server: s, socket: socket, cwd: cwd}
+	c := &session{server: s, conn: conn, cwd: cwd}
 	c.View = View{
 		Namespace: s.ns,
 		Umask:     func() uint32 { return s.Umask },
@@ -137,7 +142,7 @@ func (s *Server) start(socket fdmsg.Socket, cwd *File) error {
 	}
 	s.sessions[c] = true
 	s.running.Go(func() {
-		if err := c.serve(conn); errors.Is(err, fdmsg.ErrFrame) {
+		if err := c.serve(); errors.Is(err, fdmsg.ErrFrame) {
 			s.record("frame", nil, err)
 		}
 		c.cwd.Close()
@@ -159,13 +164,13 @@ func (s *Server) record(call string, paths []string, err error) {
 type session struct {
 	View
 	server *Server
-	socket fdmsg.Socket
+	conn   *fdmsg.Conn
 	cwd    *File
 }
 
-func (c *session) serve(conn *fdmsg.Conn) error {
+func (c *session) serve() error {
 	for {
-		request, err := conn.Receive()
+		request, err := c.conn.Receive()
 		if err != nil {
 			return err
 		}
@@ -182,7 +187,7 @@ func (c *session) serve(conn *fdmsg.Conn) error {
 			slices.Reverse(paths) // on the wire, the new path comes first
 			c.server.record(tag, paths, err)
 		}
-		err = conn.Send(reply)
+		err = c.conn.Send(reply)
 		reply.Close()
 		if err != nil {
 			return err
@@ -192,15 +197,7 @@ func (c *session) serve(conn *fdmsg.Conn) error {
 
 // hungUp fails once nobody is left to read a reply.
 func (c *session) hungUp() error {
-	var polled [1]unix.PollFd
-	raw, err := c.socket.SyscallConn()
-	if err == nil {
-		err = raw.Control(func(fd uintptr) {
-			polled[0].Fd = int32(fd)
-			_, _ = unix.Poll(polled[:], 0) // after a failure it is asked again
-		})
-	}
-	if err != nil || polled[0].Revents != 0 {
+	if c.conn.HungUp() {
 		return unix.ECONNRESET
 	}
 	return nil

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"slices"
 	"syscall"
 
@@ -83,8 +84,40 @@ func NewConn(socket Socket) (*Conn, error) {
 	}, nil
 }
 
+// Detach returns a copy of a socket in blocking mode, of which Go's poller knows
+// nothing. A thread that waits in the kernel answers sooner than one that the poller wakes.
+func Detach(socket syscall.Conn) (*os.File, error) {
+	raw, err := socket.SyscallConn()
+	if err != nil {
+		return nil, err
+	}
+	var copied int
+	var dupErr error
+	err = raw.Control(func(fd uintptr) { copied, dupErr = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0) })
+	if err = errors.Join(err, dupErr); err != nil {
+		return nil, err
+	}
+	_ = unix.SetNonblock(copied, false) // it works in either mode
+	return os.NewFile(uintptr(copied), "socket"), nil
+}
+
+// Shutdown ends the stream for all who hold the socket, which interrupts Send and Receive.
+func (c *Conn) Shutdown() {
+	_ = c.raw.Control(func(fd uintptr) { _ = unix.Shutdown(int(fd), unix.SHUT_RDWR) }) // it may have ended already
+}
+
+// HungUp tells whether the stream has ended in both directions.
+func (c *Conn) HungUp() bool {
+	var polled [1]unix.PollFd
+	err := c.raw.Control(func(fd uintptr) {
+		polled[0].Fd = int32(fd)
+		_, _ = unix.Poll(polled[:], 0) // an interrupted look has seen nothing
+	})
+	return err != nil || polled[0].Revents != 0
+}
+
 // Close closes the socket and the descriptors that no message has claimed.
-// To interrupt Receive, close the socket itself first.
+// No Send or Receive may be in progress.
 func (c *Conn) Close() error {
 	Message{FDs: c.queued}.Close()
 	c.queued = nil

@@ -28,11 +28,10 @@ var ErrHungUp = errors.New("the broker closed the connection")
 // calls take turns: use Fork for one that may block, such as opening a FIFO.
 // Every call fails with an *fs.PathError.
 type Client struct {
-	socket fdmsg.Socket
+	conn   *fdmsg.Conn
 	narrow atomic.Bool // the server does not know St64
 
 	mu     sync.Mutex
-	conn   *fdmsg.Conn
 	broken error
 }
 
@@ -43,7 +42,7 @@ func NewClient(socket fdmsg.Socket) (*Client, error) {
 		return nil, err
 	}
 	conn.MaxSize = MaxReply
-	return &Client{socket: socket, conn: conn}, nil
+	return &Client{conn: conn}, nil
 }
 
 // Dial connects to the broker that listens at path.
@@ -52,7 +51,12 @@ func Dial(path string) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	return NewClient(socket)
+	defer socket.Close()
+	detached, err := fdmsg.Detach(socket)
+	if err != nil {
+		return nil, err
+	}
+	return NewClient(detached)
 }
 
 // Inherited forks the connection that COMM_FD names. Other processes may hold
@@ -71,17 +75,16 @@ func Inherited() (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer shared.Close()
+	defer shared.conn.Close() // for this process alone
 	return shared.Fork()
 }
 
-// Close ends the connection, and with it any call in progress.
+// Close ends the connection, for every process that holds it, and with it any call in progress.
 func (c *Client) Close() error {
-	err := c.socket.Close()
+	c.conn.Shutdown()
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	_ = c.conn.Close()
-	return err
+	return c.conn.Close()
 }
 
 // do makes a call and fills in its result.
@@ -230,22 +233,19 @@ func (c *Client) Exec(slot int, path string, args []string) (*Exec, error) {
 }
 
 // ForkFile returns a second connection as a file, for a child process to inherit.
-func (c *Client) ForkFile() (*os.File, error) { return c.fork(false) }
-
-// Fork returns a second client, which has its own copy of the working directory.
-func (c *Client) Fork() (*Client, error) {
-	socket, err := c.fork(true)
-	if err != nil {
-		return nil, err
-	}
-	return NewClient(socket)
-}
-
-func (c *Client) fork(nonblocking bool) (*os.File, error) {
+func (c *Client) ForkFile() (*os.File, error) {
 	var call Fork
 	if err := c.do("fork", ".", &call); err != nil {
 		return nil, err
 	}
-	_ = unix.SetNonblock(call.FD, nonblocking) // it only lets Close interrupt a call
 	return os.NewFile(uintptr(call.FD), "broker"), nil
+}
+
+// Fork returns a second client, which has its own copy of the working directory.
+func (c *Client) Fork() (*Client, error) {
+	socket, err := c.ForkFile()
+	if err != nil {
+		return nil, err
+	}
+	return NewClient(socket)
 }
