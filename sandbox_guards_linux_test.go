@@ -23,7 +23,7 @@ import (
 type yard struct{ *world }
 
 var buildProbe = sync.OnceValues(func() ([]byte, error) {
-	cmd := exec.Command(lookPath(systemPath, "gcc"), "-O1", "-pthread", "-o", binDir+"/probe", "testdata/sandbox/probe.c")
+	cmd := exec.Command(lookPath(systemPath, "gcc"), "-O1", "-pthread", "-o", binDir+"/sandbox-probe", "testdata/sandbox/probe.c")
 	cmd.Env = []string{"PATH=" + systemPath}
 	return cmd.CombinedOutput()
 })
@@ -34,8 +34,8 @@ func sandboxProbe(t testing.TB) string {
 	if out, err := buildProbe(); err != nil {
 		t.Fatalf("%v\n%s", err, out)
 	}
-	check(t, os.Chmod(binDir+"/probe", 0o755))
-	return binDir + "/probe"
+	check(t, os.Chmod(binDir+"/sandbox-probe", 0o755))
+	return binDir + "/sandbox-probe"
 }
 
 // inYards runs a test as an ordinary user, and as root if it can. What is not writable must not have changed then.
@@ -194,7 +194,7 @@ func TestSandboxUnderRacesAndSignals(t *testing.T) {
 		t.Run(job, func(t *testing.T) {
 			inYards(t, func(t *testing.T, y yard) {
 				y.must("cp", sandboxProbe(t), "rw/program")
-				equal(t, y.run("fsbroker", y.confined(nil, "probe", job)...), result{})
+				equal(t, y.run("fsbroker", y.confined(nil, sandboxProbe(t), job)...), result{})
 			})
 		})
 	}
@@ -205,7 +205,7 @@ func TestSandboxKillsAnotherABI(t *testing.T) {
 		if runtime.GOARCH != "amd64" || y.run(sandboxProbe(t), "other-abi").code != 0 {
 			t.Skip("this system has no other ABI to try")
 		}
-		equal(t, y.run("fsbroker", y.confined(nil, "probe", "other-abi")...), result{code: -int(syscall.SIGSYS)})
+		equal(t, y.run("fsbroker", y.confined(nil, sandboxProbe(t), "other-abi")...), result{code: -int(syscall.SIGSYS)})
 	})
 }
 

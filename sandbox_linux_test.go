@@ -57,14 +57,14 @@ func TestSandboxRunsToolsAsBare(t *testing.T) {
 			touch -d 2001-02-03 a/b/file; touch -h -d 2002-03-04 a/link; chmod 640 a/hard; truncate -s 3 a/b/file
 			touch -d 2003-04-05 a/hard; cp -a a copy; mv copy/b moved; install -m 700 a/hard installed; chown -R "$(id -u)" a
 			stat -c '%n %s %Y %a' copy/link moved/file; readlink -f a/link; realpath a/b/c/../..; ls -R copy; du -a a | wc -l
-			rmdir a/b 2>&1 || cat a/b 2>&1 || mkdir a 2>&1 || rm -r copy; echo x >"$(printf 'not\377text')"; id -un; nproc`},
+			rmdir a/b 2>&1 || cat a/b 2>&1 || mkdir a 2>&1 || rm -r copy; echo x >"$(printf 'not\377text')"; id -u; nproc`},
 		{"find tar", `
 			mkdir -p tree/x/y; seq 2000 >tree/x/big; echo s >tree/small; ln -s x/big tree/link; touch -d 2001-02-03 tree/small
 			find tree -size +2k; find -L tree -type f | sort; find tree -name big -execdir wc -l {} ';'
 			tar czf "$TMPDIR/t.tgz" tree; mkdir out; tar xf "$TMPDIR/t.tgz" -C out; stat -c %Y out/tree/small; find tree -delete`},
 		{"git", `
 			export GIT_CONFIG_NOSYSTEM=1 GIT_AUTHOR_DATE='1000000000 +0000' GIT_COMMITTER_DATE='1000000000 +0000'
-			git init -b main; echo a >a; git add a; git -c user.name=n -c user.email=e@example.org commit -m first
+			git init -b main; echo a >a; git add a; git -c maintenance.auto=false -c user.name=n -c user.email=e@example.org commit -m first
 			echo b >>a; echo c >c; git status; git diff; git log; git gc -q; git fsck`},
 		{"make gcc", `
 			printf '#include <stdio.h>\nint two(void);\nint main(void) { printf("%%d\\n", two()); }\n' >main.c
@@ -77,7 +77,7 @@ import concurrent.futures, module, os, pathlib, shutil, subprocess, tempfile
 pathlib.Path("p/q").mkdir(parents=True); pathlib.Path("p/q/f").write_text(str(module.value))
 shutil.copytree("p", "r"); shutil.rmtree("p"); tempfile.TemporaryFile().write(b"x")
 print(list(os.walk("r")), subprocess.check_output(["cat", "r/q/f"]))
-print(list(concurrent.futures.ProcessPoolExecutor(2).map(abs, [-1, -2])))'`},
+with concurrent.futures.ProcessPoolExecutor(2) as pool: print(list(pool.map(abs, [-1, -2])))'`},
 		{"java javac", `
 			echo 'import java.nio.file.*; public class A { public static void main(String[] a) throws Exception {
 				Files.writeString(Files.createDirectories(Path.of("d")).resolve("f"), "text");

@@ -41,7 +41,7 @@ func (f *family) killAll() {
 		left := slices.DeleteFunc(children(), func(pid int) bool { return slices.Contains(f.strangers, pid) })
 		progress := false
 		for _, pid := range left {
-			options := unix.WNOHANG // a dead one shows no filter any more
+			options := unix.WNOHANG // a stranger's orphan is only reaped, if it is dead
 			if f.includes(pid) && unix.Kill(pid, unix.SIGKILL) == nil {
 				options = 0
 			}
