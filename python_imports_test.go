@@ -101,6 +101,23 @@ func TestPythonLearnsWithoutRunningTheCommandAgain(t *testing.T) {
 	equal(t, p.warmUp("python3", "crashes_main.py").code, 0)
 }
 
+func TestPythonHoldsAModuleWhoseWritesFail(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	dir := p.path("optional")
+	p.install("caches.py", `import contextlib, tempfile
+with contextlib.suppress(OSError):
+    tempfile.mkstemp(dir="`+dir+`")
+with contextlib.suppress(OSError), open("`+dir+`/log", "a") as log:
+    log.write("x")`)
+	p.write("main.py", "import caches\n"+pyReportHeld)
+	p.same("python3", "main.py")
+	equal(t, p.held("python3", "main.py"), "caches")
+	p.mkdir(dir)
+	p.warmUp("python3", "main.py")
+	equal(t, p.read(dir+"/log"), "xxxx")
+}
+
 func TestPythonStaysWarmWhenALaterImportReadsMore(t *testing.T) {
 	t.Parallel()
 	p := newPyWorld(t)

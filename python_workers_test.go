@@ -78,6 +78,19 @@ func TestPythonCallEndsWithItsCaller(t *testing.T) {
 	equal(t, p.counts("python3").Warm, 2)
 }
 
+func TestPythonCallStopsItself(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	p.write("main.py", "")
+	p.must("ng", "python3", "main.py")
+	p.write("main.py", "import os, signal\nprint(flush=True)\nos.kill(os.getpid(), signal.SIGSTOP)\nprint('resumed')\n")
+	_, client, wait := pyAwaitLine(p, "ng", "python3", "main.py")
+	eventually(t, "the client has stopped too", func() bool { return processState(client.Pid) == "T" })
+	check(t, client.Signal(syscall.SIGCONT))
+	equal(t, wait(), result{stdout: "resumed\n"})
+	equal(t, p.counts("python3").Warm, 1)
+}
+
 func TestPythonConcurrentCallsShareNothing(t *testing.T) {
 	t.Parallel()
 	p := newPyWorld(t)

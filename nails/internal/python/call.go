@@ -108,7 +108,7 @@ func (c *child) wait(call *ngp.Call) (syscall.WaitStatus, message, error) {
 		case !ok:
 		case !status.Stopped():
 			return status, report, nil
-		case status.StopSignal() != syscall.SIGSTOP:
+		default:
 			call.Stopped(status.StopSignal())
 		}
 	}

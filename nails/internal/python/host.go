@@ -25,7 +25,7 @@ var hostFiles embed.FS
 
 // hostSources returns names and texts of the host's modules, each after those that it imports.
 func hostSources() (parts []string) {
-	for _, name := range strings.Fields("wire native caller startup finalizers shelf launch call spies traces repairs learn worker") {
+	for _, name := range strings.Fields("wire native pages caller startup finalizers shelf launch call spies traces repairs learn worker") {
 		text, _ := hostFiles.ReadFile("host/ng_" + name + ".py")
 		parts = append(parts, "ng_"+name, string(text))
 	}

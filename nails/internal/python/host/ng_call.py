@@ -10,6 +10,7 @@ import ng_caller
 import ng_launch
 import ng_native
 import ng_wire
+from ng_pages import Pages
 from ng_shelf import Importer, Shelf
 from ng_startup import Startup
 
@@ -27,8 +28,8 @@ class Outdated(Declined):
 
 
 class Call:
-    def __init__(self, line: ng_wire.Line, startup: Startup, shelf: Shelf) -> None:
-        self.line, self.startup, self.shelf = line, startup, shelf
+    def __init__(self, line: ng_wire.Line, startup: Startup, shelf: Shelf, pages: Pages) -> None:
+        self.line, self.startup, self.shelf, self.pages = line, startup, shelf, pages
         self.launch = ng_launch.Launch()
         self.first_fds = ng_native.descriptors()
         # Handlers from the interpreter's start run after that of the host.
@@ -36,6 +37,7 @@ class Call:
 
     def serve(self) -> NoReturn:
         try:
+            self.pages.claim(self.line.fd)
             message, fds = ng_wire.receive(self.line.fd)
             code = self.prepare(message, fds)
         except Declined as reason:
@@ -87,7 +89,9 @@ class Call:
             if ng_native.finish_c_library():
                 # The kernel takes long to free this much memory, and the caller need not wait for that.
                 self.line.tell(status=[str(status << 8)])
+            self.pages.mark()
             ng_native.call("exit", status)
+        self.pages.mark()
         # What the host still referred to would be finalized too late, or never.
         self.shelf.held.clear()
         ng_caller.STREAMS.clear()

@@ -162,8 +162,18 @@ class Spies:
             self.file(path, False)
             return path
 
+        def create(directory: Any, *_: object) -> None:
+            self.write(os.path.join(os.fsdecode(directory), "file"))
+            os.stat(directory)  # This fails as the creation would, but before a name is drawn.
+
         real = tempfile.gettempdir
         self.replace(tempfile, "gettempdir", gettempdir)
+        self.precede(tempfile, "_mkstemp_inner", create)
+
+    def write(self, path: str) -> None:
+        """Stops a write, unless it must fail. The test for that makes the missing directory a dependency."""
+        if os.path.exists(os.path.dirname(path) or "."):
+            self.stop("writes a file")
 
     def watch_environment(self) -> None:
         def read_one(environ: Any, name: Any) -> Any:
@@ -236,7 +246,7 @@ class Spies:
             path, _, flags = args
             name = "" if isinstance(path, int) else os.fsdecode(path)
             if flags & _WRITING and name != os.devnull:
-                self.stop("writes a file")
+                self.write(name)
             if not (by_importlib(1) and name.endswith((".py", ".pyc"))):
                 self.file(path, True)
         elif event == "socket.bind":

@@ -14,6 +14,7 @@ import ng_startup
 import ng_wire
 from ng_call import Call
 from ng_learn import Learner, shelve
+from ng_pages import Pages
 from ng_shelf import Held, Shelf
 
 # A directory's listing is kept only if its time is too old for a change to leave it the same.
@@ -47,15 +48,14 @@ def main(before: set[str]) -> None:
     os.close(null)
     os.chdir("/")
     gc.freeze()
-    memory = [] if "brief" in message else ng_native.memory_steps()
+    pages = Pages("brief" not in message)
     ng_wire.send(control, ready=[str(os.getpid())], **report)
 
     parent = os.getpid()
     line = ng_wire.Line(Forker(control).serve())
     ng_native.die_with(parent)
     os.setpgid(0, 0)
-    ng_native.claim_memory(memory, line.fd)
-    Call(line, startup, shelf).serve()
+    Call(line, startup, shelf, pages).serve()
 
 
 def learn(startup: ng_startup.Startup, shelf: Shelf, message: ng_wire.Message) -> dict[str, list[str]]:

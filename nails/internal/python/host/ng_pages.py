@@ -1,0 +1,49 @@
+"""Lets a child that waits for its call take the page faults that earlier calls took."""
+from __future__ import annotations
+
+import mmap
+import select
+
+import ng_native
+
+MADV_POPULATE_READ, MADV_POPULATE_WRITE = 22, 23
+MOST_BYTES = 256 << 20
+# These read the last byte of an entry of /proc/self/pagemap: is the page there, and is it this process's own?
+_PRESENT = bytes(byte >> 7 for byte in range(256))
+_COPIED = bytes(byte >> 7 & byte & 1 for byte in range(256))
+
+
+class Pages:
+    """A mark for each page of the worker that a call has used. All children of the worker share the marks."""
+
+    def __init__(self, wanted: bool) -> None:
+        self.areas: list[tuple[int, int, int, bool]] = []  # first page, first mark, length, and if writable
+        total = 0
+        for start, end, rights, path in ng_native.mappings() if wanted else ():
+            length = (end - start) // mmap.PAGESIZE
+            usable = rights[:1] == b"r" and rights[3:] == b"p" and not path.startswith(b"[v")
+            if usable and (total + length) * mmap.PAGESIZE <= MOST_BYTES:
+                self.areas.append((start // mmap.PAGESIZE, total, length, b"w" in rights))
+                total += length
+        self.marks = mmap.mmap(-1, total + 1)
+
+    def mark(self) -> None:
+        try:
+            with open("/proc/self/pagemap", "rb", buffering=0) as pagemap:
+                for page, mark, length, writable in self.areas:
+                    pagemap.seek(8 * page)
+                    flags = pagemap.read(8 * length)[7::8]
+                    self.marks[mark:mark + len(flags)] = flags.translate(_COPIED if writable else _PRESENT)
+        except OSError:
+            pass  # Calls are only slower without marks.
+
+    def claim(self, until_readable: int) -> None:
+        """Faults the marked pages in, until the call comes. Older kernels refuse, harmlessly."""
+        for page, mark, length, writable in self.areas:
+            marks, end = self.marks[mark:mark + length] + b"\0", 0
+            while (start := marks.find(1, end)) >= 0:
+                if select.select([until_readable], [], [], 0)[0]:
+                    return
+                end = min(marks.find(0, start), start + 256)
+                ng_native.call("madvise", (page + start) * mmap.PAGESIZE, (end - start) * mmap.PAGESIZE,
+                               MADV_POPULATE_WRITE if writable else MADV_POPULATE_READ)
