@@ -28,6 +28,7 @@ TEXT jni<>(SB), NOSPLIT|NOFRAME, $0
 	JMP  R11
 
 // long fence(int, siginfo_t *info) installs the seccomp program in info->si_value for this thread.
+// It returns the result, and stores that less one, which is never zero, in the word after the program.
 TEXT fence<>(SB), NOSPLIT|NOFRAME, $0
 	MOVQ 24(SI), R9
 	MOVL $38, DI  // PR_SET_NO_NEW_PRIVS
@@ -42,6 +43,8 @@ TEXT fence<>(SB), NOSPLIT|NOFRAME, $0
 	MOVQ R9, DX
 	MOVL $157, AX
 	SYSCALL
+	LEAQ -1(AX), CX
+	MOVQ CX, 16(R9)
 	RET
 
 // func routines() (call, jni, fence *[routineSize]byte)

@@ -36,6 +36,8 @@ TEXT fence<>(SB), NOSPLIT|NOFRAME, $0
 	MOVD $2, R1   // SECCOMP_MODE_FILTER
 	MOVD R9, R2
 	SVC
+	SUB  $1, R0, R1
+	MOVD R1, 16(R9)
 	RET
 
 // func routines() (call, jni, fence *[routineSize]byte)

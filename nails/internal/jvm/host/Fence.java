@@ -11,9 +11,9 @@ final class Fence {
     private static final int SA_SIGINFO = 4;
     private static final long HANDLER = Native.symbol("nailgun_fence");
     private static final long QUEUE_SIGNAL = Native.find("pthread_sigqueue");
-    /** A struct sock_fprog. */
-    private static final long PROGRAM = Native.allocate(16);
-    /** A siginfo_t whose value is the program, as the handler expects. */
+    private static final int RECEIPT = 16;
+    private static final long PROGRAM = program();
+    /** A siginfo_t whose value is a program, as the handler expects. */
     private static final long INFO = Native.allocate(128);
 
     private static long osThreadOffset = -1;
@@ -21,13 +21,19 @@ final class Fence {
     private static Boolean reachesOthers;
 
     static {
-        long filter = Native.symbol("nailgun_filter");
-        Native.MEMORY.putLong(PROGRAM, Native.MEMORY.getLong(filter));
-        Native.MEMORY.putLong(PROGRAM + 8, filter + 8);
-        Native.MEMORY.putLong(INFO + 24, PROGRAM);
+        Native.MEMORY.putLong(INFO + 24, program());
     }
 
     private Fence() {
+    }
+
+    /** Returns a struct sock_fprog, followed by the word in which the handler leaves its receipt. */
+    private static long program() {
+        long filter = Native.symbol("nailgun_filter");
+        long program = Native.allocate(RECEIPT + 8);
+        Native.MEMORY.putLong(program, Native.MEMORY.getLong(filter));
+        Native.MEMORY.putLong(program + 8, filter + 8);
+        return program;
     }
 
     /** Fences the current thread, and tells whether the kernel agreed. */
@@ -35,39 +41,35 @@ final class Fence {
         return Native.call(HANDLER, SIGNAL, INFO, 0) == 0;
     }
 
-    /** Tells whether other threads can be fenced. Call it before suspending any. */
+    /** Tells whether other threads can be reached. Call it before suspending any. */
     static boolean prepare() {
         if (reachesOthers == null) {
             findOffsets();
             long action = Native.allocate(152);
             Native.MEMORY.putLong(action, HANDLER);
             Native.MEMORY.putInt(action + 136, SA_SIGINFO);
-            reachesOthers = QUEUE_SIGNAL != 0 && osThreadOffset >= 0 && pthreadOffset >= 0 && worksOnTrial()
+            reachesOthers = QUEUE_SIGNAL != 0 && osThreadOffset >= 0 && pthreadOffset >= 0
                 && (int) Native.call(Native.symbol("sigaction"), SIGNAL, action, 0) == 0;
         }
         return reachesOthers;
     }
 
-    private static boolean worksOnTrial() {
-        boolean[] works = {false};
-        Thread trial = new Thread(Threads.SYSTEM, "nailgun trial") {
-            @Override
-            public void run() {
-                works[0] = self();
-            }
-        };
-        trial.start();
-        Threads.join(trial, 0);
-        return works[0];
-    }
-
     /**
-     * Fences a suspended thread before it runs again. The signal also breaks a read or write that it is blocked in,
-     * which would otherwise go on with the caller's stream.
+     * Fences a suspended thread, by a signal. That also breaks a read or write that it is blocked in, so once the
+     * receipt is there, the thread has let go of the caller's streams.
      */
     static boolean other(Thread thread) {
         long osThread = Native.MEMORY.getLong(Slot.of(Thread.class, "eetop").getLong(thread) + osThreadOffset);
-        return (int) Native.call(QUEUE_SIGNAL, Native.MEMORY.getLong(osThread + pthreadOffset), SIGNAL, PROGRAM) == 0;
+        Native.MEMORY.putLongVolatile(null, PROGRAM + RECEIPT, 0);
+        if ((int) Native.call(QUEUE_SIGNAL, Native.MEMORY.getLong(osThread + pthreadOffset), SIGNAL, PROGRAM) != 0) {
+            return false;
+        }
+        long start = System.nanoTime();
+        while (Native.MEMORY.getLongVolatile(null, PROGRAM + RECEIPT) == 0
+            && System.nanoTime() - start < Strays.LIMIT_MILLIS * 1_000_000) {
+            Native.MEMORY.park(false, 20_000);
+        }
+        return Native.MEMORY.getLongVolatile(null, PROGRAM + RECEIPT) == -1;
     }
 
     /** Reads the way from a Java thread to its pthread in the table that HotSpot exports for debuggers. */

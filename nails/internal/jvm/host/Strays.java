@@ -79,7 +79,7 @@ final class Strays {
     /** Fences the frozen threads. They stay frozen. */
     void fence() {
         for (Thread thread : frozen) {
-            if (Fence.prepare() && !Fence.other(thread)) {
+            if (exit.spoiled() == null && !Fence.other(thread)) {
                 exit.spoil(Fence.MISSING);
             }
         }
