@@ -56,6 +56,16 @@ func TestPythonWorkerIsKilled(t *testing.T) {
 	p.warmUp("python3", "main.py")
 }
 
+func TestPythonWorkerIsKilledAsItStarts(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	mark := p.write("mark", "")
+	p.write(p.site+"/once.pth", fmt.Sprintf("import os; os.path.exists(%q) and (os.remove(%[1]q), os.kill(os.getpid(), 9))\n", mark))
+	p.write("main.py", "print('ran')\n")
+	equal(t, p.run("ng", "python3", "main.py"), result{stdout: "ran\n"})
+	p.warm("python3", "main.py")
+}
+
 func TestPythonCallEndsWithItsCaller(t *testing.T) {
 	t.Parallel()
 	p := newPyWorld(t)

@@ -122,7 +122,7 @@ func (t *tool) learn(ctx context.Context, cmd *command, orders message) (*fit, e
 		}
 		f.key = t.nextKey()
 		h, err := t.start(ctx, cmd, f.key, orders)
-		if errors.Is(err, errStartFailed) && orders["import"] != nil && ctx.Err() == nil {
+		if errors.Is(err, errImports) && orders["import"] != nil && ctx.Err() == nil {
 			t.pool.Log.Warn("no module held, since importing them ended the worker", "label", cmd.label(), "error", err)
 			orders["import"] = nil
 			continue
@@ -184,6 +184,10 @@ func (t *tool) leftOut(cmd *command, entries []string) (names []string) {
 // start starts a worker, and remembers for a while if the interpreter cannot be one.
 func (t *tool) start(ctx context.Context, cmd *command, key warm.Key, orders message) (*host, error) {
 	h, err := startHost(ctx, t.pool, key, cmd, orders)
+	if errors.Is(err, errBoot) && ctx.Err() == nil {
+		// It has run nothing of the tool's, and may only have been killed or stopped.
+		h, err = startHost(ctx, t.pool, key, cmd, orders)
+	}
 	if _, unfit := errors.AsType[unfitError](err); unfit {
 		if _, gone := os.Stat(cmd.program.Dir); gone != nil {
 			return nil, gone

@@ -17,8 +17,11 @@ import (
 	"nailgun/nails/internal/warm"
 )
 
-// startLimit is how long a worker may take to start and to import what it is to hold.
-const startLimit = time.Minute
+const (
+	// bootLimit is how long an interpreter may take to start, and importLimit to import what it is to hold.
+	bootLimit   = 20 * time.Second
+	importLimit = time.Minute
+)
 
 //go:embed host/*.py
 var hostFiles embed.FS
@@ -51,7 +54,10 @@ type host struct {
 	gone  bool
 }
 
-var errStartFailed = errors.New("the worker died or hung before it was ready")
+var (
+	errBoot    = errors.New("the interpreter died or hung as it started")
+	errImports = errors.New("the worker died or hung before it was ready")
+)
 
 // An unfitError says why an interpreter cannot be a worker.
 type unfitError string
@@ -77,9 +83,12 @@ func startHost(ctx context.Context, pool *warm.Pool, key warm.Key, cmd *command,
 	h := &host{Worker: worker, confined: program.Sandbox != nil}
 	go h.closeSpare()
 
-	_ = h.Conn.SetDeadline(time.Now().Add(startLimit))
 	stop := context.AfterFunc(ctx, func() { _ = h.Conn.Close() })
-	err = h.greet(pool.CacheDir, boot, cmd, orders)
+	if err = h.load(pool.CacheDir, boot, cmd); err != nil {
+		err = fmt.Errorf("%w: %w", errBoot, err)
+	} else {
+		err = h.instruct(cmd.request(orders))
+	}
 	stop()
 	_ = h.Conn.SetDeadline(time.Time{})
 	if text := firstLine(printed); text != "" {
@@ -93,24 +102,37 @@ func startHost(ctx context.Context, pool *warm.Pool, key warm.Key, cmd *command,
 	return h, nil
 }
 
-// greet sends the host program and its orders, and waits until it is ready.
-func (h *host) greet(cacheDir string, boot []byte, cmd *command, orders message) error {
+// load gives the interpreter the host program; see host/boot.py.
+func (h *host) load(cacheDir string, boot []byte, cmd *command) error {
 	sources := hostSources()
 	// What a confined worker compiled must never run with other grants.
 	key := warm.KeyOf(sources, []string{resolved(cmd.program.Abs(cmd.interpreter)), strconv.FormatBool(h.confined)}, cmd.program.Sandbox)
-	_, err := h.Conn.Write(slices.Concat(boot, frame([]byte(strings.Join(sources, "\x00"))), frame(readCache(cacheDir, key)), frame(cmd.request(orders).encode())))
-	var compiled []byte
-	if err == nil {
-		compiled, err = readFrame(h.Conn)
+	ask := func(data []byte) ([]byte, error) {
+		_ = h.Conn.SetDeadline(time.Now().Add(bootLimit))
+		if _, err := h.Conn.Write(data); err != nil {
+			return nil, err
+		}
+		return readFrame(h.Conn)
 	}
-	if err == nil && len(compiled) > 0 {
+	if wish, err := ask(slices.Concat(boot, frame(readCache(cacheDir, key)))); err != nil || len(wish) == 0 {
+		return err
+	}
+	compiled, err := ask(frame([]byte(strings.Join(sources, "\x00"))))
+	if err == nil {
 		writeCache(cacheDir, key, compiled)
 	}
+	return err
+}
+
+// instruct tells the worker what to hold, and waits until it is ready.
+func (h *host) instruct(orders message) error {
+	_ = h.Conn.SetDeadline(time.Now().Add(importLimit))
+	err := send(h.Conn, orders)
 	if err == nil {
 		h.report, err = receive(h.Conn)
 	}
 	if err != nil {
-		return fmt.Errorf("%w: %w", errStartFailed, err)
+		return fmt.Errorf("%w: %w", errImports, err)
 	}
 	var ok bool
 	if h.pid, ok = h.report.number("ready"); !ok || !h.owns(h.pid) {
