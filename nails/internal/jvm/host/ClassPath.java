@@ -163,8 +163,8 @@ final class ClassPath extends URLClassPath {
                 if (file.endsWith(".jar") || file.endsWith(".zip")) {
                     stamps.putIfAbsent(file, stamp);
                 }
-            } catch (IOException e) {
-                changed = "an open file";
+            } catch (IOException ignored) {
+                // It has been closed meanwhile.
             }
             return false;
         }

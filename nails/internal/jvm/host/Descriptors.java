@@ -54,9 +54,14 @@ final class Descriptors {
                 continue;
             }
             Stamp stamp = Stamp.of(fd);
+            if (stamp.type == Stamp.ABSENT && stamp.inode == 0) {
+                // The JVM's own threads open files for a moment.
+                continue;
+            }
             boolean file = stamp.type == Stamp.REGULAR || stamp.type == Stamp.DIRECTORY
                 || stamp.type == Stamp.CHARACTER_DEVICE;
-            if (file ? (flags & Libc.O_ACCMODE) != 0 : (Libc.poll(fd, 0, 0) & (Libc.POLLHUP | Libc.POLLERR)) == 0) {
+            // With no events asked for, poll tells only of a peer that has gone.
+            if (file ? (flags & Libc.O_ACCMODE) != 0 : Libc.poll(fd, 0, 0) == 0) {
                 noticeable = true;
                 channels |= !file;
             } else if (stamp.type != Stamp.REGULAR || !classPath.holds(fd, stamp)) {

@@ -6,7 +6,6 @@ import java.nio.charset.Charset;
 /** The system calls that Java lacks. Their constants and layouts are the same on amd64 and arm64. */
 final class Libc {
     static final int POLLIN = 0x1;
-    static final int POLLERR = 0x8;
     static final int POLLHUP = 0x10;
     static final int O_ACCMODE = 3;
     static final int O_APPEND = 0x400;

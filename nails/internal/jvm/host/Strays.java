@@ -141,6 +141,11 @@ final class Strays {
             || pools.isLeaving(thread) && Threads.has(stack, "getTask")) {
             return;
         }
+        // A thread that is on its way out is taking itself off its group's list.
+        StackTraceElement bottom = stack[stack.length - 1];
+        if (bottom.getClassName().equals("java.lang.Thread") && !bottom.getMethodName().startsWith("run")) {
+            return;
+        }
         for (StackTraceElement frame : stack) {
             if (DELICATE.contains(frame.getMethodName())
                 || !isAsleep(thread) && frame.getClassName().startsWith("java.util.concurrent.locks.")) {
