@@ -11,6 +11,7 @@ import java.util.concurrent.TimeUnit;
  */
 final class Pools {
     private static final String QUEUED = "the tool left tasks in a thread pool that it keeps";
+    private static final int THREAD_COUNT_MASK = (1 << 29) - 1;
 
     private final Leftovers leftovers;
     private final Map<ThreadPoolExecutor, Patience> changed = new IdentityHashMap<>();
@@ -61,7 +62,9 @@ final class Pools {
             ThreadPoolExecutor pool = entry.getKey();
             pool.allowCoreThreadTimeOut(entry.getValue().ofCoreThreads);
             pool.setKeepAliveTime(entry.getValue().nanos, TimeUnit.NANOSECONDS);
-            if (!pool.getQueue().isEmpty()) {
+            // A pool that still counts a thread would wait for that one to take the next task.
+            int counted = Slot.of(ThreadPoolExecutor.class, "ctl").<Number>get(pool).intValue() & THREAD_COUNT_MASK;
+            if (counted != 0 || !pool.getQueue().isEmpty()) {
                 leftovers.mustBeGarbage(pool, QUEUED);
             }
         }

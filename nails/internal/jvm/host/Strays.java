@@ -132,29 +132,33 @@ final class Strays {
     }
 
     /**
-     * Throws an error into a suspended thread, but not where that would break a class or a lock for good.
+     * Throws an error into a suspended thread, but not where that would break a class, a lock or a pool for good.
      * If gently, only into one that has left its exit and waits for something else.
      */
     private static void stop(Thread thread, boolean gently, Pools pools, Leftovers leftovers) {
         StackTraceElement[] stack = thread.getStackTrace();
         if (stack.length == 0 || gently && (!isAsleep(thread) || Threads.has(stack, "leave"))
-            || pools.isLeaving(thread) && Threads.has(stack, "getTask")) {
+            || pools.isLeaving(thread) && (Threads.has(stack, "getTask") || !Threads.has(stack, "runWorker"))
+            || isDelicate(stack, isAsleep(thread))) {
             return;
-        }
-        // A thread that is on its way out is taking itself off its group's list.
-        StackTraceElement bottom = stack[stack.length - 1];
-        if (bottom.getClassName().equals("java.lang.Thread") && !bottom.getMethodName().startsWith("run")) {
-            return;
-        }
-        for (StackTraceElement frame : stack) {
-            if (DELICATE.contains(frame.getMethodName())
-                || !isAsleep(thread) && frame.getClassName().startsWith("java.util.concurrent.locks.")) {
-                return;
-            }
         }
         // It stays in the queue of whatever it waits for.
         leftovers.mustBeGarbage(LockSupport.getBlocker(thread), KEPT);
         Jvmti.stop(thread, new Exit.Ended());
+    }
+
+    private static boolean isDelicate(StackTraceElement[] stack, boolean asleep) {
+        boolean inJdk = true;
+        for (StackTraceElement frame : stack) {
+            inJdk &= "java.base".equals(frame.getModuleName());
+            if (DELICATE.contains(frame.getMethodName())
+                || inJdk && !asleep && frame.getClassName().startsWith("java.util.concurrent.")) {
+                return true;
+            }
+        }
+        // A thread that is on its way out is taking itself off its group's list.
+        StackTraceElement bottom = stack[stack.length - 1];
+        return bottom.getClassName().equals("java.lang.Thread") && !bottom.getMethodName().startsWith("run");
     }
 
     private static boolean isAsleep(Thread thread) {
