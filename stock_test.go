@@ -14,7 +14,7 @@ const (
 
 // serveStock starts the stock server on the world's socket, or on a free port, with
 // more entries on its class path, and points the world's clients at it.
-func (w *world) serveStock(tcp bool, classPath ...string) *server {
+func (w *world) serveStock(tcp bool, classPath ...string) {
 	w.t.Helper()
 	need(w.t, stockJar, stockJava)
 	address := w.getenv("NAILGUN_SERVER")
@@ -27,5 +27,4 @@ func (w *world) serveStock(tcp bool, classPath ...string) *server {
 		w.usePort(s.port())
 	}
 	eventually(w.t, "the stock server answers", func() bool { return w.run("ng", "ng-version").code == 0 })
-	return s
 }

@@ -96,7 +96,7 @@ func checkDescriptors() error {
 		if outOfDescriptors(err) {
 			return err
 		}
-		defer syscall.Close(fd) //nolint:errcheck // nothing was written
+		defer syscall.Close(fd)
 	}
 	return nil
 }
