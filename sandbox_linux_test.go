@@ -2,8 +2,10 @@ package main
 
 import (
 	"bufio"
+	"fmt"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -271,4 +273,34 @@ func TestSandboxGetsCtrlCOnce(t *testing.T) {
 	}
 	equal(t, slices.Equal(got, []string{"2"}), true)
 	equal(t, wait(), result{})
+}
+
+func TestSandboxStopsWhileAThreadOpensAFIFO(t *testing.T) {
+	need(t, "python3")
+	w := newSandboxWorld(t)
+	const script = `
+import os, threading
+os.mkfifo("fifo")
+reader = threading.Thread(target=lambda: print(open("fifo").read()))
+reader.start()
+print(os.getpid(), flush=True)
+reader.join()`
+	_, next, wait := w.startWithLines(w.command("fsbroker", "run", "--rw", ".", "--", "python3", "-c", script))
+	program, _ := strconv.Atoi(next())
+	threadsIn := func(state string) (count int) {
+		names, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/status", program))
+		for _, name := range names {
+			if content, _ := os.ReadFile(name); strings.Contains(string(content), "State:\t"+state) {
+				count++
+			}
+		}
+		return count
+	}
+	eventually(t, "both threads wait", func() bool { return threadsIn("S") == 2 })
+	check(t, syscall.Kill(program, syscall.SIGSTOP))
+	eventually(t, "both threads have stopped", func() bool { return threadsIn("T") == 2 })
+	check(t, syscall.Kill(program, syscall.SIGCONT))
+	check(t, os.WriteFile(w.path("fifo"), []byte("through"), 0))
+	equal(t, next(), "through")
+	equal(t, wait().code, 0)
 }

@@ -2,6 +2,7 @@ package sandbox
 
 import (
 	"errors"
+	"strings"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -158,23 +159,13 @@ func (c *call) blocking() func() error {
 		c.relieved = true
 		c.sandbox.receivers.Go(c.sandbox.receive)
 	}
-	var before uint64
 	return func() error {
-		status := readStatus(c.tid)
-		if err := c.pending(); err != nil {
+		// A caller sleeps interruptibly until it has a signal to handle or a stop to join, and then killably.
+		woken := strings.HasPrefix(readStatus(c.tid).field("State"), "D")
+		if err := c.pending(); err != nil || !woken {
 			return err
 		}
-		blocked := status.number("SigBlk", 16)
-		own, shared := status.number("SigPnd", 16)&^blocked, status.number("ShdPnd", 16)&^blocked
-		if own != 0 || shared != 0 && status.number("Threads", 10) == 1 {
-			return restartCall
-		}
-		// No other thread has taken it, so it seems to be this one's. If it is not, a restart would not be understood.
-		if shared&before != 0 {
-			return unix.EINTR
-		}
-		before = shared
-		return nil
+		return restartCall
 	}
 }
 
