@@ -304,3 +304,21 @@ reader.join()`
 	equal(t, next(), "through")
 	equal(t, wait().code, 0)
 }
+
+func TestSandboxAfterSIGSTOP(t *testing.T) {
+	w := newSandboxWorld(t)
+	for _, isJob := range []bool{true, false} {
+		cmd := w.command("fsbroker", "run", "--", "sh", "-c", "echo $$; kill -STOP $$; /bin/echo continued")
+		cmd.SysProcAttr.Setpgid = isJob
+		_, next, wait := w.startWithLines(cmd)
+		stopped, _ := strconv.Atoi(next())
+		target := stopped
+		if isJob {
+			stopped, target = cmd.Process.Pid, -cmd.Process.Pid
+		}
+		eventually(t, "the stop shows", func() bool { return processState(stopped) == "T" })
+		check(t, syscall.Kill(target, syscall.SIGCONT))
+		equal(t, next(), "continued")
+		equal(t, wait().code, 0)
+	}
+}

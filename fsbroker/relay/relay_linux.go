@@ -8,10 +8,14 @@ import (
 	"os/signal"
 	"runtime"
 	"syscall"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
+
+// stopGrace is how long a SIGSTOP for the whole group is given to reach this process too.
+const stopGrace = 100 * time.Millisecond
 
 // A Relay holds the signals that are meant for a child.
 type Relay struct {
@@ -73,10 +77,27 @@ func (r *Relay) Wait(pid int) (unix.WaitStatus, error) {
 		case who != pid:
 		case !status.Stopped():
 			return status, nil
-		case status.StopSignal() != unix.SIGSTOP: // whoever sent that one will continue the child alone
+		case status.StopSignal() != unix.SIGSTOP || isJob() && staysStopped(pid):
 			Raise(status.StopSignal())
 		}
 	}
+}
+
+// isJob tells whether the parent waits for stops and continues the whole group, as a shell with job
+// control does. If not, whoever sent SIGSTOP will continue the child alone, and it needs this process.
+func isJob() bool {
+	group, _ := unix.Getpgid(os.Getppid())
+	theirs, _ := unix.Getsid(os.Getppid())
+	ours, _ := unix.Getsid(0)
+	return group != unix.Getpgrp() && theirs == ours
+}
+
+// staysStopped is false if the child is continued soon, or along with this process after both were stopped.
+func staysStopped(pid int) bool {
+	time.Sleep(stopGrace)
+	var news unix.Siginfo
+	err := unix.Waitid(unix.P_PID, pid, &news, unix.WCONTINUED|unix.WSTOPPED|unix.WEXITED|unix.WNOHANG|unix.WNOWAIT, nil)
+	return err == nil && news.Signo == 0
 }
 
 func (r *Relay) forward(child int, done <-chan struct{}) {
