@@ -322,3 +322,11 @@ func TestSandboxAfterSIGSTOP(t *testing.T) {
 		equal(t, wait().code, 0)
 	}
 }
+
+func TestSandboxNeverHintsAtTheWholeHome(t *testing.T) {
+	w := newSandboxWorld(t)
+	w.write("home/ann/file", "")
+	w = w.in(".", "HOME="+w.path("home/ann"))
+	const script = "exec 2>/dev/null; rm -f home/ann/file; test -w / || exit 3"
+	equal(t, w.run("fsbroker", "run", "--ro", "home/ann/file", "--", "sh", "-c", script), result{code: 3})
+}

@@ -68,7 +68,7 @@ func (c *brokerRunCmd) hint(box *sandbox.Sandbox) {
 		flags = append(flags, fmt.Sprintf("--%s %s", grant.Access, printable(grant.Path)))
 	}
 	if len(flags) > 0 {
-		report("fsbroker", errors.New("hint: paths were refused; to grant them, add "+strings.Join(flags, " ")))
+		report("fsbroker", errors.New("hint: paths were refused; to grant them, use "+strings.Join(flags, " ")))
 	}
 }
 

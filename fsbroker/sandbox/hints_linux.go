@@ -54,6 +54,9 @@ func (s *Sandbox) remedy(refused fsbroker.Grant) (fsbroker.Grant, bool) {
 			return refused, false
 		}
 	}
+	if holdsHome(refused.Path) {
+		return refused, false
+	}
 	if _, err := os.Stat(refused.Path); err == nil {
 		if refused.Access == fsbroker.Create {
 			refused.Access = fsbroker.ReadWrite
@@ -64,4 +67,11 @@ func (s *Sandbox) remedy(refused fsbroker.Grant) (fsbroker.Grant, bool) {
 	wantsName := refused.Access != fsbroker.ReadOnly
 	refused.Access = fsbroker.Create
 	return refused, err == nil && wantsName
+}
+
+// holdsHome tells whether a grant would give away the whole home directory, which no hint should advise.
+func holdsHome(path string) bool {
+	home, _ := filepath.EvalSymlinks(os.Getenv("HOME"))
+	dir, err := filepath.EvalSymlinks(path)
+	return err == nil && strings.HasPrefix(home+"/", strings.TrimSuffix(dir, "/")+"/")
 }
