@@ -330,3 +330,9 @@ func TestSandboxNeverHintsAtTheWholeHome(t *testing.T) {
 	const script = "exec 2>/dev/null; rm -f home/ann/file; test -w / || exit 3"
 	equal(t, w.run("fsbroker", "run", "--ro", "home/ann/file", "--", "sh", "-c", script), result{code: 3})
 }
+
+func TestSandboxRunsAScriptWithoutAnInterpreterLine(t *testing.T) {
+	w := newSandboxWorld(t)
+	check(t, os.Chmod(w.write("script", `echo "$0" "$@"`), 0o755))
+	equal(t, w.must("fsbroker", "run", "--ro", "script", "--", "./script", "a", "b"), "./script a b\n")
+}

@@ -47,6 +47,8 @@ type step struct {
 	args   [6]uintptr
 	first  *int32 // if set, holds the first argument
 	result *int32 // if set, gets the result
+	// benign is a failure after which the next step is still made.
+	benign syscall.Errno
 }
 
 // A script is all the steps, with the memory that they point to.
@@ -134,6 +136,11 @@ func (s *script) write(p program, mask *unix.Sigset_t) error {
 	s.add("restore the descriptor limit", unix.SYS_PRLIMIT64, 0, unix.RLIMIT_NOFILE, address(s, &files))
 	s.add("unblock signals", unix.SYS_RT_SIGPROCMASK, unix.SIG_SETMASK, address(s, mask), 0, maskSize)
 	s.add("execute the program", unix.SYS_EXECVE, address(s, path), address(s, &argv[0]), address(s, &env[0]))
+	// As execvp does, hand a script that lacks a #! line to the shell.
+	s.steps[len(s.steps)-1].benign = unix.ENOEXEC
+	shell := &[]byte("/bin/sh\x00")[0]
+	argv = append([]*byte{shell, path}, argv[1:]...)
+	s.add("execute the shell", unix.SYS_EXECVE, address(s, shell), address(s, &argv[0]), address(s, &env[0]))
 	return nil
 }
 
@@ -175,7 +182,7 @@ func (s *script) forkAndPlay() (uintptr, syscall.Errno) {
 			a[0] = uintptr(*next.first)
 		}
 		result, _, errno := syscall.RawSyscall6(next.number, a[0], a[1], a[2], a[3], a[4], a[5])
-		if errno != 0 {
+		if errno != 0 && errno != next.benign {
 			s.failure[0], s.failure[1] = int32(i), int32(errno)
 			break
 		}
