@@ -83,7 +83,11 @@ with concurrent.futures.ProcessPoolExecutor(2) as pool: print(list(pool.map(abs,
 		{"java javac", `
 			echo 'import java.nio.file.*; public class A { public static void main(String[] a) throws Exception {
 				Files.writeString(Files.createDirectories(Path.of("d")).resolve("f"), "text");
-				new ProcessBuilder("cat", "d/f").inheritIO().start().waitFor(); } }' >A.java
+				new ProcessBuilder("cat", "d/f").inheritIO().start().waitFor();
+				Path file = java.io.File.createTempFile("tmp", null).toPath(), dir = Files.createTempDirectory(null);
+				Path moved = Files.move(Files.writeString(file, "temporary"), dir.toRealPath().resolve("f"));
+				new ProcessBuilder("cat", moved.toString()).inheritIO().start().waitFor();
+				Files.delete(moved); Files.delete(dir); System.out.println(Files.exists(dir)); } }' >A.java
 			javac -J-XX:-UsePerfData -J-XX:TieredStopAtLevel=1 A.java; java -XX:-UsePerfData A`},
 	} {
 		t.Run(tool.peers, func(t *testing.T) {
@@ -123,6 +127,7 @@ func TestSandboxDefaults(t *testing.T) {
 	w := newSandboxWorld(t)
 	w.write("secret", "")
 	equal(t, w.must("fsbroker", "run", "--", "sh", "-c", "pwd; ls -A; test ! -e /etc/shadow -a ! -e $HOME"), w.dir+"\n")
+	fails(t, w.run("fsbroker", "run", "--", "mktemp", "-p", "/tmp"), 1, "Read-only file system")
 	w.must("ln", "-s", w.dir, w.root+"/linked")
 	equal(t, w.in(".", "PWD="+w.root+"/linked").must("fsbroker", "run", "--", "sh", "-c", "pwd"), w.root+"/linked\n")
 

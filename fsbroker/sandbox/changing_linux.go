@@ -7,7 +7,11 @@ func mkdirat(c *call) error {
 	if err != nil {
 		return err
 	}
-	return c.Mkdir(dir, path, uint32(c.args[2]))
+	err = c.Mkdir(dir, path, uint32(c.args[2]))
+	if other, ok := c.javaTemp(path, err); ok {
+		return c.Mkdir(nil, other, uint32(c.args[2]))
+	}
+	return err
 }
 
 func mknodat(c *call) error {

@@ -46,6 +46,7 @@ func (s *Sandbox) grants() []fsbroker.Grant {
 		optional(fsbroker.ReadOnly, strings.Fields(networkFiles)...)
 	}
 	optional(fsbroker.ReadWrite, strings.Fields(devices)...)
+	optional(fsbroker.Empty, javaTmp)
 	optional(fsbroker.ReadWrite, terminals()...)
 	return append(grants,
 		fsbroker.Grant{Path: s.private.tmp(), Access: fsbroker.ReadWrite},

@@ -189,16 +189,17 @@ func (c *call) path(dirArg, i int) (*fsbroker.File, string, error) {
 	if err != nil {
 		return nil, "", err
 	}
-	dir, err := c.dirFor(c.int(dirArg), path)
-	return dir, path, err
+	return c.locate(c.int(dirArg), path)
 }
 
-func (c *call) dirFor(number int, path string) (*fsbroker.File, error) {
+// locate returns the directory and path to look up for a descriptor and path of the caller's.
+func (c *call) locate(number int, path string) (*fsbroker.File, string, error) {
 	c.paths = append(c.paths, path)
 	if path == "" || path[0] == '/' {
-		return nil, nil
+		return nil, c.sandbox.private.divert(path), nil
 	}
-	return c.descriptor(number)
+	dir, err := c.descriptor(number)
+	return dir, path, err
 }
 
 // target returns the file that the first two arguments name, as a descriptor and a path, under AT_ flags.
@@ -229,7 +230,7 @@ func (c *call) resolve(number int, path string, flags int) (*fsbroker.File, erro
 		c.paths = append(c.paths, file.Path())
 		return file, c.pending()
 	}
-	dir, err := c.dirFor(number, path)
+	dir, path, err := c.locate(number, path)
 	if err != nil {
 		return nil, err
 	}

@@ -31,6 +31,17 @@ func (r *refusals) add(path string, wanted fsbroker.Access) {
 	r.count++
 }
 
+// forget drops the refusals of a path that has been served after all.
+func (r *refusals) forget(path string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for i := range r.latest {
+		if r.latest[i].Path == path {
+			r.latest[i] = fsbroker.Grant{}
+		}
+	}
+}
+
 // Missing returns, latest first, a few grants that would have let refused calls succeed.
 func (s *Sandbox) Missing() (grants []fsbroker.Grant) {
 	r := &s.refusals
@@ -47,6 +58,9 @@ func (s *Sandbox) Missing() (grants []fsbroker.Grant) {
 
 // remedy looks outside, to see whether a grant would have made a difference.
 func (s *Sandbox) remedy(refused fsbroker.Grant) (fsbroker.Grant, bool) {
+	if refused.Path == "" {
+		return refused, false
+	}
 	refused.Path = filepath.Clean(refused.Path)
 	// C libraries probe these at every start, and do without.
 	for _, probed := range []string{"/proc/", "/sys/", "/etc/selinux/", "/var/run/nscd/", s.private.path} {

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
@@ -26,6 +27,8 @@ const (
 type privateDir struct {
 	path string
 	root *os.Root // a program that was granted the directory above could plant links here
+
+	diverts atomic.Bool // it has been given one of Java's temporary files
 
 	mu     sync.Mutex
 	filled map[string]map[string]int // for each mirrored directory, the types of its entries

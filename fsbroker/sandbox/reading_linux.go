@@ -23,11 +23,16 @@ func openat(c *call) error {
 			return c.inject(fd, flags&unix.O_CLOEXEC != 0)
 		}
 	}
-	dir, err := c.dirFor(c.int(0), path)
+	dir, path, err := c.locate(c.int(0), path)
 	if err != nil {
 		return err
 	}
 	fd, err := c.Open(dir, path, flags, uint32(c.args[3]), c.reopen)
+	if flags&unix.O_EXCL != 0 {
+		if other, ok := c.javaTemp(path, err); ok {
+			fd, err = c.Open(nil, other, flags, uint32(c.args[3]), c.reopen)
+		}
+	}
 	if err != nil {
 		return err
 	}

@@ -96,11 +96,11 @@ func (c *call) withAddress(local func(int, *fsbroker.File, string) error, networ
 		return unix.EACCES // an abstract name, which no grant can give
 	}
 	c.writing = true
-	dir, err := c.dirFor(cwd, string(path))
+	dir, name, err := c.locate(cwd, string(path))
 	if err != nil {
 		return err
 	}
-	return local(socket, dir, string(path))
+	return local(socket, dir, name)
 }
 
 func addressCall(number uintptr, socket int, address []byte) error {
