@@ -82,17 +82,18 @@ func (t *tool) build(cmd *command, special bool, replaced *fit) {
 	t.pool.Prepare(t.serialKey(), func(ctx context.Context) {
 		f, err := t.learn(ctx, cmd, orders)
 		t.mu.Lock()
+		body := t.lesson.message().encode()
+		t.mu.Unlock()
+		writeCache(t.pool.CacheDir, t.key, body)
+		// A call that gets the new worker must find this build over, or it could not ask for the next.
+		t.mu.Lock()
+		defer t.mu.Unlock()
 		if err == nil {
 			f.special, f.edition = special, edition
 			t.admit(f, replaced)
 		} else if ctx.Err() == nil {
 			t.pool.Log.Warn("no Python worker", "label", cmd.label(), "error", err)
 		}
-		body := t.lesson.message().encode()
-		t.mu.Unlock()
-		writeCache(t.pool.CacheDir, t.key, body)
-		t.mu.Lock()
-		defer t.mu.Unlock()
 		t.building = nil
 		close(done)
 	})
