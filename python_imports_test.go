@@ -307,7 +307,7 @@ except ImportError:
 	script := "import library, own\nprint(library.VERSION, library.SETTING, library.EXTRA, dir(own)[0])\n"
 	p.write("main.py", script+pyReportHeld)
 	words := []string{"python3", "main.py"}
-	last := p.warmUp(words...)
+	last, shadowed := p.warmUp(words...), false
 	for _, edit := range []func(){
 		func() { p.write("main.py", "print('edited')\n"+script+pyReportHeld) },
 		func() { p.write("own.py", "A = 1\n") },
@@ -321,12 +321,14 @@ except ImportError:
 		func() { p.install("library/part/__init__.py", "VERSION = 3") },
 		func() { p.write(setting, "second") },
 		func() { p.install("extra.py", "EXTRA = 'installed'") },
-		func() { p.write("extra.py", "EXTRA = 'shadowing'") },
+		func() { p.write("extra.py", "EXTRA = 'shadowing'"); shadowed = true },
 		func() { check(t, os.Remove(p.path("extra.py"))) },
 		func() { p.write(p.site+"/new.pth", "import sys; sys.modules['extra'] = None\n") },
 	} {
-		// While it imports a module of the project, the library cannot be held.
-		if _, err := os.Stat(p.path("extra.py")); err != nil {
+		if shadowed {
+			// A worker that saw the library import a module of the project never holds it.
+			p.warm(words...)
+		} else {
 			eventually(t, "the library is held", func() bool { return strings.Contains(p.held(words...), "library") })
 		}
 		edit()

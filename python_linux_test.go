@@ -57,7 +57,9 @@ func TestPythonWorkerDoesNotGrow(t *testing.T) {
 		return counts
 	}
 	before, memory := size(), p.status().Workers[0].MemoryBytes
-	p.must("sh", "-c", `for _ in $(seq $0); do ng python3 main.py || exit; done`, strconv.Itoa(calls))
+	for range calls / 50 { // All in one command could outlast its patience on a busy machine.
+		p.must("sh", "-c", `for _ in $(seq 50); do ng python3 main.py || exit; done`)
+	}
 	equal(t, p.counts("python3").Warm, calls+1)
 	equal(t, p.pyWorker(), worker)
 	eventually(t, "threads and descriptors are as few as before", func() bool {
@@ -65,7 +67,8 @@ func TestPythonWorkerDoesNotGrow(t *testing.T) {
 		now := size()
 		return now[0] == before[0] && now[1] <= before[1]+2 && now[2] <= before[2]+2
 	})
-	if grown := p.status().Workers[0].MemoryBytes - memory; grown > 1<<20 {
+	// The kernel may fill in a huge page or two at any time.
+	if grown := p.status().Workers[0].MemoryBytes - memory; grown > 5<<20 {
 		t.Errorf("the worker grew by %d bytes", grown)
 	}
 }

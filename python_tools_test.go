@@ -113,6 +113,6 @@ func TestPythonMercurial(t *testing.T) {
 	equal(t, one.warmUp(log...).stdout, "one: in one: a b")
 	equal(t, two.warmUp(log...).stdout, "two: in two: c")
 	one.write("a", "second\n")
-	contains(t, one.warm("hg", "diff", "--nodates").stdout, "+second")
-	fails(t, p.warm("hg", "status"), 255, "no repository found")
+	contains(t, one.warmUp("hg", "diff", "--nodates").stdout, "+second")
+	fails(t, p.warmUp("hg", "status"), 255, "no repository found")
 }
