@@ -101,3 +101,33 @@ with tempfile.TemporaryFile():
 	equal(t, wait().code, -int(syscall.SIGTERM))
 	equal(t, p.counts("inside").Warm, 3)
 }
+
+func TestPythonConfinedWorkerFollowsItsGrants(t *testing.T) {
+	t.Parallel()
+	needSandbox(t)
+	w := newUserWorld(t)
+	p := pyWorld{world: w, server: w.serve()}
+	script := p.write("main.py", "print(open('own').read(), open('../link/file').read())\n")
+	p.define("inside", "command = ['"+pySystem+"', '"+script+"']\nro = ['"+script+"', '.', '../link']\n")
+	point := func(target string) {
+		p.write(target+"/file", target)
+		_ = os.Remove(p.path("link"))
+		check(t, os.Symlink(target, p.path("link")))
+	}
+	expect := func(output string) {
+		t.Helper()
+		before := p.counts("inside").Warm
+		for range 2 {
+			equal(t, p.in("project").run("ng", "inside"), result{stdout: output})
+		}
+		equal(t, p.counts("inside").Warm, before+1)
+	}
+	p.write("project/own", "old")
+	point("a")
+	expect("old a\n")
+	point("b")
+	expect("old b\n")
+	check(t, os.RemoveAll(p.path("project")))
+	p.write("project/own", "new")
+	expect("new b\n")
+}

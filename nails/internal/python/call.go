@@ -34,6 +34,9 @@ type child struct {
 
 // begin hands a call to a child of the worker. After an error nothing has run, and the call may run cold.
 func (h *host) begin(ctx context.Context, cmd *command, files [3]*os.File) (*child, error) {
+	if h.granted != cmd.granted() {
+		return nil, staleError("its directory or a granted path was replaced")
+	}
 	conn, err := h.child()
 	if err != nil {
 		return nil, staleError("its worker could not be reached: " + err.Error())

@@ -48,6 +48,7 @@ type host struct {
 	report   message
 	pid      int // the interpreter's, which in a sandbox is not Group
 	confined bool
+	granted  warm.Key
 
 	mu    sync.Mutex
 	spare *net.UnixConn // a child that was forked ahead of its call
@@ -76,11 +77,12 @@ func startHost(ctx context.Context, pool *warm.Pool, key warm.Key, cmd *command,
 	program := cmd.program
 	program.Path = cmd.interpreter
 	program.Args = slices.Concat(cmd.line[:1], cmd.options, []string{"-c", bootLine(len(boot)), "nailgun worker for " + cmd.label()})
+	granted := cmd.granted()
 	worker, err := pool.Start(warm.Spec{Key: key, Runtime: "python", Label: cmd.label(), Program: program, Shared: true, Output: output, Urgent: orders["brief"] != nil})
 	if err != nil {
 		return nil, err
 	}
-	h := &host{Worker: worker, confined: program.Sandbox != nil}
+	h := &host{Worker: worker, confined: program.Sandbox != nil, granted: granted}
 	go h.closeSpare()
 
 	stop := context.AfterFunc(ctx, func() { _ = h.Conn.Close() })

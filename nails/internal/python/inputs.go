@@ -1,10 +1,12 @@
 package python
 
 import (
+	"fmt"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 
 	"github.com/mattn/go-isatty"
 
@@ -22,6 +24,26 @@ func (c *command) key() warm.Key {
 		place = append(place, c.program.Dir, strconv.FormatBool(c.program.Sandbox != nil))
 	}
 	return warm.KeyOf([]string{"python"}, place, c.options, fixed, c.program.Sandbox)
+}
+
+// granted stands for the files that a sandbox would be given now. It keeps those, whatever becomes of their names.
+func (c *command) granted() warm.Key {
+	if c.program.Sandbox == nil {
+		return warm.Key{}
+	}
+	paths := []string{c.program.Dir}
+	for _, flag := range c.program.Sandbox {
+		if _, path, ok := strings.Cut(flag, "="); ok {
+			paths = append(paths, path)
+		}
+	}
+	var files []string
+	for _, path := range paths {
+		var stat syscall.Stat_t
+		_ = syscall.Stat(path, &stat) // A missing file is told by its zeros.
+		files = append(files, fmt.Sprint(stat.Dev, stat.Ino, resolved(path)))
+	}
+	return warm.KeyOf(files)
 }
 
 // readAtStart reports whether C code in the interpreter, or in a library that its
