@@ -30,6 +30,7 @@ _STOPPED = (
     "sys.addaudithook", "sys.setprofile", "sys.settrace", "syslog.",
 )
 _WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT | os.O_TRUNC
+_CO_OPTIMIZED = 1  # the flag of a function's code
 
 CLOCK, CHANCE = "reads the clock", "draws random numbers"
 _REFUSED = (
@@ -70,6 +71,13 @@ class Spy:
 
 def by_importlib(depth: int) -> bool:
     return sys._getframe(depth + 1).f_code.co_filename.startswith("<frozen importlib")
+
+
+def asks_datetime(code: Any) -> bool:
+    """Tells whether a module's or a class's body may have datetime read the clock, where no spy reaches."""
+    inner = [each for each in code.co_consts if type(each) is type(code)]
+    used = {"now", "utcnow"}.intersection(code.co_names).difference(each.co_name for each in inner)
+    return bool(used) or any(asks_datetime(each) for each in inner if not each.co_flags & _CO_OPTIMIZED)
 
 
 class Spies:
@@ -181,16 +189,21 @@ class Spies:
                 self.listener.reads("$" + os.fsdecode(name))
             return real_one(environ, name)
 
-        def read_all(environ: Any) -> Any:
-            if self.on:
-                self.listener.reads("environ")
-            return real_all(environ)
+        def watch_whole(name: str) -> None:
+            def read_all(environ: Any) -> Any:
+                if self.on:
+                    self.listener.reads("environ")
+                return real_all(environ)
+
+            real_all = getattr(cls, name)
+            setattr(cls, name, read_all)
+            self.undo.append(lambda: setattr(cls, name, real_all))
 
         cls: Any = type(os.environ)
-        real_one, real_all = cls.__getitem__, cls.__iter__
-        cls.__getitem__, cls.__iter__ = read_one, read_all
-        self.undo += [lambda: setattr(cls, "__getitem__", real_one),
-                      lambda: setattr(cls, "__iter__", real_all)]
+        real_one, cls.__getitem__ = cls.__getitem__, read_one
+        self.undo.append(lambda: setattr(cls, "__getitem__", real_one))
+        for name in ("__iter__", "__len__", "__repr__"):
+            watch_whole(name)
 
     def watch_streams(self) -> None:
         def isatty(fd: int) -> bool:
@@ -257,8 +270,7 @@ class Spies:
             if not by_importlib(1):
                 self.file("." if args[0] is None else args[0], True)
         elif event == "exec":
-            # datetime reads the clock in C, where no spy reaches.
-            if {"now", "utcnow"} & set(getattr(args[0], "co_names", ())):
+            if hasattr(args[0], "co_names") and asks_datetime(args[0]):
                 self.listener.refuse(CLOCK)
         elif event == "ctypes.dlsym":
             # What a C function does cannot be seen. Those of the interpreter at least stay in the process.

@@ -2,6 +2,7 @@
 from __future__ import annotations
 
 import _locale  # type: ignore[import]
+import _socket
 import _warnings
 import gc
 import os
@@ -75,8 +76,10 @@ class Traces:
             "changes sys.path or sys.argv": (sys.path[:], sys.argv[:]),
             "changes the umask": umask(),
             "changes the locale": _locale.setlocale(_locale.LC_ALL),
-            "changes the interpreter": (sys.getrecursionlimit(), gc.isenabled(), gc.get_threshold()),
-            "sets up logging": (root.handlers[:], root.level) if root else ([], 30),
+            "changes the interpreter": (
+                sys.getrecursionlimit(), sys.getswitchinterval(), getattr(sys, "get_int_max_str_digits", int)(),
+                gc.isenabled(), gc.get_threshold(), _socket.getdefaulttimeout()),
+            "sets up logging": (root.handlers[:], root.level, root.manager.disable) if root else ([], 30, 0),
             CHANCE: generator and generator.getstate(),
         }
 
