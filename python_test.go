@@ -97,11 +97,11 @@ func TestPythonRunsColdAndSaysWhy(t *testing.T) {
 	p.cold("not the interpreter itself", "shim/python3", "main.py")
 
 	p.warmUp("python3", "main.py")
-	for _, source := range []string{"def broken(:\n", "print(1)\x00\n", "# caf\xe9\nprint(1)\n"} {
+	for _, source := range []string{"def broken(:\n", "print(1 is 1)\nreturn\n", "print(1)\x00\n", "# caf\xe9\nprint(1)\n"} {
 		p.write("main.py", source)
 		p.cold("does not compile", "python3", "main.py")
 	}
-	p.write("main.py", "# coding: latin-1\nprint('caf\xe9')\n")
+	p.write("main.py", "# coding: latin-1\nprint('caf\xe9')\n1 is 1\n")
 	p.warm("python3", "main.py")
 
 	p.write(p.site+"/noisy.pth", "import sys; print('at every start')\n")

@@ -46,7 +46,16 @@ def compile_script(path: str) -> Any:
         source = file.read()
     if b"coding" not in b"".join(source.split(b"\n", 2)[:2]):
         source.decode()
-    return compile(source, path, "exec", dont_inherit=True)
+    # If it fails, the cold run gives the warnings.
+    stderr, warned = sys.stderr, _io.StringIO()
+    sys.stderr = warned
+    try:
+        code = compile(source, path, "exec", dont_inherit=True)
+    finally:
+        sys.stderr = stderr
+    if warned.tell():
+        _say(warned.getvalue())
+    return code
 
 
 class Launch:
