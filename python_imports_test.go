@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 )
 
 func TestPythonHoldsOnlyInstalledModules(t *testing.T) {
@@ -343,6 +344,19 @@ except ImportError:
 		}
 		last = got
 	}
+}
+
+func TestPythonFindsAModuleThatWasUnpacked(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	p.write("main.py", "import json, unpacked\n")
+	written, epoch := time.Now(), time.Unix(1, 0)
+	check(t, os.Chtimes(p.dir, epoch, epoch))
+	eventually(t, "a worker would keep the directory's listing", func() bool { return time.Since(written) > 4*time.Second })
+	equal(t, p.warmUp("python3", "main.py").code, 1)
+	p.write("unpacked.py", "")
+	check(t, os.Chtimes(p.dir, epoch, epoch))
+	equal(t, p.warm("python3", "main.py").code, 0)
 }
 
 func TestPythonNoticesAnotherInterpreter(t *testing.T) {

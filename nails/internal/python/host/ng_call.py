@@ -63,6 +63,7 @@ class Call:
         ng_caller.set_arguments(message)
         first = ng_caller.first_path(message)
         sys.path[:0] = first
+        self.shelf.drop_old_finders()
         for name in self.shelf.moved(self.shelf.suspects()):
             raise Outdated(f"its path has a module {name!r} that the worker does not hold")
         for path in self.shelf.directories:

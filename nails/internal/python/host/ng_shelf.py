@@ -46,6 +46,11 @@ def active_filters() -> list[object]:
     return [entry for entry in filters if entry[0] != "ignore"]
 
 
+def _version(entry: str) -> tuple[str, int, int]:
+    stat = os.stat(entry or ".")
+    return entry, stat.st_ino, stat.st_ctime_ns
+
+
 class Held:
     """A module, and what its import depended on and did."""
 
@@ -80,8 +85,7 @@ class Shelf:
     def names_in(self, entry: str) -> frozenset[str]:
         """Returns the names that were looked for and that a path entry may supply."""
         try:
-            stat = os.stat(entry or ".")
-            key = (entry, stat.st_ino, stat.st_ctime_ns)
+            key = _version(entry)
             if key not in self.listings:
                 self.listings[key] = frozenset(
                     stem for name in os.listdir(entry or ".")
@@ -92,6 +96,12 @@ class Shelf:
             return frozenset(self.places)  # An archive can hold anything.
         except OSError:
             return frozenset()
+
+    def drop_old_finders(self) -> None:
+        """A finder trusts its directory's time of modification, which tar and rsync put back."""
+        for key in self.listings:
+            if not os.path.exists(key[0]) or _version(key[0]) != key:
+                sys.path_importer_cache.pop(key[0], None)
 
     def suspects(self) -> set[str]:
         """Returns the top-level names that sys.path may now resolve differently."""
