@@ -107,8 +107,8 @@ func TestPythonConfinedWorkerFollowsItsGrants(t *testing.T) {
 	needSandbox(t)
 	w := newUserWorld(t)
 	p := pyWorld{world: w, server: w.serve()}
-	script := p.write("main.py", "print(open('own').read(), open('../link/file').read())\n")
-	p.define("inside", "command = ['"+pySystem+"', '"+script+"']\nro = ['"+script+"', '.', '../link']\n")
+	script := p.write("main.py", "print(open('own').read(), open('../link/file').read())\nopen('../made', 'x').close()\n")
+	p.define("inside", "command = ['"+pySystem+"', '"+script+"']\nro = ['"+script+"', '.', '../link']\ncreate = ['../made']\n")
 	point := func(target string) {
 		p.write(target+"/file", target)
 		_ = os.Remove(p.path("link"))
@@ -119,6 +119,7 @@ func TestPythonConfinedWorkerFollowsItsGrants(t *testing.T) {
 		before := p.counts("inside").Warm
 		for range 2 {
 			equal(t, p.in("project").run("ng", "inside"), result{stdout: output})
+			check(t, os.Rename(p.path("made"), p.path("kept")))
 		}
 		equal(t, p.counts("inside").Warm, before+1)
 	}
@@ -130,4 +131,7 @@ func TestPythonConfinedWorkerFollowsItsGrants(t *testing.T) {
 	check(t, os.RemoveAll(p.path("project")))
 	p.write("project/own", "new")
 	expect("new b\n")
+	p.write("made", "")
+	fails(t, p.in("project").run("ng", "inside"), 1, "FileExistsError")
+	equal(t, p.counts("inside").Warm, 4)
 }

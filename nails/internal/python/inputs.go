@@ -33,7 +33,10 @@ func (c *command) granted() warm.Key {
 	}
 	paths := []string{c.program.Dir}
 	for _, flag := range c.program.Sandbox {
-		if _, path, ok := strings.Cut(flag, "="); ok {
+		if right, path, ok := strings.Cut(flag, "="); ok {
+			if right == "--create" { // That is a name in a directory, whatever it leads to.
+				path, _ = filepath.Split(strings.TrimRight(path, "/"))
+			}
 			paths = append(paths, path)
 		}
 	}

@@ -77,8 +77,8 @@ class Traces:
             "changes the umask": umask(),
             "changes the locale": _locale.setlocale(_locale.LC_ALL),
             "changes the interpreter": (
-                sys.getrecursionlimit(), sys.getswitchinterval(), getattr(sys, "get_int_max_str_digits", int)(),
-                gc.isenabled(), gc.get_threshold(), _socket.getdefaulttimeout()),
+                sys.getrecursionlimit(), sys.getswitchinterval(), gc.isenabled(), gc.get_threshold(),
+                getattr(sys, "get_int_max_str_digits", int)(), _socket.getdefaulttimeout()),
             "sets up logging": (root.handlers[:], root.level, root.manager.disable) if root else ([], 30, 0),
             CHANCE: generator and generator.getstate(),
         }
