@@ -209,6 +209,16 @@ func TestPythonIgnoresVariablesThatNothingRead(t *testing.T) {
 	}
 }
 
+// OpenSSL reads this variable, where no spy reaches.
+func TestPythonTrustsTheCallersCertificates(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	p.install("client.py", "import ssl\nCONTEXT = ssl.create_default_context()")
+	p.write("main.py", "import client\nprint(client.CONTEXT.cert_store_stats())\n")
+	p.warmUp("python3", "main.py")
+	p.in(".", "SSL_CERT_FILE="+p.write("none.pem", "")).cold("no worker", "python3", "main.py")
+}
+
 // What a program does before an import must count as it would cold.
 func TestPythonImportsSeeWhatTheProgramChanged(t *testing.T) {
 	for name, change := range map[string]string{

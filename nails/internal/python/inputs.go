@@ -52,7 +52,7 @@ func (c *command) granted() warm.Key {
 // readAtStart reports whether C code in the interpreter, or in a library that its
 // standard modules use, may read a variable and keep the value.
 func readAtStart(name string) bool {
-	for _, prefix := range []string{"PYTHON", "_PYTHON", "__PYVENV", "LC_", "LD_", "DYLD_", "MALLOC_", "GLIBC_", "OPENSSL_"} {
+	for _, prefix := range []string{"PYTHON", "_PYTHON", "__PYVENV", "LC_", "LD_", "DYLD_", "MALLOC_", "GLIBC_", "OPENSSL_", "SSL_CERT_"} {
 		if strings.HasPrefix(name, prefix) {
 			return true
 		}
