@@ -180,7 +180,7 @@ func TestPythonCache(t *testing.T) {
 
 	restart(func() {
 		files, _ := filepath.Glob(cache + "/python/*")
-		equal(t, len(files), 2) // the compiled host and the imports
+		equal(t, len(files), 1) // the imports, and no code
 		for _, file := range files {
 			content := p.read(file)
 			equal(t, strings.Contains(content, "not-to-be-stored"), false)

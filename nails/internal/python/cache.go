@@ -7,13 +7,43 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"time"
 
 	"nailgun/nails/internal/warm"
 )
 
-// maxCacheFiles bounds the cache. Beyond it, the files written longest ago are removed.
-const maxCacheFiles = 1000
+const (
+	// maxCacheFiles bounds the cache. Beyond it, the files written longest ago are removed.
+	maxCacheFiles = 1000
+	// maxCompiledBytes bounds compiledHosts, which starts over beyond it.
+	maxCompiledBytes = 8 << 20
+)
+
+// compiledHosts holds the host as interpreters have compiled it. On disk, a confined
+// nail that may write to the user's cache could put in code for unconfined workers.
+var compiledHosts codeStore
+
+type codeStore struct {
+	mu    sync.Mutex
+	code  map[warm.Key][]byte
+	bytes int
+}
+
+func (s *codeStore) get(key warm.Key) []byte {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.code[key]
+}
+
+func (s *codeStore) put(key warm.Key, code []byte) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.bytes += len(code); s.code == nil || s.bytes > maxCompiledBytes {
+		s.code, s.bytes = map[warm.Key][]byte{}, len(code)
+	}
+	s.code[key] = code
+}
 
 func cachePath(cacheDir string, key warm.Key) string {
 	return filepath.Join(cacheDir, "python", hex.EncodeToString(key[:16]))

@@ -86,7 +86,7 @@ func startHost(ctx context.Context, pool *warm.Pool, key warm.Key, cmd *command,
 	go h.closeSpare()
 
 	stop := context.AfterFunc(ctx, func() { _ = h.Conn.Close() })
-	if err = h.load(pool.CacheDir, boot, cmd); err != nil {
+	if err = h.load(boot, cmd); err != nil {
 		err = fmt.Errorf("%w: %w", errBoot, err)
 	} else {
 		err = h.instruct(cmd.request(orders))
@@ -105,10 +105,9 @@ func startHost(ctx context.Context, pool *warm.Pool, key warm.Key, cmd *command,
 }
 
 // load gives the interpreter the host program; see host/boot.py.
-func (h *host) load(cacheDir string, boot []byte, cmd *command) error {
-	sources := hostSources()
+func (h *host) load(boot []byte, cmd *command) error {
 	// What a confined worker compiled must never run with other grants.
-	key := warm.KeyOf(sources, []string{resolved(cmd.program.Abs(cmd.interpreter)), strconv.FormatBool(h.confined)}, cmd.program.Sandbox)
+	key := warm.KeyOf([]string{resolved(cmd.program.Abs(cmd.interpreter)), strconv.FormatBool(h.confined)}, cmd.program.Sandbox)
 	ask := func(data []byte) ([]byte, error) {
 		_ = h.Conn.SetDeadline(time.Now().Add(bootLimit))
 		if _, err := h.Conn.Write(data); err != nil {
@@ -116,12 +115,12 @@ func (h *host) load(cacheDir string, boot []byte, cmd *command) error {
 		}
 		return readFrame(h.Conn)
 	}
-	if wish, err := ask(slices.Concat(boot, frame(readCache(cacheDir, key)))); err != nil || len(wish) == 0 {
+	if wish, err := ask(slices.Concat(boot, frame(compiledHosts.get(key)))); err != nil || len(wish) == 0 {
 		return err
 	}
-	compiled, err := ask(frame([]byte(strings.Join(sources, "\x00"))))
+	compiled, err := ask(frame([]byte(strings.Join(hostSources(), "\x00"))))
 	if err == nil {
-		writeCache(cacheDir, key, compiled)
+		compiledHosts.put(key, compiled)
 	}
 	return err
 }
