@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"nailgun/fsbroker"
+	"nailgun/fsbroker/internal/broker"
 )
 
 // The default grants. Those that a system lacks are left out.
@@ -24,39 +24,39 @@ const (
 )
 
 // grants returns the user's grants, and behind them those that every program gets.
-func (s *Sandbox) grants() []fsbroker.Grant {
-	grants := append([]fsbroker.Grant{}, s.config.Grants...)
-	optional := func(access fsbroker.Access, paths ...string) {
+func (s *Sandbox) grants() []broker.Grant {
+	grants := append([]broker.Grant{}, s.config.Grants...)
+	optional := func(access broker.Access, paths ...string) {
 		for _, path := range paths {
-			grants = append(grants, fsbroker.Grant{Path: path, Access: access, Optional: true})
+			grants = append(grants, broker.Grant{Path: path, Access: access, Optional: true})
 		}
 	}
-	grants = append(grants, fsbroker.Grant{Path: s.cwd, Access: fsbroker.Empty})
+	grants = append(grants, broker.Grant{Path: s.cwd, Access: broker.Empty})
 	if pwd, err := os.Getwd(); err == nil && pwd != s.cwd { // $PWD, which passes through links
-		optional(fsbroker.Empty, pwd)
+		optional(broker.Empty, pwd)
 	}
 	// A program that walked into the mirror would take its entries for the files that they stand for.
-	grants = append(grants, fsbroker.Grant{Path: s.private.path, Access: fsbroker.Hide})
+	grants = append(grants, broker.Grant{Path: s.private.path, Access: broker.Hide})
 	if s.config.NoDefaults {
 		return grants
 	}
-	optional(fsbroker.ReadOnly, strings.Fields(systemFiles)...)
-	optional(fsbroker.ReadOnly, runtimeSettings()...)
+	optional(broker.ReadOnly, strings.Fields(systemFiles)...)
+	optional(broker.ReadOnly, runtimeSettings()...)
 	if s.config.Net {
-		optional(fsbroker.ReadOnly, strings.Fields(networkFiles)...)
+		optional(broker.ReadOnly, strings.Fields(networkFiles)...)
 	}
-	optional(fsbroker.ReadWrite, strings.Fields(devices)...)
-	optional(fsbroker.Empty, javaTmp)
-	optional(fsbroker.ReadWrite, terminals()...)
+	optional(broker.ReadWrite, strings.Fields(devices)...)
+	optional(broker.Empty, javaTmp)
+	optional(broker.ReadWrite, terminals()...)
 	return append(grants,
-		fsbroker.Grant{Path: s.private.tmp(), Access: fsbroker.ReadWrite},
-		fsbroker.Grant{Path: s.private.tmp(), At: "/dev/shm", Access: fsbroker.ReadWrite, Optional: true},
-		fsbroker.Grant{Path: "/proc", Access: fsbroker.OwnProc},
-		fsbroker.Grant{Path: "self/mounts", At: "/proc/mounts", Access: fsbroker.Link},
-		fsbroker.Grant{Path: "/proc/self/fd", At: "/dev/fd", Access: fsbroker.Link},
-		fsbroker.Grant{Path: "/proc/self/fd/0", At: "/dev/stdin", Access: fsbroker.Link},
-		fsbroker.Grant{Path: "/proc/self/fd/1", At: "/dev/stdout", Access: fsbroker.Link},
-		fsbroker.Grant{Path: "/proc/self/fd/2", At: "/dev/stderr", Access: fsbroker.Link},
+		broker.Grant{Path: s.private.tmp(), Access: broker.ReadWrite},
+		broker.Grant{Path: s.private.tmp(), At: "/dev/shm", Access: broker.ReadWrite, Optional: true},
+		broker.Grant{Path: "/proc", Access: broker.OwnProc},
+		broker.Grant{Path: "self/mounts", At: "/proc/mounts", Access: broker.Link},
+		broker.Grant{Path: "/proc/self/fd", At: "/dev/fd", Access: broker.Link},
+		broker.Grant{Path: "/proc/self/fd/0", At: "/dev/stdin", Access: broker.Link},
+		broker.Grant{Path: "/proc/self/fd/1", At: "/dev/stdout", Access: broker.Link},
+		broker.Grant{Path: "/proc/self/fd/2", At: "/dev/stderr", Access: broker.Link},
 	)
 }
 

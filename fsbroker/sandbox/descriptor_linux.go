@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"nailgun/fsbroker"
+	"nailgun/fsbroker/internal/broker"
 )
 
 const (
@@ -49,7 +49,7 @@ func (p *pidfdCache) close() {
 
 // A dirCache remembers the last few plain directories that calls have started in.
 type dirCache struct {
-	dirs [8]*fsbroker.PlainDir
+	dirs [8]*broker.PlainDir
 	next int
 }
 
@@ -60,8 +60,8 @@ func (d *dirCache) close() {
 }
 
 // plainDir returns the directory behind a descriptor of the caller's, if it is plain and path is an entry of it.
-func (c *call) plainDir(number int, path string) *fsbroker.PlainDir {
-	if number == cwd || !fsbroker.IsEntry(path) {
+func (c *call) plainDir(number int, path string) *broker.PlainDir {
+	if number == cwd || !broker.IsEntry(path) {
 		return nil
 	}
 	fd, err := c.handle(c.tid, number)
@@ -107,7 +107,7 @@ func (c *call) handle(tid, number int) (int, error) {
 }
 
 // descriptor returns the file behind one of the caller's descriptors. It is the call's to close.
-func (c *call) descriptor(number int) (*fsbroker.File, error) {
+func (c *call) descriptor(number int) (*broker.File, error) {
 	fd, err := c.handle(c.tid, number)
 	if err != nil {
 		return nil, err
@@ -116,7 +116,7 @@ func (c *call) descriptor(number int) (*fsbroker.File, error) {
 }
 
 // adopt places a descriptor in the namespace, seeing through stand-ins.
-func (c *call) adopt(fd int, held uint32) (*fsbroker.File, error) {
+func (c *call) adopt(fd int, held uint32) (*broker.File, error) {
 	file, err := c.Adopt(fd, held)
 	if err != nil {
 		return nil, err
@@ -132,13 +132,13 @@ func (c *call) adopt(fd int, held uint32) (*fsbroker.File, error) {
 	return c.Lookup(nil, path, false) // a forged one gains nothing, then
 }
 
-func (c *call) keep(file *fsbroker.File, err error) (*fsbroker.File, error) {
+func (c *call) keep(file *broker.File, err error) (*broker.File, error) {
 	c.opened = append(c.opened, file)
 	return file, err
 }
 
 // newToken returns the stand-in for a file that cannot be opened for reading without an effect.
-func newToken(file *fsbroker.File) (int, error) {
+func newToken(file *broker.File) (int, error) {
 	fd, err := unix.MemfdCreate(tokenName, unix.MFD_CLOEXEC)
 	if err != nil {
 		return -1, err
@@ -154,12 +154,12 @@ func mayBeToken(stat *unix.Stat_t) bool {
 	return stat.Nlink == 0 && stat.Mode&unix.S_IFMT == unix.S_IFREG
 }
 
-func (c *call) readToken(token *fsbroker.File) string {
-	return string(readSmall(fsbroker.ProcPath(token.FD()), c.buffer[:]))
+func (c *call) readToken(token *broker.File) string {
+	return string(readSmall(broker.ProcPath(token.FD()), c.buffer[:]))
 }
 
 // Descriptor returns the file behind /proc/PID/fd/NUMBER, with the rights that the descriptor has.
-func (c *call) Descriptor(pid, number int) (*fsbroker.File, error) {
+func (c *call) Descriptor(pid, number int) (*broker.File, error) {
 	fd, err := c.handle(pid, number)
 	if err != nil {
 		return nil, unix.ENOENT
@@ -184,7 +184,7 @@ func (c *call) Self() (pid, tid int, err error) {
 func (c *call) Owns(pid int) bool { return pid == c.tid || c.sandbox.family.includes(pid) }
 
 // path copies the path in argument i, and finds the directory in argument dirArg if it needs one.
-func (c *call) path(dirArg, i int) (*fsbroker.File, string, error) {
+func (c *call) path(dirArg, i int) (*broker.File, string, error) {
 	path, err := c.text(c.args[i])
 	if err != nil {
 		return nil, "", err
@@ -193,7 +193,7 @@ func (c *call) path(dirArg, i int) (*fsbroker.File, string, error) {
 }
 
 // locate returns the directory and path to look up for a descriptor and path of the caller's.
-func (c *call) locate(number int, path string) (*fsbroker.File, string, error) {
+func (c *call) locate(number int, path string) (*broker.File, string, error) {
 	c.paths = append(c.paths, path)
 	if path == "" || path[0] == '/' {
 		return nil, c.sandbox.private.divert(path), nil
@@ -203,7 +203,7 @@ func (c *call) locate(number int, path string) (*fsbroker.File, string, error) {
 }
 
 // target returns the file that the first two arguments name, as a descriptor and a path, under AT_ flags.
-func (c *call) target(flags int) (*fsbroker.File, error) {
+func (c *call) target(flags int) (*broker.File, error) {
 	path, err := c.targetPath(flags)
 	if err != nil {
 		return nil, err
@@ -221,7 +221,7 @@ func (c *call) targetPath(flags int) (string, error) {
 	return c.text(c.args[1])
 }
 
-func (c *call) resolve(number int, path string, flags int) (*fsbroker.File, error) {
+func (c *call) resolve(number int, path string, flags int) (*broker.File, error) {
 	if path == "" && flags&unix.AT_EMPTY_PATH != 0 {
 		file, err := c.descriptor(number)
 		if err != nil {

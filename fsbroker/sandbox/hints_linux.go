@@ -7,7 +7,7 @@ import (
 	"strings"
 	"sync"
 
-	"nailgun/fsbroker"
+	"nailgun/fsbroker/internal/broker"
 )
 
 const (
@@ -20,14 +20,14 @@ const (
 // refusals are the paths that failed for want of a grant.
 type refusals struct {
 	mu     sync.Mutex
-	latest [maxRefusals]fsbroker.Grant
+	latest [maxRefusals]broker.Grant
 	count  int
 }
 
-func (r *refusals) add(path string, wanted fsbroker.Access) {
+func (r *refusals) add(path string, wanted broker.Access) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.latest[r.count%maxRefusals] = fsbroker.Grant{Path: path, Access: wanted}
+	r.latest[r.count%maxRefusals] = broker.Grant{Path: path, Access: wanted}
 	r.count++
 }
 
@@ -37,19 +37,19 @@ func (r *refusals) forget(path string) {
 	defer r.mu.Unlock()
 	for i := range r.latest {
 		if r.latest[i].Path == path {
-			r.latest[i] = fsbroker.Grant{}
+			r.latest[i] = broker.Grant{}
 		}
 	}
 }
 
 // Missing returns, latest first, a few grants that would have let refused calls succeed.
-func (s *Sandbox) Missing() (grants []fsbroker.Grant) {
+func (s *Sandbox) Missing() (grants []broker.Grant) {
 	r := &s.refusals
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for i := r.count - 1; i >= max(0, r.count-maxRefusals) && len(grants) < maxHints; i-- {
 		grant, ok := s.remedy(r.latest[i%maxRefusals])
-		if ok && !slices.ContainsFunc(grants, func(other fsbroker.Grant) bool { return other.Path == grant.Path }) {
+		if ok && !slices.ContainsFunc(grants, func(other broker.Grant) bool { return other.Path == grant.Path }) {
 			grants = append(grants, grant)
 		}
 	}
@@ -57,7 +57,7 @@ func (s *Sandbox) Missing() (grants []fsbroker.Grant) {
 }
 
 // remedy looks outside, to see whether a grant would have made a difference.
-func (s *Sandbox) remedy(refused fsbroker.Grant) (fsbroker.Grant, bool) {
+func (s *Sandbox) remedy(refused broker.Grant) (broker.Grant, bool) {
 	if refused.Path == "" {
 		return refused, false
 	}
@@ -72,14 +72,14 @@ func (s *Sandbox) remedy(refused fsbroker.Grant) (fsbroker.Grant, bool) {
 		return refused, false
 	}
 	if _, err := os.Stat(refused.Path); err == nil {
-		if refused.Access == fsbroker.Create {
-			refused.Access = fsbroker.ReadWrite
+		if refused.Access == broker.Create {
+			refused.Access = broker.ReadWrite
 		}
 		return refused, true
 	}
 	_, err := os.Stat(filepath.Dir(refused.Path))
-	wantsName := refused.Access != fsbroker.ReadOnly
-	refused.Access = fsbroker.Create
+	wantsName := refused.Access != broker.ReadOnly
+	refused.Access = broker.Create
 	return refused, err == nil && wantsName
 }
 

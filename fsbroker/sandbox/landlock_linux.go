@@ -8,7 +8,7 @@ import (
 	"github.com/landlock-lsm/go-landlock/landlock"
 	ll "github.com/landlock-lsm/go-landlock/landlock/syscall"
 
-	"nailgun/fsbroker"
+	"nailgun/fsbroker/internal/broker"
 )
 
 // landlockABI is the first version that keeps signals inside.
@@ -26,7 +26,7 @@ func (s *Sandbox) landlockRules() (int, error) {
 		return -1, fmt.Errorf("this kernel has Landlock version %d, which cannot keep signals inside\n"+
 			"hint: version %d came with Linux 6.12", version, landlockABI)
 	}
-	view := fsbroker.View{Namespace: s.ns}
+	view := broker.View{Namespace: s.ns}
 	var rules []landlock.Rule
 	for _, grant := range s.ns.Grants() {
 		if !holdsPrograms(grant) {
@@ -37,7 +37,7 @@ func (s *Sandbox) landlockRules() (int, error) {
 			continue // a name that is yet to be created
 		}
 		defer file.Close()
-		rules = append(rules, landlock.PathAccess(ll.AccessFSExecute|ll.AccessFSReadFile, fsbroker.ProcPath(file.FD())))
+		rules = append(rules, landlock.PathAccess(ll.AccessFSExecute|ll.AccessFSReadFile, broker.ProcPath(file.FD())))
 	}
 	fd, _, err := landlock.V6.NewRulesetFD(rules...)
 	if err != nil {
@@ -47,8 +47,8 @@ func (s *Sandbox) landlockRules() (int, error) {
 }
 
 // holdsPrograms is false for what gives no file, and for the defaults that are settings and devices.
-func holdsPrograms(grant fsbroker.Grant) bool {
+func holdsPrograms(grant broker.Grant) bool {
 	under := func(dir string) bool { return strings.HasPrefix(grant.Path, dir) }
 	isSetting := grant.Optional && slices.ContainsFunc([]string{"/etc/", "/dev/", "/proc/", "/sys/"}, under)
-	return grant.Access <= fsbroker.Create && grant.At == "" && !isSetting
+	return grant.Access <= broker.Create && grant.At == "" && !isSetting
 }

@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"nailgun/fsbroker"
+	"nailgun/fsbroker/internal/broker"
 )
 
 const (
@@ -98,7 +98,7 @@ func (p *privateDir) makeWay(dir string) error {
 }
 
 // open opens the stand-in for a piece of scaffolding, brought up to date.
-func (p *privateDir) open(view *fsbroker.View, file *fsbroker.File, flags int) (int, error) {
+func (p *privateDir) open(view *broker.View, file *broker.File, flags int) (int, error) {
 	dir := file
 	if !file.IsDir() {
 		var err error
@@ -118,7 +118,7 @@ func (p *privateDir) open(view *fsbroker.View, file *fsbroker.File, flags int) (
 	return unix.FcntlInt(opened.Fd(), unix.F_DUPFD_CLOEXEC, 0)
 }
 
-func (p *privateDir) fill(view *fsbroker.View, dir *fsbroker.File) error {
+func (p *privateDir) fill(view *broker.View, dir *broker.File) error {
 	entries, err := view.List(dir)
 	if err != nil {
 		return err
@@ -151,7 +151,7 @@ func (p *privateDir) fill(view *fsbroker.View, dir *fsbroker.File) error {
 	return nil
 }
 
-func (p *privateDir) makeEntry(view *fsbroker.View, at string, kind int) error {
+func (p *privateDir) makeEntry(view *broker.View, at string, kind int) error {
 	switch kind {
 	case unix.DT_DIR:
 		return p.root.Mkdir(mirrorName+at, 0o755)

@@ -3,7 +3,7 @@ package sandbox
 import (
 	"golang.org/x/sys/unix"
 
-	"nailgun/fsbroker"
+	"nailgun/fsbroker/internal/broker"
 )
 
 // maxXattr is the most that Linux keeps in an extended attribute, or lists of their names.
@@ -40,7 +40,7 @@ func openat(c *call) error {
 }
 
 // reopen opens a file that exists. The kernel injects no O_PATH descriptor, so that gets a stand-in.
-func (c *call) reopen(file *fsbroker.File, flags int) (int, error) {
+func (c *call) reopen(file *broker.File, flags int) (int, error) {
 	if file.IsDir() && file.Scaffolding() {
 		return c.sandbox.private.open(&c.View, file, unix.O_DIRECTORY)
 	}
@@ -189,7 +189,7 @@ func listxattr(c *call) error { return c.askInto(c.args[3], c.args[4], unix.List
 func (c *call) askInto(address, size uint64, question func(path string, into []byte) (int, error)) error {
 	answer := make([]byte, min(size, maxXattr))
 	err := c.ask(c.int(2), func(fd int) (err error) {
-		c.result, err = question(fsbroker.ProcPath(fd), answer)
+		c.result, err = question(broker.ProcPath(fd), answer)
 		return err
 	})
 	if err != nil {
@@ -210,7 +210,7 @@ func addWatch(c *call) error {
 		flags = noFollow
 	}
 	return c.ask(flags, func(fd int) (err error) {
-		c.result, err = unix.InotifyAddWatch(watcher, fsbroker.ProcPath(fd), mask&^unix.IN_DONT_FOLLOW)
+		c.result, err = unix.InotifyAddWatch(watcher, broker.ProcPath(fd), mask&^unix.IN_DONT_FOLLOW)
 		return err
 	})
 }

@@ -16,7 +16,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"nailgun/fsbroker"
+	"nailgun/fsbroker/internal/broker"
 	"nailgun/fsbroker/relay"
 	"nailgun/protocol/fsop"
 )
@@ -26,7 +26,7 @@ const defaultPath = "/usr/local/bin:/usr/bin:/bin"
 
 // Config says what a program may reach.
 type Config struct {
-	Grants []fsbroker.Grant
+	Grants []broker.Grant
 	// NoDefaults drops the system's files and the private temporary directory.
 	NoDefaults bool
 	// Net allows TCP and UDP.
@@ -34,14 +34,14 @@ type Config struct {
 	// Grouped is that of relay.Relay.
 	Grouped bool
 	// Log, if set, records every brokered call.
-	Log *fsbroker.Log
+	Log *broker.Log
 }
 
 // A Sandbox runs one program.
 type Sandbox struct {
 	config   Config
 	cwd      string
-	ns       *fsbroker.Namespace
+	ns       *broker.Namespace
 	private  *privateDir
 	family   family
 	relay    *relay.Relay
@@ -78,7 +78,7 @@ func New(config Config) (_ *Sandbox, err error) {
 	if s.private, err = newPrivateDir(); err != nil {
 		return nil, fmt.Errorf("cannot make a private directory: %w\nhint: set TMPDIR to a writable directory", err)
 	}
-	if s.ns, err = fsbroker.New(s.grants()); err != nil {
+	if s.ns, err = broker.New(s.grants()); err != nil {
 		s.private.remove()
 		return nil, err
 	}
@@ -86,7 +86,7 @@ func New(config Config) (_ *Sandbox, err error) {
 }
 
 // Grants returns every grant in force, the defaults included.
-func (s *Sandbox) Grants() []fsbroker.Grant { return s.ns.Grants() }
+func (s *Sandbox) Grants() []broker.Grant { return s.ns.Grants() }
 
 // Close releases the grants and removes the temporary directory.
 func (s *Sandbox) Close() {
@@ -110,7 +110,7 @@ func (s *Sandbox) Run(command string, argv []string) (unix.WaitStatus, error) {
 		return 0, err
 	}
 	umask := unix.Umask(0) // each call is made under the umask of the process that asks
-	server, err := fsbroker.NewServer(s.ns, s.cwd)
+	server, err := broker.NewServer(s.ns, s.cwd)
 	if err != nil {
 		return 0, err
 	}
@@ -166,7 +166,7 @@ func (s *Sandbox) lookPath(command string) (string, error) {
 	if !ok {
 		search = defaultPath
 	}
-	view := fsbroker.View{Namespace: s.ns, Refused: s.refusals.add}
+	view := broker.View{Namespace: s.ns, Refused: s.refusals.add}
 	cwd, err := view.Lookup(nil, s.cwd, true)
 	if err != nil {
 		return "", err

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"nailgun/fsbroker"
+	"nailgun/fsbroker/internal/broker"
 )
 
 const (
@@ -54,7 +54,7 @@ func connect(c *call) error {
 }
 
 func bind(c *call) error {
-	return c.withAddress(func(socket int, dir *fsbroker.File, path string) error {
+	return c.withAddress(func(socket int, dir *broker.File, path string) error {
 		err := c.Bind(socket, dir, path)
 		if err == nil {
 			c.sandbox.names.set(socket, append(binary.NativeEndian.AppendUint16(nil, unix.AF_UNIX), path+"\x00"...))
@@ -64,7 +64,7 @@ func bind(c *call) error {
 }
 
 // withAddress copies the socket and the address of a call, and goes on by the socket's family.
-func (c *call) withAddress(local func(int, *fsbroker.File, string) error, network func(int, []byte) error) error {
+func (c *call) withAddress(local func(int, *broker.File, string) error, network func(int, []byte) error) error {
 	socket, err := c.pidfds.copyFD(c.tid, c.int(0))
 	if err != nil {
 		return err

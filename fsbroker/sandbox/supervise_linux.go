@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"nailgun/fsbroker"
+	"nailgun/fsbroker/internal/broker"
 )
 
 // errProceed is what a handler returns to have the kernel make the call.
@@ -42,16 +42,16 @@ type (
 
 // A call is the system call that a receiver is performing. Its View sees /proc as the caller does.
 type call struct {
-	fsbroker.View
+	broker.View
 	sandbox  *Sandbox
 	notice   notification
 	tid      int
 	args     [7]uint64 // setxattr in its general form has seven
 	result   int
 	paths    []string
-	opened   []*fsbroker.File // closed when the call ends
-	writing  bool             // it opens a file for writing
-	harmless bool             // it changes nothing, so arguments from the wrong process would do no harm
+	opened   []*broker.File // closed when the call ends
+	writing  bool           // it opens a file for writing
+	harmless bool           // it changes nothing, so arguments from the wrong process would do no harm
 
 	relieved bool // another receiver has taken over the listener
 	pidfds   pidfdCache
@@ -76,7 +76,7 @@ func (s *Sandbox) supervise(listener int, calls []brokered) {
 // at a time: when a call is about to block, it starts the next, and ends with that call.
 func (s *Sandbox) receive() {
 	c := &call{sandbox: s}
-	c.View = fsbroker.View{Namespace: s.ns, Processes: c, Umask: c.umask, Blocking: c.blocking, Refused: c.refused}
+	c.View = broker.View{Namespace: s.ns, Processes: c, Umask: c.umask, Blocking: c.blocking, Refused: c.refused}
 	defer c.pidfds.close()
 	defer c.dirs.close()
 	for !c.relieved {
@@ -177,9 +177,9 @@ func (c *call) umask() uint32 {
 	return uint32(status.number("Umask", 8))
 }
 
-func (c *call) refused(path string, wanted fsbroker.Access) {
-	if wanted == fsbroker.ReadOnly && c.writing {
-		wanted = fsbroker.ReadWrite
+func (c *call) refused(path string, wanted broker.Access) {
+	if wanted == broker.ReadOnly && c.writing {
+		wanted = broker.ReadWrite
 	}
 	c.sandbox.refusals.add(path, wanted)
 }

@@ -1,8 +1,8 @@
-// Package fsbroker holds a namespace made of grants, performs file operations
+// Package broker holds a namespace made of grants, performs file operations
 // in it, and serves them by the filesystem protocol. Paths come from clients
 // that are not trusted, and the files may change under it at any moment, so it
 // acts on descriptors alone. It needs Linux 5.8 and a mounted /proc.
-package fsbroker
+package broker
 
 import (
 	"errors"

@@ -1,4 +1,4 @@
-package fsbroker
+package broker
 
 import (
 	"strconv"
@@ -39,7 +39,8 @@ func (n *node) file() *File {
 // among the grants that stand at their own paths. Held is what the client's
 // descriptor allows, as R_OK and W_OK: a file can be reopened that far even
 // if no grant covers it.
-func (ns *Namespace) Adopt(fd int, held uint32) (*File, error) {
+func (v *View) Adopt(fd int, held uint32) (*File, error) {
+	ns := v.Namespace
 	f := &File{ns: ns, fd: fd, held: held}
 	err := unix.Fstat(fd, &f.Stat)
 	if err == nil {

@@ -1,6 +1,6 @@
 //go:build !linux
 
-package fsbroker
+package broker
 
 import "os"
 

@@ -1,4 +1,4 @@
-package fsbroker
+package broker
 
 import (
 	"errors"
@@ -15,8 +15,8 @@ import (
 	"nailgun/protocol/fsop"
 )
 
-// MaxConnections is how many connections a server holds at once, forked ones included.
-const MaxConnections = 1024
+// maxConnections is how many connections a server holds at once, forked ones included.
+const maxConnections = 1024
 
 // acceptPause is how long a server that has run out of descriptors waits for some to be closed.
 const acceptPause = 20 * time.Millisecond
@@ -125,7 +125,7 @@ func (s *Server) start(socket *os.File, cwd *File) error {
 	switch {
 	case s.sessions == nil:
 		err = unix.ESHUTDOWN
-	case len(s.sessions) >= MaxConnections:
+	case len(s.sessions) >= maxConnections:
 		err = unix.EMFILE
 	default:
 		cwd, err = cwd.clone()

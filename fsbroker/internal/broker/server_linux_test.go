@@ -1,4 +1,4 @@
-package fsbroker
+package broker
 
 import (
 	"errors"
@@ -145,11 +145,11 @@ func TestConnectionsAreLimited(t *testing.T) {
 			}
 			defer fork.Close()
 		}
-		if limit.Cur < 3*MaxConnections {
+		if limit.Cur < 3*maxConnections {
 			t.Skip("descriptors ran out first")
 		}
 		wantErr(t, second(c.Fork()), unix.EMFILE)
-		if got := server.connections(); got != MaxConnections {
+		if got := server.connections(); got != maxConnections {
 			t.Errorf("%d connections", got)
 		}
 	})

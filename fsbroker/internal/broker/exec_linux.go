@@ -1,4 +1,4 @@
-package fsbroker
+package broker
 
 import (
 	"bytes"
