@@ -155,6 +155,12 @@ func TestJavaConfined(t *testing.T) {
 	fails(t, other.warm("", "probe", "caller", "read", "../name"), 1, "NoSuchFileException")
 	equal(t, other.warm("", "probe", "caller", "run", "sh", "-c", `echo >"$TMPDIR/file"`).stdout, "0\n")
 
+	// A directory of the same name is not the one that the worker was granted.
+	check(t, os.RemoveAll(other.dir))
+	w.write("other/name", "third\n")
+	equal(t, other.run("ng", "probe", "caller", "read", "name"), result{stdout: "third\n"})
+	equal(t, other.warm("", "probe", "caller", "read", "name"), result{stdout: "third\n"})
+
 	// Here the grant means another directory, and so another worker.
 	equal(t, w.must("ng", "probe", "calls"), "1\n")
 	equal(t, w.warm("", "probe", "caller", "read", "name").stdout, "first\n")

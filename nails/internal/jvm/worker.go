@@ -40,17 +40,14 @@ func newRecipe(j jdk, program process.Program, c command, files [3]*os.File) (r 
 			r.terminals += strconv.Itoa(fd)
 		}
 	}
-	var class, confinedTo string
+	var class string
 	if c.mode == modeClass {
 		class = c.target
 	}
-	if program.Sandbox != nil {
-		// The directory in which a confined program starts exists for it, granted or not.
-		confinedTo = program.Dir
-	}
 	r.key = warm.KeyOf(
-		[]string{"java", j.home, j.state, c.mode, class, r.terminals, confinedTo, strconv.FormatBool(program.Fresh)},
-		c.options, configurationStates(program, c.options), r.path.real, fixedEnvironment(program.Env), program.Sandbox,
+		[]string{"java", j.home, j.state, c.mode, class, r.terminals, strconv.FormatBool(program.Fresh)},
+		c.options, configurationStates(program, c.options), r.path.real, fixedEnvironment(program.Env),
+		program.Sandbox, program.GrantedFiles(),
 	)
 	return r, nil
 }
