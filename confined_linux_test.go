@@ -38,6 +38,22 @@ func TestConfinedNailReachesOnlyItsGrants(t *testing.T) {
 	fails(t, w.run("ng", "escape", "cat", secret), 230, "no such file")
 }
 
+func TestWideGrantLeavesTheServersFilesAlone(t *testing.T) {
+	needSandbox(t)
+	w := newUserWorld(t)
+	w.serve()
+	w.define("box", "rw = ['.']\nro = ['"+binDir+"']\ncommand = ['sh', '-c']")
+	above := w.in(w.root)
+	above.must("ng", "box", "echo >made")
+	fails(t, above.run("ng", "box", "ng echo outside"), 230, "read-only")
+	for _, change := range []string{"echo >config/nailgun/nails/box.toml", "mkdir -p cache/nailgun/host", "mv cache moved", "rm run/test.sock"} {
+		if got := above.run("ng", "box", change); got.code == 0 {
+			t.Errorf("%s: %+v", change, got)
+		}
+	}
+	fails(t, w.in(w.root+"/config/nailgun/nails").run("ng", "box", "true"), 126, "nailgun's own")
+}
+
 func TestConfinedNailUnderJobControl(t *testing.T) {
 	needSandbox(t)
 	w := newWorld(t)

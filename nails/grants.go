@@ -2,7 +2,10 @@ package nails
 
 import (
 	"errors"
+	"fmt"
 	"os"
+	"path/filepath"
+	"slices"
 	"strings"
 
 	"nailgun/fsbroker"
@@ -29,14 +32,62 @@ func inHome(call *ngp.Call, path string) string {
 }
 
 // sandbox returns the flags of "fsbroker run" that confine the nail, or nil if it is not confined.
-func (n nail) sandbox(call *ngp.Call) (flags []string) {
-	for _, grant := range n.grants(call) {
+func (r *Runner) sandbox(call *ngp.Call, n nail) (flags []string, err error) {
+	grants := n.grants(call)
+	if len(n.Writable) > 0 {
+		guards, err := r.guards(call, grants)
+		if err != nil {
+			return nil, err
+		}
+		grants = append(grants, guards...)
+	}
+	for _, grant := range grants {
 		flags = append(flags, "--"+grant.Access.String()+"="+grant.Path)
 	}
 	if n.Net {
 		flags = append(flags, "--net")
 	}
-	return flags
+	return flags, nil
+}
+
+// guards makes the server's own files read-only where a writable grant takes them in.
+// Through its socket, a definition or a compiled host, a nail could run code outside.
+func (r *Runner) guards(call *ngp.Call, grants []fsbroker.Grant) (guards []fsbroker.Grant, err error) {
+	callers, _ := UserDefinitions(call.Getenv)
+	dirs := []string{string(r.config.Definitions), string(callers), r.config.CacheDir}
+	for _, own := range slices.Compact(slices.Concat(dirs, r.config.Sockets)) {
+		if own == "" {
+			continue
+		}
+		path := realPath(own)
+		for _, grant := range grants {
+			if grant.Access != fsbroker.ReadWrite {
+				continue
+			}
+			switch granted := realPath(grant.Path); {
+			case within(granted, path):
+				return nil, fmt.Errorf("%q is nailgun's own, so no confined nail may change it", grant.Path)
+			case within(path, granted):
+				if slices.Contains(dirs, own) {
+					_ = os.MkdirAll(path, 0o700) // If this fails, so does the grant.
+				}
+				guards = append(guards, fsbroker.Grant{Path: path})
+			}
+		}
+	}
+	return slices.Compact(guards), nil
+}
+
+func within(path, dir string) bool {
+	return strings.HasPrefix(path+"/", strings.TrimSuffix(dir, "/")+"/")
+}
+
+// realPath follows the links in as much of a path as exists.
+func realPath(path string) string {
+	if resolved, err := filepath.EvalSymlinks(path); err == nil || filepath.Dir(path) == path {
+		return resolved
+	}
+	return filepath.Join(realPath(filepath.Dir(path)), filepath.Base(path))
 }
 
 // open opens a file for a bundled nail. A confined nail, and any for a remote caller,

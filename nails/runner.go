@@ -24,6 +24,8 @@ type Config struct {
 	Definitions Definitions
 	// CacheDir holds compiled hosts and learned imports.
 	CacheDir string
+	// Sockets names the server's Unix sockets, which confined nails are kept from.
+	Sockets []string
 	// ClassPath is where nails that are named by a Java class are looked for.
 	ClassPath []string
 	// Workers, WorkerMemory in bytes, and WorkerIdle bound the warm workers.
@@ -129,8 +131,12 @@ func (r *Runner) run(ctx context.Context, call *ngp.Call, n nail) int {
 	if code, ok := runBundled(ctx, renamed(call, words), n); ok {
 		return code
 	}
-	program := process.Program{Args: words, Env: call.Env, Dir: call.Dir, Umask: call.Umask, Fresh: n.Fresh, Sandbox: n.sandbox(call)}
-	ctx, err := program.Resolve(ctx, call.Group)
+	sandbox, err := r.sandbox(call, n)
+	if err != nil {
+		return call.Refuse(err.Error())
+	}
+	program := process.Program{Args: words, Env: call.Env, Dir: call.Dir, Umask: call.Umask, Fresh: n.Fresh, Sandbox: sandbox}
+	ctx, err = program.Resolve(ctx, call.Group)
 	if errors.Is(err, process.ErrNotFound) {
 		if code, found := r.java.runClass(ctx, call, program); found {
 			return code

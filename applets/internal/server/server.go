@@ -10,6 +10,7 @@ import (
 	"net"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"runtime/debug"
 	"strings"
 	"sync"
@@ -127,6 +128,12 @@ func (s *server) newRunner() *nails.Runner {
 		s.log.Warn("a directory is unknown", "error", err)
 	}
 	config.Definitions, config.CacheDir, config.Log = definitions, cache, s.log
+	for _, listener := range s.listeners {
+		if socket, ok := listener.Addr().(*net.UnixAddr); ok {
+			path, _ := filepath.Abs(socket.Name)
+			config.Sockets = append(config.Sockets, path)
+		}
+	}
 	config.Version, _ = self.Version()
 	config.Stop = func() { s.stop("ng-stop", false) }
 	return nails.NewRunner(config)

@@ -1,12 +1,10 @@
 package python
 
 import (
-	"fmt"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
-	"syscall"
 
 	"github.com/mattn/go-isatty"
 
@@ -27,27 +25,7 @@ func (c *command) key() warm.Key {
 }
 
 // granted stands for the files that a sandbox would be given now. It keeps those, whatever becomes of their names.
-func (c *command) granted() warm.Key {
-	if c.program.Sandbox == nil {
-		return warm.Key{}
-	}
-	paths := []string{c.program.Dir}
-	for _, flag := range c.program.Sandbox {
-		if right, path, ok := strings.Cut(flag, "="); ok {
-			if right == "--create" { // That is a name in a directory, whatever it leads to.
-				path, _ = filepath.Split(strings.TrimRight(path, "/"))
-			}
-			paths = append(paths, path)
-		}
-	}
-	var files []string
-	for _, path := range paths {
-		var stat syscall.Stat_t
-		_ = syscall.Stat(path, &stat) // A missing file is told by its zeros.
-		files = append(files, fmt.Sprint(stat.Dev, stat.Ino, resolved(path)))
-	}
-	return warm.KeyOf(files)
-}
+func (c *command) granted() warm.Key { return warm.KeyOf(c.program.GrantedFiles()) }
 
 // readAtStart reports whether C code in the interpreter, or in a library that its
 // standard modules use, may read a variable and keep the value.
