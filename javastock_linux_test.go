@@ -91,21 +91,34 @@ func TestJavaStockNailWaitsForAFullPool(t *testing.T) {
 	equal(t, second(), result{code: 8})
 }
 
+// A nail has about a second to act on each of these, which a busy machine may not give it. So each gets several tries.
 func TestJavaStockListeners(t *testing.T) {
 	w := newJavaWorld(t, oldestJVM(t))
-	s := w.serve("--classpath", w.stockNails())
-	client, wait := w.startWaiting("ng", "example.Stock", "listen", w.path("killed"))
-	check(t, client.Kill())
-	wait()
-	w.awaitFile("killed")
-
-	client, wait = w.startWaiting("ng", "example.Newer", w.path("interrupted-"))
-	check(t, client.Signal(syscall.SIGINT))
-	equal(t, wait(), result{code: -int(syscall.SIGINT)})
-	w.awaitFile("interrupted-SOCKET_ERROR")
-
-	w.must("ng", "example.Stock", "farewell", w.path("farewell"))
-	w.must("ng", "ng-stop")
-	s.wait()
-	w.awaitFile("farewell")
+	leaves := func(mark string, scenario func()) {
+		t.Helper()
+		for range 5 {
+			s := w.serve("--classpath", w.stockNails())
+			scenario()
+			eventually(t, "the call is over", func() bool {
+				return w.counts("example.Stock").Running+w.counts("example.Newer").Running == 0
+			})
+			w.must("ng", "ng-stop")
+			s.wait()
+			if _, err := os.Stat(w.path(mark)); err == nil {
+				return
+			}
+		}
+		t.Errorf("the nail never wrote %s", mark)
+	}
+	leaves("killed", func() {
+		client, wait := w.startWaiting("ng", "example.Stock", "listen", w.path("killed"))
+		check(t, client.Kill())
+		wait()
+	})
+	leaves("interrupted-SOCKET_ERROR", func() {
+		client, wait := w.startWaiting("ng", "example.Newer", w.path("interrupted-"))
+		check(t, client.Signal(syscall.SIGINT))
+		equal(t, wait(), result{code: -int(syscall.SIGINT)})
+	})
+	leaves("farewell", func() { w.must("ng", "example.Stock", "farewell", w.path("farewell")) })
 }

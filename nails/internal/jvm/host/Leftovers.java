@@ -1,8 +1,10 @@
 package nailgun.host;
 
+import java.io.Closeable;
 import java.lang.ref.Reference;
 import java.lang.ref.WeakReference;
 import java.util.LinkedHashMap;
+import java.util.List;
 import java.util.Map;
 
 /**
@@ -11,7 +13,9 @@ import java.util.Map;
  */
 final class Leftovers {
     /** The JVM holds on to a thread, and so to its task, for a moment after it has ended. */
-    private static final int[] PAUSES_MILLIS = {0, 2, 20, 200};
+    private static final int[] PAUSES_MILLIS = {0, 2, 20, 200, 400, 800};
+    /** The later pauses are for a busy machine. A stream is not worth them, since the next call waits meanwhile. */
+    private static final int STREAM_PAUSES = 4;
 
     private final Exit exit;
     private final Map<Reference<Object>, String> spent = new LinkedHashMap<>();
@@ -32,24 +36,29 @@ final class Leftovers {
 
     /** Call it when the call's threads have ended. */
     void judge() {
-        String reason = null;
         for (int i = 0; i < PAUSES_MILLIS.length && !spent.isEmpty() && exit.spoiled() == null; i++) {
+            if (i >= STREAM_PAUSES && onlyStreams()) {
+                break;
+            }
             java.util.concurrent.locks.LockSupport.parkNanos(PAUSES_MILLIS[i] * 1_000_000L);
             Jvmti.collect();
-            reason = reachable();
-            if (reason == null) {
-                return;
+            for (Reference<Object> reference : List.copyOf(spent.keySet())) {
+                if (reference.refersTo(null)) {
+                    spent.remove(reference);
+                }
             }
         }
-        exit.spoil(reason);
+        for (String reason : spent.values()) {
+            exit.spoil(reason);
+        }
     }
 
-    private String reachable() {
-        for (Map.Entry<Reference<Object>, String> entry : spent.entrySet()) {
-            if (!entry.getKey().refersTo(null)) {
-                return entry.getValue();
+    private boolean onlyStreams() {
+        for (Reference<Object> reference : spent.keySet()) {
+            if (!(reference.get() instanceof Closeable)) {
+                return false;
             }
         }
-        return null;
+        return true;
     }
 }
