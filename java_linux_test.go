@@ -25,7 +25,7 @@ func TestJavaWarmIsAsBare(t *testing.T) {
 		{"exit caught", 6},
 		{"caller directory", 0}, {"caller environment", 0}, {"caller properties", 0}, {"caller internals", 0}, {"caller loader", 0},
 		{"streams copy", 0}, {"streams line", 0}, {"streams descriptors", 0}, {"streams thread", 0}, {"streams child", 0},
-		{"streams piped-child", 0}, {"streams kept-out", 0}, {"streams close", 0}, {"streams replace", 0},
+		{"streams piped-child", 0}, {"streams close", 0}, {"streams kept-out", 0}, {"streams replace", 0},
 		{"streams unflushed", 0}, {"streams kept-out", 0},
 		{"exit system", 3}, {"exit negative", 254}, {"exit reflective", 44}, {"exit halt", 4}, {"exit thread", 5},
 		{"exit then-sleep", 6}, {"exit locked", 8}, {"exit handler", 1}, {"exit throw", 1}, {"exit trace", 0},
@@ -58,6 +58,9 @@ func TestJavaWhatCannotBeResetCostsTheWorker(t *testing.T) {
 			{"exit initialiser-fails-quietly", "Exits$FailsEarly failed to initialise"},
 			{"exit initialiser-hook", "shutdown hook"},
 			{"streams kept-in", "reader of standard input"},
+			{"streams kept-descriptor", "reader of FileDescriptor.in"},
+			{"streams kept-closed", "that it has closed"},
+			{"streams kept-closed-descriptor", "that it has closed"},
 			{"threads static-pool-queued", "tasks in a thread pool"},
 			{"threads static-pool-shut", "thread pool in a static field of Threads$Pool"},
 			{"threads kept", "keeps a thread"},
@@ -79,6 +82,10 @@ func TestJavaWhatCannotBeResetCostsTheWorker(t *testing.T) {
 			equal(t, w.coldAsBare(loss[1], w.probe("state lock")...).stdout, "true\n")
 			w.untouched(loss[0])
 		}
+		// A reader is found also if it has seen the end, and its call loaded no class.
+		w.warmAsBare(javaInput, w.probe("streams drained")...)
+		w.warmAsBare(javaInput, w.probe("streams kept-drained")...)
+		w.coldAsBare("reader of standard input", w.probe("nothing")...)
 	})
 }
 

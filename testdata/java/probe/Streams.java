@@ -4,12 +4,14 @@ import java.io.FileInputStream;
 import java.io.FileOutputStream;
 import java.io.InputStreamReader;
 import java.io.PrintStream;
+import java.io.PrintWriter;
 import java.util.Scanner;
 
 /** The ways to reach stdin, stdout and stderr. */
 class Streams {
     static PrintStream keptOut;
     static Scanner keptIn;
+    static PrintWriter keptWriter;
 
     static void show(String what) throws Exception {
         switch (what) {
@@ -47,6 +49,20 @@ class Streams {
             case "kept-in" -> {
                 keptIn = keptIn == null ? new Scanner(System.in) : keptIn;
                 System.out.println(keptIn.nextLine());
+            }
+            case "kept-drained" -> {
+                keptIn = new Scanner(System.in);
+                keptIn.forEachRemaining(System.out::println);
+            }
+            case "drained" -> new Scanner(System.in).forEachRemaining(System.out::println);
+            case "kept-descriptor" -> {
+                keptIn = new Scanner(new FileInputStream(FileDescriptor.in));
+                System.out.println(keptIn.nextLine());
+            }
+            case "kept-closed", "kept-closed-descriptor" -> {
+                keptWriter = new PrintWriter(what.equals("kept-closed") ? System.out : new FileOutputStream(FileDescriptor.out));
+                keptWriter.println("result");
+                keptWriter.close();
             }
             case "console" -> System.out.println(System.console() != null && System.console().readLine("name? ").equals("me"));
             case "reader-left" -> {

@@ -39,6 +39,8 @@ final class Entry {
             }
         }
         Class<?> type = LauncherHelper.checkAndLoadMain(true, jar ? LAUNCH_JAR : LAUNCH_CLASS, what);
+        // It would look as if the tool had kept System.err.
+        Slot.ofStatic(LauncherHelper.class, "ostream").set(null, null);
         if (type != LauncherHelper.getApplicationClass()) {
             throw new UnsupportedOperationException("a JavaFX application starts only once");
         }

@@ -15,26 +15,29 @@ import jdk.internal.vm.annotation.Hidden;
 final class Input extends FilterInputStream {
     private static final String KEPT = "the tool keeps a reader of standard input that it has used";
     private static final List<Input> USED = new Vector<>();
+    private static final Slot CONSOLE = Slot.ofStatic(System.class, "cons");
     private static volatile Input newest;
 
     private volatile boolean used;
-    private volatile boolean drained;
 
     Input() {
         super(new FileInputStream(FileDescriptor.in));
         newest = this;
     }
 
-    /**
-     * Names the streams that the tool must have let go. Finding that out takes a garbage collection, which is spared
-     * if the call read its own stream to the end with code that had run before.
-     */
-    static void account(Leftovers leftovers, boolean newCode) {
+    /** Names the streams that the tool must have let go. */
+    static void account(Leftovers leftovers) {
         for (Input input : USED.toArray(new Input[0])) {
             if (input != newest) {
                 leftovers.spoil(KEPT);
-            } else if (newCode || !input.drained) {
+            } else {
                 leftovers.mustBeGarbage(input, KEPT);
+            }
+        }
+        // The use of these cannot be seen. The console keeps one for good, but a terminal gives it a line at a time.
+        if (CONSOLE.get(null) == null) {
+            for (Object stream : Streams.madeByTool(0)) {
+                leftovers.mustBeGarbage(stream, "the tool keeps a reader of FileDescriptor.in");
             }
         }
         forget();
@@ -65,9 +68,7 @@ final class Input extends FilterInputStream {
     @Override
     public int read(byte[] buffer, int offset, int length) throws IOException {
         use();
-        int count = in.read(buffer, offset, length);
-        drained = count < 0;
-        return count;
+        return in.read(buffer, offset, length);
     }
 
     @Hidden

@@ -14,8 +14,6 @@ final class Settings {
     private static final Slot POOL_NUMBER =
         Slot.ofStatic(Slot.type("java.util.concurrent.Executors$DefaultThreadFactory"), "poolNumber");
 
-    private final PrintStream out = System.out;
-    private final PrintStream err = System.err;
     private final Locale locale = Locale.getDefault();
     private final Locale display = Locale.getDefault(Locale.Category.DISPLAY);
     private final Locale format = Locale.getDefault(Locale.Category.FORMAT);
@@ -23,6 +21,13 @@ final class Settings {
     private final Thread.UncaughtExceptionHandler handler = Thread.getDefaultUncaughtExceptionHandler();
     private final int threadNumber = THREAD_NUMBER.getInt(null);
     private final int poolNumber = POOL_NUMBER.get(null) instanceof Number number ? number.intValue() : 1;
+    private PrintStream out = System.out;
+    private PrintStream err = System.err;
+
+    void replace(PrintStream old, PrintStream next) {
+        out = out == old ? next : out;
+        err = err == old ? next : err;
+    }
 
     void restore() {
         System.setOut(out);

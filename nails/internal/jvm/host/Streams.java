@@ -3,25 +3,32 @@ package nailgun.host;
 import java.io.BufferedInputStream;
 import java.io.FileDescriptor;
 import java.io.FileOutputStream;
+import java.io.FilterOutputStream;
 import java.io.OutputStreamWriter;
 import java.io.PrintStream;
+import java.lang.reflect.Field;
+import java.util.List;
 
 /**
  * Makes a caller's streams the descriptors 0, 1 and 2 of the process, which serves every thread, native code and
- * children alike. System.out and System.err stay the same objects, since tools keep them in static fields.
+ * children alike. System.out and System.err stay the same objects, since tools keep them in static fields,
+ * until a call closes them.
  */
 final class Streams {
     private static final FileDescriptor[] STANDARD = {FileDescriptor.in, FileDescriptor.out, FileDescriptor.err};
+    private static final Slot ATTACHED = Slot.of(FileDescriptor.class, "otherParents");
+    private static final String CLOSED = "the tool keeps a standard output stream that it has closed";
 
     private final int nothing = Libc.openNull();
-    private final PrintStream out = System.out;
-    private final PrintStream err = System.err;
+    private final Slot sink = Slot.of(FilterOutputStream.class, "out");
     private final Slot append = Slot.of(FileDescriptor.class, "append");
     private final Slot writerOfStream = Slot.of(PrintStream.class, "charOut");
     private final Slot encoderOfWriter = Slot.of(OutputStreamWriter.class, "se");
     private final long newPrintStream;
     private final String outEncoding;
     private final String errEncoding;
+    private PrintStream out = System.out;
+    private PrintStream err = System.err;
 
     /** The terminals are the digits of the streams that every call of this worker has on a terminal. */
     Streams(String terminals) {
@@ -71,6 +78,44 @@ final class Streams {
         for (int fd = 0; fd < STANDARD.length; fd++) {
             Libc.dup2(nothing, fd);
         }
+    }
+
+    /** Names the closed streams that the tool must have let go: a writer on top of one stays closed for good. */
+    void account(Leftovers leftovers, Settings settings) {
+        for (int fd = 1; fd < STANDARD.length; fd++) {
+            if (!STANDARD[fd].valid()) {
+                for (Object stream : madeByTool(fd)) {
+                    leftovers.mustBeGarbage(stream, CLOSED);
+                }
+                renew(fd);
+            }
+        }
+        if (sink.get(out) == null) {
+            out = replace(out, leftovers, settings);
+        }
+        if (sink.get(err) == null) {
+            err = replace(err, leftovers, settings);
+            // Later releases keep it for their warnings.
+            for (Field field : System.class.getDeclaredFields()) {
+                if (field.getName().startsWith("initialErr")) {
+                    Slot.ofStatic(System.class, field.getName()).set(null, err);
+                }
+            }
+        }
+    }
+
+    /** Returns a stream that the next call will open. */
+    private static PrintStream replace(PrintStream closed, Leftovers leftovers, Settings settings) {
+        PrintStream next = new PrintStream(PrintStream.nullOutputStream());
+        settings.replace(closed, next);
+        leftovers.mustBeGarbage(closed, CLOSED);
+        return next;
+    }
+
+    /** Returns the streams made from a standard FileDescriptor in this call, except the first, which is the host's. */
+    static List<?> madeByTool(int fd) {
+        List<?> all = ATTACHED.get(STANDARD[fd]);
+        return all == null ? List.of() : all.subList(1, all.size());
     }
 
     /** Reopens a standard FileDescriptor, and makes it forget the streams that were made from it. */

@@ -3,7 +3,6 @@ package nailgun.host;
 import java.io.IOException;
 import java.net.URL;
 import java.util.HashMap;
-import java.util.List;
 import java.util.Map;
 
 /** Runs calls one after another, and after each makes the process fit for the next or says why it is not. */
@@ -180,12 +179,12 @@ final class Supervisor {
             return;
         }
         Hooks.reset();
+        streams.account(leftovers, settings);
         settings.restore();
-        List<Class<?>> loaded = classPath.newClasses();
-        Input.account(leftovers, !loaded.isEmpty());
+        Input.account(leftovers);
         leftovers.judge();
         exit.spoil(descriptors.close());
-        exit.spoil(statics.check(loaded));
+        exit.spoil(statics.check(classPath.newClasses()));
     }
 
     /** A stock nail is written for a lasting server: its threads, files and hooks are its own affair. */
