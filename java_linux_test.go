@@ -9,6 +9,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/creack/pty"
 )
@@ -34,6 +35,7 @@ func TestJavaWarmIsAsBare(t *testing.T) {
 		{"threads outlives-main", 0}, {"threads daemon", 0}, {"threads sleeper", 3}, {"threads spinner", 3}, {"threads pool", 3},
 		{"threads static-pool-exits", 4}, {"threads static-pool", 0}, {"threads names", 0}, {"threads static-service", 0},
 		{"state settings", 0}, {"state early-property", 0}, {"state log", 0}, {"state unclosed", 0}, {"state lock", 0},
+		{"state temporary", 0}, {"state beans", 0},
 	}
 	onEachJVM(t, func(t *testing.T, w *javaWorld) {
 		w.prime(w.probe("nothing")...)
@@ -71,6 +73,12 @@ func TestJavaWhatCannotBeResetCostsTheWorker(t *testing.T) {
 			{"state kept-lock", "writable file open"},
 			{"state kept-socket", "socket"},
 			{"state url-factory", "URLStreamHandlerFactory"},
+			{"state zip", "zip file system"},
+			{"state own-bean", "MBean"},
+		}
+		w.jar("data.docx", "", "empty")
+		if w.release == 17 { // Later ones fix the directory as they start.
+			losses = append(losses, [2]string{"state own-temporary", "java.io.tmpdir"})
 		}
 		w.prime(w.probe("nothing")...)
 		if w.release >= 21 {
@@ -86,6 +94,20 @@ func TestJavaWhatCannotBeResetCostsTheWorker(t *testing.T) {
 		w.warmAsBare(javaInput, w.probe("streams drained")...)
 		w.warmAsBare(javaInput, w.probe("streams kept-drained")...)
 		w.coldAsBare("reader of standard input", w.probe("nothing")...)
+	})
+}
+
+func TestJavaJarURLsAreNeverStale(t *testing.T) {
+	onEachJDK(t, func(t *testing.T, w *javaWorld) {
+		w.prime(w.probe("nothing")...)
+		for _, c := range [][2]string{{"one", "first"}, {"two", "second"}, {"two", "rebuilt in place"}} {
+			w.write("content/name", c[1])
+			w.jar(c[0]+"/data.docx", "", "content")
+			check(t, os.Chtimes(w.path(c[0]+"/data.docx"), time.Unix(1, 0), time.Unix(1, 0)))
+			equal(t, w.in(c[0]).warm("", w.probe("state jar-url")...), result{stdout: c[1]})
+			// This call waits until the worker has tidied up.
+			w.warm("", w.probe("nothing")...)
+		}
 	})
 }
 

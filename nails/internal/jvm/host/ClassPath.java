@@ -37,6 +37,7 @@ final class ClassPath extends URLClassPath {
 
     private final Map<String, Stamp> stamps = new HashMap<>();
     private final Set<Long> inodes = new HashSet<>();
+    private final Set<String> entries = new HashSet<>();
     private final List<String> directories = new ArrayList<>();
     private int classesSeen;
     private int manifestsRead;
@@ -130,6 +131,12 @@ final class ClassPath extends URLClassPath {
     private void addEntry(String file, long openedAfter) {
         Stamp stamp = stamp(file);
         inodes.add(stamp.inode);
+        entries.add(new File(file).getAbsolutePath());
+        try {
+            entries.add(new File(file).getCanonicalPath());
+        } catch (IOException ignored) {
+            // Then the class loader has no such name for it either.
+        }
         if (stamp.type != Stamp.DIRECTORY && stamp.changed > openedAfter) {
             changed = file;
         } else if (stamp.type == Stamp.DIRECTORY && !directories.contains(file)) {
@@ -144,11 +151,21 @@ final class ClassPath extends URLClassPath {
         }
         synchronized (stamps) {
             for (URL url : urls) {
-                addEntry(URLDecoder.decode(url.getFile().replace("+", "%2B"), StandardCharsets.UTF_8), began);
+                addEntry(fileOf(url), began);
             }
             for (String directory : directories) {
                 dependOn(directory, name);
             }
+        }
+    }
+
+    private static String fileOf(URL url) {
+        return URLDecoder.decode(url.getFile().replace("+", "%2B"), StandardCharsets.UTF_8);
+    }
+
+    boolean hasEntry(URL url) {
+        synchronized (stamps) {
+            return url.getProtocol().equals("file") && entries.contains(fileOf(url));
         }
     }
 

@@ -90,7 +90,7 @@ final class Descriptors {
     }
 
     /** Collects garbage and does the cleaner's work, so as to know when it is done. */
-    private static void collect() throws InterruptedException {
+    static void collect() throws InterruptedException {
         Jvmti.collect();
         boolean pending = true;
         while (pending) {

@@ -1,5 +1,6 @@
 package nailgun.host;
 
+import java.io.File;
 import java.io.IOException;
 import java.net.URL;
 import java.util.HashMap;
@@ -23,6 +24,7 @@ final class Supervisor {
     private final Slot urlFactory = Slot.ofStatic(URL.class, "factory");
     private final Map<?, ?> signals = Slot.ofStatic(jdk.internal.misc.Signal.class, "handlers").get(null);
     private final Map<?, ?> usualSignals = new HashMap<>(signals);
+    private final File temporary = new File(System.getProperty("java.io.tmpdir"));
     private Settings settings = new Settings();
 
     Supervisor(Link link, Streams streams, ClassPath classPath, Environment environment, Entry tool) {
@@ -182,13 +184,15 @@ final class Supervisor {
         streams.account(leftovers, settings);
         settings.restore();
         Input.account(leftovers);
+        Registries.forgetJars(classPath);
         leftovers.judge();
+        exit.spoil(Registries.check(temporary));
         exit.spoil(descriptors.close());
         exit.spoil(statics.check(classPath.newClasses()));
     }
 
     /** A stock nail is written for a lasting server: its threads, files and hooks are its own affair. */
-    private void runStockNail(Call call, Entry entry, Exit exit) throws IOException {
+    private void runStockNail(Call call, Entry entry, Exit exit) throws IOException, InterruptedException {
         MainThread main = new StockCall(call, link, streams).run(entry, exit);
         if (!exit.begun()) {
             exit.end(main.code);
@@ -203,6 +207,7 @@ final class Supervisor {
             exit.spoil("a stock nail went on running after its exit");
         }
         Input.forget();
+        Registries.forgetJars(classPath);
         Threads.adoptAll();
         descriptors.adoptAll();
     }
