@@ -74,6 +74,10 @@ func TestJavaClassesByName(t *testing.T) {
 		w.must("ng", "example.Stock", "open-gate")
 		w.awaitFile("woken")
 
+		// But it can neither end a later call nor reach its streams through the old context.
+		w.must("ng", "example.Stock", "leave-meddler")
+		equal(t, w.warm(javaInput, "example.Stock", "meet-meddler"), result{stdout: javaInput, code: 5})
+
 		equal(t, w.warm("", "example.Stock", "run-on", w.path("go"), w.path("ran-on")), result{code: 9})
 		w.write("go", "")
 		w.awaitFile("ran-on")

@@ -12,6 +12,7 @@ public class Stock {
     static int calls;
     static String farewell;
     static CountDownLatch gate;
+    static Thread meddler;
 
     public static void nailMain(NGContext context) throws Exception {
         calls++;
@@ -61,6 +62,27 @@ public class Stock {
                         throw new IllegalStateException(e);
                     }
                 }).start();
+            }
+            case "leave-meddler" -> {
+                gate = new CountDownLatch(1);
+                meddler = new Thread(() -> {
+                    try {
+                        gate.await();
+                        context.out.println("meddled " + context.in.read(new byte[100]));
+                        context.err.println("meddled");
+                        context.out.close();
+                        System.exit(0);
+                    } catch (InterruptedException | IOException e) {
+                        throw new IllegalStateException(e);
+                    }
+                });
+                meddler.start();
+            }
+            case "meet-meddler" -> {
+                gate.countDown();
+                meddler.join();
+                context.in.transferTo(context.out);
+                context.exit(5);
             }
             case "open-gate" -> gate.countDown();
             case "farewell" -> farewell = args[1];

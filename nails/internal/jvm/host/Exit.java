@@ -10,6 +10,8 @@ import jdk.internal.vm.annotation.Hidden;
 public final class Exit {
     private static final Class<?> SHUTDOWN = Slot.type("java.lang.Shutdown");
     private static final Slot RUNNING_HOOK = Slot.ofStatic(SHUTDOWN, "currentRunningHook");
+    /** The call of a stock nail that a thread stems from, if any. */
+    private static final ThreadLocal<Exit> ORIGIN = new InheritableThreadLocal<>();
     private static volatile Exit current;
 
     private final Thread supervisor = Thread.currentThread();
@@ -43,7 +45,7 @@ public final class Exit {
         if (exit == null) {
             reallyExit(status);
         }
-        exit.checkStack();
+        exit.checkThread();
         exit.shutDown(status);
         exit.leave();
     }
@@ -59,7 +61,7 @@ public final class Exit {
         if (exit == null || RUNNING_HOOK.getInt(null) >= 0) {
             reallyHalt(status);
         }
-        exit.checkStack();
+        exit.checkThread();
         exit.end(status);
         exit.leave();
     }
@@ -100,9 +102,18 @@ public final class Exit {
         }
     }
 
-    private void checkStack() {
+    /** Marks this thread, and those that it starts, as unable to end any other call. */
+    void claimThread() {
+        ORIGIN.set(this);
+    }
+
+    private void checkThread() {
         if (Threads.inInitialiser()) {
             spoil("the tool exited in a static initialiser");
+        }
+        Exit origin = ORIGIN.get();
+        if (origin != null && origin != this) {
+            origin.leave();
         }
     }
 

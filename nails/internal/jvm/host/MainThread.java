@@ -25,6 +25,9 @@ final class MainThread extends Thread {
     @Hidden
     @Override
     public void run() {
+        if (exit.stock()) {
+            exit.claimThread();
+        }
         try {
             long id = entry.initialise();
             initialised = new Settings();

@@ -11,6 +11,7 @@ public final class StockCall {
     private final Call call;
     private final Link link;
     private final Streams streams;
+    private final StockStreams own = new StockStreams();
     private MainThread main;
     private boolean watching;
     private boolean over;
@@ -33,7 +34,12 @@ public final class StockCall {
         synchronized (this) {
             over = true;
         }
+        own.end();
         return main;
+    }
+
+    public StockStreams streams() {
+        return own;
     }
 
     public void interrupt() {
@@ -78,6 +84,7 @@ public final class StockCall {
             return;
         }
         over = true;
+        own.end();
         System.out.flush();
         System.err.flush();
         streams.release();

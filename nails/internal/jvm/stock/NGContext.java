@@ -13,9 +13,9 @@ import nailgun.host.StockCall;
 
 /** One call, as a stock nail sees it. */
 public final class NGContext {
-    public InputStream in = System.in;
-    public PrintStream out = System.out;
-    public PrintStream err = System.err;
+    public InputStream in;
+    public PrintStream out;
+    public PrintStream err;
 
     private final StockCall call;
     private final Properties environment;
@@ -26,6 +26,9 @@ public final class NGContext {
 
     NGContext(StockCall call) {
         this.call = call;
+        in = call.streams().in();
+        out = call.streams().out();
+        err = call.streams().err();
         environment = call.environment();
         command = call.command();
         args = call.args();
