@@ -79,6 +79,18 @@ func TestJavaConcurrentCallsShareNothing(t *testing.T) {
 	}
 }
 
+func TestJavaFullPoolKeepsItsWarmWorker(t *testing.T) {
+	w := servedJavaWorld(t, "--workers", "1")
+	w.prime(w.probe("nothing")...)
+	_, warm := w.startWaiting(append([]string{"ng"}, w.probe("await first")...)...)
+	_, cold := w.startWaiting(append([]string{"ng"}, w.probe("await second")...)...)
+	w.write("first", "")
+	equal(t, warm(), result{})
+	w.write("second", "")
+	equal(t, cold(), result{})
+	equal(t, w.warm("", w.probe("calls")...).stdout, "2\n")
+}
+
 func TestJavaWorkerDoesNotGrow(t *testing.T) {
 	w := servedJavaWorld(t)
 	calls := 2000

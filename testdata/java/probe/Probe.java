@@ -11,6 +11,12 @@ public class Probe {
             case "nothing" -> { }
             case "calls" -> System.out.println(calls);
             case "pid" -> System.out.println(ProcessHandle.current().pid());
+            case "await" -> {
+                System.out.println("waiting");
+                while (!new java.io.File(args[1]).exists()) {
+                    Thread.sleep(5);
+                }
+            }
             case "caller" -> Caller.show(args[1], rest);
             case "streams" -> Streams.show(args[1]);
             case "exit" -> Exits.show(args[1]);
