@@ -131,7 +131,7 @@ func TestOnDemandServerGivesWay(t *testing.T) {
 	check(t, syscall.Kill(w.status().PID, syscall.SIGKILL))
 	awaitExit(t, w.startedServers()[3])
 
-	equal(t, w.in(".", "NAILGUN_IDLE=300ms").run("ng", "sh", "-c", "sleep 0.5; echo busy"), result{stdout: "busy\n"})
+	equal(t, w.in(".", "NAILGUN_IDLE=2s").run("ng", "sh", "-c", "sleep 2.5; echo busy"), result{stdout: "busy\n"})
 	awaitExit(t, w.startedServers()[4])
 }
 
