@@ -117,6 +117,7 @@ func TestDeclinedCallHasNotBegun(t *testing.T) {
 func FuzzRequest(f *testing.F) {
 	f.Add([]byte(wire("Aa", "Lb", "L", announcement, "ENAILGUN_UMASK=22", "ENAILGUN_TTY_0=1", "EA=b", "H", "D/", "Cx")))
 	f.Add([]byte("\xff\xff\xff\xffA"))
+	f.Add([]byte(wire("D/", "Cx")))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		read := func(data []byte, limit int64) (Request, error) {
 			room := &allowance{limit: limit, shared: new(atomic.Int64), sharedLimit: 1 << 30}

@@ -16,6 +16,7 @@ type Request struct {
 	// LongArgs lists the indexes in Args that travel as L chunks, which the stock server drops.
 	LongArgs []int
 	// Env is the caller's environment, without the variables that clients add for the server.
+	// In a Call it is never nil, which os/exec would take for the server's own.
 	Env []string
 	Dir string
 	// Umask is nil if the client does not tell.
@@ -151,7 +152,7 @@ func (r *Request) takeAddedEnv(d *dialect) {
 // readRequest reads up to and including the command chunk.
 func readRequest(in *bufio.Reader, room *allowance) (Request, dialect, error) {
 	var (
-		r       Request
+		r       = Request{Env: []string{}}
 		d       dialect
 		long    strings.Builder
 		haveDir bool
