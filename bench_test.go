@@ -8,6 +8,9 @@ import (
 	"time"
 )
 
+// leastRounds gives slow contenders a median too.
+const leastRounds = 5
+
 // A contender is one way of doing a benchmark's work. It returns how long one go took.
 type contender struct {
 	name string
@@ -22,10 +25,16 @@ func race(b *testing.B, contenders ...contender) []time.Duration {
 		b.Skip("times under the race detector mean nothing")
 	}
 	times := make([][]time.Duration, len(contenders))
-	for b.Loop() {
+	round := func() {
 		for i, c := range contenders {
 			times[i] = append(times[i], c.run())
 		}
+	}
+	for b.Loop() {
+		round()
+	}
+	for len(times[0]) < leastRounds {
+		round()
 	}
 	medians := make([]time.Duration, len(contenders))
 	for i, c := range contenders {

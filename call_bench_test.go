@@ -73,7 +73,7 @@ func BenchmarkChunksOverTCP(b *testing.B) {
 	_, stock := rivals(b, false)
 	w := newWorld(b)
 	w.serveTCP()
-	race(b, w.piping("ng", "ng ng-cat", 1<<30), warmed(stock.piping("stock", stockClient+" Probe cat", 32<<20), 1))
+	race(b, w.piping("ng", "ng ng-cat", 1<<30), warmed(stock.piping("stock", stockClient+" Probe cat", 16<<20), 1))
 }
 
 func BenchmarkStdinFromStockClient(b *testing.B) {

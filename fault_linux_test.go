@@ -130,9 +130,13 @@ func TestSoakNoDescriptorsLeft(t *testing.T) {
 	})
 }
 
-// connections counts a server's sockets beside its listener.
+// connections counts a server's sockets beside its listener and, on TCP, the one for sock_diag.
 func (w *world) connections(s *server) int {
-	return strings.Count(w.run("ls", "-l", fmt.Sprintf("/proc/%d/fd", s.pid)).stdout, "socket:") - 1
+	own := 1
+	if w.getenv("NAILGUN_PORT") != "" {
+		own++
+	}
+	return strings.Count(w.run("ls", "-l", fmt.Sprintf("/proc/%d/fd", s.pid)).stdout, "socket:") - own
 }
 
 func TestSoakOddSurroundings(t *testing.T) {

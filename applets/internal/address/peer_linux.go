@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"sync"
 
 	"golang.org/x/sys/unix"
 )
@@ -67,12 +68,24 @@ func diagnose(own, peer netip.AddrPort, listening bool) (int, error) {
 	return int(binary.NativeEndian.Uint32(reply[replyUID:])), nil
 }
 
-func askKernel(request []byte) ([]byte, error) {
-	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, unix.NETLINK_SOCK_DIAG)
-	if err != nil {
-		return nil, err
+// netlink is kept for the life of the process, since making one costs more than a question.
+var netlink struct {
+	sync.Mutex
+	fd       int // 0 until it is made
+	sequence uint32
+}
+
+func askKernel(request []byte) (_ []byte, err error) {
+	netlink.Lock()
+	defer netlink.Unlock()
+	if netlink.fd <= 0 {
+		if netlink.fd, err = unix.Socket(unix.AF_NETLINK, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, unix.NETLINK_SOCK_DIAG); err != nil {
+			return nil, err
+		}
 	}
-	defer unix.Close(fd)
+	fd := netlink.fd
+	netlink.sequence++
+	binary.NativeEndian.PutUint32(request[8:], netlink.sequence)
 	if err := unix.Sendto(fd, request, 0, &unix.SockaddrNetlink{Family: unix.AF_NETLINK}); err != nil {
 		return nil, err
 	}
@@ -81,8 +94,11 @@ func askKernel(request []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	if sender, ok := from.(*unix.SockaddrNetlink); !ok || sender.Pid != 0 {
-		return nil, errors.New("the answer is not the kernel's")
+	if sender, ok := from.(*unix.SockaddrNetlink); !ok || sender.Pid != 0 || binary.NativeEndian.Uint32(reply[8:]) != netlink.sequence {
+		// The true answer is still queued, and must not be taken for the next one.
+		unix.Close(fd)
+		netlink.fd = 0
+		return nil, errors.New("the answer is not the kernel's to this question")
 	}
 	if binary.NativeEndian.Uint16(reply[4:]) == unix.NLMSG_ERROR {
 		return nil, unix.Errno(-int32(binary.NativeEndian.Uint32(reply[unix.SizeofNlMsghdr:])))

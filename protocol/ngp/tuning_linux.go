@@ -2,6 +2,7 @@ package ngp
 
 import (
 	"net"
+	"os"
 
 	"golang.org/x/sys/unix"
 )
@@ -15,5 +16,12 @@ func quickAck(conn net.Conn) {
 	}
 	if raw, err := tcp.SyscallConn(); err == nil {
 		_ = raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_QUICKACK, 1) })
+	}
+}
+
+// widen lets a pipe hold a whole chunk, so that its other end works on during a round trip.
+func widen(stream any) {
+	if file, ok := stream.(*os.File); ok {
+		withFd(file, func(fd int32) { _, _ = unix.FcntlInt(uintptr(fd), unix.F_SETPIPE_SZ, maxChunk) })
 	}
 }

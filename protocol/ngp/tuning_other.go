@@ -5,3 +5,5 @@ package ngp
 import "net"
 
 func quickAck(net.Conn) {}
+
+func widen(any) {}
