@@ -177,7 +177,8 @@ func pyAwaitLine(p pyWorld, name string, args ...string) (line string, process *
 	output, theirs, err := os.Pipe()
 	check(p.t, err)
 	cmd := p.command(name, args...)
-	cmd.Stdout = theirs
+	// The test's own group may be orphaned, and then the kernel would not stop the client.
+	cmd.Stdout, cmd.SysProcAttr.Setpgid = theirs, true
 	finish := p.start(cmd)
 	check(p.t, theirs.Close())
 	reader := bufio.NewReader(output)

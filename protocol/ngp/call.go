@@ -49,6 +49,8 @@ func (c *Call) Signals() <-chan syscall.Signal {
 // SIGCONT arrives when the client runs again.
 func (c *Call) Stopped(sig syscall.Signal) {
 	if c.session != nil {
+		c.session.signals.mu.Lock()
+		defer c.session.signals.mu.Unlock()
 		c.session.stopped(sig)
 	}
 }

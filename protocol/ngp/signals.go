@@ -41,16 +41,15 @@ func (st *signalState) claim() <-chan syscall.Signal {
 func (s *session) signal(sig syscall.Signal) {
 	st := &s.signals
 	st.mu.Lock()
+	defer st.mu.Unlock()
 	if sig == syscall.SIGCONT && st.resumed != nil {
 		close(st.resumed)
 		st.resumed = nil
 	}
-	claimed := st.claimed
-	st.mu.Unlock()
 	switch {
-	case claimed != nil:
+	case st.claimed != nil:
 		select {
-		case claimed <- sig:
+		case st.claimed <- sig:
 		default: // Signals merge for a process that does not keep up, too.
 		}
 	case sig == syscall.SIGTSTP:
@@ -69,10 +68,9 @@ func (s *session) kill(sig syscall.Signal) {
 
 // stopped pauses the call's streams and the heartbeat time-out, and only then lets
 // the client stop: its shell must not have to share the terminal with the nail.
+// The caller holds the lock.
 func (s *session) stopped(sig syscall.Signal) {
 	st := &s.signals
-	st.mu.Lock()
-	defer st.mu.Unlock()
 	if s.extended && st.resumed == nil {
 		st.resumed = make(chan struct{})
 		_ = s.conn.SetReadDeadline(time.Time{})
