@@ -12,6 +12,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -158,8 +159,15 @@ func TestSoakMixedCalls(t *testing.T) {
 }
 
 func TestSoakHeldCalls(t *testing.T) {
-	calls := sized(300, 5000)
 	onBothTransports(t, func(t *testing.T, w *world, s *server) {
+		calls := sized(300, 5000)
+		var limit syscall.Rlimit
+		check(t, syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit))
+		// Such a call holds its connection, the caller's three descriptors, and a pipe.
+		if most := (limit.Max - 100) / 6; w.getenv("NAILGUN_PORT") == "" && most < uint64(calls) {
+			calls = int(most)
+			t.Logf("a limit of %d descriptors leaves room for %d calls only", limit.Max, calls)
+		}
 		w.patience = 5 * patience
 		expectReleased, before := w.holdings(s), statusField(t, s.pid, "VmRSS")
 		stdin, hold, err := os.Pipe()
