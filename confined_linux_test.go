@@ -52,6 +52,10 @@ func TestWideGrantLeavesTheServersFilesAlone(t *testing.T) {
 		}
 	}
 	fails(t, w.in(w.root+"/config/nailgun/nails").run("ng", "box", "true"), 126, "nailgun's own")
+
+	w.define("maker", "create = ['config']\ncommand = ['sh', '-c']")
+	fails(t, above.run("ng", "maker", "echo >config/nailgun/nails/box.toml"), 1, "cannot grant")
+	contains(t, above.read("config/nailgun/nails/box.toml"), "command =")
 }
 
 func TestConfinedNailUnderJobControl(t *testing.T) {

@@ -34,7 +34,7 @@ func inHome(call *ngp.Call, path string) string {
 // sandbox returns the flags of "fsbroker run" that confine the nail, or nil if it is not confined.
 func (r *Runner) sandbox(call *ngp.Call, n nail) (flags []string, err error) {
 	grants := n.grants(call)
-	if len(n.Writable) > 0 {
+	if len(n.Writable)+len(n.Create) > 0 {
 		guards, err := r.guards(call, grants)
 		if err != nil {
 			return nil, err
@@ -61,7 +61,7 @@ func (r *Runner) guards(call *ngp.Call, grants []fsbroker.Grant) (guards []fsbro
 		}
 		path := realPath(own)
 		for _, grant := range grants {
-			if grant.Access != fsbroker.ReadWrite {
+			if grant.Access == fsbroker.ReadOnly {
 				continue
 			}
 			switch granted := realPath(grant.Path); {
