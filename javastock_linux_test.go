@@ -84,6 +84,16 @@ func TestJavaClassesByName(t *testing.T) {
 	})
 }
 
+// The JVM's own threads do the same when they have a file open just as the worker starts.
+func TestJavaDescriptorNumberIsNotItsFile(t *testing.T) {
+	w := newJavaWorld(t, oldestJVM(t))
+	w.serve("--classpath", w.stockNails())
+	w.must("ng", "example.Stock", "keep", w.write("other", ""))
+	for range 2 {
+		equal(t, w.warm("", "example.Locker"), result{stdout: "true\n"})
+	}
+}
+
 func TestJavaStockNailWaitsForAFullPool(t *testing.T) {
 	w := newJavaWorld(t, oldestJVM(t))
 	w.serve("--classpath", w.stockNails(), "--workers", "1")

@@ -2,6 +2,7 @@ package example;
 
 import com.martiansoftware.nailgun.NGContext;
 import com.martiansoftware.nailgun.NGServer;
+import java.io.FileInputStream;
 import java.io.FileOutputStream;
 import java.io.IOException;
 import java.util.Arrays;
@@ -13,6 +14,7 @@ public class Stock {
     static String farewell;
     static CountDownLatch gate;
     static Thread meddler;
+    static FileInputStream kept;
 
     public static void nailMain(NGContext context) throws Exception {
         calls++;
@@ -84,6 +86,7 @@ public class Stock {
                 context.in.transferTo(context.out);
                 context.exit(5);
             }
+            case "keep" -> kept = new FileInputStream(args[1]);
             case "open-gate" -> gate.countDown();
             case "farewell" -> farewell = args[1];
             default -> throw new IllegalArgumentException(args[0]);

@@ -4,7 +4,8 @@ import java.io.File;
 import java.lang.ref.Cleaner;
 import java.lang.ref.Reference;
 import java.lang.ref.ReferenceQueue;
-import java.util.BitSet;
+import java.util.HashMap;
+import java.util.Map;
 import jdk.internal.access.SharedSecrets;
 import jdk.internal.ref.CleanerFactory;
 
@@ -15,7 +16,8 @@ final class Descriptors {
     private static final int LIMIT = 512;
 
     private final ClassPath classPath;
-    private final BitSet own = new BitSet();
+    /** A number alone would not do: one that was open only for a moment would hide whatever gets it next. */
+    private final Map<Integer, Stamp> own = new HashMap<>();
     private int harmless;
     private boolean channels;
     private int kept;
@@ -30,7 +32,7 @@ final class Descriptors {
         own.clear();
         for (String name : list()) {
             int fd = Integer.parseInt(name);
-            own.set(fd, Libc.flags(fd) >= 0);
+            own.put(fd, Stamp.of(fd));
         }
     }
 
@@ -49,13 +51,10 @@ final class Descriptors {
         boolean noticeable = false;
         for (String name : list()) {
             int fd = Integer.parseInt(name);
-            int flags = own.get(fd) ? -1 : Libc.flags(fd);
-            if (flags < 0) {
-                continue;
-            }
             Stamp stamp = Stamp.of(fd);
-            if (stamp.type == Stamp.ABSENT && stamp.inode == 0) {
-                // The JVM's own threads open files for a moment.
+            int flags = stamp.sameFile(own.get(fd)) ? -1 : Libc.flags(fd);
+            // The JVM's own threads open files for a moment.
+            if (flags < 0 || stamp.type == Stamp.ABSENT && stamp.inode == 0) {
                 continue;
             }
             boolean file = stamp.type == Stamp.REGULAR || stamp.type == Stamp.DIRECTORY

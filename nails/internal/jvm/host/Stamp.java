@@ -19,6 +19,7 @@ final class Stamp {
     /** The time of the last change, in nanoseconds since 1970. */
     final long changed;
     private final long size;
+    private final long device;
 
     private Stamp(int fd, long path, int flags) {
         synchronized (Stamp.class) {
@@ -28,6 +29,7 @@ final class Stamp {
             type = Native.MEMORY.getChar(BUFFER + 28) >> 12;
             inode = Native.MEMORY.getLong(BUFFER + 32);
             size = Native.MEMORY.getLong(BUFFER + 40);
+            device = Native.MEMORY.getLong(BUFFER + 136);
             changed = Native.MEMORY.getLong(BUFFER + 96) * 1_000_000_000 + Native.MEMORY.getInt(BUFFER + 104);
         }
     }
@@ -41,6 +43,10 @@ final class Stamp {
 
     static Stamp of(int fd) {
         return new Stamp(fd, EMPTY, AT_EMPTY_PATH);
+    }
+
+    boolean sameFile(Stamp other) {
+        return other != null && inode == other.inode && device == other.device;
     }
 
     /** A directory only has to be there still: what was read from it has stamps of its own. */
