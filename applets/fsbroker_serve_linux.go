@@ -114,7 +114,10 @@ func serveCommand(server *fsbroker.Server, command []string) error {
 	if err != nil {
 		return err
 	}
-	signals := relay.New()
+	signals, err := relay.New()
+	if err != nil {
+		return err
+	}
 	cmd := exec.Command(command[0], command[1:]...)
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, os.Stdout, os.Stderr
 	if err := cmd.Start(); err != nil {

@@ -5,7 +5,6 @@ package relay
 
 import (
 	"os"
-	"os/signal"
 	"runtime"
 	"syscall"
 	"time"
@@ -23,7 +22,7 @@ type Relay struct {
 	// passed on. SIGUSR2 then asks for the child to be killed.
 	Grouped bool
 
-	signals chan os.Signal
+	signals <-chan os.Signal
 }
 
 // An Action is the kernel's struct sigaction. Its zero value is the default action.
@@ -33,17 +32,10 @@ type Action struct{ Handler, Flags, Restorer, Mask uint64 }
 const Ignore = 1
 
 // New starts to catch signals, so that none is lost while the child starts. Those that are ignored stay so.
-func New() *Relay {
-	r := &Relay{signals: make(chan os.Signal, 16)}
-	for _, sig := range []syscall.Signal{
-		unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGABRT, unix.SIGUSR1, unix.SIGUSR2,
-		unix.SIGALRM, unix.SIGTERM, unix.SIGCONT, unix.SIGTSTP, unix.SIGWINCH,
-	} {
-		if !Ignored(sig) {
-			signal.Notify(r.signals, sig)
-		}
-	}
-	return r
+func New() (*Relay, error) {
+	signals, err := Catch(unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGABRT, unix.SIGUSR1, unix.SIGUSR2,
+		unix.SIGALRM, unix.SIGTERM, unix.SIGCONT, unix.SIGTSTP, unix.SIGWINCH)
+	return &Relay{signals: signals}, err
 }
 
 // Ignored tells whether this process ignores a signal.

@@ -70,7 +70,10 @@ func New(config Config) (_ *Sandbox, err error) {
 				"hint: grant it at its own path; only fsbroker serve can attach it elsewhere", grant.Path, grant.At)
 		}
 	}
-	s := &Sandbox{config: config, relay: relay.New()}
+	s := &Sandbox{config: config}
+	if s.relay, err = relay.New(); err != nil {
+		return nil, err
+	}
 	s.relay.Grouped = config.Grouped
 	if s.cwd, err = unix.Getwd(); err != nil {
 		return nil, fmt.Errorf("cannot find the working directory: %w", err)

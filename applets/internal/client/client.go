@@ -98,7 +98,9 @@ func (v *invocation) call(forwardSignals bool) (status ngp.Status, err error) {
 			return status, err
 		}
 		if forwardSignals && client.Signals == nil {
-			client.Signals = catchSignals()
+			if client.Signals, err = catchSignals(); err != nil {
+				return status, &Error{ngp.ExitNoSocket, err}
+			}
 		}
 		v.request.Retries = perUser && attempt < maxAttempts
 		status, err = client.Run(context.Background(), conn, &v.request)

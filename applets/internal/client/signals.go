@@ -2,20 +2,13 @@ package client
 
 import (
 	"os"
-	"os/signal"
 	"syscall"
 )
 
 // catchSignals collects the signals that are meant for the nail. One that the caller
 // ignores, as nohup does, stays ignored.
-func catchSignals() <-chan os.Signal {
-	caught := make(chan os.Signal, 16)
-	for _, sig := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT, syscall.SIGWINCH, syscall.SIGTSTP} {
-		if !ignored(sig) {
-			signal.Notify(caught, sig)
-		}
-	}
+func catchSignals() (<-chan os.Signal, error) {
 	// Go would ignore these, or print a trace. They end ng, and so the call.
 	restoreDefaults(syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGALRM, syscall.SIGVTALRM, syscall.SIGXCPU, syscall.SIGXFSZ, syscall.SIGABRT)
-	return caught
+	return catch(syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT, syscall.SIGWINCH, syscall.SIGTSTP)
 }

@@ -9,7 +9,15 @@ import (
 	"time"
 )
 
-func ignored(sig syscall.Signal) bool { return signal.Ignored(sig) }
+func catch(signals ...syscall.Signal) (<-chan os.Signal, error) {
+	caught := make(chan os.Signal, 16)
+	for _, sig := range signals {
+		if !signal.Ignored(sig) {
+			signal.Notify(caught, sig)
+		}
+	}
+	return caught, nil
+}
 
 // raise ends or stops this process for a signal. Go gives only some signals their
 // default action back; for the others the shell sees the exit code that stands for them.

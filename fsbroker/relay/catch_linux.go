@@ -1,0 +1,45 @@
+package relay
+
+import (
+	"fmt"
+	"os"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// caughtFD is the pipe to which the handler writes the number of each signal, as one byte.
+var caughtFD int64
+
+// handler returns the address of a signal handler that is written in assembly.
+func handler() uintptr
+
+// Catch collects signals, except those that this process ignores. A process calls it once.
+//
+// It stands in for os/signal, which starts two threads and wakes one of them for each signal
+// that it is asked for. That takes a quarter of a short call's time.
+func Catch(signals ...syscall.Signal) (<-chan os.Signal, error) {
+	var pipe [2]int
+	if err := unix.Pipe2(pipe[:], unix.O_CLOEXEC|unix.O_NONBLOCK); err != nil {
+		return nil, fmt.Errorf("cannot make a pipe for signals: %w", err)
+	}
+	caughtFD = int64(pipe[1])
+	// Go's own action has the flags that its threads need, such as a stack for signals.
+	action := swapAction(unix.SIGSEGV, nil)
+	action.Handler = uint64(handler())
+	for _, sig := range signals {
+		if !Ignored(sig) {
+			swapAction(sig, &action)
+		}
+	}
+	caught := make(chan os.Signal)
+	go func() {
+		numbers := os.NewFile(uintptr(pipe[0]), "signals")
+		for number := make([]byte, 1); ; caught <- syscall.Signal(number[0]) {
+			if _, err := numbers.Read(number); err != nil {
+				return
+			}
+		}
+	}()
+	return caught, nil
+}

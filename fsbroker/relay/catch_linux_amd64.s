@@ -1,0 +1,17 @@
+#include "textflag.h"
+
+// void note(int number) { write(caughtFD, &number, 1); }
+TEXT note<>(SB), NOSPLIT|NOFRAME, $0
+	MOVQ DI, -8(SP)
+	MOVQ ·caughtFD(SB), DI
+	LEAQ -8(SP), SI
+	MOVL $1, DX
+	MOVL $1, AX // write
+	SYSCALL
+	RET
+
+// func handler() uintptr
+TEXT ·handler(SB), NOSPLIT, $0-8
+	LEAQ note<>(SB), AX
+	MOVQ AX, ret+0(FP)
+	RET

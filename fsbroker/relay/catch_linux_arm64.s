@@ -1,0 +1,18 @@
+#include "textflag.h"
+
+// void note(int number) { write(caughtFD, &number, 1); }
+TEXT note<>(SB), NOSPLIT|NOFRAME, $0
+	MOVD.W R0, -16(RSP)
+	MOVD   ·caughtFD(SB), R0
+	MOVD   RSP, R1
+	MOVD   $1, R2
+	MOVD   $64, R8 // write
+	SVC
+	ADD    $16, RSP
+	RET
+
+// func handler() uintptr
+TEXT ·handler(SB), NOSPLIT, $0-8
+	MOVD $note<>(SB), R0
+	MOVD R0, ret+0(FP)
+	RET
