@@ -1,16 +1,20 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"net"
 	"os"
 	"os/exec"
+	"strconv"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
+	"nailgun/protocol/fdmsg"
 	"nailgun/protocol/ngp"
 )
 
@@ -36,6 +40,51 @@ func onBothForBenchmark(b *testing.B, run func(b *testing.B, ours, stock *world)
 	}
 }
 
+// serveLeast returns a world with the least that a server can be: one thread that reads a request
+// up to the command "least", and answers. It shows how much of a call no server can save.
+func serveLeast(b *testing.B, tcp bool) *world {
+	w := newWorld(b)
+	network, address := "unix", strings.TrimPrefix(w.getenv("NAILGUN_SERVER"), "local:")
+	if tcp {
+		network, address = "tcp", "127.0.0.1:0"
+	}
+	var config net.ListenConfig
+	config.SetMultipathTCP(false)
+	listener, err := config.Listen(b.Context(), network, address)
+	check(b, err)
+	if tcp {
+		w.usePort(strconv.Itoa(listener.Addr().(*net.TCPAddr).Port))
+	}
+	socket, err := fdmsg.Detach(listener.(syscall.Conn))
+	check(b, err)
+	fd, done := int(socket.Fd()), make(chan struct{})
+	if unixListener, ok := listener.(*net.UnixListener); ok {
+		unixListener.SetUnlinkOnClose(false)
+	}
+	check(b, listener.Close())
+	go func() {
+		defer close(done)
+		request := make([]byte, 1<<16)
+		for {
+			conn, _, err := syscall.Accept(fd)
+			if err != nil {
+				return
+			}
+			for have, n := 0, 1; n > 0 && !bytes.Contains(request[:have], []byte("Cleast")); have += max(n, 0) {
+				n, _ = syscall.Read(conn, request[have:])
+			}
+			_, _ = syscall.Write(conn, []byte("\x00\x00\x00\x01X0"))
+			_ = syscall.Close(conn)
+		}
+	}()
+	b.Cleanup(func() {
+		check(b, syscall.Shutdown(fd, syscall.SHUT_RDWR))
+		<-done
+		check(b, socket.Close())
+	})
+	return w
+}
+
 // jitRounds is how many calls the stock server gets before it is measured.
 const jitRounds = 2000
 
@@ -43,6 +92,7 @@ func BenchmarkEmptyCallFromStockClient(b *testing.B) {
 	onBothForBenchmark(b, func(b *testing.B, ours, stock *world) {
 		race(b, ours.timed("ours", 0, stockClient, "ng-exit", "0"),
 			warmed(stock.timed("stock", 0, stockClient, "Probe", "nothing"), jitRounds),
+			serveLeast(b, ours.getenv("NAILGUN_PORT") != "").timed("least", 0, stockClient, "least"),
 			ours.timed("nocall", 0, stockClient, "--nailgun-version"))
 	})
 }
@@ -101,7 +151,8 @@ func BenchmarkConcurrentCalls(b *testing.B) {
 		}}
 	}
 	onBothForBenchmark(b, func(b *testing.B, ours, stock *world) {
-		race(b, crowd("ours", ours, "ng-exit", "0"), warmed(crowd("stock", stock, "Probe", "nothing"), 1))
+		race(b, crowd("ours", ours, "ng-exit", "0"), warmed(crowd("stock", stock, "Probe", "nothing"), 1),
+			crowd("least", serveLeast(b, ours.getenv("NAILGUN_PORT") != ""), "least"))
 	})
 }
 
