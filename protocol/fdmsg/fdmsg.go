@@ -11,6 +11,7 @@ import (
 	"os"
 	"slices"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -27,6 +28,8 @@ const (
 	maxPerWrite = 253
 	// maxQueued bounds the descriptors that have come ahead of their messages.
 	maxQueued = maxPerWrite + MaxFDs
+	// maxHold is how long such descriptors are kept while the peer is silent.
+	maxHold = 10 * time.Second
 	// readSize is the least room that a read is offered.
 	readSize = 4096
 )
@@ -65,6 +68,7 @@ type Conn struct {
 	buffer  []byte // what unread returns to once it is empty
 	unread  []byte
 	queued  []int
+	hold    time.Duration
 	control []byte
 }
 
@@ -79,6 +83,7 @@ func NewConn(socket Socket) (*Conn, error) {
 		MaxSize: DefaultMaxSize,
 		socket:  socket,
 		raw:     raw,
+		hold:    maxHold,
 		buffer:  make([]byte, 0, 2*readSize),
 		control: make([]byte, unix.CmsgSpace(4*maxPerWrite)),
 	}, nil
@@ -198,6 +203,9 @@ func parseHeader(header []byte, maxSize int) (size, count int, err error) {
 // fill reads until want bytes are unread. Memory grows with what has come, not with what was announced.
 func (c *Conn) fill(want int) error {
 	for len(c.unread) < want {
+		if len(c.queued) > 0 && !c.speaksSoon() {
+			return fmt.Errorf("%w: %d descriptors waited %v for their message", ErrFrame, len(c.queued), c.hold)
+		}
 		c.unread = slices.Grow(c.unread, readSize)
 		n, err := c.read(c.unread[len(c.unread):cap(c.unread)])
 		switch {
@@ -211,6 +219,18 @@ func (c *Conn) fill(want int) error {
 		c.unread = c.unread[:len(c.unread)+n]
 	}
 	return nil
+}
+
+// speaksSoon waits a limited time for something to read. A queued descriptor may be
+// the peer's own socket, or hold it, and then the stream would outlast the peer.
+func (c *Conn) speaksSoon() bool {
+	ready, err := 0, error(unix.EINTR)
+	closed := c.raw.Control(func(fd uintptr) {
+		for deadline := time.Now().Add(c.hold); errors.Is(err, unix.EINTR); {
+			ready, err = unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}, max(int(time.Until(deadline).Milliseconds()), 0))
+		}
+	})
+	return ready > 0 || closed != nil || err != nil // the read will tell what is wrong
 }
 
 // read receives once, and queues the descriptors that came along.

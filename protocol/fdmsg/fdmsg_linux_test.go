@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -154,6 +155,24 @@ func TestUnclaimedDescriptorsAreBoundedAndClosed(t *testing.T) {
 	check(t, conn.Close())
 	_, err = io.ReadAll(r) // it ends once every copy is closed
 	check(t, err)
+}
+
+func TestPeersOwnSocketDoesNotKeepTheStreamOpen(t *testing.T) {
+	for _, stream := range [][]byte{frame("x", 0), frame("x", 1)[:headerSize]} {
+		fds, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+		check(t, err)
+		conn, err := NewConn(os.NewFile(uintptr(fds[0]), "test"))
+		check(t, err)
+		conn.hold = time.Millisecond
+		check(t, errors.Join(unix.Sendmsg(fds[1], stream, unix.UnixRights(fds[1]), nil, 0), unix.Close(fds[1])))
+		for err == nil {
+			_, err = conn.Receive()
+		}
+		if !errors.Is(err, ErrFrame) {
+			t.Errorf("%q: %v", stream, err)
+		}
+		check(t, conn.Close())
+	}
 }
 
 func FuzzFrames(f *testing.F) {
