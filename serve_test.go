@@ -79,6 +79,15 @@ func TestStoppingHasADeadline(t *testing.T) {
 	awaitExit(t, w.awaitPID("pid"))
 }
 
+func TestDeadlineSparesTheCallThatStops(t *testing.T) {
+	w := newWorld(t)
+	for range 20 {
+		s := w.serve("--grace=0")
+		equal(t, w.run("ng", "ng-stop"), result{})
+		equal(t, s.wait().code, 0)
+	}
+}
+
 func TestHeartbeatTimeout(t *testing.T) {
 	w := newWorld(t)
 	w.serve("50")

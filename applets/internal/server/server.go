@@ -14,6 +14,7 @@ import (
 	"runtime/debug"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -53,6 +54,9 @@ type server struct {
 	stopOnce sync.Once
 	stopping chan struct{}
 	patient  bool // running calls get all the time that they need
+	// stopCalls is held for reading by each ng-stop call, until its exit code is settled.
+	stopCalls sync.RWMutex
+	asked     atomic.Bool // a call has told the server to stop
 }
 
 // Run serves until the server is stopped.
@@ -135,7 +139,10 @@ func (s *server) newRunner() *nails.Runner {
 		}
 	}
 	config.Version, _ = self.Version()
-	config.Stop = func() { s.stop("ng-stop", false) }
+	config.Stop = func() {
+		s.asked.Store(true)
+		s.stop("ng-stop", false)
+	}
 	return nails.NewRunner(config)
 }
 
@@ -161,6 +168,10 @@ func (s *server) announce() {
 func (s *server) observe(next ngp.Handler) ngp.Handler {
 	return ngp.HandlerFunc(func(ctx context.Context, call *ngp.Call) int {
 		defer s.idle.hold()()
+		if call.Command == "ng-stop" {
+			s.stopCalls.RLock()
+			context.AfterFunc(ctx, s.stopCalls.RUnlock)
+		}
 		start := time.Now()
 		code := next.ServeCall(ctx, call)
 		if s.log.Enabled(ctx, slog.LevelDebug) {
@@ -208,7 +219,14 @@ func (s *server) drain(protocol *ngp.Server, signals <-chan os.Signal) {
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
 	if !s.patient {
-		defer time.AfterFunc(s.Grace, cancel).Stop()
+		defer time.AfterFunc(s.Grace, func() {
+			// However short the grace, the call that asked for the stop has succeeded.
+			if s.asked.Load() {
+				s.stopCalls.Lock()
+				defer s.stopCalls.Unlock()
+			}
+			cancel()
+		}).Stop()
 	}
 	go func() {
 		<-signals
