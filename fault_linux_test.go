@@ -64,6 +64,8 @@ func TestSoakKillAtRandomMoments(t *testing.T) {
 				wait()
 				if victim == "server" {
 					s.wait()
+					// A child that has not got as far as its exec still holds the listener.
+					eventually(t, "nothing listens", func() bool { return w.run("ng", "ng-version").code == 230 })
 					s = w.serve()
 				}
 				for _, child := range children {

@@ -176,12 +176,11 @@ func TestBrokerSurvivesRunningOutOfDescriptors(t *testing.T) {
 	check(t, client.Access("file", 0))
 	check(t, unix.Prlimit(b.process.Pid, unix.RLIMIT_NOFILE, &unix.Rlimit{Cur: 32, Max: 32}, nil))
 	var crowd []io.Closer
-	for range 40 {
+	eventually(t, "the broker has no descriptor left", func() bool {
+		// The crowd grows, since the descriptors that one Open holds for a moment are free for the next.
 		conn, err := net.Dial("unix", b.socket)
 		check(t, err)
 		crowd = append(crowd, conn)
-	}
-	eventually(t, "the broker has no descriptor left", func() bool {
 		file, err := client.Open("file", os.O_RDONLY, 0)
 		file.Close()
 		return errors.Is(err, syscall.EMFILE)

@@ -34,7 +34,7 @@ func repository(t *testing.T, dir string) (commit string) {
 	need(t, "git")
 	host(t, ".", "sh", "-c", `mkdir "$0" && tar -cf - --exclude=./.git --exclude=./dist --exclude=./nailgun . | tar -xf - -C "$0"`, dir)
 	host(t, dir, "go", "mod", "vendor")
-	host(t, dir, "sh", "-c", `git init -q && git add -A && git -c user.name=test -c user.email=test@example.invalid -c commit.gpgsign=false commit -qm test`)
+	host(t, dir, "sh", "-c", `git init -q && git add -A && git -c maintenance.auto=false -c user.name=test -c user.email=test@example.invalid -c commit.gpgsign=false commit -qm test`)
 	return strings.TrimSpace(host(t, dir, "git", "rev-parse", "HEAD"))
 }
 

@@ -15,7 +15,7 @@ import (
 func TestScripts(t *testing.T) {
 	for name, serve := range map[string]func(*world, ...string) *server{"unix": (*world).serve, "tcp": (*world).serveTCP} {
 		t.Run(name, func(t *testing.T) {
-			testscript.Run(t, testscript.Params{
+			testscript.RunT(inTurn{t}, testscript.Params{
 				Dir: "testdata", RequireExplicitExec: true,
 				Setup: func(env *testscript.Env) error {
 					w := newWorld(env.T().(testing.TB))
@@ -27,6 +27,17 @@ func TestScripts(t *testing.T) {
 			})
 		})
 	}
+}
+
+// inTurn runs scripts one at a time. A child that is forked while another script's
+// files are being written would hold them open, and running them would give ETXTBSY.
+type inTurn struct{ *testing.T }
+
+func (inTurn) Parallel()     {}
+func (inTurn) Verbose() bool { return testing.Verbose() }
+
+func (t inTurn) Run(name string, script func(testscript.T)) {
+	t.T.Run(name, func(t *testing.T) { script(inTurn{t}) })
 }
 
 // exits is "exits CODE PROGRAM ARGUMENT...": exec, with the exit code that must come of it.

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/creack/pty"
-	"golang.org/x/sys/unix"
 )
 
 const shellPrompt = "<prompt>"
@@ -31,7 +30,8 @@ func (w *world) openConsole() *console {
 	check(w.t, err)
 	c := &console{t: w.t, master: master, shell: cmd.Process.Pid}
 	w.t.Cleanup(func() {
-		_ = cmd.Process.Signal(unix.SIGHUP)
+		// A shell can miss a SIGHUP that comes just before it reads. The kernel hangs up on its jobs.
+		_ = cmd.Process.Kill()
 		_ = master.Close()
 		_ = cmd.Wait()
 	})
