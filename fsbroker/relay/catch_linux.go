@@ -9,7 +9,7 @@ import (
 )
 
 // caughtFD is the pipe to which the handler writes the number of each signal, as one byte.
-var caughtFD int64
+var caughtFD int64 //nolint:unused // the assembly reads it
 
 // handler returns the address of a signal handler that is written in assembly.
 func handler() uintptr
