@@ -28,7 +28,9 @@ final class Strays {
         List<Thread> seen = new ArrayList<>();
         for (List<Thread> found = Threads.ofCall(); !found.isEmpty(); found.removeAll(seen)) {
             for (Thread thread : found) {
-                freeze(thread);
+                if (thread.getThreadGroup() != null) {
+                    freeze(thread);
+                }
             }
             seen.addAll(found);
             found = Threads.ofCall();

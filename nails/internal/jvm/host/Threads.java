@@ -56,13 +56,13 @@ final class Threads {
         Collections.addAll(RESIDENTS, all());
     }
 
+    /** Includes those that end while it looks, since each may have started one that is not listed yet. */
     static List<Thread> ofCall() {
         List<Thread> threads = new ArrayList<>();
         for (Thread thread : all()) {
-            ThreadGroup group = thread.getThreadGroup();
-            boolean service = thread instanceof InnocuousThread || group == SYSTEM && thread.isDaemon()
+            boolean service = thread instanceof InnocuousThread || thread.getThreadGroup() == SYSTEM && thread.isDaemon()
                 || thread.getClass().getName().equals("jdk.internal.misc.CarrierThread");
-            if (group != null && !service && !RESIDENTS.contains(thread)) {
+            if (!service && !RESIDENTS.contains(thread)) {
                 threads.add(thread);
             }
         }
