@@ -97,6 +97,24 @@ func TestJavaWhatCannotBeResetCostsTheWorker(t *testing.T) {
 	})
 }
 
+func TestJavaCallLastsUntilItsLastThreadEnds(t *testing.T) {
+	onEachJDK(t, func(t *testing.T, w *javaWorld) {
+		w.prime(w.probe("nothing")...)
+		for range 3 {
+			equal(t, w.warm("", w.probe("threads relay")...), result{stdout: "last\n"})
+		}
+	})
+}
+
+// Such a thread is frozen in the host's own code, with whatever locks that holds.
+func TestJavaCallEndsWhileAThreadSearchesTheClassPath(t *testing.T) {
+	w := servedJavaWorld(t)
+	for range 10 {
+		w.prime(w.probe("nothing")...)
+		equal(t, w.warm("", w.probe("threads searching")...), result{})
+	}
+}
+
 func TestJavaJarURLsAreNeverStale(t *testing.T) {
 	onEachJDK(t, func(t *testing.T, w *javaWorld) {
 		w.prime(w.probe("nothing")...)

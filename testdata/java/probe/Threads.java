@@ -55,6 +55,18 @@ class Threads {
                     System.out.println("last");
                 });
             });
+            case "relay" -> relay(2000);
+            case "searching" -> {
+                spins = 0;
+                Probe.start(true, () -> {
+                    while (true) {
+                        Threads.class.getResource("absent" + spins++);
+                    }
+                });
+                while (spins < 100) {
+                    Thread.yield();
+                }
+            }
             case "daemon" -> Probe.awaitRest(Probe.start(true, Threads::sleepThenAct));
             case "sleeper" -> {
                 Probe.awaitRest(Probe.start(false, Threads::sleepThenAct));
@@ -122,6 +134,15 @@ class Threads {
                 Probe.start(true, new FutureTask<>(() -> pipe.source().read(ByteBuffer.allocate(1))));
             }
             default -> throw new IllegalArgumentException(what);
+        }
+    }
+
+    /** Each thread starts the next and ends at once. */
+    static void relay(int left) {
+        if (left == 0) {
+            System.out.println("last");
+        } else {
+            Probe.start(false, () -> relay(left - 1));
         }
     }
 

@@ -18,7 +18,7 @@ final class Descriptors {
     private final ClassPath classPath;
     /** A number alone would not do: one that was open only for a moment would hide whatever gets it next. */
     private final Map<Integer, Stamp> own = new HashMap<>();
-    private int harmless;
+    private final Map<Integer, Stamp> harmless = new HashMap<>();
     private boolean channels;
     private int kept;
 
@@ -44,9 +44,12 @@ final class Descriptors {
         return names;
     }
 
-    /** Tells whether another process could notice one: as a lock, a port in use or a pipe that does not end. */
+    /**
+     * Tells whether another process could notice one: as a lock, a port in use or a pipe that does not end.
+     * The call's threads may be frozen, so this takes no lock that they could hold.
+     */
     boolean anyNoticeable() {
-        harmless = 0;
+        harmless.clear();
         channels = false;
         boolean noticeable = false;
         for (String name : list()) {
@@ -63,8 +66,8 @@ final class Descriptors {
             if (file ? (flags & Libc.O_ACCMODE) != 0 : Libc.poll(fd, 0, 0) == 0) {
                 noticeable = true;
                 channels |= !file;
-            } else if (stamp.type != Stamp.REGULAR || !classPath.holds(fd, stamp)) {
-                harmless++;
+            } else {
+                harmless.put(fd, stamp);
             }
         }
         return noticeable;
@@ -77,15 +80,26 @@ final class Descriptors {
 
     /** Closes those that are garbage, and returns why the rest spoil the worker, or null. */
     String close() throws InterruptedException {
-        if (!anyNoticeable() && harmless <= kept + SLACK) {
+        if (!anyNoticeable() && countHarmless() <= kept + SLACK) {
             return null;
         }
         collect();
         if (anyNoticeable()) {
             return "the tool left a socket, a pipe or a writable file open";
         }
-        kept = harmless;
+        kept = countHarmless();
         return kept > LIMIT ? "the tool keeps more than " + LIMIT + " files open" : null;
+    }
+
+    /** Counts the harmless ones that the last look found, other than those of the class path. */
+    private int countHarmless() {
+        int count = 0;
+        for (Map.Entry<Integer, Stamp> entry : harmless.entrySet()) {
+            if (entry.getValue().type != Stamp.REGULAR || !classPath.holds(entry.getKey(), entry.getValue())) {
+                count++;
+            }
+        }
+        return count;
     }
 
     /** Collects garbage and does the cleaner's work, so as to know when it is done. */

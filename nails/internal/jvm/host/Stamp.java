@@ -11,7 +11,7 @@ final class Stamp {
     private static final int AT_EMPTY_PATH = 0x1000;
     private static final int BASIC_STATS = 0x7ff;
     private static final long STATX = Native.symbol("statx");
-    private static final long BUFFER = Native.allocate(256);
+    private static final int SIZE = 256;
     private static final long EMPTY = Native.string("");
 
     final int type;
@@ -21,17 +21,17 @@ final class Stamp {
     private final long size;
     private final long device;
 
+    /** It takes no lock: the supervisor stamps descriptors while a thread of the tool may be frozen in here. */
     private Stamp(int fd, long path, int flags) {
-        synchronized (Stamp.class) {
-            if ((int) Native.call(STATX, fd, path, flags, BASIC_STATS, BUFFER) != 0) {
-                Native.MEMORY.setMemory(BUFFER, 256, (byte) 0);
-            }
-            type = Native.MEMORY.getChar(BUFFER + 28) >> 12;
-            inode = Native.MEMORY.getLong(BUFFER + 32);
-            size = Native.MEMORY.getLong(BUFFER + 40);
-            device = Native.MEMORY.getLong(BUFFER + 136);
-            changed = Native.MEMORY.getLong(BUFFER + 96) * 1_000_000_000 + Native.MEMORY.getInt(BUFFER + 104);
-        }
+        long buffer = Native.allocate(SIZE);
+        // A failure leaves the zeros, which stand for an absent file.
+        Native.call(STATX, fd, path, flags, BASIC_STATS, buffer);
+        type = Native.MEMORY.getChar(buffer + 28) >> 12;
+        inode = Native.MEMORY.getLong(buffer + 32);
+        size = Native.MEMORY.getLong(buffer + 40);
+        device = Native.MEMORY.getLong(buffer + 136);
+        changed = Native.MEMORY.getLong(buffer + 96) * 1_000_000_000 + Native.MEMORY.getInt(buffer + 104);
+        Native.MEMORY.freeMemory(buffer);
     }
 
     static Stamp of(String file) {
