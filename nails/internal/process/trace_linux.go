@@ -38,7 +38,7 @@ func Trace(ctx context.Context, call *ngp.Call, script Program, interceptor Inte
 	defer t.finish()
 	defer Attend(ctx, call, Job{Group: t.script, Child: !hasTerminal(), Deliver: func(sig syscall.Signal) bool {
 		// A stand-in passes SIGSTOP on, but does not stop, so nobody else would tell the client.
-		stop := sig == syscall.SIGTSTP && t.standing.Load() > 0
+		stop := sig == syscall.SIGTSTP && t.hasStandIn()
 		if stop {
 			_ = syscall.Kill(-t.script, syscall.SIGSTOP)
 			call.Stopped(sig)
@@ -144,6 +144,13 @@ func (t *tracer) intercept(pid int, path string) bool {
 	t.tracees[pid], t.work = s, append(t.work, s)
 	t.standing.Add(1)
 	return true
+}
+
+// hasStandIn waits for one that is being set up, whose work may have begun already.
+func (t *tracer) hasStandIn() bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.standing.Load() > 0
 }
 
 // finish waits for the interceptor's work. Any that has outlived the script is cancelled.
