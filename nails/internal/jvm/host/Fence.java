@@ -64,9 +64,8 @@ final class Fence {
         if ((int) Native.call(QUEUE_SIGNAL, Native.MEMORY.getLong(osThread + pthreadOffset), SIGNAL, PROGRAM) != 0) {
             return false;
         }
-        long start = System.nanoTime();
-        while (Native.MEMORY.getLongVolatile(null, PROGRAM + RECEIPT) == 0
-            && System.nanoTime() - start < Strays.LIMIT_MILLIS * 1_000_000) {
+        Stopwatch stopwatch = new Stopwatch();
+        while (Native.MEMORY.getLongVolatile(null, PROGRAM + RECEIPT) == 0 && stopwatch.read(true) < Strays.LIMIT_MILLIS) {
             Native.MEMORY.park(false, 20_000);
         }
         return Native.MEMORY.getLongVolatile(null, PROGRAM + RECEIPT) == -1;

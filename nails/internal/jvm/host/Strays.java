@@ -106,8 +106,8 @@ final class Strays {
             }
         }
         exit.unwind();
-        long start = System.nanoTime();
-        for (long spent = 0; !doomed.isEmpty() && exit.spoiled() == null; spent = (System.nanoTime() - start) / 1_000_000) {
+        Stopwatch stopwatch = new Stopwatch();
+        for (long spent = 0; !doomed.isEmpty() && exit.spoiled() == null; spent = stopwatch.read(anyRunnable())) {
             if (spent > LIMIT_MILLIS) {
                 leftovers.spoil("a thread would not end after the call");
             }
@@ -131,6 +131,15 @@ final class Strays {
         if (exit.spoiled() == null) {
             pools.restore();
         }
+    }
+
+    private boolean anyRunnable() {
+        for (Thread thread : doomed) {
+            if (thread.getState() == Thread.State.RUNNABLE) {
+                return true;
+            }
+        }
+        return false;
     }
 
     /**

@@ -1,0 +1,33 @@
+package nailgun.host;
+
+/** Measures how much time other threads have had, so that a busy or stalled machine does not use up their limit. */
+final class Stopwatch {
+    private static final int CLOCK_PROCESS_CPUTIME_ID = 2;
+    private static final long CLOCK_GETTIME = Native.symbol("clock_gettime");
+    /** It is read about once a millisecond, so in a much longer gap this process did not run. */
+    private static final long LONGEST_GAP_NANOS = 20_000_000;
+    /** A thread that is blocked in native code seems to want a processor too, so time never stands still. */
+    private static final int SLOWEST = 4;
+
+    private long wall = System.nanoTime();
+    private long processor = processorNanos();
+    private long nanos;
+
+    /** Returns the milliseconds so far. While a thread is runnable, it counts those for which the process ran. */
+    long read(boolean runnable) {
+        long gap = Math.min(System.nanoTime() - wall, LONGEST_GAP_NANOS);
+        long ran = processorNanos() - processor;
+        wall = System.nanoTime();
+        processor += ran;
+        nanos += runnable ? Math.max(Math.min(ran, gap), gap / SLOWEST) : gap;
+        return nanos / 1_000_000;
+    }
+
+    private static long processorNanos() {
+        long time = Native.allocate(16);
+        Native.call(CLOCK_GETTIME, CLOCK_PROCESS_CPUTIME_ID, time, 0);
+        long total = Native.MEMORY.getLong(time) * 1_000_000_000 + Native.MEMORY.getLong(time + 8);
+        Native.MEMORY.freeMemory(time);
+        return total;
+    }
+}
