@@ -48,7 +48,6 @@ type Runner struct {
 
 	mu      sync.Mutex
 	aliases map[string]string
-	stats   map[string]*CallCounts
 }
 
 // NewRunner returns a runner with no workers yet. Close it to end them.
@@ -57,7 +56,7 @@ func NewRunner(config Config) *Runner {
 	limits := warm.Limits{Workers: config.Workers, Memory: config.WorkerMemory, Idle: config.WorkerIdle}
 	r := &Runner{
 		config: config, started: time.Now(), pool: warm.NewPool(limits, config.CacheDir, config.Log),
-		aliases: map[string]string{}, stats: map[string]*CallCounts{},
+		aliases: map[string]string{},
 	}
 	r.runtimes = append(r.runtimes, python.New(r.pool))
 	r.addJava()
@@ -120,7 +119,7 @@ func (n nail) words(call *ngp.Call) []string {
 }
 
 func (r *Runner) run(ctx context.Context, call *ngp.Call, n nail) int {
-	defer r.count(call.Command)()
+	defer r.pool.Begin(call.Command)()
 	if !filepath.IsAbs(call.Dir) {
 		return call.Refuse(fmt.Sprintf("the working directory %q is no absolute path", call.Dir))
 	}

@@ -156,7 +156,7 @@ func (r *Runtime) awaitReady(ctx context.Context, worker *warm.Worker, key warm.
 
 // prestart starts a worker for a later call, unless the pool is full and has one that fits and is warmer.
 func (r *Runtime) prestart(recipe recipe) {
-	if workers, _ := r.pool.Status(); len(workers) >= r.pool.Limits().Workers {
+	if len(r.pool.Workers()) >= r.pool.Limits().Workers {
 		now, cancel := context.WithCancel(context.Background())
 		cancel() // So Take does not wait for a worker that is being prepared.
 		if worker, err := r.pool.Take(now, recipe.key); err == nil {

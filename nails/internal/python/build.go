@@ -148,7 +148,7 @@ func (t *tool) learn(ctx context.Context, cmd *command, orders message) (*fit, e
 
 // adopt notes what a new worker depends on, and releases it.
 func (t *tool) adopt(f *fit, h *host, cmd *command) error {
-	workers, _ := t.pool.Status()
+	workers := t.pool.Workers()
 	var err error
 	switch {
 	case len(h.report["input"]) > maxEntries:

@@ -61,16 +61,16 @@ type Pool struct {
 	ctx    context.Context
 	cancel context.CancelFunc
 	tasks  sync.WaitGroup
+	calls  tally
 
 	mu        sync.Mutex
 	workers   []*Worker
 	preparing map[Key]chan struct{}
-	counts    map[string]*Counts
 }
 
 // NewPool returns an empty pool.
 func NewPool(limits Limits, cacheDir string, log *slog.Logger) *Pool {
-	p := &Pool{CacheDir: cacheDir, Log: log, limits: limits, preparing: map[Key]chan struct{}{}, counts: map[string]*Counts{}}
+	p := &Pool{CacheDir: cacheDir, Log: log, limits: limits, preparing: map[Key]chan struct{}{}, calls: tally{byNail: map[string]*Counts{}}}
 	p.ctx, p.cancel = context.WithCancel(context.Background())
 	return p
 }

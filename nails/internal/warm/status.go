@@ -3,19 +3,25 @@ package warm
 import (
 	"cmp"
 	"slices"
+	"sync"
 	"time"
 )
 
-// maxCounted bounds the names that a pool keeps counts for.
-const maxCounted = 1000
+// maxCounted bounds the names that calls are counted by, and maxName the length of each.
+const (
+	maxCounted = 1000
+	maxName    = 4096
+)
 
-// Counts tells how the calls of one nail went.
+// Counts tells how the calls of one nail went. Those of a bundled nail are neither warm nor cold.
 type Counts struct {
 	Nail string `json:"nail"`
 	Warm int    `json:"warm"`
 	Cold int    `json:"cold"`
 	// Reason is why the latest cold call was cold.
-	Reason string `json:"cold_reason,omitempty"`
+	Reason  string `json:"cold_reason,omitempty"`
+	Started int    `json:"started"`
+	Running int    `json:"running"`
 }
 
 // A WorkerStatus describes a living worker.
@@ -30,17 +36,42 @@ type WorkerStatus struct {
 	IdleSeconds int    `json:"idle_seconds"`
 }
 
-// Count records a call of a nail: warm if coldReason is empty.
-func (p *Pool) Count(nail, coldReason string) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.counts[nail] == nil && len(p.counts) >= maxCounted {
+// A tally counts calls by nail. Its lock is its own, since the pool's is held while a worker is forked.
+type tally struct {
+	mu     sync.Mutex
+	byNail map[string]*Counts
+}
+
+// of returns the counts for a nail. The caller holds the lock.
+func (t *tally) of(nail string) *Counts {
+	if t.byNail[nail] == nil && (len(t.byNail) >= maxCounted || len(nail) > maxName) {
 		nail = "(others)"
 	}
-	if p.counts[nail] == nil {
-		p.counts[nail] = &Counts{Nail: nail}
+	if t.byNail[nail] == nil {
+		t.byNail[nail] = &Counts{Nail: nail}
 	}
-	if counts := p.counts[nail]; coldReason == "" {
+	return t.byNail[nail]
+}
+
+// Begin records a call of a nail, which runs until done is called.
+func (p *Pool) Begin(nail string) (done func()) {
+	p.calls.mu.Lock()
+	defer p.calls.mu.Unlock()
+	counts := p.calls.of(nail)
+	counts.Started++
+	counts.Running++
+	return func() {
+		p.calls.mu.Lock()
+		defer p.calls.mu.Unlock()
+		counts.Running--
+	}
+}
+
+// Count records how a call of a nail ran: warm if coldReason is empty.
+func (p *Pool) Count(nail, coldReason string) {
+	p.calls.mu.Lock()
+	defer p.calls.mu.Unlock()
+	if counts := p.calls.of(nail); coldReason == "" {
 		counts.Warm++
 	} else {
 		counts.Cold++
@@ -48,11 +79,22 @@ func (p *Pool) Count(nail, coldReason string) {
 	}
 }
 
-// Status lists the workers that may get calls or have one, and the counts by nail.
-func (p *Pool) Status() ([]WorkerStatus, []Counts) {
+// Counts lists the counts, by the name of the nail.
+func (p *Pool) Counts() (counts []Counts) {
+	p.calls.mu.Lock()
+	defer p.calls.mu.Unlock()
+	for _, c := range p.calls.byNail {
+		counts = append(counts, *c)
+	}
+	slices.SortFunc(counts, func(a, b Counts) int { return cmp.Compare(a.Nail, b.Nail) })
+	return counts
+}
+
+// Workers lists the workers that may get calls or have one.
+func (p *Pool) Workers() []WorkerStatus {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	workers, counts := []WorkerStatus{}, []Counts{}
+	workers := []WorkerStatus{}
 	for _, w := range p.workers {
 		if w.retired && w.users == 0 {
 			continue
@@ -63,9 +105,5 @@ func (p *Pool) Status() ([]WorkerStatus, []Counts) {
 			MemoryBytes: w.memory(), IdleSeconds: int(time.Since(w.lastUsed).Seconds()),
 		})
 	}
-	for _, c := range p.counts {
-		counts = append(counts, *c)
-	}
-	slices.SortFunc(counts, func(a, b Counts) int { return cmp.Compare(a.Nail, b.Nail) })
-	return workers, counts
+	return workers
 }
