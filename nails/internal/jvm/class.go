@@ -38,7 +38,7 @@ func (r *Runtime) ServeClass(ctx context.Context, call *ngp.Call, program proces
 		a.request.client = describeClient(call)
 		return err
 	}
-	return onFiles(call, func(call *ngp.Call) int { return r.serve(ctx, call, program, prepare) }), true
+	return process.OnFiles(call, func(call *ngp.Call) int { return r.serve(ctx, call, program, prepare) }), true
 }
 
 // findJava prefers JAVA_HOME only where PATH has no java, or has a version manager's stand-in for one.

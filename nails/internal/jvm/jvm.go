@@ -35,24 +35,11 @@ func (r *Runtime) Serve(ctx context.Context, call *ngp.Call, program process.Pro
 		if !mentionsJava(script) {
 			return 0, false
 		}
-		return onFiles(call, func(call *ngp.Call) int { return r.serveScript(ctx, call, program, script) }), true
+		return process.OnFiles(call, func(call *ngp.Call) int { return r.serveScript(ctx, call, program, script) }), true
 	}
-	return onFiles(call, func(call *ngp.Call) int {
+	return process.OnFiles(call, func(call *ngp.Call) int {
 		return r.serve(ctx, call, program, func(a *attempt) error { return a.parse(j, tool, program) })
 	}), true
-}
-
-// onFiles gives a call Files if it has none, so that no input is lost between an attempt and a cold run.
-func onFiles(call *ngp.Call, serve func(*ngp.Call) int) int {
-	streams, err := process.OpenStreams(call)
-	if err != nil {
-		return process.Fail(call, err)
-	}
-	defer streams.Close()
-	call.Signals() // From here on they wait for the tool.
-	changed := *call
-	changed.Files = streams.Files[:]
-	return serve(&changed)
 }
 
 // serve runs a call in a worker, after prepare has said which, or else the program cold.

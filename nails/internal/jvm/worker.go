@@ -10,8 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mattn/go-isatty"
-
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/warm"
 )
@@ -31,14 +29,9 @@ type recipe struct {
 }
 
 func newRecipe(j jdk, program process.Program, c command, files [3]*os.File) (r recipe, err error) {
-	r = recipe{jdk: j, program: program, command: c}
+	r = recipe{jdk: j, program: program, command: c, terminals: process.Terminals(files[:])}
 	if r.path, err = resolve(program, c.classPath); err != nil {
 		return r, err
-	}
-	for fd, file := range files {
-		if isatty.IsTerminal(file.Fd()) {
-			r.terminals += strconv.Itoa(fd)
-		}
 	}
 	var class string
 	if c.mode == modeClass {

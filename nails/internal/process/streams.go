@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strconv"
 	"sync"
 	"syscall"
 	"time"
 
+	"github.com/mattn/go-isatty"
 	"golang.org/x/sys/unix"
 
 	"nailgun/protocol/ngp"
@@ -63,6 +65,34 @@ func OpenStreams(call *ngp.Call) (*Streams, error) {
 		s.outputs.Go(func() { copyOutput([]io.Writer{call.Stdout, call.Stderr}[i], from) })
 	}
 	return s, nil
+}
+
+// OnFiles gives a call Files if it has none, so that no input is lost between a try in a worker and a cold run.
+func OnFiles(call *ngp.Call, serve func(*ngp.Call) int) int {
+	streams, err := OpenStreams(call)
+	if err != nil {
+		return Fail(call, err)
+	}
+	defer streams.Close()
+	call.Signals() // From here on they wait for the program.
+	changed := *call
+	changed.Files = streams.Files[:]
+	return serve(&changed)
+}
+
+// Terminals returns the digits of the streams that are terminals.
+func Terminals(files []*os.File) (digits string) {
+	for i, file := range files {
+		// Fd would change the blocking mode, which the caller's shell shares.
+		if raw, err := file.SyscallConn(); err == nil {
+			_ = raw.Control(func(fd uintptr) {
+				if isatty.IsTerminal(fd) {
+					digits += strconv.Itoa(i)
+				}
+			})
+		}
+	}
+	return digits
 }
 
 // pipe makes a pipe whose one end blocks, as a process expects of fd, and whose other does not.

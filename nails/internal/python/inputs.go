@@ -6,11 +6,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/mattn/go-isatty"
-
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/warm"
-	"nailgun/protocol/ngp"
 )
 
 // key stands for all that the interpreter fixes when it starts, and for the program that it runs.
@@ -89,16 +86,3 @@ func (c *command) umask() string {
 
 // shellInputs are known beforehand to differ between calls.
 func shellInputs() []string { return []string{"$PWD", "$OLDPWD", "$SHLVL", "$_", "environ"} }
-
-func terminals(call *ngp.Call) (digits string) {
-	for i, file := range call.Files {
-		if raw, err := file.SyscallConn(); err == nil {
-			_ = raw.Control(func(fd uintptr) {
-				if isatty.IsTerminal(fd) {
-					digits += strconv.Itoa(i)
-				}
-			})
-		}
-	}
-	return digits
-}

@@ -38,7 +38,7 @@ func (r *runtime) Serve(ctx context.Context, call *ngp.Call, program process.Pro
 		r.pool.Count(call.Command, err.Error())
 		return process.Run(ctx, call, program), true
 	}
-	cmd.terminals = terminals(call)
+	cmd.terminals = process.Terminals(call.Files)
 	return r.tool(cmd.key()).serve(ctx, call, cmd), true
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"sync"
 	"time"
@@ -79,18 +80,17 @@ func (t *tool) serve(ctx context.Context, call *ngp.Call, cmd *command) int {
 	if h != nil {
 		defer h.Release()
 	}
-	streams, err := process.OpenStreams(call)
-	if err != nil {
-		return process.Fail(call, err)
-	}
-	defer streams.Close()
-	call.Signals() // From here on they wait for the program.
+	return process.OnFiles(call, func(call *ngp.Call) int { return t.run(ctx, call, cmd, h, f, reason) })
+}
+
+// run runs a call that has Files, with what [tool.worker] returned.
+func (t *tool) run(ctx context.Context, call *ngp.Call, cmd *command, h *host, f *fit, reason error) int {
 	if ctx.Err() != nil {
 		return ngp.ExitBroken
 	}
 
 	if h != nil {
-		c, err := h.begin(ctx, cmd, streams.Files)
+		c, err := h.begin(ctx, cmd, [3]*os.File(call.Files))
 		if err == nil {
 			t.count(call, reason)
 			code, report := c.attend(ctx, call)
@@ -108,10 +108,7 @@ func (t *tool) serve(ctx context.Context, call *ngp.Call, cmd *command) int {
 	}
 	t.count(call, reason)
 	defer t.review(cmd, f, nil)
-	// Input may have been copied into the streams already.
-	cold := *call
-	cold.Files = streams.Files[:]
-	return process.Run(ctx, &cold, cmd.program)
+	return process.Run(ctx, call, cmd.program)
 }
 
 func (t *tool) count(call *ngp.Call, coldReason error) {
