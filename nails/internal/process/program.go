@@ -14,6 +14,8 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"nailgun/protocol/ngp"
 )
 
 // A Program is a command as a shell would be about to execute it.
@@ -34,14 +36,7 @@ type Program struct {
 }
 
 // Getenv returns a variable of the program's environment, or "".
-func (p Program) Getenv(name string) string {
-	for _, entry := range p.Env {
-		if len(entry) > len(name) && entry[len(name)] == '=' && entry[:len(name)] == name {
-			return entry[len(name)+1:]
-		}
-	}
-	return ""
-}
+func (p Program) Getenv(name string) string { return (&ngp.Request{Env: p.Env}).Getenv(name) }
 
 // Abs resolves a path against the program's directory, without cleaning away ".." after a link.
 func (p Program) Abs(path string) string {
