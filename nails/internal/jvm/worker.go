@@ -147,15 +147,10 @@ func (r *Runtime) awaitReady(ctx context.Context, worker *warm.Worker, key warm.
 	return nil
 }
 
-// prestart starts a worker for a later call, unless the pool is full and has one that fits and is warmer.
+// prestart starts a worker for a later call, if the pool wants one.
 func (r *Runtime) prestart(recipe recipe) {
-	if len(r.pool.Workers()) >= r.pool.Limits().Workers {
-		now, cancel := context.WithCancel(context.Background())
-		cancel() // So Take does not wait for a worker that is being prepared.
-		if worker, err := r.pool.Take(now, recipe.key); err == nil {
-			worker.Release()
-			return
-		}
+	if !r.pool.Wants(recipe.key) {
+		return
 	}
 	r.pool.Prepare(recipe.key, func(ctx context.Context) {
 		if worker, err := r.start(ctx, recipe); err == nil {

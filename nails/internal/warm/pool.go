@@ -156,6 +156,21 @@ func (p *Pool) Prepare(key Key, work func(context.Context)) {
 	})
 }
 
+// Wants reports whether a worker for a later call is worth its place. It is not
+// if the pool is full and has an idle one for the key, which is warmer.
+func (p *Pool) Wants(key Key) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	living, idle := 0, false
+	for _, worker := range p.workers {
+		if worker.living() {
+			living++
+			idle = idle || worker.spec.Key == key && worker.users == 0
+		}
+	}
+	return living < p.limits.Workers || !idle
+}
+
 // makeRoom evicts the idle worker that was used least recently, if the pool is full.
 // The caller holds the lock.
 func (p *Pool) makeRoom() error {
@@ -165,7 +180,7 @@ func (p *Pool) makeRoom() error {
 	var oldest *Worker
 	living := 0
 	for _, worker := range p.workers {
-		if worker.retired && worker.users == 0 {
+		if !worker.living() {
 			continue
 		}
 		living++

@@ -81,6 +81,18 @@ func TestLeastRecentlyUsedIsEvicted(t *testing.T) {
 	expectTake(t, pool, "a", a, nil)
 }
 
+func TestFullPoolWantsNoSecondIdleWorker(t *testing.T) {
+	pool := newTestPool(t, roomy)
+	mustStart(t, pool, cat("a")).Release()
+	if !pool.Wants(key("a")) {
+		t.Error("a pool with room wants none")
+	}
+	mustStart(t, pool, cat("b"))
+	if idle, busy := pool.Wants(key("a")), pool.Wants(key("b")); idle || !busy {
+		t.Errorf("wanted beside an idle worker: %v; beside a busy one: %v", idle, busy)
+	}
+}
+
 func TestIdleAndOversizedWorkersEnd(t *testing.T) {
 	limits := []Limits{{Workers: 1, Memory: 1 << 30, Idle: time.Millisecond}}
 	if runtime.GOOS == "linux" {

@@ -96,7 +96,7 @@ func (p *Pool) Workers() []WorkerStatus {
 	defer p.mu.Unlock()
 	workers := []WorkerStatus{}
 	for _, w := range p.workers {
-		if w.retired && w.users == 0 {
+		if !w.living() {
 			continue
 		}
 		workers = append(workers, WorkerStatus{

@@ -140,6 +140,9 @@ func (w *Worker) wait() {
 	w.pool.forget(w)
 }
 
+// living reports whether the worker may get calls or has one. The caller holds the pool's lock.
+func (w *Worker) living() bool { return !w.retired || w.users > 0 }
+
 // check finds out whether the worker may take another call.
 func (w *Worker) check() error {
 	if path, changed := w.Changed(); changed {
