@@ -15,6 +15,10 @@ const clockTick = 12 * time.Millisecond
 func Settle() time.Time {
 	now := time.Now()
 	time.Sleep(clockTick)
+	// A virtual machine can miss ticks. The limit is for a clock that was set back.
+	for !fileClock().After(now) && time.Since(now) < time.Second {
+		time.Sleep(time.Millisecond)
+	}
 	return now
 }
 
