@@ -14,6 +14,7 @@ final class Strays {
     /** How long they get to unwind, and how long the thread that called exit is left to do so by itself. */
     static final long LIMIT_MILLIS = 2000;
     private static final long GRACE_MILLIS = 1000;
+    private static final long LEAVING_MILLIS = 10;
     private static final List<String> DELICATE = List.of("<clinit>", "loadClass", "linkCallSite", "processWorkerExit");
     private static final String KEPT = "the tool keeps a thread, or what one waits for, beyond the call";
 
@@ -60,13 +61,17 @@ final class Strays {
 
     /** A pool's thread tells of its result a moment before it leaves the task. */
     private static boolean staysBusy(Thread thread) {
-        for (int millis = 0; Threads.has(thread.getStackTrace(), "doExec"); millis++) {
-            if (millis == 10 || thread.getState() != Thread.State.RUNNABLE) {
+        Stopwatch stopwatch = new Stopwatch();
+        while (true) {
+            // Read later, the state could be that of a thread that has left the task and waits for the next.
+            boolean runnable = thread.getState() == Thread.State.RUNNABLE;
+            if (!Threads.has(thread.getStackTrace(), "doExec")) {
+                return false;
+            } else if (!runnable || stopwatch.read(true) >= LEAVING_MILLIS) {
                 return true;
             }
             Threads.join(thread, 1);
         }
-        return false;
     }
 
     /** A daemon that a static initialiser started, and that only a later call can wake, is static state. */
