@@ -25,6 +25,11 @@ final class Threads {
         }
     };
     private static final long GET_THREADS = Jni.staticMethod(Thread.class, "getThreads", "()[Ljava/lang/Thread;");
+    /**
+     * The JVM takes its list first and drops the ended threads afterwards. If it is held up in that microsecond, it
+     * can miss both a thread and one that this started. Only a safepoint would be exact, at a cost to every call.
+     */
+    private static final int LISTINGS = 3;
     private static final Set<Thread> RESIDENTS = Collections.newSetFromMap(new IdentityHashMap<>());
 
     private Threads() {
@@ -59,14 +64,19 @@ final class Threads {
     /** Includes those that end while it looks, since each may have started one that is not listed yet. */
     static List<Thread> ofCall() {
         List<Thread> threads = new ArrayList<>();
-        for (Thread thread : all()) {
-            boolean service = thread instanceof InnocuousThread || thread.getThreadGroup() == SYSTEM && thread.isDaemon()
-                || thread.getClass().getName().equals("jdk.internal.misc.CarrierThread");
-            if (!service && !RESIDENTS.contains(thread)) {
-                threads.add(thread);
+        for (int i = 0; i < LISTINGS; i++) {
+            for (Thread thread : all()) {
+                if (!RESIDENTS.contains(thread) && !isService(thread) && (i == 0 || !threads.contains(thread))) {
+                    threads.add(thread);
+                }
             }
         }
         return threads;
+    }
+
+    private static boolean isService(Thread thread) {
+        return thread instanceof InnocuousThread || thread.getThreadGroup() == SYSTEM && thread.isDaemon()
+            || thread.getClass().getName().equals("jdk.internal.misc.CarrierThread");
     }
 
     /** Waits, as the JVM does, until only daemons are left, or until the call is being ended. */
