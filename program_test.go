@@ -45,6 +45,15 @@ func TestProgramsBehaveAsBare(t *testing.T) {
 // unexport keeps $NG as a variable of the shell alone.
 const unexport = `N=$NG; unset NG; NG=$N; `
 
+// Over TCP, the input arrives at about the moment when such a program ends.
+func TestQuickProgramsLeaveTheirInput(t *testing.T) {
+	w := newWorld(t)
+	w.serveTCP()
+	list := strings.Repeat("line\n", 200)
+	w.write("list", list)
+	equal(t, w.run("sh", "-c", `while read f; do ng /bin/echo "$f"; done <list`), result{stdout: list})
+}
+
 func TestBundledNailsTakeOnlyTheirInput(t *testing.T) {
 	onBothTransports(t, func(t *testing.T, w *world, _ *server) {
 		const list = "one\ntwo\nthree\n"

@@ -74,11 +74,11 @@ func (c *Call) Refuse(reason string) int {
 	return ExitRefused
 }
 
-// Unread gives back the last n bytes read from Stdin, which the nail did not use.
-// A client that reads a regular file leaves them for the file's next reader.
-func (c *Call) Unread(n int) {
+// Used says that the nail used only the first n bytes of Stdin, whatever has been or will be
+// read from it. A client that reads a regular file leaves the rest for the file's next reader.
+func (c *Call) Used(n int64) {
 	if c.session != nil {
-		c.session.stdin.used.Add(-int64(n))
+		c.session.stdin.declared.Store(&n)
 	}
 }
 

@@ -62,7 +62,9 @@ func TestDescriptorsPassAndKeepTheirMode(t *testing.T) {
 func TestUnusedInputIsLeftInTheFile(t *testing.T) {
 	connect := start(t, "tcp", &Server{}, func(_ context.Context, call *Call) int {
 		_, _ = io.ReadFull(call.Stdin, make([]byte, 6))
-		call.Unread(2)
+		call.Used(4)
+		// A copy into a program's pipe may still be reading when the program has ended.
+		_, _ = io.ReadFull(call.Stdin, make([]byte, 1))
 		return 0
 	})
 	file := tempFile(t, "one\ntwo\n")

@@ -34,7 +34,8 @@ type inbox struct {
 	perChunk atomic.Bool // the client wants to be asked for each chunk
 	unasked  atomic.Bool // the client has sent input of its own accord
 	asked    atomic.Bool
-	used     atomic.Int64
+	read     atomic.Int64
+	declared atomic.Pointer[int64] // by Call.Used
 
 	ended bool // the receiver's
 
@@ -118,8 +119,16 @@ func (in *inbox) Read(p []byte) (int, error) {
 	}
 	n := copy(p, in.current.data)
 	in.current.data = in.current.data[n:]
-	in.used.Add(int64(n))
+	in.read.Add(int64(n))
 	return n, nil
+}
+
+// used tells how much of the input the nail has used.
+func (in *inbox) used() int64 {
+	if n := in.declared.Load(); n != nil {
+		return *n
+	}
+	return in.read.Load()
 }
 
 func (in *inbox) next() (b block, err error) {
@@ -159,5 +168,8 @@ func (in *inbox) ask() {
 	}
 	in.waiting = true
 	in.asked.Store(true)
-	_ = in.session.send(chunkAskStdin, nil)
+	// A call that has ended may have found asked unset, and then gives nothing back.
+	if in.session.ctx.Err() == nil {
+		_ = in.session.send(chunkAskStdin, nil)
+	}
 }

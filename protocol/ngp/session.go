@@ -147,7 +147,7 @@ func (s *session) run(call *Call) (code int) {
 func (s *session) finish(code int) {
 	var last []byte
 	if s.extended && s.stdin.asked.Load() {
-		last = appendChunk(last, chunkUsed, strconv.FormatInt(s.stdin.used.Load(), 10))
+		last = appendChunk(last, chunkUsed, strconv.FormatInt(s.stdin.used(), 10))
 	}
 	if sig := syscall.Signal(s.killedBy.Load()); s.extended && sig != 0 && code == signalCode(sig) {
 		last = appendChunk(last, chunkSignal, unix.SignalName(sig))

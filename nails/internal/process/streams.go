@@ -32,8 +32,8 @@ type Streams struct {
 	ends    []*os.File // our ends of the pipes: stdin's, then the outputs'
 	outputs sync.WaitGroup
 
-	mu   sync.Mutex // held while input is being written
-	left int        // input that was read from the caller and not written
+	mu      sync.Mutex // held while input is being written
+	written int64      // input that has gone into the pipe
 }
 
 // OpenStreams provides the files. Close them when the process has ended.
@@ -120,7 +120,7 @@ func (s *Streams) copyInput(to *os.File) {
 		n, err := s.call.Stdin.Read(buffer)
 		s.mu.Lock()
 		written, writeErr := to.Write(buffer[:n])
-		s.left = n - written
+		s.written += int64(written)
 		s.mu.Unlock()
 		// After any other error the pipe stays open: cut-off input must not look complete.
 		if errors.Is(err, io.EOF) {
@@ -176,7 +176,7 @@ func (s *Streams) Close() {
 	}
 	_ = s.ends[0].Close()
 	s.mu.Lock()
-	s.call.Unread(s.left + bytesWaiting(s.Files[0]))
+	s.call.Used(s.written - int64(bytesWaiting(s.Files[0])))
 	s.mu.Unlock()
 	for _, from := range s.ends[1:] {
 		_ = from.SetReadDeadline(time.Unix(1, 0))
