@@ -158,10 +158,6 @@ def descriptors():
     for fd in sink, pipe:
         refused(EACCES, read, f"/dev/fd/{fd}")
         refused(EROFS, os.fchmod, fd, 0o777)
-    for fd in os.pipe():
-        os.fchmod(fd, 0o640)
-        assert os.fstat(fd).st_mode == stat.S_IFIFO | 0o640
-    refused(EROFS, os.fchmod, 2, 0o777)
     refused(ENOENT, read, "secret", dir_fd=directory)
     refused(ENOENT, os.stat, "secret", dir_fd=directory)
     refused(ENOENT, read, f"/dev/fd/{directory}/secret")

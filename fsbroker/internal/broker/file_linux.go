@@ -188,7 +188,7 @@ func (v *View) changeable(f *File) error {
 	if f.foreign && (f.Stat.Nlink == 0 || strings.HasPrefix(f.path, "socket:")) {
 		return nil // it has no name by which anyone could meet the change
 	}
-	if !f.mount.writable() && !v.isOwnPipe(f) {
+	if !f.mount.writable() {
 		return v.readOnly(f.path, ReadWrite)
 	}
 	return nil

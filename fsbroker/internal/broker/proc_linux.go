@@ -2,8 +2,6 @@ package broker
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
 	"strconv"
 	"strings"
 
@@ -76,22 +74,6 @@ func (v *View) owns(path string) bool {
 	name, _ := splitFirst(below)
 	pid, err := strconv.Atoi(name)
 	return ok && err == nil && v.Processes != nil && v.Processes.Owns(pid)
-}
-
-// isOwnPipe tells whether a file is an anonymous pipe that only the client's processes hold.
-// Any other holder may rely on its mode, to open it again as /dev/stdout.
-func (v *View) isOwnPipe(f *File) bool {
-	if !f.foreign || !strings.HasPrefix(f.path, "pipe:") || int(f.Stat.Uid) != os.Geteuid() {
-		return false
-	}
-	ours := fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), f.fd)
-	links, _ := filepath.Glob("/proc/[0-9]*/fd/*")
-	for _, link := range links {
-		if text, _ := os.Readlink(link); text == f.path && link != ours && !v.owns(link) {
-			return false
-		}
-	}
-	return true
 }
 
 func (v *View) selfLink(path string) (string, error) {
