@@ -86,6 +86,8 @@ func (in *inbox) put(b block) {
 	select {
 	case in.blocks <- b:
 		return
+	case <-in.session.ctx.Done():
+		return
 	default:
 	}
 	stop := make(chan struct{})
