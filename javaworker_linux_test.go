@@ -62,6 +62,8 @@ func TestJavaFreshUsesEachWorkerOnce(t *testing.T) {
 
 func TestJavaConcurrentCallsShareNothing(t *testing.T) {
 	w := servedJavaWorld(t, "--workers", "3")
+	// Cold JVMs that start together can find each other's file of counters locked, and say so on stdout.
+	w.options = []string{"-XX:+PerfDisableSharedMem"}
 	w.prime(w.probe("nothing")...)
 	for round := range 4 {
 		var waits []func() result
