@@ -70,6 +70,7 @@ type Conn struct {
 	queued  []int
 	hold    time.Duration
 	control []byte
+	watch   watch
 }
 
 // NewConn takes over a socket.
@@ -237,6 +238,7 @@ func (c *Conn) speaksSoon() bool {
 func (c *Conn) read(into []byte) (n int, err error) {
 	var controlSize, flags int
 	waitErr := c.raw.Read(func(fd uintptr) bool {
+		c.watch.await(int(fd))
 		for err = unix.EINTR; err == unix.EINTR; {
 			n, controlSize, flags, _, err = unix.Recvmsg(int(fd), into, c.control, receiveFlags)
 		}
