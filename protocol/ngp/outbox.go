@@ -11,9 +11,6 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// bulk is the input from which a call is taken to be a long copy.
-const bulk = 4 << 20
-
 // An outbox reads the caller's stdin for the server.
 type outbox struct {
 	from io.Reader
@@ -46,12 +43,8 @@ func (x *exchange) askedForStdin() {
 
 func (x *exchange) sendStdin(box *outbox) {
 	buffer := make([]byte, maxChunk)
-	for total := 0; ; {
+	for {
 		n, err := box.read(buffer, x.done)
-		if total += n; total >= bulk && total-n < bulk {
-			widen(x.request.Stdin)
-			widen(x.request.Stdout)
-		}
 		if n > 0 && x.send(chunkStdin, buffer[:n]) != nil {
 			return
 		}

@@ -6,4 +6,4 @@ import "net"
 
 func quickAck(net.Conn) {}
 
-func widen(any) {}
+func (*exchange) widenPipes() {}
