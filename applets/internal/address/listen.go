@@ -1,9 +1,11 @@
 package address
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -36,12 +38,22 @@ func (a Address) Listen(mode os.FileMode) (listener net.Listener, err error) {
 	if a.Network == "unix" {
 		listener, err = listenUnix(a.Place, mode)
 	} else {
-		listener, err = net.Listen(a.Network, a.Place)
+		listener, err = listenTCP(a.Network, a.Place)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot listen on %s: %w", a, bare(err))
 	}
 	return listener, nil
+}
+
+// listenTCP leaves out what Go sets up for each connection, and a call does not need.
+func listenTCP(network, place string) (net.Listener, error) {
+	var config net.ListenConfig
+	config.SetMultipathTCP(false)
+	if at, err := netip.ParseAddrPort(place); err == nil && at.Addr().IsLoopback() {
+		config.KeepAlive = -1
+	}
+	return config.Listen(context.Background(), network, place)
 }
 
 func listenUnix(path string, mode os.FileMode) (net.Listener, error) {
