@@ -58,9 +58,12 @@ func BenchmarkCheckstyle(b *testing.B) {
 
 // A first call finds the host in the cache, and no worker.
 func BenchmarkJavaFirstCall(b *testing.B) {
+	need(b, "checkstyle", "clojure", clojureJar)
 	w := newJavaWorld(b, oldestJVM(b))
 	for name, words := range map[string][]string{
 		"javac": {"javac", w.write("Hello.java", helloJava)}, "saxon": w.saxon(""), "small": w.probe("nothing"),
+		"clojure": {"java", "-cp", clojureJar, "clojure.main", "-e", "1"}, "clojure-script": {"clojure", "-e", "1"},
+		"checkstyle": {"checkstyle", "-c", "/google_checks.xml", "Hello.java"},
 	} {
 		b.Run(name, func(b *testing.B) {
 			call := w.timed("ng", 0, slices.Concat([]string{"ng"}, words)...)
