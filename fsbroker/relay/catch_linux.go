@@ -17,7 +17,7 @@ func handler() uintptr
 // Catch collects signals, except those that this process ignores. A process calls it once.
 //
 // It stands in for os/signal, which starts two threads and wakes one of them for each signal
-// that it is asked for. That takes a quarter of a short call's time.
+// that it is asked for. That takes a sixth of a short call's time.
 func Catch(signals ...syscall.Signal) (<-chan os.Signal, error) {
 	var pipe [2]int
 	if err := unix.Pipe2(pipe[:], unix.O_CLOEXEC|unix.O_NONBLOCK); err != nil {

@@ -1,5 +1,5 @@
 // Package relay lets a process stand in for its child: signals go down to the
-// child, and its stops and its end come back up. It assumes that it owns the
+// child, and its stops and its end come back up. The client catches signals with it too. It assumes that it owns the
 // process's signals and children, and that the child shares its process group.
 package relay
 
