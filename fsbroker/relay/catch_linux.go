@@ -3,6 +3,7 @@ package relay
 import (
 	"fmt"
 	"os"
+	"slices"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -35,9 +36,14 @@ func Catch(signals ...syscall.Signal) (<-chan os.Signal, error) {
 	caught := make(chan os.Signal)
 	go func() {
 		numbers := os.NewFile(uintptr(pipe[0]), "signals")
-		for number := make([]byte, 1); ; caught <- syscall.Signal(number[0]) {
-			if _, err := numbers.Read(number); err != nil {
+		for waiting := make([]byte, 4096); ; {
+			n, err := numbers.Read(waiting)
+			if err != nil {
 				return
+			}
+			// Repeats merge, or a storm of one signal would fill the pipe and crowd out the others.
+			for _, number := range slices.Compact(waiting[:n]) {
+				caught <- syscall.Signal(number)
 			}
 		}
 	}()

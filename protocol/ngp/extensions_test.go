@@ -108,6 +108,24 @@ func TestHandlerTakesSignals(t *testing.T) {
 	p.expect("1hangup", "KSIGSEGV", "X139")
 }
 
+func TestStormOfOneSignalCrowdsOutNoOther(t *testing.T) {
+	p := start(t, "tcp", &Server{}, func(_ context.Context, call *Call) int {
+		signals := call.Signals()
+		_, _ = io.ReadAll(call.Stdin) // Its end comes after all the signals.
+		for len(signals) > 0 {
+			fmt.Fprint(call.Stdout, <-signals)
+		}
+		return 0
+	})()
+	p.say(announcement, "D/", "Cx")
+	p.expect("B", "S")
+	for range 100 {
+		p.say("KSIGHUP")
+	}
+	p.say("KSIGINT", ".")
+	p.expect("1hangup", "1interrupt")
+}
+
 func TestDeclinedCallHasNotBegun(t *testing.T) {
 	p := start(t, "unix", &Server{Decline: func(call *Call) bool { return call.Retries }}, func(context.Context, *Call) int { panic("ran") })()
 	p.say(announcement+",unknown,retries", "D/", "Cx")

@@ -22,7 +22,8 @@ func (e signalError) Error() string { return "signal: " + syscall.Signal(e).Stri
 type signalState struct {
 	mu      sync.Mutex
 	claimed chan syscall.Signal
-	resumed chan struct{} // while the client is stopped; closed when it goes on
+	last    syscall.Signal // the last one that went into claimed
+	resumed chan struct{}  // while the client is stopped; closed when it goes on
 }
 
 func (st *signalState) claim() <-chan syscall.Signal {
@@ -47,10 +48,13 @@ func (s *session) signal(sig syscall.Signal) {
 		st.resumed = nil
 	}
 	switch {
+	case sig == st.last && len(st.claimed) > 0:
+		// It merges with the one that waits, as for a process, so that a storm crowds out no other signal.
 	case st.claimed != nil:
 		select {
 		case st.claimed <- sig:
-		default: // Signals merge for a process that does not keep up, too.
+			st.last = sig
+		default:
 		}
 	case sig == syscall.SIGTSTP:
 		s.stopped(sig)
