@@ -89,6 +89,9 @@ func TestSoakFullDisk(t *testing.T) {
 			contains(t, strings.ToLower(got.stderr), "no space left")
 		}
 	})
+	for _, option := range []string{"--nailgun-version", "--nailgun-help"} {
+		fails(t, newWorld(t).run("sh", "-c", "ng $0 >/dev/full", option), 1, "no space left")
+	}
 	t.Run("log and cache", func(t *testing.T) {
 		w := newWorld(t)
 		if w.run("unshare", "--map-root-user", "--mount", "true").code != 0 {

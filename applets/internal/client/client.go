@@ -49,14 +49,14 @@ func run(command string, args []string) (status ngp.Status, err error) {
 	}
 	if v.version {
 		version, _ := self.Version()
-		fmt.Println("NailGun client version", version)
+		_, err = fmt.Println("NailGun client version", version)
 	}
 	switch {
 	case v.help:
-		fmt.Print(usage())
-		return status, nil
+		_, err = fmt.Print(usage())
+		return status, explain(err)
 	case v.close:
-		return status, nil
+		return status, explain(err)
 	case !v.named:
 		fmt.Fprint(os.Stderr, usage())
 		return ngp.Status{Code: ngp.ExitBadArguments}, nil
