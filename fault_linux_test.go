@@ -135,6 +135,18 @@ func TestSoakNoDescriptorsLeft(t *testing.T) {
 	})
 }
 
+func TestSoakFewDescriptorsAtStart(t *testing.T) {
+	w := newSandboxWorld(t)
+	for _, command := range []string{"fsbroker run -- true", "fsbroker serve --ro . -- true"} {
+		for limit := 4; limit <= 14; limit++ {
+			got := w.run("sh", "-c", fmt.Sprintf("ulimit -n %d; exec %s", limit, command))
+			if got.code != 0 && !strings.Contains(got.stderr, "too many open files") {
+				t.Errorf("%s with a limit of %d: %+v", command, limit, got)
+			}
+		}
+	}
+}
+
 // connections counts a server's sockets beside its listener and, on TCP, the one for sock_diag.
 func (w *world) connections(s *server) int {
 	own := 1

@@ -6,8 +6,11 @@ import (
 	"os"
 	"reflect"
 	"strings"
+	"time"
 
 	"github.com/alecthomas/kong"
+
+	"nailgun/applets/internal/self"
 )
 
 // exitUsage is the exit code for a command line that does not parse.
@@ -63,7 +66,9 @@ func parseAndRun(name, summary string, grammar any, args []string) int {
 		report(name, fmt.Errorf("%w\nhint: see %s --help", err, name))
 		return exitUsage
 	}
-	err = parsed.Run()
+	if err = startPoller(); err == nil {
+		err = parsed.Run()
+	}
 	if code, ok := errors.AsType[exitCode](err); ok {
 		return int(code)
 	}
@@ -72,6 +77,15 @@ func parseAndRun(name, summary string, grammar any, args []string) int {
 		return 1
 	}
 	return 0
+}
+
+// startPoller lets Go's poller take its descriptors before a command can use them up.
+func startPoller() error {
+	if err := self.CheckSpare(self.PollerDescriptors); err != nil {
+		return err
+	}
+	time.AfterFunc(time.Hour, func() {}).Stop()
+	return nil
 }
 
 // report prints each line of an error, such as a closing "hint:", behind the program's name.

@@ -11,12 +11,13 @@ import (
 	"syscall"
 
 	"nailgun/applets/internal/address"
+	"nailgun/applets/internal/self"
 	"nailgun/protocol/ngp"
 )
 
 // connect finds the server, or starts one. perUser says that it is on the user's own socket.
 func (v *invocation) connect() (conn net.Conn, perUser bool, err error) {
-	if err := checkDescriptors(); err != nil {
+	if err := self.CheckSpare(1 + self.PollerDescriptors); err != nil {
 		return nil, false, dialError(address.Address{}, err, "")
 	}
 	if v.server != "" || v.port != "" {
@@ -87,18 +88,6 @@ func dialError(target address.Address, err error, hint string) error {
 		return &Error{ngp.ExitNoSocket, fmt.Errorf("cannot make a socket: %w", err)}
 	}
 	return &Error{ngp.ExitCannotConnect, fmt.Errorf("cannot connect to %s: %w%s", target, err, hint)}
-}
-
-// checkDescriptors makes sure of one for the socket and two for Go's poller, which crashes without them.
-func checkDescriptors() error {
-	for range 3 {
-		fd, err := syscall.Dup(0)
-		if outOfDescriptors(err) {
-			return err
-		}
-		defer syscall.Close(fd)
-	}
-	return nil
 }
 
 func outOfDescriptors(err error) bool {

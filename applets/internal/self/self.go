@@ -3,6 +3,7 @@ package self
 
 import (
 	"cmp"
+	"errors"
 	"os"
 	"runtime"
 	"runtime/debug"
@@ -67,4 +68,20 @@ func KeepDescriptors() {
 	for fd := 3; err != nil && fd < 1<<16; fd++ {
 		syscall.CloseOnExec(fd)
 	}
+}
+
+// PollerDescriptors is how many descriptors Go's poller takes. It starts with the first
+// file, socket or timer, and crashes the process if they have run out by then.
+const PollerDescriptors = 2
+
+// CheckSpare fails unless that many more descriptors can be opened.
+func CheckSpare(descriptors int) error {
+	for range descriptors {
+		fd, err := syscall.Dup(0)
+		if errors.Is(err, syscall.EMFILE) {
+			return err
+		}
+		defer syscall.Close(fd)
+	}
+	return nil
 }
