@@ -5,8 +5,8 @@ import (
 	"syscall"
 )
 
-// catchSignals collects the signals that are meant for the nail. One that the caller
-// ignores, as nohup does, stays ignored.
+// catchSignals collects the signals that are meant for the nail. SIGHUP, SIGINT and SIGTSTP
+// stay ignored if the caller ignores them, as nohup does. Go's runtime has taken the others over.
 func catchSignals() (<-chan os.Signal, error) {
 	// Go would ignore these, or print a trace. They end ng, and so the call.
 	restoreDefaults(syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGALRM, syscall.SIGVTALRM, syscall.SIGXCPU, syscall.SIGXFSZ, syscall.SIGABRT)
