@@ -7,6 +7,8 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"nailgun/fsbroker/internal/sigaction"
 )
 
 // caughtFD is the pipe to which the handler writes the number of each signal, as one byte.
@@ -26,11 +28,11 @@ func Catch(signals ...syscall.Signal) (<-chan os.Signal, error) {
 	}
 	caughtFD = int64(pipe[1])
 	// Go's own action has the flags that its threads need, such as a stack for signals.
-	action := swapAction(unix.SIGSEGV, nil)
+	action := sigaction.Swap(unix.SIGSEGV, nil)
 	action.Handler = uint64(handler())
 	for _, sig := range signals {
-		if !Ignored(sig) {
-			swapAction(sig, &action)
+		if !sigaction.Ignored(sig) {
+			sigaction.Swap(sig, &action)
 		}
 	}
 	caught := make(chan os.Signal)

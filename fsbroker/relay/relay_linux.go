@@ -8,9 +8,10 @@ import (
 	"runtime"
 	"syscall"
 	"time"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"nailgun/fsbroker/internal/sigaction"
 )
 
 // stopGrace is how long a SIGSTOP for the whole group is given to reach this process too.
@@ -25,12 +26,6 @@ type Relay struct {
 	signals <-chan os.Signal
 }
 
-// An Action is the kernel's struct sigaction. Its zero value is the default action.
-type Action struct{ Handler, Flags, Restorer, Mask uint64 }
-
-// Ignore is the handler SIG_IGN. Functions lie above it.
-const Ignore = 1
-
 // New starts to catch signals, so that none is lost while the child starts. Those that are ignored stay so.
 func New() (*Relay, error) {
 	signals, err := Catch(unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGABRT, unix.SIGUSR1, unix.SIGUSR2,
@@ -38,13 +33,10 @@ func New() (*Relay, error) {
 	return &Relay{signals: signals}, err
 }
 
-// Ignored tells whether this process ignores a signal.
-func Ignored(sig syscall.Signal) bool { return swapAction(sig, nil).Handler == Ignore }
-
 // Default gives signals their default action back, where Go has put its handlers.
 func Default(signals ...syscall.Signal) {
 	for _, sig := range signals {
-		swapAction(sig, &Action{})
+		sigaction.Swap(sig, &sigaction.Action{})
 	}
 }
 
@@ -55,8 +47,8 @@ func (r *Relay) Wait(pid int) (unix.WaitStatus, error) {
 		return 0, os.NewSyscallError("pidfd_open", err)
 	}
 	// The terminal sends these to the whole group. This process stops only if the child does.
-	swapAction(unix.SIGTTIN, &Action{Handler: Ignore})
-	swapAction(unix.SIGTTOU, &Action{Handler: Ignore})
+	sigaction.Swap(unix.SIGTTIN, &sigaction.Action{Handler: sigaction.Ignore})
+	sigaction.Swap(unix.SIGTTOU, &sigaction.Action{Handler: sigaction.Ignore})
 	done := make(chan struct{})
 	defer close(done)
 	go r.forward(child, done)
@@ -138,13 +130,7 @@ func Raise(sig syscall.Signal) {
 	defer runtime.UnlockOSThread()
 	_ = unix.Prctl(unix.PR_SET_DUMPABLE, 0, 0, 0, 0)
 	defer unix.Prctl(unix.PR_SET_DUMPABLE, 1, 0, 0, 0) //nolint:errcheck // it fails only for another value
-	before := swapAction(sig, &Action{})
+	before := sigaction.Swap(sig, &sigaction.Action{})
 	_ = unix.Tgkill(unix.Getpid(), unix.Gettid(), sig)
-	swapAction(sig, &before)
-}
-
-func swapAction(sig syscall.Signal, action *Action) (before Action) {
-	_, _, _ = unix.RawSyscall6(unix.SYS_RT_SIGACTION, uintptr(sig),
-		uintptr(unsafe.Pointer(action)), uintptr(unsafe.Pointer(&before)), unsafe.Sizeof(before.Mask), 0, 0)
-	return before
+	sigaction.Swap(sig, &before)
 }

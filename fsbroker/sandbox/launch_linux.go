@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"nailgun/fsbroker/relay"
+	"nailgun/fsbroker/internal/sigaction"
 )
 
 const (
@@ -107,8 +107,8 @@ func (s *script) write(p program, mask *unix.Sigset_t) error {
 		return err
 	}
 	for sig := syscall.Signal(1); sig <= lastSignal; sig++ {
-		if sig != unix.SIGKILL && sig != unix.SIGSTOP && !relay.Ignored(sig) {
-			s.add("reset signals", unix.SYS_RT_SIGACTION, uintptr(sig), address(s, &relay.Action{}), 0, maskSize)
+		if sig != unix.SIGKILL && sig != unix.SIGSTOP && !sigaction.Ignored(sig) {
+			s.add("reset signals", unix.SYS_RT_SIGACTION, uintptr(sig), address(s, &sigaction.Action{}), 0, maskSize)
 		}
 	}
 	s.add("set the umask", unix.SYS_UMASK, uintptr(p.umask))

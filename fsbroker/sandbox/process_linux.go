@@ -6,7 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"nailgun/fsbroker/relay"
+	"nailgun/fsbroker/internal/sigaction"
 )
 
 // The calls here change the calling process, so only the kernel can make them.
@@ -67,12 +67,12 @@ func getcwd(c *call) error {
 	return c.write(c.args[0], []byte(dir+"\x00"))
 }
 
-// sigaction adds SA_RESTART to a handler for SIGCHLD. A signal that comes before
+// setAction adds SA_RESTART to a handler for SIGCHLD. A signal that comes before
 // the supervisor has picked a call up interrupts it, and shells, whose children
 // end at any moment, do not expect that of open or stat.
-func sigaction(c *call) error {
-	var action relay.Action
-	if c.args[1] != 0 && c.read(c.args[1], bytesOf(&action)) == nil && action.Handler > relay.Ignore && action.Flags&restartFlag == 0 {
+func setAction(c *call) error {
+	var action sigaction.Action
+	if c.args[1] != 0 && c.read(c.args[1], bytesOf(&action)) == nil && action.Handler > sigaction.Ignore && action.Flags&restartFlag == 0 {
 		action.Flags |= restartFlag
 		_ = c.write(c.args[1], bytesOf(&action)) // memory that is read-only stays as it is
 	}

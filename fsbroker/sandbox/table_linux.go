@@ -86,6 +86,6 @@ func brokeredCalls() []brokered {
 		{unix.SYS_GETCWD, "getcwd", getcwd},
 		{unix.SYS_EXECVE, "execve", via(execveat, cwd, arg0)},
 		{unix.SYS_EXECVEAT, "execveat", execveat},
-		{unix.SYS_RT_SIGACTION, "rt_sigaction", sigaction},
+		{unix.SYS_RT_SIGACTION, "rt_sigaction", setAction},
 	}, legacyCalls()...)
 }
