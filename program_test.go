@@ -54,6 +54,13 @@ func TestQuickProgramsLeaveTheirInput(t *testing.T) {
 	equal(t, w.run("sh", "-c", `while read f; do ng /bin/echo "$f"; done <list`), result{stdout: list})
 }
 
+func TestDyingClientLeavesTheInput(t *testing.T) {
+	w := newWorld(t)
+	w.serveTCP()
+	w.write("list", "one\ntwo\n")
+	equal(t, w.run("sh", "-c", `{ ng sh -c 'sleep 0.1; exec yes' | head -1; cat; } <list`), result{stdout: "y\none\ntwo\n"})
+}
+
 func TestBundledNailsTakeOnlyTheirInput(t *testing.T) {
 	onBothTransports(t, func(t *testing.T, w *world, _ *server) {
 		const list = "one\ntwo\nthree\n"

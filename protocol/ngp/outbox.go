@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"sync"
 	"time"
@@ -19,6 +20,7 @@ type outbox struct {
 
 	mu      sync.Mutex // held while a regular file is read
 	regular bool
+	peeks   bool // reading leaves the file's offset alone
 	taken   int64
 	rewound bool
 }
@@ -31,6 +33,9 @@ func (x *exchange) askedForStdin() {
 			info, err := file.Stat()
 			x.stdin.file, x.stdin.regular = file, err == nil && info.Mode().IsRegular()
 		}
+		if x.extended {
+			x.stdin.peek()
+		}
 		x.streaming.Store(x.mode != StdinPerChunk)
 		go x.sendStdin(x.stdin)
 		return
@@ -38,6 +43,17 @@ func (x *exchange) askedForStdin() {
 	select {
 	case x.stdin.asks <- struct{}{}:
 	default:
+	}
+}
+
+// peek makes a regular file be read without moving its offset, for a server that will tell how much
+// was used. A client that dies first, as of SIGPIPE, has then taken nothing from the file's next reader.
+func (b *outbox) peek() {
+	if !b.regular {
+		return
+	}
+	if start, err := b.file.Seek(0, io.SeekCurrent); err == nil {
+		b.from, b.peeks = io.NewSectionReader(b.file, start, math.MaxInt64-start), true
 	}
 }
 
@@ -92,7 +108,7 @@ func (b *outbox) read(buffer []byte, done <-chan struct{}) (n int, err error) {
 	n, err = b.from.Read(buffer)
 	for err == nil && n < len(buffer) && b.file != nil && readable(b.file, nil) {
 		var more int
-		more, err = b.file.Read(buffer[n:])
+		more, err = b.from.Read(buffer[n:])
 		n += more
 	}
 	return n, err
@@ -113,7 +129,10 @@ func (b *outbox) rewind(used int64) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.regular && 0 <= used && used <= b.taken {
-		_, _ = b.file.Seek(used-b.taken, io.SeekCurrent)
+		if !b.peeks {
+			used -= b.taken
+		}
+		_, _ = b.file.Seek(used, io.SeekCurrent)
 	}
 	b.rewound = true
 }
