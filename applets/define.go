@@ -65,7 +65,9 @@ func (c *addCmd) Run() error {
 	}
 	old, err := definitions.Load(c.Name)
 	same := reflect.DeepEqual(old, definition)
-	if (old != nil || err != nil) && !same && !c.Force {
+	if err != nil && !c.Force {
+		return fmt.Errorf("%w\nhint: --force replaces that definition", err)
+	} else if old != nil && !same && !c.Force {
 		return fmt.Errorf("%s exists and says something else\nhint: --force replaces it", definitions.Path(c.Name))
 	}
 	link, err := c.link()
