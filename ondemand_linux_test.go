@@ -190,3 +190,12 @@ func TestRootsServerDoesNotShutOthersOut(t *testing.T) {
 	w.own(w.root)
 	equal(t, w.run("ng", "id", "-u"), result{stdout: "65534\n"})
 }
+
+func TestNoServerStartsUnderATinyLimit(t *testing.T) {
+	if !inOwnNetwork(t) {
+		return
+	}
+	w := newBareWorld(t)
+	fails(t, w.run("sh", "-c", "ulimit -n 20; exec ng echo first"), 230, "limit of 20 open files")
+	equal(t, w.run("ng", "echo", "next"), result{stdout: "next\n"})
+}

@@ -151,7 +151,7 @@ func TestProcessGroupEndsWithItsCaller(t *testing.T) {
 func TestOtherSignalsEndTheCall(t *testing.T) {
 	w := newWorld(t)
 	w.serve()
-	for _, sig := range []syscall.Signal{syscall.SIGUSR1, syscall.SIGALRM} {
+	for _, sig := range []syscall.Signal{syscall.SIGUSR1, syscall.SIGALRM, syscall.SIGPROF} {
 		client, _, wait := w.begin("cat")
 		check(t, client.Signal(sig))
 		equal(t, wait(), result{code: -int(sig)})

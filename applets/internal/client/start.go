@@ -16,7 +16,11 @@ import (
 	"nailgun/applets/internal/self"
 )
 
-const startTimeout = 30 * time.Second
+const (
+	startTimeout = 30 * time.Second
+	// leastDescriptors is the lowest limit that a server may inherit, since every later call lives under it.
+	leastDescriptors = 256
+)
 
 // startServer starts a server on the per-user socket and connects to it. Callers
 // take turns, so all but the first find one running.
@@ -50,6 +54,10 @@ func startServer(socket address.Address) (net.Conn, error) {
 
 // spawn starts a server that keeps nothing of the caller's, and waits for its ready line.
 func spawn(socket address.Address) error {
+	var limit syscall.Rlimit
+	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit) == nil && limit.Max < leastDescriptors {
+		return fmt.Errorf("it would inherit a limit of %d open files, and needs %d\nhint: make the first call without that ulimit", limit.Max, leastDescriptors)
+	}
 	binary, err := self.Path()
 	if err != nil {
 		return err
