@@ -9,8 +9,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"nailgun/fsbroker"
-	"nailgun/fsbroker/relay"
 	"nailgun/fsbroker/sandbox"
+	"nailgun/internal/relay"
 )
 
 func (c *brokerRunCmd) Run() error {

@@ -16,7 +16,7 @@ import (
 
 	"nailgun/applets/internal/address"
 	"nailgun/fsbroker"
-	"nailgun/fsbroker/relay"
+	"nailgun/internal/relay"
 	"nailgun/protocol/fsop"
 )
 

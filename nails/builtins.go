@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
-	"os"
 	"slices"
 	"strings"
 
@@ -48,7 +47,9 @@ func runBundled(ctx context.Context, call *ngp.Call, n nail) (code int, found bo
 	if i < 0 {
 		return 0, false
 	}
-	return bundled.All[i].Run(ctx, call, func(name string, flags int) (*os.File, error) { return n.open(call, name, flags) }), true
+	open, release := n.opener(call)
+	defer release()
+	return bundled.All[i].Run(ctx, call, open), true
 }
 
 // builtin returns one of the stock server's own nails, or nil.

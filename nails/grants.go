@@ -7,8 +7,11 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 
 	"nailgun/fsbroker"
+	"nailgun/internal/pathname"
+	"nailgun/nails/internal/bundled"
 	"nailgun/nails/internal/process"
 	"nailgun/protocol/ngp"
 )
@@ -65,9 +68,9 @@ func (r *Runner) guards(call *ngp.Call, grants []fsbroker.Grant) (guards []fsbro
 				continue
 			}
 			switch granted := realPath(grant.Path); {
-			case within(granted, path):
+			case pathname.Within(granted, path):
 				return nil, fmt.Errorf("%q is nailgun's own, so no confined nail may change it", grant.Path)
-			case within(path, granted):
+			case pathname.Within(path, granted):
 				if slices.Contains(dirs, own) {
 					_ = os.MkdirAll(path, 0o700) // If this fails, so does the grant.
 				}
@@ -78,10 +81,6 @@ func (r *Runner) guards(call *ngp.Call, grants []fsbroker.Grant) (guards []fsbro
 	return slices.Compact(guards), nil
 }
 
-func within(path, dir string) bool {
-	return strings.HasPrefix(path+"/", strings.TrimSuffix(dir, "/")+"/")
-}
-
 // realPath follows the links in as much of a path as exists.
 func realPath(path string) string {
 	if resolved, err := filepath.EvalSymlinks(path); err == nil || filepath.Dir(path) == path {
@@ -90,22 +89,33 @@ func realPath(path string) string {
 	return filepath.Join(realPath(filepath.Dir(path)), filepath.Base(path))
 }
 
-// open opens a file for a bundled nail. A confined nail, and any for a remote caller,
-// sees its grants alone. Others see every file, but not the server's own descriptors,
-// to which a name like /dev/fd/9 would lead.
-func (n nail) open(call *ngp.Call, name string, flags int) (*os.File, error) {
+// opener returns what a bundled nail opens files with during one call, and a function that releases it.
+// A confined nail, and any for a remote caller, sees its grants alone. Others see every
+// file, but not the server's own descriptors, to which a name like /dev/fd/9 would lead.
+func (n nail) opener(call *ngp.Call) (open bundled.Opener, release func()) {
 	limited := n.remote || n.Confined()
-	grants := []fsbroker.Grant{{Path: "/"}}
-	if limited {
-		grants = append(n.grants(call), fsbroker.Grant{Path: call.Dir, Access: fsbroker.Empty, Optional: true})
-	}
-	namespace, err := fsbroker.New(grants)
-	if err != nil && !limited {
+	var namespace *fsbroker.Namespace
+	build := sync.OnceValue(func() (err error) { // most bundled nails open nothing
+		grants := []fsbroker.Grant{{Path: "/"}}
+		if limited {
+			grants = append(n.grants(call), fsbroker.Grant{Path: call.Dir, Access: fsbroker.Empty, Optional: true})
+		}
+		namespace, err = fsbroker.New(grants)
+		return err
+	})
+	open = func(name string, flags int) (*os.File, error) {
+		switch err := build(); {
+		case err == nil:
+			return namespace.OpenFile(call.Dir, name, flags, 0)
+		case limited:
+			// Flattened, or the nail would show the cause as if it were about its own file.
+			return nil, errors.New(err.Error())
+		}
 		return os.OpenFile(process.Program{Dir: call.Dir}.Abs(name), flags, 0)
-	} else if err != nil {
-		// Flattened, or the nail would show the cause as if it were about its own file.
-		return nil, errors.New(err.Error())
 	}
-	defer namespace.Close()
-	return namespace.OpenFile(call.Dir, name, flags, 0)
+	return open, func() {
+		if namespace != nil {
+			namespace.Close()
+		}
+	}
 }

@@ -1,136 +1,58 @@
-// Package relay lets a process stand in for its child: signals go down to the
-// child, and its stops and its end come back up. The client catches signals with it too. It assumes that it owns the
-// process's signals and children, and that the child shares its process group.
+// Package relay passes signals to a child process, and mimics its stops and its end.
+//
+// Deprecated: it has nothing to do with files, and is kept only for programs that import it already.
 package relay
 
 import (
 	"os"
-	"runtime"
 	"syscall"
-	"time"
 
 	"golang.org/x/sys/unix"
 
-	"nailgun/fsbroker/internal/sigaction"
+	"nailgun/internal/relay"
 )
 
-// stopGrace is how long a SIGSTOP for the whole group is given to reach this process too.
-const stopGrace = 100 * time.Millisecond
-
 // A Relay holds the signals that are meant for a child.
+//
+// Deprecated: use os/signal.
 type Relay struct {
-	// Grouped says that signals come to the whole process group, so that none is
-	// passed on. SIGUSR2 then asks for the child to be killed.
+	// Grouped says that the sender signals the whole process group, so Wait passes
+	// no signal on. SIGUSR2 then asks for the child to be killed.
 	Grouped bool
 
-	signals <-chan os.Signal
+	inner relay.Relay
 }
 
-// New starts to catch signals, so that none is lost while the child starts. Those that are ignored stay so.
+// New starts to catch signals, so that none is lost while the child starts.
+//
+// Deprecated: use os/signal.
 func New() (*Relay, error) {
-	signals, err := Catch(unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGABRT, unix.SIGUSR1, unix.SIGUSR2,
-		unix.SIGALRM, unix.SIGTERM, unix.SIGCONT, unix.SIGTSTP, unix.SIGWINCH)
-	return &Relay{signals: signals}, err
-}
-
-// Default gives signals their default action back, where Go has put its handlers.
-func Default(signals ...syscall.Signal) {
-	for _, sig := range signals {
-		sigaction.Swap(sig, &sigaction.Action{})
-	}
+	inner, err := relay.New()
+	return &Relay{inner: *inner}, err
 }
 
 // Wait passes signals on until the child ends. It reaps other children too.
 func (r *Relay) Wait(pid int) (unix.WaitStatus, error) {
-	child, err := unix.PidfdOpen(pid, 0)
-	if err != nil {
-		return 0, os.NewSyscallError("pidfd_open", err)
-	}
-	// The terminal sends these to the whole group. This process stops only if the child does.
-	sigaction.Swap(unix.SIGTTIN, &sigaction.Action{Handler: sigaction.Ignore})
-	sigaction.Swap(unix.SIGTTOU, &sigaction.Action{Handler: sigaction.Ignore})
-	done := make(chan struct{})
-	defer close(done)
-	go r.forward(child, done)
-	for {
-		var status unix.WaitStatus
-		switch who, err := unix.Wait4(-1, &status, unix.WUNTRACED, nil); {
-		case err == unix.EINTR:
-		case err != nil:
-			return 0, os.NewSyscallError("wait", err)
-		case who != pid:
-		case !status.Stopped():
-			return status, nil
-		case status.StopSignal() != unix.SIGSTOP || isJob() && staysStopped(pid):
-			Raise(status.StopSignal())
-		}
-	}
+	r.inner.Grouped = r.Grouped
+	return r.inner.Wait(pid)
 }
 
-// isJob tells whether the parent waits for stops and continues the whole group, as a shell with job
-// control does. If not, whoever sent SIGSTOP will continue the child alone, and it needs this process.
-func isJob() bool {
-	group, _ := unix.Getpgid(os.Getppid())
-	theirs, _ := unix.Getsid(os.Getppid())
-	ours, _ := unix.Getsid(0)
-	return group != unix.Getpgrp() && theirs == ours
-}
+// Catch collects signals, except those that this process ignores. A process calls it once.
+//
+// Deprecated: use os/signal.
+func Catch(signals ...syscall.Signal) (<-chan os.Signal, error) { return relay.Catch(signals...) }
 
-// staysStopped is false if the child is continued soon, or along with this process after both were stopped.
-func staysStopped(pid int) bool {
-	time.Sleep(stopGrace)
-	var news unix.Siginfo
-	err := unix.Waitid(unix.P_PID, pid, &news, unix.WCONTINUED|unix.WSTOPPED|unix.WEXITED|unix.WNOHANG|unix.WNOWAIT, nil)
-	return err == nil && news.Signo == 0
-}
-
-func (r *Relay) forward(child int, done <-chan struct{}) {
-	defer unix.Close(child)
-	for {
-		select {
-		case <-done:
-			return
-		case sig := <-r.signals:
-			if r.Grouped && sig == unix.SIGUSR2 {
-				sig = unix.SIGKILL
-			} else if r.Grouped || fromTerminal(sig) {
-				continue
-			}
-			_ = unix.PidfdSendSignal(child, sig.(syscall.Signal), nil, 0) // the child may have ended
-		}
-	}
-}
-
-// fromTerminal guesses whether the child has had the signal too, since Go does not tell who sent it.
-func fromTerminal(sig os.Signal) bool {
-	if sig != unix.SIGINT && sig != unix.SIGQUIT && sig != unix.SIGTSTP && sig != unix.SIGWINCH {
-		return false
-	}
-	tty, err := unix.Open("/dev/tty", unix.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
-	if err != nil {
-		return false
-	}
-	defer unix.Close(tty)
-	foreground, err := unix.IoctlGetUint32(tty, unix.TIOCGPGRP)
-	return err == nil && int(foreground) == unix.Getpgrp()
-}
+// Default gives signals their default action back, where Go has put its handlers.
+//
+// Deprecated: use os/signal.
+func Default(signals ...syscall.Signal) { relay.Default(signals...) }
 
 // Mimic ends this process by the signal that ended the child, or else returns the child's exit code.
-func Mimic(status unix.WaitStatus) int {
-	if !status.Signaled() {
-		return status.ExitStatus()
-	}
-	Raise(status.Signal())
-	return 128 + int(status.Signal())
-}
+//
+// Deprecated: use os/signal and os.Exit.
+func Mimic(status unix.WaitStatus) int { return relay.Mimic(status) }
 
-// Raise suffers a signal's default action, which Go's handlers would replace. It dumps no core.
-func Raise(sig syscall.Signal) {
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
-	_ = unix.Prctl(unix.PR_SET_DUMPABLE, 0, 0, 0, 0)
-	defer unix.Prctl(unix.PR_SET_DUMPABLE, 1, 0, 0, 0) //nolint:errcheck // it fails only for another value
-	before := sigaction.Swap(sig, &sigaction.Action{})
-	_ = unix.Tgkill(unix.Getpid(), unix.Gettid(), sig)
-	sigaction.Swap(sig, &before)
-}
+// Raise gives this process a signal with its default action. It dumps no core.
+//
+// Deprecated: use os/signal and syscall.Kill.
+func Raise(sig syscall.Signal) { relay.Raise(sig) }

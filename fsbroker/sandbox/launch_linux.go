@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"nailgun/fsbroker/internal/sigaction"
+	"nailgun/internal/sigaction"
 )
 
 const (

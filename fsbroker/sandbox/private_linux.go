@@ -82,9 +82,9 @@ func (p *privateDir) unlock(name string) {
 	}
 }
 
-// mirrored returns the path in the namespace that a path on the host stands in for, if any.
-func (p *privateDir) mirrored(host string) (string, bool) {
-	rest, inPrivate := strings.CutPrefix(host, p.path)
+// mirrored returns the path in the namespace that a path outside the namespace stands in for, if any.
+func (p *privateDir) mirrored(source string) (string, bool) {
+	rest, inPrivate := strings.CutPrefix(source, p.path)
 	rest, inMirror := strings.CutPrefix(rest, "/"+mirrorName)
 	if !inPrivate || !inMirror {
 		return "", false

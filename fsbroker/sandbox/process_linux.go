@@ -6,7 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"nailgun/fsbroker/internal/sigaction"
+	"nailgun/internal/sigaction"
 )
 
 // The calls here change the calling process, so only the kernel can make them.
@@ -52,8 +52,8 @@ func chdir(c *call) error {
 
 // mirroredCwd tells where the caller is, if fchdir has taken it to a stand-in.
 func (c *call) mirroredCwd() (string, bool) {
-	host, _ := os.Readlink(procFile(c.tid, "cwd"))
-	return c.sandbox.private.mirrored(host)
+	source, _ := os.Readlink(procFile(c.tid, "cwd"))
+	return c.sandbox.private.mirrored(source)
 }
 
 func getcwd(c *call) error {

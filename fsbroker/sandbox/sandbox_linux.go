@@ -17,7 +17,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"nailgun/fsbroker/internal/broker"
-	"nailgun/fsbroker/relay"
+	"nailgun/internal/relay"
 	"nailgun/protocol/fsop"
 )
 
@@ -31,7 +31,8 @@ type Config struct {
 	NoDefaults bool
 	// Net allows TCP and UDP.
 	Net bool
-	// Grouped is that of relay.Relay.
+	// Grouped is for a caller that sends signals to the whole process group. The sandbox
+	// then passes none on, and takes SIGUSR2 as a request to kill the program.
 	Grouped bool
 	// Log, if set, records every brokered call.
 	Log *broker.Log

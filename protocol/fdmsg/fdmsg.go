@@ -114,12 +114,23 @@ func (c *Conn) Shutdown() {
 
 // HungUp tells whether the stream has ended in both directions.
 func (c *Conn) HungUp() bool {
-	var polled [1]unix.PollFd
-	err := c.raw.Control(func(fd uintptr) {
-		polled[0].Fd = int32(fd)
-		_, _ = unix.Poll(polled[:], 0) // an interrupted look has seen nothing
-	})
-	return err != nil || polled[0].Revents != 0
+	return c.ready(0, 0)
+}
+
+// ready tells whether the socket is closed, or meets poll's condition within a time.
+func (c *Conn) ready(events int16, limit time.Duration) (ready bool) {
+	closed := c.raw.Control(func(fd uintptr) { ready = poll(int(fd), events, limit) })
+	return ready || closed != nil
+}
+
+// poll waits for one of the events, a hang-up or an error, and is false if none comes in time.
+func poll(fd int, events int16, limit time.Duration) bool {
+	polled := [1]unix.PollFd{{Fd: int32(fd), Events: events}}
+	for deadline := time.Now().Add(limit); ; limit = max(time.Until(deadline), 0) {
+		if n, err := unix.Poll(polled[:], int(limit.Milliseconds())); err != unix.EINTR {
+			return n != 0
+		}
+	}
 }
 
 // Close closes the socket and the descriptors that no message has claimed.
@@ -204,7 +215,8 @@ func parseHeader(header []byte, maxSize int) (size, count int, err error) {
 // fill reads until want bytes are unread. Memory grows with what has come, not with what was announced.
 func (c *Conn) fill(want int) error {
 	for len(c.unread) < want {
-		if len(c.queued) > 0 && !c.speaksSoon() {
+		// A queued descriptor may be the peer's own socket, which would keep the stream open after the peer has ended.
+		if len(c.queued) > 0 && !c.ready(unix.POLLIN, c.hold) {
 			return fmt.Errorf("%w: %d descriptors waited %v for their message", ErrFrame, len(c.queued), c.hold)
 		}
 		c.unread = slices.Grow(c.unread, readSize)
@@ -220,18 +232,6 @@ func (c *Conn) fill(want int) error {
 		c.unread = c.unread[:len(c.unread)+n]
 	}
 	return nil
-}
-
-// speaksSoon waits a limited time for something to read. A queued descriptor may be
-// the peer's own socket, or hold it, and then the stream would outlast the peer.
-func (c *Conn) speaksSoon() bool {
-	ready, err := 0, error(unix.EINTR)
-	closed := c.raw.Control(func(fd uintptr) {
-		for deadline := time.Now().Add(c.hold); errors.Is(err, unix.EINTR); {
-			ready, err = unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}, max(int(time.Until(deadline).Milliseconds()), 0))
-		}
-	})
-	return ready > 0 || closed != nil || err != nil // the read will tell what is wrong
 }
 
 // read receives once, and queues the descriptors that came along.

@@ -13,8 +13,9 @@ const (
 	maxRest = 256
 )
 
-// A watch spares a quick exchange the sleep between its messages, which takes longer than most
-// calls do. When the peer is slow, or has no processor of its own, it is tried ever more rarely.
+// A watch busy-waits briefly before a read, since going to sleep and waking takes longer than most
+// calls do. It backs off when the peer is slow, or has no processor of its own.
+// Rest counts the reads to go without a busy-wait, and pause is the next rest's length.
 type watch struct{ rest, pause int }
 
 // await returns when the socket has something to read, or after watchTime, or at once.
@@ -23,10 +24,9 @@ func (w *watch) await(fd int) {
 		w.rest--
 		return
 	}
-	polled := [1]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}
 	for start, first := time.Now(), true; time.Since(start) < watchTime; first = false {
-		if ready, _ := unix.Poll(polled[:], 0); ready > 0 {
-			// What is there at once proves nothing: the peer may have taken this very processor to send it.
+		if poll(fd, unix.POLLIN, 0) {
+			// Data that is there at the first look does not show that waiting pays: the peer may share this processor.
 			if !first {
 				w.pause /= 2
 			}

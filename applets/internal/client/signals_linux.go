@@ -4,7 +4,7 @@ import (
 	"os"
 	"syscall"
 
-	"nailgun/fsbroker/relay"
+	"nailgun/internal/relay"
 )
 
 func catch(signals ...syscall.Signal) (<-chan os.Signal, error) { return relay.Catch(signals...) }

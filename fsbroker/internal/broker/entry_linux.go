@@ -14,10 +14,10 @@ type entry struct {
 	slashes string // those behind the name
 	mount   *mount
 	fixed   bool // the name is a node's, and not one that Create granted
-	// Where the entry is on the host. The kernel follows no link at the end of
+	// Where the entry is outside the namespace. The kernel follows no link at the end of
 	// such a name, and refuses dots there before it looks at them.
 	dir      int
-	hostName string
+	realName string
 }
 
 func (e entry) close()       { e.parent.Close() }
@@ -35,14 +35,14 @@ func (w *walk) entry(at, path string) (entry, error) {
 	if err != nil {
 		return entry{}, err
 	}
-	e := entry{parent: parent, name: name, slashes: path[len(trimmed):], mount: parent.mount, dir: parent.fd, hostName: name}
+	e := entry{parent: parent, name: name, slashes: path[len(trimmed):], mount: parent.mount, dir: parent.fd, realName: name}
 	if parent.node == nil {
 		return e, nil
 	}
 	switch child := parent.node.children[name]; {
 	case child == nil:
 	case child.mount != nil && child.mount.access == Create:
-		e.mount, e.dir, e.hostName = child.mount, child.mount.dir, child.mount.name
+		e.mount, e.dir, e.realName = child.mount, child.mount.dir, child.mount.name
 	case child.mount != nil && !child.mount.writable():
 		e.mount, e.fixed = child.mount, true
 	default:
@@ -77,7 +77,7 @@ func (v *View) make(dir *File, path string, create func(e entry, name string) er
 		return unix.EEXIST
 	}
 	if e.mount.writable() {
-		return create(e, e.hostName+e.slashes)
+		return create(e, e.realName+e.slashes)
 	}
 	switch err := v.exists(e); {
 	case err == nil:
@@ -158,9 +158,9 @@ func (v *View) Remove(dir *File, path string, isDir bool) error {
 		return err
 	}
 	if isDir {
-		return unix.Unlinkat(e.dir, e.hostName+e.slashes, unix.AT_REMOVEDIR)
+		return unix.Unlinkat(e.dir, e.realName+e.slashes, unix.AT_REMOVEDIR)
 	}
-	return unix.Unlinkat(e.dir, e.hostName+e.slashes, 0)
+	return unix.Unlinkat(e.dir, e.realName+e.slashes, 0)
 }
 
 // Rename moves an entry within its grant, with the flags of renameat2.
@@ -198,7 +198,7 @@ func (v *View) Rename(fromDir *File, fromPath string, toDir *File, toPath string
 		}
 		return unix.EXDEV
 	}
-	return unix.Renameat2(from.dir, from.hostName+from.slashes, to.dir, to.hostName+to.slashes, flags)
+	return unix.Renameat2(from.dir, from.realName+from.slashes, to.dir, to.realName+to.slashes, flags)
 }
 
 // Bind binds a Unix socket to a new name.

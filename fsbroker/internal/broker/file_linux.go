@@ -5,6 +5,8 @@ import (
 	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"nailgun/internal/pathname"
 )
 
 // permissionBits are the bits of a mode that a client may set: all but set-id.
@@ -25,7 +27,7 @@ type File struct {
 	held    uint32 // R_OK and W_OK, as far as the client's own descriptor gives them
 }
 
-// file describes scaffolding, which shows nothing of the host's directory or link.
+// file describes scaffolding, which shows nothing of the real directory or link.
 func (n *node) file() *File {
 	f := &File{fd: -1, path: n.path, node: n}
 	f.Stat = unix.Stat_t{Ino: n.ino, Mode: unix.S_IFDIR | 0o555, Nlink: 1, Blksize: 4096}
@@ -44,7 +46,7 @@ func (v *View) Adopt(fd int, held uint32) (*File, error) {
 	f := &File{ns: ns, fd: fd, held: held}
 	err := unix.Fstat(fd, &f.Stat)
 	if err == nil {
-		f.path, err = ns.hostPath(fd)
+		f.path, err = ns.outsidePath(fd)
 	}
 	if err != nil {
 		f.Close()
@@ -59,10 +61,10 @@ func (v *View) Adopt(fd int, held uint32) (*File, error) {
 		f.node = n
 	}
 	switch {
-	case n.mount != nil && n.mount.at == n.mount.host:
+	case n.mount != nil && n.mount.at == n.mount.source:
 		f.mount = n.mount
 	case f.node != nil && n.isDir() && f.IsDir():
-		// Only a working directory can be here. From now on it is the namespace's, not the host's.
+		// Only a working directory can be here. From now on it is the namespace's, not the real one.
 		f.Close()
 		return (&View{Namespace: ns}).Lookup(nil, f.Path(), false)
 	default:
@@ -71,8 +73,8 @@ func (v *View) Adopt(fd int, held uint32) (*File, error) {
 	return f, nil
 }
 
-// hostPath asks the kernel where a descriptor's file is now.
-func (ns *Namespace) hostPath(fd int) (string, error) {
+// outsidePath asks the kernel where a descriptor's file is now.
+func (ns *Namespace) outsidePath(fd int) (string, error) {
 	path, err := readlinkat(ns.ownFDs, strconv.Itoa(fd))
 	return strings.TrimSuffix(path, "/"), err
 }
@@ -82,18 +84,18 @@ func (f *File) relocate() error {
 	if f.node != nil {
 		return nil
 	}
-	top, err := f.ns.hostPath(f.mount.dir)
+	top, err := f.ns.outsidePath(f.mount.dir)
 	if err != nil {
 		return err
 	}
 	if f.mount.name != "." {
 		top += "/" + f.mount.name
 	}
-	now, err := f.ns.hostPath(f.fd)
+	now, err := f.ns.outsidePath(f.fd)
 	if err != nil {
 		return err
 	}
-	if !inside(now, top) || f.ns.find(f.mount.at+now[len(top):]).mount != f.mount {
+	if !pathname.Within(now, top) || f.ns.find(f.mount.at+now[len(top):]).mount != f.mount {
 		return unix.ENOENT
 	}
 	f.path = f.mount.at + now[len(top):]
@@ -186,7 +188,7 @@ func (v *View) Access(f *File, mode uint32) error {
 // changeable checks that a file's attributes may be changed. A descriptor does not give that right.
 func (v *View) changeable(f *File) error {
 	if f.foreign && (f.Stat.Nlink == 0 || strings.HasPrefix(f.path, "socket:")) {
-		return nil // it has no name by which anyone could meet the change
+		return nil // the file has no name, so no other process can open it and see the change
 	}
 	if !f.mount.writable() {
 		return v.readOnly(f.path, ReadWrite)

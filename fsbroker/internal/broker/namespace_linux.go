@@ -21,20 +21,21 @@ type Namespace struct {
 	root   *node
 	grants []Grant
 	pids   *node          // stands for /proc/PID where OwnProc is granted
-	dirs   map[string]int // O_PATH descriptors by path on the host; grants share them
+	dirs   map[string]int // O_PATH descriptors by path outside the namespace; grants share them
 	ownFDs int            // /proc/self/fd, through which a handle is reopened
-	dud    int            // a descriptor that can be neither reopened nor connected
+	dud    int            // an eventfd, which Await puts in place of a descriptor to make a blocked call on it fail
 	nodes  uint64
 }
 
 // A node is a fixed point of the namespace: a grant, or a directory or link on
-// the way to one. Clients can neither move nor remove it.
+// the way to one. Clients can neither move nor remove it. A node that no grant
+// covers is called scaffolding: it has no file behind it, and shows only its children.
 type node struct {
 	path     string
 	parent   *node
 	children map[string]*node
 	link     string // the text, if the node is a symbolic link
-	mount    *mount // the grant that covers it; nil for scaffolding, which shows only its children
+	mount    *mount // the grant that covers it; nil for scaffolding
 	hidden   bool   // it is scaffolding even within a grant
 	ino      uint64
 }
@@ -42,10 +43,11 @@ type node struct {
 // A mount is a grant that has been opened. A directory is held itself, under
 // the name "."; anything else by its parent, so that it may be replaced.
 type mount struct {
-	dir      int
-	name     string
-	at, host string
-	access   Access
+	dir    int
+	name   string
+	at     string // where clients see it
+	source string // where it is outside the namespace
+	access Access
 }
 
 func (m *mount) writable() bool { return m != nil && m.access != ReadOnly }
@@ -87,7 +89,7 @@ func (ns *Namespace) OpenFile(dir, name string, flags int, mode uint32) (*os.Fil
 }
 
 func (ns *Namespace) build(grants []Grant) (err error) {
-	switch ns.ownFDs, err = ns.openHost("/proc/self/fd", 0); {
+	switch ns.ownFDs, err = ns.openOutside("/proc/self/fd", 0); {
 	case errors.Is(err, unix.ENOSYS):
 		return fmt.Errorf("the broker needs openat2: %w\nhint: Linux has it since 5.6, but not inside fsbroker run", err)
 	case err != nil:
@@ -124,17 +126,17 @@ func (ns *Namespace) add(grant Grant) (way []waypoint, err error) {
 		ns.grants = append(ns.grants, grant)
 		return []waypoint{{grant.At, grant.Path}}, nil
 	case OwnProc:
-		dir, err := ns.openHost("/proc", 0)
-		ns.pids = &node{path: "/proc", mount: &mount{dir: dir, name: ".", at: "/proc", host: "/proc"}}
+		dir, err := ns.openOutside("/proc", 0)
+		ns.pids = &node{path: "/proc", mount: &mount{dir: dir, name: ".", at: "/proc", source: "/proc"}}
 		ns.grants = append(ns.grants, grant)
 		return []waypoint{{procSelf, "self"}, {procThreadSelf, "thread-self"}}, err
 	}
-	host, isDir, way, err := traceHost(grant.Path, grant.Access == Create)
+	source, isDir, way, err := traceOutside(grant.Path, grant.Access == Create)
 	if err != nil {
 		return nil, err
 	}
-	m := &mount{name: ".", at: host, host: host, access: grant.Access}
-	grant.Path = shown(host)
+	m := &mount{name: ".", at: source, source: source, access: grant.Access}
+	grant.Path = shown(source)
 	if grant.At != "" {
 		m.at, way = strings.TrimSuffix(path.Clean(grant.At), "/"), nil
 	}
@@ -146,7 +148,7 @@ func (ns *Namespace) add(grant Grant) (way []waypoint, err error) {
 		if cover == nil && !slices.Contains(ns.grants, grant) {
 			ns.grants = append(ns.grants, grant)
 		}
-		return append(way, waypoint{path: host}), nil
+		return append(way, waypoint{path: source}), nil
 	case grant.Access == Hide && cover == nil:
 		return nil, nil
 	case grant.Access == Hide:
@@ -160,9 +162,9 @@ func (ns *Namespace) add(grant Grant) (way []waypoint, err error) {
 	case !isDir && m.at == "":
 		return nil, errors.New("only a directory can be attached at /")
 	case !isDir:
-		host, m.name = splitLast(host)
+		source, m.name = splitLast(source)
 	}
-	if m.dir, err = ns.openHost(shown(host), unix.RESOLVE_NO_SYMLINKS); err != nil {
+	if m.dir, err = ns.openOutside(shown(source), unix.RESOLVE_NO_SYMLINKS); err != nil {
 		return nil, err
 	}
 	return way, ns.attach(m, grant)
@@ -175,8 +177,8 @@ func (ns *Namespace) attach(m *mount, grant Grant) error {
 		return err
 	case m.name != "." && len(n.children) > 0:
 		return errors.New("another grant lies beneath it, and it is not a granted directory")
-	case n.mount != nil && n.mount.host != m.host:
-		return fmt.Errorf("%q is attached at %q already", shown(n.mount.host), shown(m.at))
+	case n.mount != nil && n.mount.source != m.source:
+		return fmt.Errorf("%q is attached at %q already", shown(n.mount.source), shown(m.at))
 	case n.mount == nil || n.mount.writable() && (!m.writable() || m.access == Create):
 		n.mount = m // of two grants for one path, a read-only one wins
 	}
@@ -186,7 +188,7 @@ func (ns *Namespace) attach(m *mount, grant Grant) error {
 
 // addWaypoint makes a directory or link appear, unless a grant shows it anyway.
 func (ns *Namespace) addWaypoint(point waypoint) error {
-	if m := ns.cover(point.path); m != nil && m.at == m.host && point.path != procSelf && point.path != procThreadSelf {
+	if m := ns.cover(point.path); m != nil && m.at == m.source && point.path != procSelf && point.path != procThreadSelf {
 		// A link that clients could replace is fixed, so that the grant stays where it was named.
 		if point.link == "" || !m.writable() || m.access == Create {
 			return nil
@@ -277,7 +279,7 @@ func (ns *Namespace) cover(at string) *mount {
 	return n.mount
 }
 
-func (ns *Namespace) openHost(dir string, resolve uint64) (int, error) {
+func (ns *Namespace) openOutside(dir string, resolve uint64) (int, error) {
 	if fd, ok := ns.dirs[dir]; ok {
 		return fd, nil
 	}

@@ -114,7 +114,7 @@ func (w *walk) createEntry(e entry, flags int, mode uint32) (int, *File, error) 
 	case !e.mount.writable() || e.fixed:
 		return -1, nil, w.readOnly(e.path(), Create)
 	}
-	fd, err := unix.Openat(e.dir, e.hostName, flags|unix.O_EXCL|alwaysFlags, w.newMode(mode))
+	fd, err := unix.Openat(e.dir, e.realName, flags|unix.O_EXCL|alwaysFlags, w.newMode(mode))
 	return fd, nil, err
 }
 

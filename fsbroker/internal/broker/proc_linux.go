@@ -36,17 +36,17 @@ func (v *View) procEntry(f *File) (entry procEntry, ok bool) {
 	if !f.onProc() {
 		return entry, false
 	}
-	host, err := v.hostPath(f.fd)
+	source, err := v.outsidePath(f.fd)
 	if err != nil {
 		return entry, true
 	}
-	for name, rest := splitFirst(host); name != ""; name, rest = splitFirst(rest) {
+	for name, rest := splitFirst(source); name != ""; name, rest = splitFirst(rest) {
 		if isNumber(name) && (!ok || strings.HasPrefix(entry.name, "task/")) {
 			entry.pid, _ = strconv.Atoi(name)
 			entry.name, ok = strings.TrimPrefix(rest, "/"), true
 		}
 	}
-	entry.own = ok && v.owns(host)
+	entry.own = ok && v.owns(source)
 	return entry, ok
 }
 

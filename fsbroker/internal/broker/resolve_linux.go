@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"nailgun/internal/pathname"
 )
 
 // maxLinks is how many symbolic links Linux follows for one path.
@@ -178,7 +180,7 @@ func (w *walk) descend(n *node, at, path string) (*File, string, error) {
 		rest = next
 	}
 	file, err := w.open(n, at, path[:len(path)-len(rest)])
-	if errors.Is(err, unix.ELOOP) || errors.Is(err, unix.ENAMETOOLONG) { // one of them is a link, or links have made them too many
+	if errors.Is(err, unix.ELOOP) || errors.Is(err, unix.ENAMETOOLONG) { // one component is a link, or the whole path has grown too long
 		file, err = w.open(n, at, first)
 		rest = afterFirst
 	}
@@ -195,7 +197,7 @@ func (w *walk) open(n *node, at, below string) (*File, error) {
 		return n.file(), nil
 	}
 	dir, relative := m.dir, m.name+at[len(m.at):]
-	if s := w.start; s != nil && s.mount == m && s.node == nil && inside(at, s.path) {
+	if s := w.start; s != nil && s.mount == m && s.node == nil && pathname.Within(at, s.path) {
 		dir, relative = s.fd, "."+at[len(s.path):]
 	}
 	if below != "" {

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"nailgun/fsbroker/internal/sigaction"
+	"nailgun/internal/sigaction"
 )
 
 // caughtFD is the pipe to which the handler writes the number of each signal, as one byte.

@@ -11,9 +11,9 @@ import (
 // A waypoint is a directory, or a link with its text, that a grant's path passes through.
 type waypoint struct{ path, link string }
 
-// traceHost resolves a grant's path on the host. If it names only a place, its
-// last component is neither followed nor needed.
-func traceHost(path string, onlyPlace bool) (at string, isDir bool, way []waypoint, err error) {
+// traceOutside resolves a grant's path outside the namespace. With onlyPlace, the last
+// component is not followed and need not exist.
+func traceOutside(path string, onlyPlace bool) (at string, isDir bool, way []waypoint, err error) {
 	if path == "" {
 		return "", false, nil, unix.ENOENT
 	}
@@ -25,7 +25,7 @@ func traceHost(path string, onlyPlace bool) (at string, isDir bool, way []waypoi
 		if dir == "" && path[0] != '/' {
 			dir = "."
 		}
-		at, _, way, err = traceHost(dir+"/", false)
+		at, _, way, err = traceOutside(dir+"/", false)
 		return at + "/" + name, false, way, err
 	}
 	if path[0] != '/' {
@@ -125,12 +125,7 @@ func isName(name string) bool { return name != "" && name != "." && name != ".."
 
 func isNumber(name string) bool { return name != "" && strings.TrimLeft(name, "0123456789") == "" }
 
-// inside tells whether a canonical path is dir or lies beneath it.
-func inside(path, dir string) bool {
-	return strings.HasPrefix(path, dir) && (len(path) == len(dir) || path[len(dir)] == '/')
-}
-
-// shown spells a canonical path as others do.
+// shown returns a canonical path with "/" for the root.
 func shown(path string) string {
 	if path == "" {
 		return "/"
