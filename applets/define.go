@@ -18,15 +18,16 @@ type addCmd struct {
 	Name    string   `arg:"" help:"The nail's name."`
 	Command []string `arg:"" optional:"" help:"What it runs, after --. Default: the program of that name."`
 
-	BinDir string   `placeholder:"DIR" help:"Make the link here. Default: beside the binary."`
-	NoLink bool     `help:"Make no link."`
-	Force  bool     `help:"Replace a definition that says something else."`
-	Remote bool     `help:"Let callers with the server's token run it."`
-	Fresh  bool     `help:"Use each JVM for one call only."`
-	Ro     []string `placeholder:"PATH" help:"Confine the nail, and let it read PATH. A relative one is the caller's, at each call."`
-	Rw     []string `placeholder:"PATH" help:"Confine the nail, and let it read and change PATH."`
-	Create []string `placeholder:"PATH" help:"Confine the nail, and let it make, change and remove the one name PATH."`
-	Net    bool     `help:"Confine the nail, and let it use the network."`
+	BinDir    string   `placeholder:"DIR" help:"Make the link here. Default: beside the binary."`
+	NoLink    bool     `help:"Make no link."`
+	Force     bool     `help:"Replace a definition that says something else."`
+	Remote    bool     `help:"Let callers with the server's token run it."`
+	Fresh     bool     `xor:"state" help:"Use each JVM for one call only."`
+	KeepState bool     `xor:"state" help:"Let a warm JVM keep the tool's static fields between calls. That is faster, but one call can change the next."`
+	Ro        []string `placeholder:"PATH" help:"Confine the nail, and let it read PATH. A relative one is the caller's, at each call."`
+	Rw        []string `placeholder:"PATH" help:"Confine the nail, and let it read and change PATH."`
+	Create    []string `placeholder:"PATH" help:"Confine the nail, and let it make, change and remove the one name PATH."`
+	Net       bool     `help:"Confine the nail, and let it use the network."`
 }
 
 func (addCmd) Help() string {
@@ -50,7 +51,7 @@ func (c *addCmd) Run() error {
 		return errors.New("a command or a grant is empty")
 	}
 	definition := &nails.Definition{
-		Command: c.Command, Remote: c.Remote, Fresh: c.Fresh,
+		Command: c.Command, Remote: c.Remote, Fresh: c.Fresh, KeepState: c.KeepState,
 		ReadOnly: c.Ro, Writable: c.Rw, Create: c.Create, Net: c.Net,
 	}
 	if len(c.Command) > 0 && strings.Contains(c.Command[0], "/") && !filepath.IsAbs(c.Command[0]) && !strings.HasPrefix(c.Command[0], "~/") {

@@ -17,17 +17,18 @@ func (listCmd) Help() string { return example("nailgun list --json") }
 type listed struct {
 	Name string `json:"name"`
 	// Kind is "defined", "bundled" or "server".
-	Kind    string   `json:"kind"`
-	Summary string   `json:"summary"`
-	File    string   `json:"file,omitempty"`
-	Error   string   `json:"error,omitempty"`
-	Command []string `json:"command,omitempty"`
-	Remote  bool     `json:"remote,omitempty"`
-	Fresh   bool     `json:"fresh,omitempty"`
-	Ro      []string `json:"ro,omitempty"`
-	Rw      []string `json:"rw,omitempty"`
-	Create  []string `json:"create,omitempty"`
-	Net     bool     `json:"net,omitempty"`
+	Kind      string   `json:"kind"`
+	Summary   string   `json:"summary"`
+	File      string   `json:"file,omitempty"`
+	Error     string   `json:"error,omitempty"`
+	Command   []string `json:"command,omitempty"`
+	Remote    bool     `json:"remote,omitempty"`
+	Fresh     bool     `json:"fresh,omitempty"`
+	KeepState bool     `json:"keep_state,omitempty"`
+	Ro        []string `json:"ro,omitempty"`
+	Rw        []string `json:"rw,omitempty"`
+	Create    []string `json:"create,omitempty"`
+	Net       bool     `json:"net,omitempty"`
 }
 
 func (c *listCmd) Run() error {
@@ -73,6 +74,7 @@ func listNails() (list []listed, err error) {
 // describe fills in a definition, and sums it up as the arguments of "add" that make it.
 func (l *listed) describe(d *nails.Definition) {
 	l.Command, l.Remote, l.Fresh, l.Ro, l.Rw, l.Create, l.Net = d.Command, d.Remote, d.Fresh, d.ReadOnly, d.Writable, d.Create, d.Net
+	l.KeepState = d.KeepState
 	if len(l.Command) == 0 {
 		l.Command = []string{l.Name}
 	}
@@ -82,9 +84,9 @@ func (l *listed) describe(d *nails.Definition) {
 			flags = append(flags, []string{"--ro", "--rw", "--create"}[i], path)
 		}
 	}
-	for i, set := range []bool{l.Net, l.Remote, l.Fresh} {
+	for i, set := range []bool{l.Net, l.Remote, l.Fresh, l.KeepState} {
 		if set {
-			flags = append(flags, []string{"--net", "--remote", "--fresh"}[i])
+			flags = append(flags, []string{"--net", "--remote", "--fresh", "--keep-state"}[i])
 		}
 	}
 	if l.Summary = printableLine(l.Command); flags != nil {

@@ -26,6 +26,8 @@ type Definition struct {
 	Remote bool
 	// Fresh uses each worker for one call only.
 	Fresh bool
+	// KeepState lets a warm JVM keep the tool's static fields between calls. It contradicts Fresh.
+	KeepState bool
 	// ReadOnly, Writable and Create are grants; relative ones mean the call's directory.
 	ReadOnly, Writable, Create []string
 	// Net lets a confined nail use the network.

@@ -21,12 +21,23 @@ const formatVersion = 1
 // fields ties each key of a definition to the place of its value.
 func (d *Definition) fields() map[string]any {
 	return map[string]any{
-		"command": &d.Command, "remote": &d.Remote, "fresh": &d.Fresh,
+		"command": &d.Command, "remote": &d.Remote, "fresh": &d.Fresh, "keep_state": &d.KeepState,
 		"ro": &d.ReadOnly, "rw": &d.Writable, "create": &d.Create, "net": &d.Net,
 	}
 }
 
+// check refuses keys that contradict each other.
+func (d *Definition) check() error {
+	if d.Fresh && d.KeepState {
+		return errors.New("keep_state and fresh contradict each other: a JVM that serves one call has no state to keep")
+	}
+	return nil
+}
+
 func (d *Definition) encode() ([]byte, error) {
+	if err := d.check(); err != nil {
+		return nil, err
+	}
 	values := map[string]any{"format": formatVersion}
 	for key, field := range d.fields() {
 		if flag, ok := field.(*bool); ok && *flag {
@@ -75,6 +86,9 @@ func parseDefinition(path string, data []byte) (*Definition, error) {
 		if err := d.set(key, values[key]); err != nil {
 			return nil, fmt.Errorf("%s:%d: %w", path, lineOf(text, key), err)
 		}
+	}
+	if err := d.check(); err != nil {
+		return nil, fmt.Errorf("%s:%d: %w", path, lineOf(text, "keep_state"), err)
 	}
 	return d, nil
 }
