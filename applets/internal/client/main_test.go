@@ -1,0 +1,9 @@
+package client_test
+
+import (
+	"testing"
+
+	"nailgun/internal/ngtest"
+)
+
+func TestMain(m *testing.M) { ngtest.Main(m) }

@@ -1,0 +1,98 @@
+package sandbox_test
+
+import (
+	"fmt"
+	"io"
+	"net"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"nailgun/internal/ngtest"
+	"nailgun/protocol/fsop"
+)
+
+// raceSandboxes times a command confined, bare, and under the two peers.
+func raceSandboxes(b *testing.B, w *ngtest.World, code int, command ...string) {
+	ngtest.Need(b, "bwrap", "proot", command[0])
+	under := func(name, wrapper string) ngtest.Contender {
+		return ngtest.Warmed(w.Timed(name, code, slices.Concat(strings.Fields(wrapper), command)...), 1)
+	}
+	ngtest.Race(b,
+		under("fsbroker", "fsbroker run --no-hint --rw . --"),
+		under("native", ""),
+		under("bubblewrap", "bwrap --unshare-all --ro-bind / / --dev /dev --proc /proc --bind "+w.Root+" "+w.Root),
+		under("proot", "proot"))
+}
+
+func BenchmarkSandboxTrue(b *testing.B) { raceSandboxes(b, ngtest.NewSandboxWorld(b), 0, "true") }
+
+func BenchmarkSandboxGrep(b *testing.B) {
+	raceSandboxes(b, ngtest.NewSandboxWorld(b), 1, "grep", "-r", "no_header_holds_this", "/usr/include")
+}
+
+func BenchmarkSandboxFind(b *testing.B) {
+	raceSandboxes(b, ngtest.NewSandboxWorld(b), 0, "find", "/usr/include", "/usr/share/doc", "-size", "+100k")
+}
+
+// BenchmarkSandboxGcc compiles two files, since the sandbox's cost goes with the headers and not with the code.
+func BenchmarkSandboxGcc(b *testing.B) {
+	for _, functions := range []int{1, 100} {
+		b.Run(fmt.Sprint("functions=", functions), func(b *testing.B) {
+			source := "#include <stdio.h>\n#include <stdlib.h>\n#include <string.h>\n"
+			for i := range functions {
+				source += fmt.Sprintf("void f%d(char **s, int n) { while (n--) if (strlen(s[n]) > %[1]d) printf(\"%%d\", atoi(s[n])); }\n", i)
+			}
+			w := ngtest.NewSandboxWorld(b)
+			w.Write("main.c", source)
+			raceSandboxes(b, w, 0, "gcc", "-O2", "-c", "main.c")
+		})
+	}
+}
+
+// BenchmarkBrokerStat times a thousand round trips to a broker, and to cat as a bare echo.
+func BenchmarkBrokerStat(b *testing.B) {
+	w := ngtest.NewWorld(b)
+	path := w.Write("dir/file", "")
+	client, err := fsop.Dial(w.ServeBroker("--ro", ".").Socket)
+	ngtest.Check(b, err)
+	defer client.Close()
+
+	listener, err := net.Listen("unix", w.Path("echo"))
+	ngtest.Check(b, err)
+	defer listener.Close()
+	near, err := net.Dial("unix", w.Path("echo"))
+	ngtest.Check(b, err)
+	far, err := listener.Accept()
+	ngtest.Check(b, err)
+	file, err := far.(*net.UnixConn).File()
+	ngtest.Check(b, err)
+	far.Close()
+	echo := w.Command("cat")
+	echo.Stdin, echo.Stdout = file, file
+	defer w.Start(echo)()
+	defer near.Close()
+	file.Close()
+
+	thousand := func(name string, trip func() error) ngtest.Contender {
+		return ngtest.Contender{Name: name, Run: func() time.Duration {
+			start := time.Now()
+			for range 1000 {
+				ngtest.Check(b, trip())
+			}
+			return time.Since(start)
+		}}
+	}
+	message := make([]byte, 64)
+	ngtest.Race(b, thousand("stat", func() error {
+		_, err := client.Stat(path)
+		return err
+	}), thousand("ping-pong", func() error {
+		if _, err := near.Write(message); err != nil {
+			return err
+		}
+		_, err := io.ReadFull(near, message)
+		return err
+	}))
+}

@@ -1,0 +1,5 @@
+package ngtest
+
+import "syscall"
+
+func dieWithTest(*syscall.SysProcAttr) {}

@@ -1,0 +1,140 @@
+package jvm_test
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"nailgun/internal/ngtest"
+)
+
+// stockNails compiles the nails of testdata against the stock jar, and returns a jar of them alone.
+func (w *javaWorld) stockNails() string {
+	w.T.Helper()
+	ngtest.Need(w.T, ngtest.StockJar)
+	jar := filepath.Join(ngtest.BinDir(), "stock-nails.jar")
+	if _, err := os.Stat(jar); err != nil {
+		here, err := filepath.Abs("testdata/nails")
+		ngtest.Check(w.T, err)
+		sources, _ := filepath.Glob(here + "/*.java")
+		signatures, _ := filepath.Glob(here + "/newer/*.java")
+		bin := oldestJVM(w.T).home + "/bin/"
+		w.Must(bin+"javac", slices.Concat([]string{"-cp", ngtest.StockJar, "-d", "nails"}, sources, signatures)...)
+		w.Must(bin+"jar", "cf", jar, "-C", "nails", "example")
+	}
+	return jar
+}
+
+func (w *javaWorld) awaitFile(name string) {
+	w.T.Helper()
+	ngtest.Eventually(w.T, name+" exists", func() bool {
+		_, err := os.Stat(w.Path(name))
+		return err == nil
+	})
+}
+
+func TestJavaStockNailRunsAsInTheStockServer(t *testing.T) {
+	ngtest.Need(t, ngtest.StockClient)
+	ours, stock := newJavaWorld(t, oldestJVM(t)), ngtest.NewWorld(t)
+	jar := ours.stockNails()
+	ours.ServeTCP("--classpath", jar)
+	stock.ServeStock(true, jar)
+	for _, args := range [][]string{
+		{"example.Stock", "describe", "", "b c"}, {"example.Stock", "exit"}, {"example.Stock", "calls"},
+		{"example.Instance", "one"}, {"example.Instance", "two"},
+		{"ng-alias", "short", "example.Stock"}, {"short", "describe"},
+	} {
+		want := stock.In(ours.Dir, "WHO=me").Feed(javaInput, ngtest.StockClient, args...)
+		ngtest.Equal(t, ours.In(".", "WHO=me").Feed(javaInput, ngtest.StockClient, args...), want)
+	}
+	ngtest.Equal(t, ours.Counts("example.Stock").Warm, 2)
+	ngtest.Equal(t, ours.Run(ngtest.StockClient, "example.Stock", "throw").Code, stock.Run(ngtest.StockClient, "example.Stock", "throw").Code)
+}
+
+func TestJavaClassesByName(t *testing.T) {
+	onEachJDK(t, func(t *testing.T, w *javaWorld) {
+		ngtest.Fails(t, w.Run("ng", "Probe"), 898&0xff, "no such command")
+		ngtest.Check(t, os.Symlink(w.stockNails(), w.Path("my nails.jar")))
+		w.Must("ng", "ng-cp", "my nails.jar", w.classes, "my nails.jar")
+		ngtest.Equal(t, w.Must("ng", "ng-cp"), "file:"+w.Dir+"/my%20nails.jar\nfile:"+w.classes+"/\n")
+		ngtest.Fails(t, w.Run("ng", "ng-cp", strings.Repeat("x", 100_000)), 1, "limit of 100000 bytes")
+		ngtest.Fails(t, w.Run("ng", "example.Absent"), 898&0xff, `"example.Absent": no such class`, "ng-cp")
+		ngtest.Fails(t, w.Run("ng", "Caller"), 898&0xff, "neither nailMain nor main")
+
+		w.Must("ng", "example.Stock", "background", w.Path("woken"))
+		w.Write("elsewhere/name", "second\n")
+		for _, behaviour := range []string{"caller directory", "exit caught", "exit throw", "threads sleeper"} {
+			caller, bare := w.In("elsewhere"), w.probe(behaviour)
+			ngtest.Equal(t, caller.warm("", append([]string{"Probe"}, strings.Fields(behaviour)...)...), caller.Run("java", bare[1:]...))
+		}
+		ngtest.Fails(t, w.warm("", "example.Stock", "throw"), 899&0xff, "IllegalStateException: thrown")
+
+		// A stock nail's thread lives on, also through the calls of main classes.
+		w.Must("ng", "example.Stock", "open-gate")
+		w.awaitFile("woken")
+
+		// But it can neither end a later call nor reach its streams through the old context.
+		w.Must("ng", "example.Stock", "leave-meddler")
+		ngtest.Equal(t, w.warm(javaInput, "example.Stock", "meet-meddler"), ngtest.Result{Stdout: javaInput, Code: 5})
+
+		ngtest.Equal(t, w.warm("", "example.Stock", "run-on", w.Path("go"), w.Path("ran-on")), ngtest.Result{Code: 9})
+		w.Write("go", "")
+		w.awaitFile("ran-on")
+	})
+}
+
+// The JVM's own threads do the same when they have a file open just as the worker starts.
+func TestJavaDescriptorNumberIsNotItsFile(t *testing.T) {
+	w := newJavaWorld(t, oldestJVM(t))
+	w.Serve("--classpath", w.stockNails())
+	w.Must("ng", "example.Stock", "keep", w.Write("other", ""))
+	for range 2 {
+		ngtest.Equal(t, w.warm("", "example.Locker"), ngtest.Result{Stdout: "true\n"})
+	}
+}
+
+func TestJavaStockNailWaitsForAFullPool(t *testing.T) {
+	w := newJavaWorld(t, oldestJVM(t))
+	w.Serve("--classpath", w.stockNails(), "--workers", "1")
+	client, wait := w.startWaiting("ng", "example.Stock", "listen", w.Path("gone"))
+	second := w.Start(w.Command("ng", "example.Stock", "exit"))
+	ngtest.Eventually(t, "the second call has come", func() bool { return w.Counts("example.Stock").Running == 2 })
+	ngtest.Check(t, client.Kill())
+	wait()
+	ngtest.Equal(t, second(), ngtest.Result{Code: 8})
+}
+
+// A nail has about a second to act on each of these, which a busy machine may not give it. So each gets several tries.
+func TestJavaStockListeners(t *testing.T) {
+	w := newJavaWorld(t, oldestJVM(t))
+	leaves := func(mark string, scenario func()) {
+		t.Helper()
+		for range 5 {
+			s := w.Serve("--classpath", w.stockNails())
+			scenario()
+			ngtest.Eventually(t, "the call is over", func() bool {
+				return w.Counts("example.Stock").Running+w.Counts("example.Newer").Running == 0
+			})
+			w.Must("ng", "ng-stop")
+			s.Wait()
+			if _, err := os.Stat(w.Path(mark)); err == nil {
+				return
+			}
+		}
+		t.Errorf("the nail never wrote %s", mark)
+	}
+	leaves("killed", func() {
+		client, wait := w.startWaiting("ng", "example.Stock", "listen", w.Path("killed"))
+		ngtest.Check(t, client.Kill())
+		wait()
+	})
+	leaves("interrupted-SOCKET_ERROR", func() {
+		client, wait := w.startWaiting("ng", "example.Newer", w.Path("interrupted-"))
+		ngtest.Check(t, client.Signal(syscall.SIGINT))
+		ngtest.Equal(t, wait(), ngtest.Result{Code: -int(syscall.SIGINT)})
+	})
+	leaves("farewell", func() { w.Must("ng", "example.Stock", "farewell", w.Path("farewell")) })
+}

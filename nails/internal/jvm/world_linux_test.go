@@ -1,0 +1,183 @@
+package jvm_test
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"nailgun/internal/ngtest"
+)
+
+// A jvm is one way of running Java that the tests cover.
+type jvm struct {
+	name, home string
+	release    int
+	options    []string
+}
+
+// installedJVMs lists each JDK of release 17 or later, the oldest first, and 17 again with no security manager allowed.
+var installedJVMs = sync.OnceValue(func() (found []jvm) {
+	homes, _ := filepath.Glob("/usr/lib/jvm/*")
+	for _, home := range homes {
+		text, _ := os.ReadFile(home + "/release")
+		_, version, _ := strings.Cut(string(text), `JAVA_VERSION="`)
+		j := jvm{home: home}
+		_, _ = fmt.Sscanf(version, "%d", &j.release)
+		if javac, _ := filepath.EvalSymlinks(home + "/bin/javac"); javac == home+"/bin/javac" && j.release >= 17 {
+			j.name = fmt.Sprint(j.release)
+			found = append(found, j)
+		}
+	}
+	slices.SortFunc(found, func(a, b jvm) int { return a.release - b.release })
+	if len(found) > 0 && found[0].release == 17 {
+		found = append(found, jvm{"17-disallow", found[0].home, 17, []string{"-Djava.security.manager=disallow"}})
+	}
+	return found
+})
+
+// javaFixtures holds the classes of testdata/probe, which every user may read.
+var javaFixtures = sync.OnceValues(func() (string, error) {
+	dir := filepath.Join(ngtest.BinDir(), "probe")
+	sources, _ := filepath.Glob("testdata/probe/*.java")
+	out, err := exec.Command(installedJVMs()[0].home+"/bin/javac", append([]string{"-d", dir}, sources...)...).CombinedOutput()
+	if err != nil {
+		return "", fmt.Errorf("javac: %w\n%s", err, out)
+	}
+	return dir, exec.Command("chmod", "-R", "a+rX", dir).Run()
+})
+
+// A javaWorld is a world whose java is one JVM, and whose probe command runs the class Probe in it.
+type javaWorld struct {
+	*ngtest.World
+	jvm
+	classes string
+}
+
+func oldestJVM(t testing.TB) jvm {
+	t.Helper()
+	if len(installedJVMs()) == 0 {
+		ngtest.Missing(t, "a JDK of release 17 or later in /usr/lib/jvm")
+	}
+	return installedJVMs()[0]
+}
+
+// newJavaWorld has no server yet. All such worlds share one cache, so that each host is compiled once.
+func newJavaWorld(t testing.TB, j jvm) *javaWorld {
+	t.Helper()
+	w := ngtest.NewWorld(t)
+	w.Setenv("XDG_CACHE_HOME", filepath.Join(ngtest.BinDir(), "java-cache"))
+	return withJava(w, j)
+}
+
+func withJava(w *ngtest.World, j jvm) *javaWorld {
+	w.T.Helper()
+	classes, err := javaFixtures()
+	ngtest.Check(w.T, err)
+	w.Setenv("PATH", j.home+"/bin:"+w.Getenv("PATH"))
+	w.Write("name", "first\n")
+	return &javaWorld{w, j, classes}
+}
+
+// servedJavaWorld has a server, and the oldest JDK.
+func servedJavaWorld(t testing.TB, flags ...string) *javaWorld {
+	t.Helper()
+	w := newJavaWorld(t, oldestJVM(t))
+	w.Serve(flags...)
+	return w
+}
+
+// onEachJVM runs a test in a served world for each JVM, or with -short for the oldest.
+func onEachJVM(t *testing.T, test func(t *testing.T, w *javaWorld)) {
+	onJVMs(t, true, test)
+}
+
+// onEachJDK leaves out the JVMs that differ only in options.
+func onEachJDK(t *testing.T, test func(t *testing.T, w *javaWorld)) {
+	onJVMs(t, false, test)
+}
+
+func onJVMs(t *testing.T, withOptions bool, test func(t *testing.T, w *javaWorld)) {
+	oldestJVM(t)
+	for i, j := range installedJVMs() {
+		if i > 0 && testing.Short() || j.options != nil && !withOptions {
+			continue
+		}
+		t.Run(j.name, func(t *testing.T) {
+			w := newJavaWorld(t, j)
+			w.Serve()
+			test(t, w)
+		})
+	}
+}
+
+// In is the world's own, for a javaWorld.
+func (w *javaWorld) In(dir string, env ...string) *javaWorld {
+	return &javaWorld{w.World.In(dir, env...), w.jvm, w.classes}
+}
+
+// probe returns the command that shows a behaviour, such as "exit system".
+func (w *javaWorld) probe(behaviour string, args ...string) []string {
+	return slices.Concat([]string{"java"}, w.options, []string{"-cp", w.classes, "Probe"}, strings.Fields(behaviour), args)
+}
+
+// prime makes a call for the sake of the worker that it leaves.
+func (w *javaWorld) prime(words ...string) {
+	w.T.Helper()
+	w.Run("ng", words...)
+}
+
+// warm makes a call that has to find a worker.
+func (w *javaWorld) warm(stdin string, words ...string) ngtest.Result {
+	w.T.Helper()
+	before := w.Counts(words[0]).Warm
+	got := w.Feed(stdin, "ng", words...)
+	if after := w.Counts(words[0]); after.Warm != before+1 {
+		w.T.Fatalf("%q was not warm: %+v, %+v", words, after, got)
+	}
+	return got
+}
+
+// warmAsBare expects a warm call to show what the bare command does, and returns that.
+func (w *javaWorld) warmAsBare(stdin string, words ...string) ngtest.Result {
+	w.T.Helper()
+	want := w.Feed(stdin, words[0], words[1:]...)
+	if got := w.warm(stdin, words...); got != want {
+		w.T.Errorf("%q:\nwarm %#v\nbare %#v", words, got, want)
+	}
+	return want
+}
+
+// coldAsBare expects a call to be cold for a reason, and to show what the bare command does.
+func (w *javaWorld) coldAsBare(reason string, words ...string) ngtest.Result {
+	w.T.Helper()
+	before := w.Counts(words[0]).Cold
+	want := w.Run(words[0], words[1:]...)
+	if got := w.Run("ng", words...); got != want {
+		w.T.Errorf("%q:\n  ng %#v\nbare %#v", words, got, want)
+	}
+	if after := w.Counts(words[0]); after.Cold != before+1 || !strings.Contains(after.Reason, reason) {
+		w.T.Errorf("%q: want a cold call because of %q, got %+v", words, reason, after)
+	}
+	return want
+}
+
+// untouched expects that no code ran which a real exit would have cut off. The probes' would leave a mark.
+func (w *javaWorld) untouched(after string) {
+	w.T.Helper()
+	_, err := os.Stat(w.Path("name"))
+	if os.Remove(w.Path("mark")) == nil || err != nil {
+		w.T.Errorf("after %q, files were touched", after)
+	}
+}
+
+// javac compiles one class of the default package.
+func (w *javaWorld) javac(into, class, body string, options ...string) {
+	w.T.Helper()
+	source := w.Write("src/"+class+".java", "public class "+class+" { "+body+" }")
+	w.Must("ng", slices.Concat([]string{"javac", "-d", into}, options, []string{source})...)
+}

@@ -1,0 +1,139 @@
+package python_test
+
+import (
+	"os"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+
+	"nailgun/internal/ngtest"
+)
+
+func pyChildren(p pyWorld, pid int) []string {
+	return strings.Fields(p.Run("ps", "-o", "pid=", "--ppid", strconv.Itoa(pid)).Stdout)
+}
+
+func TestPythonWorkersDieWithTheServer(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	p.Write("main.py", pyWaiting)
+	p.Must("ng", "python3", "main.py")
+	p.Must("ng", "python3", "main.py")
+	worker := p.pyWorker()
+	_, _, wait := pyStartWaiting(p)
+	p.Must("ng", "python3", "main.py")
+	var children []string
+	ngtest.Eventually(t, "the worker has the call's child and a spare", func() bool {
+		children = pyChildren(p, worker)
+		return len(children) == 2
+	})
+	ngtest.Check(t, syscall.Kill(p.server.PID, syscall.SIGKILL))
+	if wait().Code == 0 {
+		t.Error("the call claims success")
+	}
+	ngtest.AwaitExit(t, worker)
+	for _, child := range children {
+		pid, _ := strconv.Atoi(child)
+		ngtest.AwaitExit(t, pid)
+	}
+}
+
+func TestPythonWorkerDoesNotGrow(t *testing.T) {
+	t.Parallel()
+	calls := 2000
+	if testing.Short() {
+		calls = 100
+	}
+	p := newPyWorld(t)
+	p.Write("main.py", "")
+	p.warmUp("python3", "main.py")
+	worker := p.pyWorker()
+	size := func() (counts [3]int) {
+		ngtest.Eventually(t, "only the spare child is left", func() bool { return len(pyChildren(p, worker)) == 1 })
+		for i, dir := range []string{strconv.Itoa(worker) + "/task", strconv.Itoa(worker) + "/fd", strconv.Itoa(p.server.PID) + "/fd"} {
+			entries, err := os.ReadDir("/proc/" + dir)
+			ngtest.Check(t, err)
+			counts[i] = len(entries)
+		}
+		return counts
+	}
+	before, memory := size(), p.Status().Workers[0].MemoryBytes
+	for range calls / 50 { // All in one command could outlast its patience on a busy machine.
+		p.Must("sh", "-c", `for _ in $(seq 50); do ng python3 main.py || exit; done`)
+	}
+	ngtest.Equal(t, p.Counts("python3").Warm, calls+1)
+	ngtest.Equal(t, p.pyWorker(), worker)
+	ngtest.Eventually(t, "threads and descriptors are as few as before", func() bool {
+		// The first count may have fallen between one child's end and the next one's start.
+		now := size()
+		return now[0] == before[0] && now[1] <= before[1]+2 && now[2] <= before[2]+2
+	})
+	// The kernel may fill in a huge page or two at any time.
+	if grown := p.Status().Workers[0].MemoryBytes - memory; grown > 5<<20 {
+		t.Errorf("the worker grew by %d bytes", grown)
+	}
+}
+
+func TestPythonConfinedWorker(t *testing.T) {
+	t.Parallel()
+	ngtest.NeedSandbox(t)
+	ngtest.Need(t, "yamllint")
+	w := ngtest.NewUserWorld(t)
+	p := pyWorld{World: w, server: w.Serve()}
+	secret := p.Write(p.Root+"/secret", "text")
+	p.Write("main.py", `import json, os, sys, tempfile
+with tempfile.TemporaryFile():
+    print(os.path.exists(sys.argv[1]), sorted(os.listdir()))
+`)
+	p.Define("inside", "command = ['"+pySystem+"', 'main.py']\nro = ['.']\n")
+	p.Define("yamllint", "ro = ['.']\n")
+	p.Write("a.yaml", "a:   1\n")
+	for range 3 {
+		ngtest.Equal(t, p.Run("ng", "inside", secret), ngtest.Result{Stdout: "False ['a.yaml', 'main.py']\n"})
+		ngtest.Equal(t, p.Run("ng", "yamllint", "a.yaml"), p.Run("yamllint", "a.yaml"))
+	}
+	ngtest.Equal(t, p.Counts("inside").Warm, 2)
+	ngtest.Equal(t, p.Counts("yamllint").Warm, 2)
+	ngtest.Contains(t, p.warmUp(pySystem, "main.py", secret).Stdout, "True")
+
+	p.Write("main.py", strings.Replace(pyWaiting, `open("runs", "a").write("x")`, "", 1))
+	_, client, wait := pyAwaitLine(p, "ng", "inside", "wait")
+	ngtest.Check(t, client.Signal(syscall.SIGTERM))
+	ngtest.Equal(t, wait().Code, -int(syscall.SIGTERM))
+	ngtest.Equal(t, p.Counts("inside").Warm, 3)
+}
+
+func TestPythonConfinedWorkerFollowsItsGrants(t *testing.T) {
+	t.Parallel()
+	ngtest.NeedSandbox(t)
+	w := ngtest.NewUserWorld(t)
+	p := pyWorld{World: w, server: w.Serve()}
+	script := p.Write("main.py", "print(open('own').read(), open('../link/file').read())\nopen('../made', 'x').close()\n")
+	p.Define("inside", "command = ['"+pySystem+"', '"+script+"']\nro = ['"+script+"', '.', '../link']\ncreate = ['../made']\n")
+	point := func(target string) {
+		p.Write(target+"/file", target)
+		_ = os.Remove(p.Path("link"))
+		ngtest.Check(t, os.Symlink(target, p.Path("link")))
+	}
+	expect := func(output string) {
+		t.Helper()
+		before := p.Counts("inside").Warm
+		for range 2 {
+			ngtest.Equal(t, p.In("project").Run("ng", "inside"), ngtest.Result{Stdout: output})
+			ngtest.Check(t, os.Rename(p.Path("made"), p.Path("kept")))
+		}
+		ngtest.Equal(t, p.Counts("inside").Warm, before+1)
+	}
+	p.Write("project/own", "old")
+	point("a")
+	expect("old a\n")
+	point("b")
+	expect("old b\n")
+	ngtest.Check(t, os.RemoveAll(p.Path("project")))
+	p.Write("project/own", "new")
+	expect("new b\n")
+	p.Write("made", "")
+	ngtest.Fails(t, p.In("project").Run("ng", "inside"), 1, "FileExistsError")
+	ngtest.Equal(t, p.Counts("inside").Warm, 4)
+}

@@ -1,0 +1,163 @@
+package python_test
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"nailgun/internal/ngtest"
+)
+
+const pySystem = "/usr/bin/python3"
+
+// A pyWorld is a world with a server and a virtual environment, whose python3 is first on PATH.
+type pyWorld struct {
+	*ngtest.World
+	server *ngtest.Server
+	site   string // the environment's site-packages
+}
+
+func newPyWorld(t *testing.T) pyWorld {
+	t.Helper()
+	w := ngtest.NewUserWorld(t)
+	return withPython(w, w.Serve(), pySystem)
+}
+
+func withPython(w *ngtest.World, s *ngtest.Server, interpreter string) pyWorld {
+	w.T.Helper()
+	ngtest.Need(w.T, interpreter)
+	venv := filepath.Join(w.Root, "venv")
+	w.Must(interpreter, "-B", "-m", "venv", "--without-pip", venv)
+	sites, _ := filepath.Glob(venv + "/lib/python*/site-packages")
+	w.Setenv("PATH", venv+"/bin:"+w.Getenv("PATH"))
+	// Writing a package's first cache file would change its directory, and cost the worker.
+	w.Setenv("PYTHONDONTWRITEBYTECODE", "1")
+	return pyWorld{w, s, sites[0]}
+}
+
+// pythons lists the system's interpreter, and those of pyenv from a minor version of 3 up to another.
+func pythons(from, to int) []string {
+	found := []string{pySystem}
+	for minor := from; minor <= to && os.Getenv("PYENV_ROOT") != ""; minor++ {
+		paths, _ := filepath.Glob(os.Getenv("PYENV_ROOT") + "/versions/3." + strconv.Itoa(minor) + ".*/bin/python3")
+		found = append(found, paths[:min(len(paths), 1)]...)
+	}
+	return found
+}
+
+// onEachPython runs a test with every interpreter that can be warm; a short run takes the newest.
+func onEachPython(t *testing.T, test func(t *testing.T, p pyWorld)) {
+	all := pythons(9, 40)
+	if testing.Short() {
+		all = all[len(all)-1:]
+	}
+	for _, interpreter := range all {
+		t.Run(filepath.Base(filepath.Dir(filepath.Dir(interpreter))), func(t *testing.T) {
+			t.Parallel()
+			w := ngtest.NewWorld(t) // Another user may not be able to reach this interpreter.
+			test(t, withPython(w, w.Serve(), interpreter))
+		})
+	}
+}
+
+func (p pyWorld) In(dir string, env ...string) pyWorld {
+	p.Mkdir(dir)
+	return pyWorld{p.World.In(dir, env...), p.server, p.site}
+}
+
+// install writes a module to site-packages. It notes, unseen by the worker, which process imported it.
+func (p pyWorld) install(name, source string) {
+	p.T.Helper()
+	p.Write(filepath.Join(p.site, name), "import posix\nIMPORTER = posix.getpid()\n"+source+"\n")
+}
+
+// compare runs a command bare and then through ng, expects the same, and tells whether the call was warm.
+func (p pyWorld) compare(run func(name string, args ...string) ngtest.Result, words ...string) (got ngtest.Result, warm bool) {
+	p.T.Helper()
+	want, before := run(words[0], words[1:]...), p.Counts(words[0]).Warm
+	got = run("ng", words...)
+	if got != want {
+		p.T.Errorf("%q differs from the bare command:\n got %+v\nwant %+v", words, got, want)
+	}
+	return got, p.Counts(words[0]).Warm > before
+}
+
+// same expects the bare command's result, warm or cold.
+func (p pyWorld) same(words ...string) ngtest.Result {
+	p.T.Helper()
+	got, _ := p.compare(p.Run, words...)
+	return got
+}
+
+// warm expects the bare command's result from a warm call.
+func (p pyWorld) warm(words ...string) ngtest.Result {
+	p.T.Helper()
+	return p.warmBy(p.Run, words...)
+}
+
+func (p pyWorld) warmBy(run func(name string, args ...string) ngtest.Result, words ...string) ngtest.Result {
+	p.T.Helper()
+	got, warm := p.compare(run, words...)
+	if !warm {
+		p.T.Errorf("%q ran cold: %s", words, p.Counts(words[0]).Reason)
+	}
+	return got
+}
+
+// cold expects the bare command's result from a cold call, and a reason that holds part.
+func (p pyWorld) cold(part string, words ...string) ngtest.Result {
+	p.T.Helper()
+	got, warm := p.compare(p.Run, words...)
+	if warm {
+		p.T.Errorf("%q ran warm", words)
+	}
+	ngtest.Contains(p.T, p.Counts(words[0]).Reason, part)
+	return got
+}
+
+// warmUp expects the bare command's result from a first call, and from a warm second one.
+func (p pyWorld) warmUp(words ...string) ngtest.Result {
+	p.T.Helper()
+	p.same(words...)
+	return p.warm(words...)
+}
+
+// pyReportHeld, at the end of a script, writes the names of the modules that it got from a worker to $HELD.
+const pyReportHeld = `
+import os, sys
+if "HELD" in os.environ:
+    with open(os.environ["HELD"], "w") as file:
+        file.write(" ".join(sorted(n for n, m in sys.modules.items() if vars(m).get("IMPORTER", os.getpid()) != os.getpid())))
+`
+
+// held makes a call, of a script that ends in pyReportHeld, and returns its report.
+func (p pyWorld) held(words ...string) string {
+	p.T.Helper()
+	report := filepath.Join(p.Root, "held")
+	p.In(".", "HELD="+report).Run("ng", words...)
+	return p.Read(report)
+}
+
+// pyWorker returns the id of the one worker that is left when the others have ended.
+func (p pyWorld) pyWorker() (pid int) {
+	p.T.Helper()
+	ngtest.Eventually(p.T, "there is one idle worker", func() bool {
+		workers := p.Status().Workers
+		if len(workers) == 1 && !workers[0].Busy {
+			pid = workers[0].PID
+		}
+		return pid != 0
+	})
+	return pid
+}
+
+// notHeld returns the reasons that the server has logged for not holding a module.
+func (p pyWorld) notHeld(module string) string {
+	pattern := regexp.MustCompile(`module not held.* module=` + regexp.QuoteMeta(module) + ` `)
+	lines := strings.Split(p.Read(p.server.Log), "\n")
+	return strings.Join(slices.DeleteFunc(lines, func(line string) bool { return !pattern.MatchString(line) }), "\n")
+}
