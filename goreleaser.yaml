@@ -11,7 +11,7 @@ builds:
     flags: [-trimpath, -buildvcs=true]
     ldflags:
       - -s -w
-      - -X nailgun/applets/internal/self.released={{ .Version }}
+      - -X nailgun/internal/self.released={{ .Version }}
     mod_timestamp: "1767225600"
 
 archives:

@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"time"
 
-	"nailgun/applets/internal/self"
+	"nailgun/internal/self"
 	"nailgun/nails"
 )
 

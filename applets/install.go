@@ -10,7 +10,7 @@ import (
 
 	"nailgun/applets/internal/install"
 	"nailgun/applets/internal/links"
-	"nailgun/applets/internal/self"
+	"nailgun/internal/self"
 	"nailgun/man"
 	"nailgun/nails"
 )

@@ -8,7 +8,7 @@ import (
 	"runtime"
 	"syscall"
 
-	"nailgun/applets/internal/self"
+	"nailgun/internal/self"
 	"nailgun/nails"
 	"nailgun/protocol/ngp"
 )

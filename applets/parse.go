@@ -10,7 +10,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"nailgun/applets/internal/self"
+	"nailgun/internal/self"
 )
 
 // exitUsage is the exit code for a command line that does not parse.

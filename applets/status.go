@@ -5,7 +5,10 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"os"
+	"strconv"
+	"strings"
 	"time"
 
 	"nailgun/applets/internal/client"
@@ -35,7 +38,8 @@ func askStatus() (status nails.Status, err error) {
 }
 
 type statusCmd struct {
-	JSON bool `help:"Print JSON."`
+	JSON    bool `help:"Print JSON."`
+	Imports bool `help:"Also list the costliest modules that each Python worker does not hold, and why."`
 }
 
 func (statusCmd) Help() string {
@@ -65,13 +69,31 @@ func (c *statusCmd) Run() error {
 		if w.Confined {
 			state += ", confined"
 		}
+		if w.Imports != nil {
+			state += fmt.Sprintf(", holds %.0f%% of import time", 100*w.Imports.Held)
+		}
 		fmt.Fprintf(table, "%d\t%s\t%d MiB\t%d\t%s\t%s\n", w.PID, w.Runtime, w.MemoryBytes>>20, w.Calls, state, printable(w.Label))
 	}
 	fmt.Fprintln(table, "\nNAIL\tCALLS\tRUNNING\tWARM\tCOLD\tLAST COLD BECAUSE")
 	for _, n := range status.Nails {
 		fmt.Fprintf(table, "%s\t%d\t%d\t%d\t%d\t%s\n", printable(n.Nail), n.Started, n.Running, n.Warm, n.Cold, n.Reason)
 	}
+	if c.Imports {
+		printMissingImports(table, status.Workers)
+	}
 	return table.Flush()
+}
+
+func printMissingImports(table io.Writer, workers []nails.WorkerStatus) {
+	fmt.Fprintln(table, "\nWORKER\tMODULE\tCOST\tNOT HELD BECAUSE")
+	for _, w := range workers {
+		if w.Imports == nil {
+			continue
+		}
+		for _, m := range w.Imports.Missing {
+			fmt.Fprintf(table, "%d\t%s\t%.1f ms\t%s\n", w.PID, printable(m.Module), m.Milliseconds, strings.Trim(strconv.Quote(m.Reason), `"`))
+		}
+	}
 }
 
 func seconds(n int) time.Duration { return time.Duration(n) * time.Second }

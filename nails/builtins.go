@@ -58,7 +58,7 @@ func (r *Runner) builtin(name string) func(*ngp.Call) int {
 	case "ng-alias":
 		return r.alias
 	case "ng-cp":
-		return r.java.classPath
+		return r.classPath.serve
 	case "ng-stats":
 		return r.showStats
 	case "ng-stop":

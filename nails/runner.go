@@ -13,8 +13,11 @@ import (
 	"sync"
 	"time"
 
+	"nailgun/nails/internal/jvm"
+	"nailgun/nails/internal/lookup"
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/python"
+	"nailgun/nails/internal/streams"
 	"nailgun/nails/internal/warm"
 	"nailgun/protocol/ngp"
 )
@@ -40,11 +43,10 @@ type Config struct {
 
 // A Runner runs nails by name.
 type Runner struct {
-	config   Config
-	started  time.Time
-	pool     *warm.Pool
-	runtimes []warm.Runtime
-	java     java
+	config    Config
+	started   time.Time
+	pool      *warm.Pool
+	classPath classPath
 
 	mu      sync.Mutex
 	aliases map[string]string
@@ -54,13 +56,13 @@ type Runner struct {
 func NewRunner(config Config) *Runner {
 	process.OwnUmask() // Reading it changes it for a moment, so do that before anything runs.
 	limits := warm.Limits{Workers: config.Workers, Memory: config.WorkerMemory, Idle: config.WorkerIdle}
-	r := &Runner{
-		config: config, started: time.Now(), pool: warm.NewPool(limits, config.CacheDir, config.Log),
-		aliases: map[string]string{},
+	pool := warm.NewPool(limits, config.CacheDir, config.Log)
+	pool.Register(python.New(pool))
+	pool.Register(jvm.New(pool))
+	return &Runner{
+		config: config, started: time.Now(), pool: pool,
+		classPath: classPath{entries: slices.Clone(config.ClassPath)}, aliases: map[string]string{},
 	}
-	r.runtimes = append(r.runtimes, python.New(r.pool))
-	r.addJava()
-	return r
 }
 
 // Close ends the workers.
@@ -134,10 +136,13 @@ func (r *Runner) run(ctx context.Context, call *ngp.Call, n nail) int {
 	if err != nil {
 		return call.Refuse(err.Error())
 	}
-	program := process.Program{Args: words, Env: call.Env, Dir: call.Dir, Umask: call.Umask, Fresh: n.Fresh, Sandbox: sandbox}
+	program := process.Program{
+		Args: words, Env: call.Env, Dir: call.Dir, Umask: call.Umask, Terminals: streams.Terminals(call.Files),
+		Sandbox: sandbox, Fresh: n.Fresh, KeepState: n.KeepState,
+	}
 	ctx, err = program.Resolve(ctx, call.Group)
-	if errors.Is(err, process.ErrNotFound) {
-		if code, found := r.java.runClass(ctx, call, program); found {
+	if errors.Is(err, lookup.ErrNotFound) {
+		if code, found := r.runClass(ctx, call, program); found {
 			return code
 		}
 		fmt.Fprintf(call.Stderr, "nailgun: no such command: %q\nnailgun: hint: it is no nail, and no program on PATH; see nailgun list\n", words[0])
@@ -145,13 +150,7 @@ func (r *Runner) run(ctx context.Context, call *ngp.Call, n nail) int {
 	} else if err != nil {
 		return process.Fail(call, err)
 	}
-	for _, runtime := range r.runtimes {
-		if code, taken := runtime.Serve(ctx, call, program); taken {
-			return code
-		}
-	}
-	r.pool.Count(call.Command, "it is neither a Java nor a Python program")
-	return process.Run(ctx, call, program)
+	return r.pool.Serve(ctx, call, program)
 }
 
 func renamed(call *ngp.Call, words []string) *ngp.Call {
@@ -166,7 +165,7 @@ func LookPath(name string, env []string, dir string) (string, error) {
 }
 
 // LeadsToSelf reports whether path leads to this binary, or is a link to another copy of it.
-func LeadsToSelf(path string) bool { return process.LeadsToSelf(path) }
+func LeadsToSelf(path string) bool { return lookup.LeadsToSelf(path) }
 
 // IsOwnName reports whether a file name is one that a build or a release gives this binary.
-func IsOwnName(name string) bool { return process.IsOwnName(name) }
+func IsOwnName(name string) bool { return lookup.IsOwnName(name) }

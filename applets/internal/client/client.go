@@ -15,7 +15,7 @@ import (
 	"github.com/mattn/go-isatty"
 	"golang.org/x/sys/unix"
 
-	"nailgun/applets/internal/self"
+	"nailgun/internal/self"
 	"nailgun/protocol/ngp"
 )
 

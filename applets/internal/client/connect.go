@@ -11,7 +11,7 @@ import (
 	"syscall"
 
 	"nailgun/applets/internal/address"
-	"nailgun/applets/internal/self"
+	"nailgun/internal/self"
 	"nailgun/protocol/ngp"
 )
 

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"nailgun/applets/internal/address"
-	"nailgun/applets/internal/self"
+	"nailgun/internal/self"
 )
 
 const (
@@ -72,7 +72,7 @@ func spawn(socket address.Address) error {
 		return err
 	}
 	defer answer.Close()
-	self.KeepDescriptors()
+	self.CloseInheritedOnExec()
 	_, err = syscall.ForkExec(binary, []string{"nailgun", "serve", "--on-demand", socket.String()}, &syscall.ProcAttr{
 		Dir: "/", Env: os.Environ(), Files: []uintptr{null.Fd(), output.Fd(), output.Fd()},
 		Sys: &syscall.SysProcAttr{Setsid: true},

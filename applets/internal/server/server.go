@@ -19,8 +19,8 @@ import (
 	"time"
 
 	"nailgun/applets/internal/address"
-	"nailgun/applets/internal/self"
 	"nailgun/applets/internal/xdg"
+	"nailgun/internal/self"
 	"nailgun/nails"
 	"nailgun/protocol/ngp"
 )
@@ -62,7 +62,7 @@ type server struct {
 // Run serves until the server is stopped.
 func Run(config Config) error {
 	debug.SetMaxThreads(maxThreads)
-	self.KeepDescriptors()
+	self.CloseInheritedOnExec()
 	s := &server{Config: config, stopping: make(chan struct{})}
 	signals := catchSignals()
 	token, err := readToken(config.TokenFile)

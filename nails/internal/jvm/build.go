@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 
 	"nailgun/nails/internal/process"
@@ -39,23 +40,28 @@ func hostFiles() (map[string][]byte, error) {
 	return files, nil
 }
 
-// hostVersion changes whenever the host does.
-func hostVersion() (version warm.Key) {
+// hostVersion changes whenever the host does. It is worked out at its first use, which no ng call reaches.
+var hostVersion struct {
+	sync.Once
+	key warm.Key
+}
+
+func hashHost() {
 	files, _ := hostFiles()
 	var parts []string
 	for name, content := range files {
 		parts = append(parts, name+string(content))
 	}
 	slices.Sort(parts)
-	return warm.KeyOf(parts)
+	hostVersion.key = warm.KeyOf(parts)
 }
 
-// host returns the directory of the host for a runtime, building it if the cache lacks it.
+// builtHost returns the directory of the host for a JDK, building it if the cache lacks it.
 // The build is confined as the program is, since it runs the program's own java.
-func (r *Runtime) host(ctx context.Context, j jdk, program process.Program) (string, error) {
-	version := r.version()
-	key := warm.KeyOf([]string{j.home, j.state, string(version[:])})
-	dir := filepath.Join(r.pool.CacheDir, fmt.Sprintf("java-%x", key[:8]))
+func builtHost(ctx context.Context, pool *warm.Pool, j jdk, program process.Program) (string, error) {
+	hostVersion.Do(hashHost)
+	key := warm.KeyOf([]string{j.home, j.state, string(hostVersion.key[:])})
+	dir := filepath.Join(pool.CacheDir, fmt.Sprintf("java-%x", key[:8]))
 	if strings.Contains(dir, ":") || !filepath.IsAbs(dir) {
 		return "", fmt.Errorf("the JVM cannot use the cache directory %q", dir)
 	}
@@ -63,24 +69,16 @@ func (r *Runtime) host(ctx context.Context, j jdk, program process.Program) (str
 		return dir, nil
 	}
 	// A build may fail for lack of a grant, which says nothing about other nails.
-	attemptKey := warm.KeyOf([]string{dir}, program.Sandbox)
-	if err := r.recall(attemptKey); err != nil {
-		return "", err
-	}
-	r.pool.Prepare(attemptKey, func(ctx context.Context) {
+	err := pool.Build(ctx, warm.KeyOf([]string{dir}, program.Sandbox), func(ctx context.Context) error {
 		if isBuilt(dir) {
-			return
+			return nil
 		}
-		if err := build(ctx, j, dir, program); err != nil {
-			_ = r.remember(attemptKey, fmt.Errorf("cannot build the host: %w", err))
-		}
+		return build(ctx, j, dir, program)
 	})
-	// No worker has this key, so this only waits for the build.
-	_, _ = r.pool.Take(ctx, attemptKey)
 	if isBuilt(dir) {
 		return dir, nil
 	}
-	return "", cmp.Or(r.recall(attemptKey), ctx.Err(), errors.New("the host was deleted as soon as it was built"))
+	return "", fmt.Errorf("cannot build the host: %w", cmp.Or(err, errors.New("it was deleted as soon as it was built")))
 }
 
 func isBuilt(dir string) bool {

@@ -10,35 +10,49 @@ import (
 	"strings"
 
 	"nailgun/nails/internal/process"
+	"nailgun/nails/internal/warm"
 	"nailgun/protocol/ngp"
 )
 
 // ServeClass runs the class that program.Args[0] names, as the stock server does: its nailMain, or else its main.
 // All classes on one class path share a worker. If the caller has no Java, it does nothing and taken is false.
-func (r *Runtime) ServeClass(ctx context.Context, call *ngp.Call, program process.Program, classPath []string) (code int, taken bool) {
-	class, args := program.Args[0], program.Args[1:]
+func ServeClass(ctx context.Context, pool *warm.Pool, call *ngp.Call, program process.Program, classPath []string) (code int, taken bool) {
 	var err error
 	if program.Path, err = findJava(program); err != nil {
 		return 0, false
 	}
 	program.Args = slices.Concat([]string{"java", "-cp", strings.Join(classPath, ":")}, program.Args)
-	prepare := func(a *attempt) error {
-		j, _, ok := launcherOf(program.Abs(program.Path))
-		if !ok {
-			return errNoLauncher(program.Path)
-		}
-		expanded, err := expandWildcards(program, strings.Join(classPath, ":"))
-		if err = cmp.Or(err, checkEnvironment(program, "JDK_JAVA_OPTIONS")); err != nil {
-			return err
-		}
-		err = a.aim(j, program, program.Env, command{
-			mode: modeNails, classPath: strings.Split(expanded, ":"), target: class, args: args,
-			properties: launcherProperties(expanded, program.Args[3:]),
-		})
-		a.request.client = describeClient(call)
-		return err
+	p, err := planClass(pool, program, describeClient(call))
+	return pool.ServePlan(ctx, call, program, runtimeName, p, err), true
+}
+
+// planClass makes the plan for "java -cp PATH CLASS ARGUMENT...".
+func planClass(pool *warm.Pool, program process.Program, client []string) (*warm.Plan, error) {
+	j, _, ok := launcherOf(program.Abs(program.Path))
+	if !ok {
+		return nil, fmt.Errorf("%q is not the launcher of a Java runtime", program.Path)
 	}
-	return process.OnFiles(call, func(call *ngp.Call) int { return r.serve(ctx, call, program, prepare) }), true
+	classPath, err := expandWildcards(program, program.Args[2])
+	if err = cmp.Or(err, checkEnvironment(program, "JDK_JAVA_OPTIONS")); err != nil {
+		return nil, err
+	}
+	class := program.Args[3]
+	p, err := plan(pool, j, program, command{
+		mode: modeNails, classPath: strings.Split(classPath, ":"), target: class, args: program.Args[4:],
+		properties: launcherProperties(classPath, program.Args[3:]),
+	}, client)
+	if err != nil {
+		return nil, err
+	}
+	p.Refuse = func(call *ngp.Call, answer warm.Message) (int, bool) {
+		if !answer.Has("no-such-nail") {
+			return 0, false
+		}
+		fmt.Fprintf(call.Stderr, "nailgun: no such command: %q: %s\n", class, answer.Text("declined"))
+		fmt.Fprintln(call.Stderr, "nailgun: hint: ng ng-cp shows the class path, and adds to it")
+		return ngp.ExitNoSuchCommand, true
+	}
+	return p, nil
 }
 
 // findJava prefers JAVA_HOME only where PATH has no java, or has a version manager's stand-in for one.
@@ -66,9 +80,4 @@ func describeClient(call *ngp.Call) []string {
 		client = append(client, "NAILGUN_TTY_"+strconv.Itoa(fd)+flag)
 	}
 	return client
-}
-
-func refuseClass(call *ngp.Call, class string, why noSuchNail) int {
-	fmt.Fprintf(call.Stderr, "nailgun: no such command: %q: %s\nnailgun: hint: ng ng-cp shows the class path, and adds to it\n", class, why)
-	return ngp.ExitNoSuchCommand
 }

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"nailgun/nails/internal/process"
+	"nailgun/nails/internal/warm"
 )
 
 // programOf makes a program of arguments that are separated by NUL, in a directory that does not exist.
@@ -76,7 +77,7 @@ func FuzzJavaCommandLine(f *testing.F) {
 func checkOptions(t *testing.T, c command) {
 	t.Helper()
 	for _, option := range c.options {
-		if !strings.HasPrefix(option, "-") || takesValue(option) || matches("-agent* -javaagent* -verbose* -Xlog* -jar -m -p", option) {
+		if !strings.HasPrefix(option, "-") || takesValue(option) || warm.Matches("-agent* -javaagent* -verbose* -Xlog* -jar -m -p", option) {
 			t.Fatalf("a worker would get the option %q", option)
 		}
 	}

@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"golang.org/x/sys/unix"
+	"nailgun/nails/internal/warm"
 )
 
 // oldestRelease is the first Java release that the host runs on.
@@ -28,14 +28,10 @@ func launcherOf(path string) (j jdk, tool string, ok bool) {
 	}
 	j.home = filepath.Dir(filepath.Dir(path))
 	for _, file := range []string{"release", "lib/modules", "lib/libjava.so", "lib/server/libjvm.so"} {
-		j.state += stateOf(j.home + "/" + file)
+		j.state += warm.StateOf(j.home+"/"+file) + ";"
 	}
 	// A script may bear the name too.
-	return j, tool, strings.ReplaceAll(j.state, absent, "") != ""
-}
-
-func errNoLauncher(path string) error {
-	return fmt.Errorf("%q is not the launcher of a Java runtime", path)
+	return j, tool, strings.Trim(j.state, ";") != ""
 }
 
 func (j jdk) java() string { return j.home + "/bin/java" }
@@ -49,15 +45,4 @@ func (j jdk) checkRelease() error {
 		return fmt.Errorf("the Java in %q is older than release %d", j.home, oldestRelease)
 	}
 	return nil
-}
-
-const absent = "absent;"
-
-// stateOf returns a text that changes whenever a file does.
-func stateOf(path string) string {
-	var stat unix.Stat_t
-	if unix.Stat(path, &stat) != nil {
-		return absent
-	}
-	return fmt.Sprint(stat.Ino, stat.Size, stat.Ctim, ";")
 }

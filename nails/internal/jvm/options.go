@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"nailgun/nails/internal/process"
+	"nailgun/nails/internal/warm"
 )
 
 // The lists of words in this file are constants, which cost a start of ng nothing.
@@ -24,7 +25,7 @@ const (
 	loudFlags = "Print Log Trace Verbose Dump Record Archive AOT Flags File Command OnError Start Pause Check Native"
 )
 
-func takesValue(option string) bool { return isClassPath(option) || matches(valued, option) }
+func takesValue(option string) bool { return isClassPath(option) || warm.Matches(valued, option) }
 
 // isQuiet reports whether a JVM option has the same effect on each of many calls as on a single run.
 func isQuiet(option string) bool {
@@ -37,17 +38,8 @@ func isQuiet(option string) bool {
 		return strings.Contains(name, "HeapDump") && !strings.Contains(name, "GC") ||
 			!slices.ContainsFunc(strings.Fields(loudFlags), func(part string) bool { return strings.Contains(name, part) })
 	default:
-		return hasValue && matches(valued, name) || matches(quiet, option) && !matches(loudProperties, option)
+		return hasValue && warm.Matches(valued, name) || warm.Matches(quiet, option) && !warm.Matches(loudProperties, option)
 	}
-}
-
-func matches(patterns, word string) bool {
-	for pattern := range strings.FieldsSeq(patterns) {
-		if prefix, open := strings.CutSuffix(pattern, "*"); word == pattern || open && strings.HasPrefix(word, prefix) {
-			return true
-		}
-	}
-	return false
 }
 
 // errOption names an option without its value, which may be a secret.
@@ -71,25 +63,12 @@ func checkEnvironment(program process.Program, more ...string) error {
 	return nil
 }
 
-// fixedEnvironment returns the variables that the JVM or the C library reads only as it starts.
-func fixedEnvironment(env []string) (fixed []string) {
-	const names = "LANG LANGUAGE LC_* LOCPATH TZ TZDIR HOME LD_* GLIBC_TUNABLES MALLOC_* DISPLAY WAYLAND_DISPLAY " +
-		"JAVA_TOOL_OPTIONS JDK_JAVA_OPTIONS _JAVA_*"
-	for _, entry := range env {
-		if name, _, _ := strings.Cut(entry, "="); matches(names, name) {
-			fixed = append(fixed, entry)
-		}
-	}
-	slices.Sort(fixed)
-	return fixed
-}
-
 // configurationStates returns the state of each file that an option such as -Djava.util.logging.config.file names.
 // Libraries read those once.
 func configurationStates(program process.Program, options []string) (states []string) {
 	for _, option := range options {
 		if name, value, _ := strings.Cut(option, "="); strings.Contains(strings.ToLower(name), "config") {
-			states = append(states, stateOf(program.Abs(strings.TrimPrefix(value, "file:"))))
+			states = append(states, warm.StateOf(program.Abs(strings.TrimPrefix(value, "file:"))))
 		}
 	}
 	return states

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+
+	"nailgun/nails/internal/lookup"
 )
 
 // maxNesting bounds how deep calls may be made from within calls.
@@ -42,7 +44,7 @@ func (p *Program) Resolve(ctx context.Context, callerGroup int) (context.Context
 		tried = append(tried, l.program.Path)
 	}
 	var err error
-	if p.Path, err = p.lookPath(p.Args[0], tried); err != nil && tried != nil {
+	if p.Path, err = lookup.Find(p.Args[0], p.Getenv("PATH"), p.Dir, tried...); err != nil && tried != nil {
 		p.Path, err = p.LookPath(p.Args[0])
 	}
 	own.program = *p

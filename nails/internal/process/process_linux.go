@@ -7,14 +7,7 @@ import (
 	"strconv"
 	"syscall"
 	"time"
-
-	"golang.org/x/sys/unix"
 )
-
-const ioctlBytesWaiting = unix.TIOCINQ
-
-// selfPath names the running binary, also after its file has been replaced.
-func selfPath() string { return "/proc/self/exe" }
 
 func dieWithServer(attr *syscall.SysProcAttr, supervisor bool) {
 	attr.Pdeathsig = syscall.SIGKILL

@@ -2,18 +2,7 @@
 
 package process
 
-import (
-	"os"
-	"syscall"
-)
-
-// ioctlBytesWaiting is FIONREAD on macOS and the BSDs.
-const ioctlBytesWaiting = 0x4004667f
-
-func selfPath() string {
-	path, _ := os.Executable()
-	return path
-}
+import "syscall"
 
 func dieWithServer(*syscall.SysProcAttr, bool) {}
 

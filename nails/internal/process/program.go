@@ -1,7 +1,6 @@
-// Package process runs a program for one call, and holds what warm runtimes share
-// with that: the call's streams as files, and its signals. It assumes that nothing
-// else in the process changes the umask or waits for these children, and that no
-// goroutine ends while locked to its thread, since children die with that thread.
+// Package process starts programs as children of the server, and passes a call's signals to the
+// one that works for it. It assumes that nothing else in the process changes the umask or waits for
+// these children, and that no goroutine ends while locked to its thread, since children die with that thread.
 package process
 
 import (
@@ -15,6 +14,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"nailgun/internal/self"
+	"nailgun/nails/internal/lookup"
 	"nailgun/protocol/ngp"
 )
 
@@ -33,24 +34,38 @@ type Program struct {
 	Sandbox []string
 	// Fresh forbids using a worker for more than one call.
 	Fresh bool
+	// KeepState lets a worker show each call what the earlier ones left in the program's own variables.
+	KeepState bool
+	// Terminals holds the digits of the program's streams that are terminals, such as "02".
+	Terminals string
 }
 
 // Getenv returns a variable of the program's environment, or "".
 func (p Program) Getenv(name string) string { return (&ngp.Request{Env: p.Env}).Getenv(name) }
 
 // Abs resolves a path against the program's directory, without cleaning away ".." after a link.
-func (p Program) Abs(path string) string {
-	if len(path) > 0 && path[0] == '/' {
-		return path
+func (p Program) Abs(path string) string { return lookup.Abs(p.Dir, path) }
+
+// LookPath finds a command as a shell in the program's directory and environment would.
+func (p Program) LookPath(name string) (string, error) {
+	return lookup.Find(name, p.Getenv("PATH"), p.Dir)
+}
+
+// Mask returns the umask that the program gets.
+func (p Program) Mask() int {
+	if p.Umask == nil {
+		return OwnUmask()
 	}
-	return p.Dir + "/" + path
+	return *p.Umask & 0o777
 }
 
 // Start starts the program as the leader of a new process group, and returns its
 // id. The caller must wait for it. It is killed if the server dies.
 func (p Program) Start(files [3]*os.File) (int, error) { return p.start(files, false) }
 
-// start can leave the program stopped at its exec, for the calling thread to trace.
+// StartTraced is like Start, but leaves the program stopped at its exec, for the calling thread to trace.
+func (p Program) StartTraced(files [3]*os.File) (int, error) { return p.start(files, true) }
+
 func (p Program) start(files [3]*os.File, traced bool) (int, error) {
 	attr := &syscall.ProcAttr{
 		Dir: p.Dir, Env: p.Env,
@@ -64,13 +79,14 @@ func (p Program) start(files [3]*os.File, traced bool) (int, error) {
 	dieWithServer(attr.Sys, p.Sandbox != nil)
 	path, args := p.Path, p.Args
 	if p.Sandbox != nil {
-		path, args = selfPath(), slices.Concat(
+		path, _ = self.Path()
+		args = slices.Concat(
 			[]string{"fsbroker", "run", "--grouped", "--literal", "--no-hint", "--argv0=" + p.Args[0]}, p.Sandbox, []string{"--", p.Path}, p.Args[1:])
 	}
 
 	defer useUmask(p.Umask)()
 	pid, err := syscall.ForkExec(path, args, attr)
-	if errors.Is(err, syscall.ENOEXEC) && isText(p.Abs(path)) {
+	if errors.Is(err, syscall.ENOEXEC) && lookup.IsText(p.Abs(path)) {
 		// This is how shells and execvp run a script that lacks a #! line.
 		pid, err = syscall.ForkExec("/bin/sh", slices.Concat([]string{"sh", path}, args[1:]), attr)
 	}
@@ -83,21 +99,13 @@ func (p Program) start(files [3]*os.File, traced bool) (int, error) {
 	return 0, fmt.Errorf("cannot run %q: %w", p.Path, err)
 }
 
-func isText(path string) bool {
-	file, err := os.Open(path)
-	if err != nil {
-		return false
-	}
-	defer file.Close()
-	var start [80]byte
-	n, _ := file.Read(start[:])
-	return !slices.Contains(start[:n], 0)
-}
-
 var (
 	terminalOnce sync.Once
 	terminal     bool
 )
+
+// ReportsStops tells whether the kernel lets SIGTSTP stop the programs that [Program.Start] starts.
+func ReportsStops() bool { return !hasTerminal() }
 
 // hasTerminal reports whether the server has a controlling terminal. It first tries
 // to give that up, which leaves it the keyboard's signals. The leader of a session

@@ -8,15 +8,10 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"syscall"
-
-	"golang.org/x/sys/unix"
 
 	"nailgun/nails/internal/process"
+	"nailgun/nails/internal/warm"
 )
-
-// shebangLimit is how much of a #! line Linux reads.
-const shebangLimit = 256
 
 var errNotPython = errors.New("not a Python program")
 
@@ -31,8 +26,6 @@ type command struct {
 	options        []string
 	module, script string
 	argv           []string
-	// terminals lists the digits of the caller's streams that are terminals.
-	terminals string
 }
 
 // recognize finds the interpreter behind a program. An error other than
@@ -44,7 +37,7 @@ func recognize(program process.Program) (*command, error) {
 			return nil, err
 		}
 	}
-	if start := head(program.Abs(cmd.interpreter)); len(start) == 0 || bytes.HasPrefix(start, []byte("#!")) {
+	if start := warm.Head(program.Abs(cmd.interpreter), 2); len(start) == 0 || bytes.HasPrefix(start, []byte("#!")) {
 		return nil, fmt.Errorf("%q is not the interpreter itself; name the one that it starts", cmd.interpreter)
 	}
 	if program.Getenv("PYTHONINSPECT") != "" {
@@ -72,24 +65,9 @@ func isInterpreter(path string) bool {
 	return ok && strings.Trim(strings.TrimRight(version, "dt"), "0123456789.") == ""
 }
 
-// head returns the start of a regular file that may be executed.
-func head(path string) []byte {
-	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() || unix.Access(path, unix.X_OK) != nil {
-		return nil
-	}
-	fd, err := syscall.Open(path, syscall.O_RDONLY|syscall.O_NONBLOCK|syscall.O_CLOEXEC, 0)
-	if err != nil {
-		return nil
-	}
-	defer unix.Close(fd)
-	start := make([]byte, shebangLimit)
-	n, _ := syscall.Read(fd, start)
-	return start[:max(n, 0)]
-}
-
 // followShebang does what the kernel, and env if the line names that, would do to run the program.
 func (c *command) followShebang() error {
-	words, viaEnv := parseShebang(head(c.program.Abs(c.program.Path)))
+	words, viaEnv := warm.Shebang(warm.Head(c.program.Abs(c.program.Path), warm.ShebangLimit))
 	if len(words) == 0 || !isInterpreter(words[0]) {
 		return errNotPython
 	}
@@ -101,35 +79,6 @@ func (c *command) followShebang() error {
 		}
 	}
 	return nil
-}
-
-// parseShebang returns the command that a file's #! line starts, and whether env looks that up.
-func parseShebang(start []byte) (words []string, viaEnv bool) {
-	line, _, whole := strings.Cut(string(start), "\n")
-	line, ok := strings.CutPrefix(line, "#!")
-	if !ok || !whole || strings.ContainsAny(line, "\x00\r\v\f") {
-		return nil, false
-	}
-	program, argument := strings.Trim(line, " \t"), ""
-	if i := strings.IndexAny(program, " \t"); i >= 0 {
-		program, argument = program[:i], strings.TrimLeft(program[i:], " \t")
-	}
-	switch {
-	case program == "":
-		return nil, false
-	case argument == "":
-		return []string{program}, false
-	case program != "/usr/bin/env" && program != "/bin/env":
-		return []string{program, argument}, false
-	}
-	split, ok := strings.CutPrefix(argument, "-S")
-	if !ok {
-		return []string{argument}, true
-	}
-	if strings.ContainsAny(split, `'"\$#`) {
-		return nil, false
-	}
-	return strings.FieldsFunc(split, func(r rune) bool { return r == ' ' || r == '\t' }), true
 }
 
 // parseLine splits the interpreter's command line into options, program and arguments.

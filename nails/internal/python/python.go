@@ -5,13 +5,11 @@
 package python
 
 import (
-	"context"
 	"errors"
 	"sync"
 
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/warm"
-	"nailgun/protocol/ngp"
 )
 
 // maxTools bounds the tools that a server remembers. What it forgets is still in the cache.
@@ -26,32 +24,30 @@ type runtime struct {
 
 // New returns the runtime for Python programs, which keeps its workers in pool.
 func New(pool *warm.Pool) warm.Runtime {
-	return &runtime{pool: pool, tools: map[warm.Key]*tool{}}
+	r := &runtime{pool: pool, tools: map[warm.Key]*tool{}}
+	return warm.Runtime{Name: "Python", Plan: r.plan}
 }
 
-func (r *runtime) Serve(ctx context.Context, call *ngp.Call, program process.Program) (code int, taken bool) {
+func (r *runtime) plan(program process.Program) (*warm.Plan, error) {
 	cmd, err := recognize(program)
 	if errors.Is(err, errNotPython) {
-		return 0, false
+		return nil, nil
+	} else if err != nil {
+		return nil, err
 	}
-	if err != nil {
-		r.pool.Count(call.Command, err.Error())
-		return process.Run(ctx, call, program), true
-	}
-	cmd.terminals = process.Terminals(call.Files)
-	return r.tool(cmd.key()).serve(ctx, call, cmd), true
+	return r.tool(cmd.key()).plan(cmd), nil
 }
 
 func (r *runtime) tool(key warm.Key) *tool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.tools[key] == nil {
-		for other, t := range r.tools {
-			if len(r.tools) >= maxTools && t.unused() {
+		for other := range r.tools {
+			if len(r.tools) >= maxTools {
 				delete(r.tools, other)
 			}
 		}
-		r.tools[key] = &tool{pool: r.pool, key: key, lesson: loadLesson(r.pool.CacheDir, key), varying: map[string]bool{}}
+		r.tools[key] = &tool{pool: r.pool, key: key, profile: loadProfile(r.pool.CacheDir, key), varying: map[string]bool{}}
 	}
 	return r.tools[key]
 }

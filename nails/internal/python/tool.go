@@ -2,55 +2,46 @@ package python
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"os"
+	"maps"
 	"slices"
 	"sync"
-	"time"
 
-	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/warm"
-	"nailgun/protocol/ngp"
 )
 
-// maxWasted is how many workers in a row may go stale unused before calls stop waiting for the next.
-const maxWasted = 5
+const (
+	// maxWasted is how many workers in a row may go stale unused before calls stop waiting for the next.
+	maxWasted = 5
+	// maxSeen is how many calls back a repeated value of the varying inputs is noticed.
+	maxSeen = 8
+)
 
 // A tool is one script or module, run by one interpreter that starts in one way.
 type tool struct {
 	pool *warm.Pool
 	key  warm.Key
 
-	mu     sync.Mutex
-	lesson lesson
-	// fits describes the tool's workers, the one used last first.
-	fits []*fit
+	mu      sync.Mutex
+	profile profile
 	// varying names the inputs that have differed between calls, and seen holds the latest values of all of them.
 	varying map[string]bool
 	seen    []warm.Key
-	// building is closed when the worker that is being made is ready.
-	building chan struct{}
-	serial   int
-	wasted   int
-	// unfit is why no worker can start, until retry.
-	unfit error
-	retry time.Time
+	wasted  int
 }
 
-// A fit tells which calls a worker can take: those with the values that its modules read.
-type fit struct {
-	key     warm.Key
-	host    *host
-	inputs  map[string]warm.Key
-	edition int
-	// partial says that it lacks modules which read a varying input, and special that it has such.
-	partial, special bool
+// A holding is a worker's State: what its modules have read, and so which calls it can take.
+type holding struct {
+	inputs map[string]warm.Key
+	// revision is that of the profile that it was made from.
+	revision int
+	// partial says that it lacks the modules which read a varying input, and pinned that it holds them.
+	partial, pinned bool
 }
 
-// differences names the inputs in which a command does not fit.
-func (f *fit) differences(cmd *command) (names []string) {
-	for name, value := range f.inputs {
+// differences names the inputs that have another value in a command.
+func (h *holding) differences(cmd *command) (names []string) {
+	for name, value := range h.inputs {
 		if cmd.input(name) != value {
 			names = append(names, name)
 		}
@@ -59,171 +50,100 @@ func (f *fit) differences(cmd *command) (names []string) {
 	return names
 }
 
-func (f *fit) exited() bool {
-	select {
-	case <-f.host.Exited():
-		return true
-	default:
-		return false
-	}
-}
-
-func (t *tool) unused() bool {
+func (t *tool) plan(cmd *command) *warm.Plan {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return t.building == nil && !slices.ContainsFunc(t.fits, func(f *fit) bool { return !f.exited() })
-}
-
-// serve runs a call, warm if it can.
-func (t *tool) serve(ctx context.Context, call *ngp.Call, cmd *command) int {
-	h, f, reason := t.worker(ctx, cmd)
-	if h != nil {
-		defer h.Release()
-	}
-	return process.OnFiles(call, func(call *ngp.Call) int { return t.run(ctx, call, cmd, h, f, reason) })
-}
-
-// run runs a call that has Files, with what [tool.worker] returned.
-func (t *tool) run(ctx context.Context, call *ngp.Call, cmd *command, h *host, f *fit, reason error) int {
-	if ctx.Err() != nil {
-		return ngp.ExitBroken
-	}
-
-	if h != nil {
-		c, err := h.begin(ctx, cmd, [3]*os.File(call.Files))
-		if err == nil {
-			t.count(call, reason)
-			code, report := c.attend(ctx, call)
-			t.review(cmd, f, report)
-			if f != nil && !cmd.program.Fresh {
-				h.forkAhead()
-			}
-			return code
-		}
-		if _, stale := errors.AsType[staleError](err); stale && f != nil {
-			t.drop(f, err.Error())
-			f = nil
-		}
-		reason = err
-	}
-	t.count(call, reason)
-	defer t.review(cmd, f, nil)
-	return process.Run(ctx, call, cmd.program)
-}
-
-func (t *tool) count(call *ngp.Call, coldReason error) {
-	if coldReason == nil {
-		t.pool.Count(call.Command, "")
-	} else {
-		t.pool.Count(call.Command, coldReason.Error())
-	}
-}
-
-// worker returns a taken worker for a call, with its fit, or else why the call is cold. A
-// tool's first call has a worker all the same: an empty one, to show what the next should hold.
-func (t *tool) worker(ctx context.Context, cmd *command) (*host, *fit, error) {
-	f, reason := t.take(ctx, cmd)
-	switch {
-	case f != nil:
-		if cmd.program.Fresh {
-			f.host.Retire("its nail is fresh")
-		}
-		return f.host, f, nil
-	case !errors.Is(reason, warm.ErrNoWorker) || t.known():
-		return nil, nil, reason
-	}
-	h, err := t.start(ctx, cmd, t.nextKey(), message{"brief": {""}})
-	if err != nil {
-		return nil, nil, err
-	}
-	h.Retire("it is for a first call only")
-	return h, nil, reason
-}
-
-func (t *tool) known() bool {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return t.lesson.known
-}
-
-// take finds a worker for the command and takes it from the pool, or else tells why there is none.
-func (t *tool) take(ctx context.Context, cmd *command) (*fit, error) {
-	var stale error
-	for waited := false; ; {
-		f, building, reason := t.choose(cmd)
-		switch {
-		case f != nil:
-			_, err := t.pool.Take(ctx, f.key)
+	report := warm.Message{}
+	plan := &warm.Plan{
+		Key: t.key, Request: cmd.request, Impatient: t.wasted >= maxWasted,
+		Choose: func(workers []*warm.Worker) (*warm.Worker, error) { return t.choose(cmd, workers) },
+		Note:   func(m warm.Message) { addToReport(report, m) },
+		Next:   func(outcome warm.Outcome) warm.Starter { return t.review(cmd, outcome, report) },
+		// A tool's first call gets a worker that holds nothing, to show what the next should hold.
+		Start: func(ctx context.Context, launcher *warm.Launcher) (*warm.Worker, error) {
+			worker, _, err := startWorker(ctx, launcher, cmd, warm.Message{"brief": {""}})
 			if err == nil {
-				return f, nil
+				worker.Retire("it is for a first call only")
 			}
-			if t.drop(f, err.Error()); !errors.Is(err, warm.ErrNoWorker) {
-				stale = err
-				t.noteStale()
-			}
-		case building != nil && !waited:
-			waited = true
-			select {
-			case <-building:
-			case <-ctx.Done():
-				return nil, context.Cause(ctx)
-			}
-		case stale != nil:
-			return nil, stale
-		default:
-			return nil, reason
-		}
+			return worker, err
+		},
+	}
+	if !t.profile.known {
+		plan.Miss = warm.StartNow
+	}
+	return plan
+}
+
+// addToReport collects what a call says of its imports.
+func addToReport(report, m warm.Message) {
+	for _, key := range []string{"module", "unfit", "preset"} {
+		report[key] = union(report[key], m[key])
+	}
+	if failed := union(nil, m["failed"]); failed != nil {
+		report["module"] = slices.DeleteFunc(report["module"], func(name string) bool { return slices.Contains(failed, name) })
 	}
 }
 
-// choose returns the fit that holds most for the command, or the reason for none and what to wait for.
-func (t *tool) choose(cmd *command) (best *fit, building chan struct{}, reason error) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.unfit != nil && time.Now().Before(t.retry) {
-		return nil, nil, t.unfit
-	}
-	t.fits = slices.DeleteFunc(t.fits, (*fit).exited)
-	for _, f := range t.fits {
-		if (best == nil || best.partial && !f.partial) && f.differences(cmd) == nil {
-			best = f
+// choose returns the worker that holds most for the command.
+func (t *tool) choose(cmd *command, workers []*warm.Worker) (best *warm.Worker, err error) {
+	for _, worker := range workers {
+		h := worker.State.(*holding)
+		if (best == nil || best.State.(*holding).partial && !h.partial) && h.differences(cmd) == nil {
+			best = worker
 		}
 	}
 	if best != nil {
-		if t.forget(best); !cmd.program.Fresh {
-			t.fits = slices.Insert(t.fits, 0, best)
-		}
-		return best, nil, nil
+		return best, nil
 	}
-	if reason = warm.ErrNoWorker; len(t.fits) > 0 {
-		names := t.fits[0].differences(cmd)
-		for _, name := range names {
-			t.varying[name] = true
-		}
-		reason = fmt.Errorf("its imports read %.80q, which differs in this call", names[0])
-	}
-	if t.wasted < maxWasted {
-		building = t.building
-	}
-	return nil, building, reason
-}
-
-// drop keeps further calls from a worker.
-func (t *tool) drop(f *fit, reason string) {
-	f.host.Retire(reason)
+	names := workers[0].State.(*holding).differences(cmd)
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.forget(f)
+	for _, name := range names {
+		t.varying[name] = true
+	}
+	return nil, fmt.Errorf("its imports read %.80q, which differs in this call", names[0])
 }
 
-// forget is for a caller that holds the lock.
-func (t *tool) forget(f *fit) {
-	t.fits = slices.DeleteFunc(t.fits, func(other *fit) bool { return other == f })
-}
-
-// noteStale gives the refused modules another chance, since installed code has changed.
-func (t *tool) noteStale() {
+// review takes in what a call showed, and returns how to make a better worker if there can be one.
+func (t *tool) review(cmd *command, outcome warm.Outcome, report warm.Message) warm.Starter {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.lesson.refused, t.lesson.unsteady = nil, nil
+	if outcome.Changed {
+		// Installed code has changed, so the refused modules get another chance.
+		t.profile.refused, t.profile.preset = nil, nil
+	}
+	if outcome.Ran {
+		report["unfit"] = t.leftOut(cmd, report["unfit"])
+		t.profile.add(report)
+	}
+	var served *holding
+	if outcome.Worker != nil && outcome.Worker.State != nil {
+		served, t.wasted = outcome.Worker.State.(*holding), 0
+	}
+	switch {
+	case !t.profile.known:
+	case served == nil, cmd.program.Fresh:
+		return t.builder(cmd, false, nil)
+	case served.revision != t.profile.revision:
+		return t.builder(cmd, served.pinned, outcome.Worker)
+	case served.partial && t.repeats(cmd):
+		return t.builder(cmd, true, nil)
+	}
+	return nil
+}
+
+// repeats reports whether two recent calls had the command's values of all varying inputs.
+func (t *tool) repeats(cmd *command) bool {
+	var values []string
+	for _, name := range slices.Sorted(maps.Keys(t.varying)) {
+		value := cmd.input(name)
+		values = append(values, string(value[:]))
+	}
+	key := warm.KeyOf(values)
+	if i := slices.Index(t.seen, key); i >= 0 {
+		t.seen = slices.Delete(t.seen, i, i+1)
+		return true
+	}
+	t.seen = append(t.seen[max(len(t.seen)-maxSeen+1, 0):], key)
+	return false
 }

@@ -1,28 +1,14 @@
-// Package warm keeps workers between calls: which one fits a call, when it has gone
-// stale, and how many may live. It knows nothing of what a runtime says to its
-// workers, only that a worker exits when the socket on its stdin is closed.
 package warm
 
 import (
+	"cmp"
 	"context"
-	"crypto/sha256"
 	"errors"
-	"fmt"
 	"log/slog"
 	"slices"
 	"sync"
 	"time"
-
-	"nailgun/nails/internal/process"
-	"nailgun/protocol/ngp"
 )
-
-// A Runtime runs one kind of program warm.
-type Runtime interface {
-	// Serve runs the call, warm or cold, and counts it with [Pool.Count]. For a
-	// program that is not of its kind it does nothing, and taken is false.
-	Serve(ctx context.Context, call *ngp.Call, program process.Program) (code int, taken bool)
-}
 
 // Limits bounds a pool.
 type Limits struct {
@@ -31,37 +17,19 @@ type Limits struct {
 	Idle    time.Duration // how long one lives without a call
 }
 
-// A Key stands for all that a worker fixed when it started.
-type Key [sha256.Size]byte
-
-// KeyOf makes a key of lists of strings. Include the program's Sandbox.
-func KeyOf(lists ...[]string) Key {
-	var text []byte
-	for _, list := range lists {
-		for _, item := range list {
-			text = append(append(text, item...), 0)
-		}
-		text = fmt.Appendf(text, "%d\x00", len(list))
-	}
-	return sha256.Sum256(text)
-}
-
-// VariesByShell reports whether shells change a variable all the time, so that it must be in no key.
-func VariesByShell(name string) bool {
-	return name == "PWD" || name == "OLDPWD" || name == "SHLVL" || name == "_"
-}
-
 // A Pool holds the workers of all runtimes.
 type Pool struct {
 	// CacheDir is for what a runtime compiles or learns. It may be missing, or vanish at any time.
 	CacheDir string
 	Log      *slog.Logger
 
-	limits Limits
-	ctx    context.Context
-	cancel context.CancelFunc
-	tasks  sync.WaitGroup
-	calls  tally
+	limits   Limits
+	runtimes []Runtime
+	ctx      context.Context
+	cancel   context.CancelFunc
+	tasks    sync.WaitGroup
+	calls    tally
+	notes    notes
 
 	mu        sync.Mutex
 	workers   []*Worker
@@ -75,100 +43,98 @@ func NewPool(limits Limits, cacheDir string, log *slog.Logger) *Pool {
 	return p
 }
 
-// Limits returns the pool's bounds.
-func (p *Pool) Limits() Limits { return p.limits }
+// The reasons for having no worker.
+var (
+	errNoWorker = errors.New("no worker fitted yet")
+	errBusy     = errors.New("the workers that fit were busy")
+	errFull     = errors.New("every worker that the limit allows was busy")
+)
 
-// Take returns a worker that fits the key and whose files are unchanged, waiting for
-// one that is being prepared. Release it after the call. If there is none, the
-// error is a reason for [Pool.Count].
-func (p *Pool) Take(ctx context.Context, key Key) (*Worker, error) {
-	reason := ErrNoWorker
-	for waited := false; ; {
-		worker, busy, prepared := p.takeIdle(key)
+// available lists a key's workers that can take a call now: the one that has run most calls comes
+// first, or with byUse the one used last. If there is none, the error tells why.
+func (p *Pool) available(key Key, byUse bool) (workers []*Worker, prepared <-chan struct{}, err error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	err = errNoWorker
+	for _, worker := range p.workers {
+		if worker.key == key && worker.canTakeCall() {
+			workers = append(workers, worker)
+		} else if worker.key == key && !worker.retired && (worker.released || !worker.spec.Concurrent) {
+			err = errBusy
+		}
+	}
+	slices.SortStableFunc(workers, func(a, b *Worker) int {
+		if byUse {
+			return b.lastUsed.Compare(a.lastUsed)
+		}
+		return cmp.Compare(b.calls, a.calls) // It is the warmest, and the others get to go idle.
+	})
+	if workers != nil {
+		err = nil
+	}
+	return workers, p.preparing[key], err
+}
+
+// pick returns the worker that the plan would use now. If there is none, it also returns
+// a channel that is closed when the one being prepared is there, or nil.
+func (p *Pool) pick(key Key, plan *Plan) (*Worker, <-chan struct{}, error) {
+	workers, prepared, err := p.available(key, plan.Choose != nil)
+	if err != nil {
+		return nil, prepared, err
+	}
+	if plan.Choose == nil {
+		return workers[0], nil, nil
+	}
+	worker, err := plan.Choose(workers)
+	return worker, prepared, err
+}
+
+// take claims a worker for a call, waiting once for one that is being prepared. Release it after the call.
+func (p *Pool) take(ctx context.Context, key Key, plan *Plan) (*Worker, error) {
+	for waited := plan.Impatient; ; {
+		worker, prepared, err := p.pick(key, plan)
 		switch {
-		case worker != nil:
-			err := worker.check()
-			if err == nil {
-				return worker, nil
-			}
-			reason = err
-			worker.Retire(err.Error())
-			worker.Release()
-		case prepared != nil && !waited:
+		case err == nil && worker.claim():
+			return worker, nil
+		case err == nil: // Another call was quicker.
+		case prepared == nil || waited:
+			return nil, err
+		default:
 			waited = true
 			select {
 			case <-prepared:
 			case <-ctx.Done():
 				return nil, context.Cause(ctx)
 			}
-		case busy:
-			return nil, ErrBusy
-		default:
-			return nil, reason
 		}
 	}
 }
 
-// The reasons for having no worker that a runtime may want to tell apart.
-var (
-	ErrNoWorker = errors.New("no worker fitted yet")
-	ErrBusy     = errors.New("the workers that fit were busy")
-	ErrFull     = errors.New("every worker that the limit allows was busy")
-)
-
-func (p *Pool) takeIdle(key Key) (found *Worker, busy bool, prepared chan struct{}) {
+// prepare runs work in the background, unless some is under way for the key already, and returns a channel
+// that is closed when it is done. The work may return a worker to release. Its context ends with the pool.
+func (p *Pool) prepare(key Key, work func(context.Context) *Worker) <-chan struct{} {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for _, worker := range p.workers {
-		switch {
-		case worker.spec.Key != key || worker.retired:
-		case worker.users > 0 && (!worker.spec.Shared || !worker.ready):
-			busy = true
-		case found == nil || worker.calls > found.calls:
-			// The one that has run most is the warmest, and the others get to go idle.
-			found = worker
-		}
-	}
-	if found != nil {
-		found.users++
-		found.calls++
-	}
-	return found, busy, p.preparing[key]
-}
-
-// Prepare runs work in the background, which is to make a worker for the key ready;
-// Take waits for it. If such work is already under way, Prepare does nothing.
-// The context ends when the pool is closed.
-func (p *Pool) Prepare(key Key, work func(context.Context)) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.preparing[key] != nil || p.ctx.Err() != nil {
-		return
+	if done := p.preparing[key]; done != nil {
+		return done
 	}
 	done := make(chan struct{})
+	if p.ctx.Err() != nil {
+		close(done)
+		return done
+	}
 	p.preparing[key] = done
 	p.tasks.Go(func() {
-		work(p.ctx)
+		worker := work(p.ctx)
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		delete(p.preparing, key)
+		// Both at once: the call that gets this worker must be able to ask for the next.
+		if delete(p.preparing, key); worker != nil {
+			worker.release()
+		}
 		close(done)
 	})
-}
-
-// Wants reports whether a worker for a later call is worth its place. It is not
-// if the pool is full and has an idle one for the key, which is warmer.
-func (p *Pool) Wants(key Key) bool {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	living, idle := 0, false
-	for _, worker := range p.workers {
-		if worker.living() {
-			living++
-			idle = idle || worker.spec.Key == key && worker.users == 0
-		}
-	}
-	return living < p.limits.Workers || !idle
+	return done
 }
 
 // makeRoom evicts the idle worker that was used least recently, if the pool is full.
@@ -191,7 +157,7 @@ func (p *Pool) makeRoom() error {
 	switch {
 	case living < p.limits.Workers:
 	case oldest == nil:
-		return ErrFull
+		return errFull
 	default:
 		oldest.retire("evicted for another")
 	}

@@ -23,14 +23,21 @@ var roomy = Limits{Workers: 2, Memory: 1 << 30, Idle: time.Hour}
 
 func key(name string) Key { return KeyOf([]string{name}) }
 
-// cat is a worker: it lives until its stdin is closed.
-func cat(name string) Spec {
-	return Spec{Key: key(name), Program: process.Program{Path: "/bin/cat", Args: []string{"cat"}, Dir: "/"}}
+// ready is a shell's way to say that it is ready, on the socket that is its stdin.
+const ready = `printf '\0\0\0\7ready=\0' >&0; `
+
+// cat is a host: it lives until its stdin is closed.
+const cat = ready + "exec /bin/cat"
+
+func start(pool *Pool, name, script string) (*Worker, error) {
+	program := process.Program{Path: "/bin/sh", Args: []string{"sh", "-c", script}, Dir: "/"}
+	worker, _, err := (&Launcher{pool: pool, key: key(name)}).Start(context.Background(), Spec{Program: program})
+	return worker, err
 }
 
-func mustStart(t *testing.T, pool *Pool, spec Spec) *Worker {
+func mustStart(t *testing.T, pool *Pool, name, script string) *Worker {
 	t.Helper()
-	worker, err := pool.Start(spec)
+	worker, err := start(pool, name, script)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -39,7 +46,7 @@ func mustStart(t *testing.T, pool *Pool, spec Spec) *Worker {
 
 func expectTake(t *testing.T, pool *Pool, name string, want *Worker, wantErr error) {
 	t.Helper()
-	if got, err := pool.Take(t.Context(), key(name)); got != want || !errors.Is(err, wantErr) {
+	if got, err := pool.take(t.Context(), key(name), &Plan{}); got != want || !errors.Is(err, wantErr) {
 		t.Fatalf("%s: got %p, %v; want %p, %v", name, got, err, want, wantErr)
 	}
 }
@@ -47,7 +54,7 @@ func expectTake(t *testing.T, pool *Pool, name string, want *Worker, wantErr err
 func expectExit(t *testing.T, worker *Worker) {
 	t.Helper()
 	select {
-	case <-worker.Exited():
+	case <-worker.life.Done():
 	case <-time.After(time.Minute):
 		t.Fatal("the worker lives on")
 	}
@@ -61,35 +68,41 @@ func TestKeysKeepListsApart(t *testing.T) {
 
 func TestWorkerServesOneCallAtATime(t *testing.T) {
 	pool := newTestPool(t, roomy)
-	worker := mustStart(t, pool, cat("a"))
-	worker.Release()
-	expectTake(t, pool, "b", nil, ErrNoWorker)
+	worker := mustStart(t, pool, "a", cat)
+	worker.giveBack()
+	expectTake(t, pool, "b", nil, errNoWorker)
 	expectTake(t, pool, "a", worker, nil)
-	expectTake(t, pool, "a", nil, ErrBusy)
+	expectTake(t, pool, "a", nil, errBusy)
 }
 
 func TestLeastRecentlyUsedIsEvicted(t *testing.T) {
 	pool := newTestPool(t, roomy)
-	a, b := mustStart(t, pool, cat("a")), mustStart(t, pool, cat("b"))
-	if _, err := pool.Start(cat("c")); !errors.Is(err, ErrFull) {
+	a, b := mustStart(t, pool, "a", cat), mustStart(t, pool, "b", cat)
+	if _, err := start(pool, "c", cat); !errors.Is(err, errFull) {
 		t.Fatalf("got %v", err)
 	}
-	b.Release()
-	a.Release()
-	mustStart(t, pool, cat("c"))
+	b.giveBack()
+	a.giveBack()
+	mustStart(t, pool, "c", cat)
 	expectExit(t, b)
 	expectTake(t, pool, "a", a, nil)
 }
 
 func TestFullPoolWantsNoSecondIdleWorker(t *testing.T) {
 	pool := newTestPool(t, roomy)
-	mustStart(t, pool, cat("a")).Release()
-	if !pool.Wants(key("a")) {
-		t.Error("a pool with room wants none")
+	mustStart(t, pool, "a", cat).giveBack()
+	mustStart(t, pool, "b", cat)
+	wanted := map[string]bool{}
+	for _, name := range []string{"a", "b"} {
+		plan := &Plan{Start: func(context.Context, *Launcher) (*Worker, error) {
+			wanted[name] = true
+			return nil, errFull
+		}}
+		(&attempt{Launcher: Launcher{pool: pool, key: key(name)}, plan: plan, missed: true}).prepareNext()
+		<-pool.prepare(key(name), func(context.Context) *Worker { return nil })
 	}
-	mustStart(t, pool, cat("b"))
-	if idle, busy := pool.Wants(key("a")), pool.Wants(key("b")); idle || !busy {
-		t.Errorf("wanted beside an idle worker: %v; beside a busy one: %v", idle, busy)
+	if wanted["a"] || !wanted["b"] {
+		t.Errorf("wanted beside an idle worker: %v; beside a busy one: %v", wanted["a"], wanted["b"])
 	}
 }
 
@@ -99,25 +112,19 @@ func TestIdleAndOversizedWorkersEnd(t *testing.T) {
 		limits = append(limits, Limits{Workers: 1, Memory: 1, Idle: time.Hour})
 	}
 	for _, limit := range limits {
-		spec := cat("a")
-		spec.Program = process.Program{Path: "/bin/sh", Args: []string{"sh", "-c", "echo >&0; while :; do /bin/sleep 1; done"}, Dir: "/"}
-		worker := mustStart(t, newTestPool(t, limit), spec)
-		if _, err := worker.Conn.Read(make([]byte, 1)); err != nil {
-			t.Fatal(err)
-		}
-		worker.Release()
+		worker := mustStart(t, newTestPool(t, limit), "a", ready+"while :; do /bin/sleep 1; done")
+		worker.giveBack()
 		expectExit(t, worker)
 	}
 }
 
 func TestTakeWaitsForAWorkerBeingPrepared(t *testing.T) {
 	pool := newTestPool(t, roomy)
-	pool.Prepare(key("a"), func(context.Context) {
-		if worker, err := pool.Start(cat("a")); err == nil {
-			worker.Release()
-		}
+	pool.prepare(key("a"), func(context.Context) *Worker {
+		worker, _ := start(pool, "a", cat)
+		return worker
 	})
-	if _, err := pool.Take(t.Context(), key("a")); err != nil {
+	if _, err := pool.take(t.Context(), key("a"), &Plan{}); err != nil {
 		t.Error(err)
 	}
 }

@@ -1,6 +1,7 @@
 package warm
 
 import (
+	"fmt"
 	"sync"
 	"time"
 
@@ -35,6 +36,14 @@ func stampOf(path string) stamp {
 		return stamp{}
 	}
 	return stamp{uint64(stat.Dev), stat.Ino, stat.Size, stat.Mtim, stat.Ctim} //nolint:unconvert // Dev is narrower on macOS
+}
+
+// StateOf returns a text for a key that changes whenever a file does, or "" if there is no such file.
+func StateOf(path string) string {
+	if now := stampOf(path); now != (stamp{}) {
+		return fmt.Sprint(now)
+	}
+	return ""
 }
 
 // Stamps remembers the state of files. Its zero value is ready, and safe for concurrent use.

@@ -3,6 +3,7 @@ package warm
 import (
 	"cmp"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 )
@@ -34,6 +35,23 @@ type WorkerStatus struct {
 	Calls       int    `json:"calls"`
 	MemoryBytes int64  `json:"memory_bytes"`
 	IdleSeconds int    `json:"idle_seconds"`
+	// Imports is set for a worker that holds a tool's modules.
+	Imports *ImportStatus `json:"imports,omitempty"`
+}
+
+// An ImportStatus tells how much of a tool's start a worker saves.
+type ImportStatus struct {
+	// Held is the share of the tool's import time, from 0 to 1, that the worker has spent ahead of calls.
+	Held float64 `json:"held"`
+	// Missing lists the modules that calls still import themselves, the costliest first.
+	Missing []MissingImport `json:"missing"`
+}
+
+// A MissingImport is a module that a worker does not hold.
+type MissingImport struct {
+	Module       string  `json:"module"`
+	Milliseconds float64 `json:"milliseconds"`
+	Reason       string  `json:"reason"`
 }
 
 // A tally counts calls by nail. Its lock is its own, since the pool's is held while a worker is forked.
@@ -67,15 +85,15 @@ func (p *Pool) Begin(nail string) (done func()) {
 	}
 }
 
-// Count records how a call of a nail ran: warm if coldReason is empty.
-func (p *Pool) Count(nail, coldReason string) {
+// count records how a call of a nail ran: warm if there is no reason for cold.
+func (p *Pool) count(nail string, cold error) {
 	p.calls.mu.Lock()
 	defer p.calls.mu.Unlock()
-	if counts := p.calls.of(nail); coldReason == "" {
+	if counts := p.calls.of(nail); cold == nil {
 		counts.Warm++
 	} else {
 		counts.Cold++
-		counts.Reason = coldReason
+		counts.Reason = cold.Error()
 	}
 }
 
@@ -100,9 +118,9 @@ func (p *Pool) Workers() []WorkerStatus {
 			continue
 		}
 		workers = append(workers, WorkerStatus{
-			PID: int(w.pid.Load()), Runtime: w.spec.Runtime, Label: w.spec.Label,
+			PID: int(w.pid.Load()), Runtime: strings.ToLower(w.runtime), Label: w.spec.Label,
 			Busy: w.users > 0, Confined: w.spec.Program.Sandbox != nil, Calls: w.calls,
-			MemoryBytes: w.memory(), IdleSeconds: int(time.Since(w.lastUsed).Seconds()),
+			MemoryBytes: w.memory(), IdleSeconds: int(time.Since(w.lastUsed).Seconds()), Imports: w.Imports.Load(),
 		})
 	}
 	return workers

@@ -1,8 +1,6 @@
 package nailgun.host;
 
-import java.nio.ByteBuffer;
-
-/** One request of the server. The fields are read in the order in which link.go writes them. */
+/** One request of the server. */
 final class Call {
     final int[] streams;
     final int umask;
@@ -18,37 +16,15 @@ final class Call {
     /** What a stock nail may ask besides: the command's name, the client's address and port, and its variables. */
     final String[] client;
 
-    Call(int[] streams, ByteBuffer body) {
+    Call(int[] streams, Message request) {
         this.streams = streams;
-        umask = body.getInt();
-        directory = bytes(body);
-        target = new String(bytes(body), Libc.NAMES);
-        preamble = bytes(body);
-        args = strings(body);
-        environment = list(body);
-        properties = strings(body);
-        client = strings(body);
-    }
-
-    private static byte[] bytes(ByteBuffer body) {
-        byte[] bytes = new byte[body.getInt()];
-        body.get(bytes);
-        return bytes;
-    }
-
-    private static byte[][] list(ByteBuffer body) {
-        byte[][] list = new byte[body.getInt()][];
-        for (int i = 0; i < list.length; i++) {
-            list[i] = bytes(body);
-        }
-        return list;
-    }
-
-    private static String[] strings(ByteBuffer body) {
-        String[] strings = new String[body.getInt()];
-        for (int i = 0; i < strings.length; i++) {
-            strings[i] = new String(bytes(body), Libc.NAMES);
-        }
-        return strings;
+        umask = Integer.parseInt(request.strings("umask")[0]);
+        directory = request.bytes("dir")[0];
+        target = request.strings("target")[0];
+        preamble = request.bytes("preamble")[0];
+        args = request.strings("arg");
+        environment = request.bytes("env");
+        properties = request.strings("property");
+        client = request.strings("client");
     }
 }

@@ -32,7 +32,7 @@ public final class Host {
             supervisor = new Supervisor(link, streams, classPath, environment, entry);
         } catch (Exception | LinkageError | InternalError e) {
             String reason = e instanceof UnsupportedOperationException ? e.getMessage() : "the host cannot start: " + e;
-            new FileOutputStream(server).write(Link.encode(Link.DECLINED, 0, reason));
+            new FileOutputStream(server).write(Message.frame("declined", reason));
             return;
         }
         try {

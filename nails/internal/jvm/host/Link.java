@@ -7,15 +7,8 @@ import java.io.FileOutputStream;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 
-/** The socket to the server. link.go describes the messages. */
+/** The socket to the server. message.go in the package warm describes the messages. */
 final class Link {
-    static final char READY = 'R';
-    static final char BEGUN = 'B';
-    static final char DECLINED = 'D';
-    static final char ANSWERED = 'A';
-    static final char ENDED = 'E';
-    static final char UNFIT = 'U';
-
     private static final int MSG_CMSG_CLOEXEC = 0x40000000;
     private static final int CONTROL_SIZE = 32;
     private static final int THREE_DESCRIPTORS = 28;
@@ -43,13 +36,23 @@ final class Link {
             Native.MEMORY.putLong(header + 32, control);
             Native.MEMORY.putLong(header + 40, CONTROL_SIZE);
             Native.MEMORY.putLong(control, 0);
-            long count = Native.call(recvmsg, fd, header, MSG_CMSG_CLOEXEC);
-            if (count == 1 && Native.MEMORY.getByte(vector + 16) == 'C') {
-                break;
-            } else if (count != 1 && (Libc.poll(fd, 0, 0) & Libc.POLLHUP) != 0) {
+            // The descriptors come with the first byte of a message's length.
+            if (Native.call(recvmsg, fd, header, MSG_CMSG_CLOEXEC) == 1) {
+                byte[] length = {Native.MEMORY.getByte(vector + 16), 0, 0, 0};
+                in.readFully(length, 1, 3);
+                byte[] body = new byte[ByteBuffer.wrap(length).getInt()];
+                in.readFully(body);
+                Message message = new Message(body);
+                if (!message.has("left")) {
+                    return new Call(streams(), message);
+                }
+            } else if ((Libc.poll(fd, 0, 0) & Libc.POLLHUP) != 0) {
                 return null;
             }
         }
+    }
+
+    private int[] streams() throws IOException {
         if (Native.MEMORY.getLong(control) != THREE_DESCRIPTORS) {
             throw new IOException("the call's descriptors did not arrive");
         }
@@ -57,18 +60,12 @@ final class Link {
         for (int i = 0; i < streams.length; i++) {
             streams[i] = Native.MEMORY.getInt(control + 16 + 4L * i);
         }
-        byte[] body = new byte[in.readInt()];
-        in.readFully(body);
-        return new Call(streams, ByteBuffer.wrap(body));
+        return streams;
     }
 
-    void send(char kind, int code, String reason) throws IOException {
-        out.write(encode(kind, code, reason));
-    }
-
-    static byte[] encode(char kind, int code, String reason) {
-        byte[] text = (reason == null ? "" : reason).getBytes(java.nio.charset.StandardCharsets.UTF_8);
-        return ByteBuffer.allocate(9 + text.length).put((byte) kind).putInt(code).putInt(text.length).put(text).array();
+    /** Sends a message of names and values in turn. A field whose value is null is left out. */
+    void send(String... fields) throws IOException {
+        out.write(Message.frame(fields));
     }
 
     /** During a call the server writes only to say that the client has gone. */

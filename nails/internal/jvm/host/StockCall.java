@@ -89,7 +89,7 @@ public final class StockCall {
         System.err.flush();
         streams.release();
         try {
-            link.send(Link.ANSWERED, code, null);
+            link.send("answered", "", "exit", Integer.toString(code));
         } catch (IOException e) {
             throw new java.io.UncheckedIOException(e);
         }

@@ -8,8 +8,6 @@ import java.util.Map;
 
 /** Runs calls one after another, and after each makes the process fit for the next or says why it is not. */
 final class Supervisor {
-    private static final int NO_SUCH_NAIL = 898;
-
     private final Link link;
     private final Streams streams;
     private final ClassPath classPath;
@@ -43,11 +41,11 @@ final class Supervisor {
     /** Returns when the worker is unfit or the server has gone. Then the hooks of stock nails have their turn. */
     void serve() throws IOException, InterruptedException {
         String spoiled = null;
-        link.send(Link.READY, Libc.pid(), null);
+        link.send("ready", Integer.toString(Libc.pid()));
         for (Call call = link.receive(); call != null; call = link.receive()) {
             String changed = spoiled == null ? classPath.changed() : null;
             if (spoiled != null || changed != null) {
-                link.send(Link.UNFIT, 0, changed != null ? changed + " changed" : spoiled);
+                link.send("stale", "", "declined", changed != null ? changed + " changed" : spoiled);
                 return;
             }
             Entry entry = prepare(call);
@@ -68,7 +66,7 @@ final class Supervisor {
     private Entry prepare(Call call) throws IOException {
         String directory = environment.enter(call.directory);
         if (directory == null) {
-            link.send(Link.DECLINED, 0, "the worker cannot enter the caller's directory");
+            link.send("declined", "the worker cannot enter the caller's directory");
             return null;
         }
         Libc.umask(call.umask);
@@ -81,11 +79,11 @@ final class Supervisor {
             }
             return tool != null ? tool : named.get(call.target);
         } catch (ClassNotFoundException e) {
-            link.send(Link.DECLINED, NO_SUCH_NAIL, "no such class on the class path");
+            link.send("no-such-nail", "", "declined", "no such class on the class path");
         } catch (NoSuchMethodException e) {
-            link.send(Link.DECLINED, NO_SUCH_NAIL, "the class has neither nailMain nor main");
+            link.send("no-such-nail", "", "declined", "the class has neither nailMain nor main");
         } catch (LinkageError e) {
-            link.send(Link.DECLINED, NO_SUCH_NAIL, e.toString());
+            link.send("no-such-nail", "", "declined", e.toString());
         }
         return null;
     }
@@ -94,7 +92,7 @@ final class Supervisor {
     private String run(Call call, Entry entry) throws IOException, InterruptedException {
         streams.attach(call.streams);
         Exit exit = new Exit(entry.context != null);
-        link.send(Link.BEGUN, exit.stock() ? 1 : 0, null);
+        link.send("began", Integer.toString(Libc.pid()), "graceful", exit.stock() ? "" : null);
         System.err.writeBytes(call.preamble);
         if (exit.stock()) {
             runStockNail(call, entry, exit);
@@ -152,7 +150,7 @@ final class Supervisor {
             tidy(exit, strays);
         }
         String spoiled = exit.spoiled();
-        link.send(Link.ENDED, code, spoiled);
+        link.send("exit", Integer.toString(code), "spoiled", spoiled);
         if (spoiled != null) {
             Libc.exit(0);
         }
@@ -201,7 +199,7 @@ final class Supervisor {
         System.out.flush();
         System.err.flush();
         streams.release();
-        link.send(Link.ENDED, code, exit.spoiled());
+        link.send("exit", Integer.toString(code), "spoiled", exit.spoiled());
         Threads.join(main, Strays.LIMIT_MILLIS);
         if (main.isAlive()) {
             exit.spoil("a stock nail went on running after its exit");

@@ -48,7 +48,7 @@ class Call:
             os._exit(0)
         self.importer = Importer(self.shelf, self.line)
         atexit.register(self.finish)
-        ng_wire.send(self.line.fd, began=[str(os.getpid())])
+        ng_wire.send(self.line.fd, began=[str(os.getpid())], child=[""])
         if code is None:
             self.launch.run_module(ng_wire.texts(message, "module")[0])
         self.launch.run_script(code)

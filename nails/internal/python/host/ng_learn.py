@@ -46,7 +46,7 @@ class Learner:
         # A worker that replaces another must fit all the calls which that one did.
         self.allowed = set(texts(message, "allow")) if "allow" in message else None
         self.forbidden_read: set[str] = set()
-        self.unsteady = set(texts(message, "unsteady"))
+        self.preset = set(texts(message, "preset"))
         self.terminals = "".join(texts(message, "terminal"))
         self.files: set[str] = set()
         # The modules that can never be held, and those that cannot for this caller, with the reasons.
@@ -116,7 +116,7 @@ class Learner:
         if not self.stack or self.forgiven(name):
             return
         self.current.inputs.add(name)
-        if f"{self.current.name} {name}" in self.unsteady:
+        if f"{self.current.name} {name}" in self.preset:
             self.refuse(f"reads {name}, which the program changes first")
         elif name in self.forbidden or self.allowed is not None and name not in self.allowed:
             self.forbidden_read.add(name)

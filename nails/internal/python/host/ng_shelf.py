@@ -181,7 +181,7 @@ class Importer:
 
     def report(self, name: str, changed: set[str]) -> None:
         self.reported.append(name)
-        self.line.tell(module=[name], unsteady=[f"{name} {each}" for each in changed])
+        self.line.tell(module=[name], preset=[f"{name} {each}" for each in changed])
 
     def report_at_exit(self) -> None:
         """Reports those of a lazy importer's modules that were used, and the imports that never ended well.

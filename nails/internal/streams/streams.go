@@ -1,4 +1,5 @@
-package process
+// Package streams gives a call's stdin, stdout and stderr the form of files, which a process needs.
+package streams
 
 import (
 	"errors"
@@ -36,8 +37,8 @@ type Streams struct {
 	written int64      // input that has gone into the pipe
 }
 
-// OpenStreams provides the files. Close them when the process has ended.
-func OpenStreams(call *ngp.Call) (*Streams, error) {
+// Open provides the files. Close them when the process has ended.
+func Open(call *ngp.Call) (*Streams, error) {
 	if call.Files != nil {
 		return &Streams{Files: [3]*os.File(call.Files)}, nil
 	}
@@ -65,19 +66,6 @@ func OpenStreams(call *ngp.Call) (*Streams, error) {
 		s.outputs.Go(func() { copyOutput([]io.Writer{call.Stdout, call.Stderr}[i], from) })
 	}
 	return s, nil
-}
-
-// OnFiles gives a call Files if it has none, so that no input is lost between a try in a worker and a cold run.
-func OnFiles(call *ngp.Call, serve func(*ngp.Call) int) int {
-	streams, err := OpenStreams(call)
-	if err != nil {
-		return Fail(call, err)
-	}
-	defer streams.Close()
-	call.Signals() // From here on they wait for the program.
-	changed := *call
-	changed.Files = streams.Files[:]
-	return serve(&changed)
 }
 
 // Terminals returns the digits of the streams that are terminals.

@@ -1,15 +1,16 @@
 //go:build !linux
 
-package process
+package intercept
 
 import (
 	"context"
 	"errors"
 
+	"nailgun/nails/internal/process"
 	"nailgun/protocol/ngp"
 )
 
 // Trace needs Linux.
-func Trace(context.Context, *ngp.Call, Program, Interceptor) (int, error) {
+func Trace(context.Context, *ngp.Call, process.Program, Interceptor) (int, error) {
 	return 0, errors.New("following a script needs Linux")
 }

@@ -56,9 +56,9 @@ func Watch() (replaced func() bool) {
 	}
 }
 
-// KeepDescriptors keeps the descriptors above 2 that this process inherited from its
-// children, which would hold a stranger's pipe or lock for as long as they run.
-func KeepDescriptors() {
+// CloseInheritedOnExec marks every descriptor above 2 as close-on-exec. Otherwise this process's
+// children would hold a pipe or lock of whoever started it for as long as they run.
+func CloseInheritedOnExec() {
 	entries, err := os.ReadDir("/dev/fd")
 	for _, entry := range entries {
 		if fd, _ := strconv.Atoi(entry.Name()); fd > 2 {

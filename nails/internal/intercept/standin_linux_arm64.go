@@ -1,4 +1,4 @@
-package process
+package intercept
 
 import "golang.org/x/sys/unix"
 
@@ -10,8 +10,8 @@ func entryAndStack(pid int) (entry, stack uintptr, err error) {
 	return uintptr(regs.Pc), uintptr(regs.Sp), err
 }
 
-// aimAtSystemCall sets a stopped process up to make a system call with the instruction at entry.
-func aimAtSystemCall(pid int, entry, number, a, b, c uintptr) error {
+// prepareSystemCall sets a stopped process up to make a system call with the instruction at entry.
+func prepareSystemCall(pid int, entry, number, a, b, c uintptr) error {
 	var regs unix.PtraceRegs
 	if err := unix.PtraceGetRegs(pid, &regs); err != nil {
 		return err

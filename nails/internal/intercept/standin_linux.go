@@ -1,4 +1,4 @@
-package process
+package intercept
 
 import (
 	"context"
@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"nailgun/nails/internal/process"
 	"nailgun/protocol/ngp"
 )
 
@@ -22,17 +23,17 @@ type standIn struct {
 	code   int // valid once done is closed
 
 	mu  sync.Mutex
-	job *Job
+	job *process.Job
 }
 
 // startStandIn offers a process that is stopped at its exec to the interceptor, and returns nil if that declines.
 func startStandIn(ctx context.Context, pid int, exec Exec, interceptor Interceptor) *standIn {
 	s, begun := &standIn{pid: pid, done: make(chan struct{})}, make(chan struct{})
 	ctx, s.cancel = context.WithCancel(ctx)
-	exec.Attend = func(ctx context.Context, job Job) func() {
+	exec.Attend = func(ctx context.Context, job process.Job) func() {
 		s.attend(&job)
 		close(begun)
-		over := Attend(ctx, &ngp.Call{}, job)
+		over := process.Attend(ctx, &ngp.Call{}, job)
 		return func() {
 			s.attend(nil)
 			over()
@@ -61,7 +62,7 @@ func startStandIn(ctx context.Context, pid int, exec Exec, interceptor Intercept
 	_ = unix.PtraceSetOptions(pid, traceOptions|unix.PTRACE_O_EXITKILL)
 	var err error
 	if s.entry, _, err = takeOver(pid); err == nil {
-		err = aimAtSystemCall(pid, s.entry, unix.SYS_PPOLL, 0, 0, 0)
+		err = prepareSystemCall(pid, s.entry, unix.SYS_PPOLL, 0, 0, 0)
 	}
 	s.resume(err)
 	return s
@@ -76,7 +77,7 @@ func isClosed(c chan struct{}) bool {
 	}
 }
 
-func (s *standIn) attend(job *Job) {
+func (s *standIn) attend(job *process.Job) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.job = job
@@ -85,13 +86,13 @@ func (s *standIn) attend(job *Job) {
 // signalled handles a signal that has stopped the process. The process never gets it, and its sleep starts again.
 func (s *standIn) signalled(sig syscall.Signal) {
 	if isClosed(s.done) {
-		s.resume(aimAtSystemCall(s.pid, s.entry, unix.SYS_EXIT_GROUP, uintptr(s.code), 0, 0))
+		s.resume(prepareSystemCall(s.pid, s.entry, unix.SYS_EXIT_GROUP, uintptr(s.code), 0, 0))
 		return
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.job != nil {
-		s.job.signal(&ngp.Call{}, sig)
+		s.job.Signal(&ngp.Call{}, sig)
 	}
 	s.resume(nil)
 }
@@ -133,7 +134,7 @@ func executeAgain(pid int) {
 		if entry, stack, err := takeOver(pid); err == nil {
 			// A new stack holds the number of arguments, their pointers and a null, and then the environment's.
 			args, env := stack+8, stack+8*uintptr(len(splitNul(cmdline))+2)
-			_ = aimAtSystemCall(pid, entry, unix.SYS_EXECVE, uintptr(binary.NativeEndian.Uint64(auxv[8:])), args, env)
+			_ = prepareSystemCall(pid, entry, unix.SYS_EXECVE, uintptr(binary.NativeEndian.Uint64(auxv[8:])), args, env)
 		}
 		return
 	}

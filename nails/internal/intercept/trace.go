@@ -1,13 +1,17 @@
-package process
+// Package intercept follows a shell script with ptrace, so that a program which the script executes
+// can be run in a worker. It assumes that no goroutine ends while locked to its thread.
+package intercept
 
 import (
 	"context"
 	"os"
 	"path/filepath"
+
+	"nailgun/nails/internal/process"
 )
 
-// An Attender does for a job what [Attend] does, for a call that it already knows.
-type Attender func(ctx context.Context, job Job) (over func())
+// An Attender does for a job what [process.Attend] does, for a call that it already knows.
+type Attender func(ctx context.Context, job process.Job) (over func())
 
 // An Interceptor runs some of the programs that a script executes in a way of its own.
 type Interceptor struct {
@@ -20,7 +24,7 @@ type Interceptor struct {
 
 // An Exec is a program that a script is about to execute.
 type Exec struct {
-	Program
+	process.Program
 	// Files are its stdin, stdout and stderr, open until Run returns.
 	Files [3]*os.File
 	// Attend says that the work has begun, and passes the program's signals to the job that does it.

@@ -1,4 +1,6 @@
-package process
+// Package lookup finds the file that a command's name stands for, as a shell does, and tells
+// the links that would only lead back to this binary.
+package lookup
 
 import (
 	"errors"
@@ -8,6 +10,8 @@ import (
 	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"nailgun/internal/self"
 )
 
 // ErrNotFound means that no program has the name.
@@ -16,19 +20,25 @@ var ErrNotFound = errors.New("no such program")
 // defaultPath is searched for a caller that has no PATH.
 const defaultPath = "/usr/local/bin:/usr/bin:/bin"
 
-// LookPath finds a command as a shell in the program's directory and environment
-// would. On PATH it passes over links to this binary, which would only call back.
-// A file that is not executable is the last resort, so that running it tells why.
-func (p Program) LookPath(name string) (string, error) { return p.lookPath(name, nil) }
+// Abs resolves a path against a directory, without cleaning away ".." after a link.
+func Abs(dir, path string) string {
+	if strings.HasPrefix(path, "/") {
+		return path
+	}
+	return dir + "/" + path
+}
 
-func (p Program) lookPath(name string, except []string) (string, error) {
+// Find finds a command as a shell with this PATH and working directory would. On PATH it passes
+// over the excepted files, and over links to this binary, which would only call back.
+// A file that is not executable is the last resort, so that running it tells why.
+func Find(name, path, workDir string, except ...string) (string, error) {
 	if strings.Contains(name, "/") {
-		if _, err := os.Stat(p.Abs(name)); errors.Is(err, os.ErrNotExist) {
+		if _, err := os.Stat(Abs(workDir, name)); errors.Is(err, os.ErrNotExist) {
 			return "", ErrNotFound
 		}
 		return name, nil
 	}
-	path, fallback := p.Getenv("PATH"), ""
+	fallback := ""
 	if path == "" {
 		path = defaultPath
 	}
@@ -37,7 +47,7 @@ func (p Program) lookPath(name string, except []string) (string, error) {
 			dir = "."
 		}
 		candidate := strings.TrimSuffix(dir, "/") + "/" + name
-		full := p.Abs(candidate)
+		full := Abs(workDir, candidate)
 		if info, err := os.Stat(full); err != nil || !info.Mode().IsRegular() || slices.Contains(except, candidate) {
 			continue
 		}
@@ -59,8 +69,9 @@ func (p Program) lookPath(name string, except []string) (string, error) {
 
 // LeadsToSelf reports whether path leads to this binary, or is a link to another copy of it.
 func LeadsToSelf(path string) bool {
-	self, err := os.Stat(selfPath())
-	if info, pathErr := os.Stat(path); err == nil && pathErr == nil && os.SameFile(self, info) {
+	binary, _ := self.Path()
+	own, err := os.Stat(binary)
+	if info, pathErr := os.Stat(path); err == nil && pathErr == nil && os.SameFile(own, info) {
 		return true
 	}
 	for range 40 {
@@ -71,7 +82,7 @@ func LeadsToSelf(path string) bool {
 		if !filepath.IsAbs(target) {
 			target = filepath.Dir(path) + "/" + target
 		}
-		if path = target; IsOwnName(filepath.Base(path)) && !isText(path) {
+		if path = target; IsOwnName(filepath.Base(path)) && !IsText(path) {
 			return true
 		}
 	}
@@ -81,4 +92,16 @@ func LeadsToSelf(path string) bool {
 // IsOwnName reports whether a file name is one that a build or a release gives this binary.
 func IsOwnName(name string) bool {
 	return name == "nailgun" || strings.HasPrefix(name, "nailgun-") || strings.HasPrefix(name, "nailgun_")
+}
+
+// IsText tells a script from a binary as shells do: its start holds no NUL byte.
+func IsText(path string) bool {
+	file, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	var start [80]byte
+	n, _ := file.Read(start[:])
+	return !slices.Contains(start[:n], 0)
 }

@@ -1,4 +1,4 @@
-package process
+package intercept
 
 import (
 	"errors"
@@ -10,6 +10,8 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"nailgun/nails/internal/process"
 )
 
 // inspect describes a process that is stopped at its exec. The call's files help where its own cannot be had.
@@ -20,7 +22,7 @@ func inspect(pid int, path string, callFiles [3]*os.File) (exec Exec) {
 	dir, dirErr := os.Readlink(procPath(pid, "cwd"))
 	umask, umaskErr := statusField(status, "Umask", 8)
 	ignored, ignoredErr := statusField(status, "SigIgn", 16)
-	exec.Program = Program{Path: path, Args: splitNul(args), Env: splitNul(env), Dir: dir, Umask: new(int(umask))}
+	exec.Program = process.Program{Path: path, Args: splitNul(args), Env: splitNul(env), Dir: dir, Umask: new(int(umask))}
 
 	const ending = 1<<(syscall.SIGHUP-1) | 1<<(syscall.SIGINT-1) | 1<<(syscall.SIGTERM-1)
 	switch err := errors.Join(argsErr, envErr, statusErr, dirErr, umaskErr, ignoredErr); {

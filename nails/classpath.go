@@ -18,27 +18,19 @@ import (
 // maxClassPath bounds the bytes of the class path, which must fit in one argument of a command.
 const maxClassPath = 100_000
 
-// java is the runner's side of the stock workflows: a class path, and nails named by their class.
-type java struct {
-	runtime *jvm.Runtime
-
+// A classPath is where the nails are looked for that calls name by their Java class, as in stock Nailgun.
+type classPath struct {
 	mu      sync.Mutex
 	entries []string
 }
 
-// addJava registers the Java runtime.
-func (r *Runner) addJava() {
-	r.java.runtime, r.java.entries = jvm.New(r.pool), slices.Clone(r.config.ClassPath)
-	r.runtimes = append(r.runtimes, r.java.runtime)
-}
-
 // runClass runs the class that program.Args[0] names, if there is one. The program has no Path.
-func (j *java) runClass(ctx context.Context, call *ngp.Call, program process.Program) (code int, found bool) {
-	classPath := j.list()
-	if len(classPath) == 0 || !isClassName(program.Args[0]) {
+func (r *Runner) runClass(ctx context.Context, call *ngp.Call, program process.Program) (code int, found bool) {
+	entries := r.classPath.list()
+	if len(entries) == 0 || !isClassName(program.Args[0]) {
 		return 0, false
 	}
-	return j.runtime.ServeClass(ctx, call, program, classPath)
+	return jvm.ServeClass(ctx, r.pool, call, program, entries)
 }
 
 // isClassName tells a name that Java allows from a path, an option or most commands.
@@ -53,23 +45,23 @@ func isClassName(name string) bool {
 	return true
 }
 
-func (j *java) list() []string {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	return slices.Clone(j.entries)
+func (c *classPath) list() []string {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return slices.Clone(c.entries)
 }
 
-// classPath is the nail ng-cp. It adds its arguments to the class path, or lists that as the stock nail does.
-func (j *java) classPath(call *ngp.Call) int {
+// serve is the nail ng-cp. It adds its arguments to the class path, or lists that as the stock nail does.
+func (c *classPath) serve(call *ngp.Call) int {
 	if len(call.Args) > 0 {
-		if err := j.add(call.Dir, call.Args); err != nil {
+		if err := c.add(call.Dir, call.Args); err != nil {
 			fmt.Fprintf(call.Stderr, "ng-cp: %v\n", err)
 			return 1
 		}
 		return 0
 	}
 	var text strings.Builder
-	for _, entry := range j.list() {
+	for _, entry := range c.list() {
 		if info, err := os.Stat(entry); err == nil && info.IsDir() {
 			entry += "/"
 		}
@@ -79,10 +71,10 @@ func (j *java) classPath(call *ngp.Call) int {
 }
 
 // add adds all of the lists' entries or none.
-func (j *java) add(dir string, lists []string) error {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	entries := slices.Clone(j.entries)
+func (c *classPath) add(dir string, lists []string) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	entries := slices.Clone(c.entries)
 	for _, entry := range filepath.SplitList(strings.Join(lists, ":")) {
 		entry = process.Program{Dir: dir}.Abs(entry)
 		if !strings.Contains(entry, "..") {
@@ -98,6 +90,6 @@ func (j *java) add(dir string, lists []string) error {
 			return fmt.Errorf("the class path would exceed its limit of %d bytes", maxClassPath)
 		}
 	}
-	j.entries = entries
+	c.entries = entries
 	return nil
 }

@@ -1,4 +1,4 @@
-package process
+package intercept
 
 import (
 	"context"
@@ -14,16 +14,17 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"nailgun/nails/internal/process"
 	"nailgun/protocol/ngp"
 )
 
 const traceOptions = unix.PTRACE_O_TRACEEXEC | unix.PTRACE_O_TRACEFORK | unix.PTRACE_O_TRACEVFORK | unix.PTRACE_O_TRACESYSGOOD
 
-// Trace runs a shell script as [Run] does, but lets an interceptor stand in for programs that it executes.
+// Trace runs a shell script as [process.Run] does, but lets an interceptor stand in for programs that it executes.
 // The script's environment is untouched, and it may find a program in any way: its shells are followed with
 // ptrace from one exec to the next, and every other program is let go before its first instruction.
 // The call must have Files. After an error nothing has run.
-func Trace(ctx context.Context, call *ngp.Call, script Program, interceptor Interceptor) (int, error) {
+func Trace(ctx context.Context, call *ngp.Call, script process.Program, interceptor Interceptor) (int, error) {
 	if script.Sandbox != nil {
 		return 0, errors.New("a confined script cannot be followed")
 	}
@@ -36,7 +37,7 @@ func Trace(ctx context.Context, call *ngp.Call, script Program, interceptor Inte
 		return 0, fmt.Errorf("cannot follow the script: %w", err)
 	}
 	defer t.finish()
-	defer Attend(ctx, call, Job{Group: t.script, Child: !hasTerminal(), Deliver: func(sig syscall.Signal) bool {
+	defer process.Attend(ctx, call, process.Job{Group: t.script, Child: process.ReportsStops(), Deliver: func(sig syscall.Signal) bool {
 		// A stand-in passes SIGSTOP on, but does not stop, so nobody else would tell the client.
 		stop := sig == syscall.SIGTSTP && t.hasStandIn()
 		if stop {
@@ -46,9 +47,9 @@ func Trace(ctx context.Context, call *ngp.Call, script Program, interceptor Inte
 		return stop
 	}})()
 	if status := <-t.released; status != nil {
-		return ExitCode(call, *status), nil
+		return process.ExitCode(call, *status), nil
 	}
-	return awaitChild(call, t.script), nil
+	return process.Await(call, t.script), nil
 }
 
 // A tracer follows one script, from one thread, as ptrace demands.
@@ -70,11 +71,11 @@ type tracer struct {
 }
 
 // run ends when no process is followed any more, which for a shell left in the background is after the call.
-func (t *tracer) run(script Program) {
+func (t *tracer) run(script process.Program) {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	var err error
-	t.script, err = script.start(t.files, true)
+	t.script, err = script.StartTraced(t.files)
 	if t.started <- err; err != nil {
 		return
 	}

@@ -1,0 +1,5 @@
+package streams
+
+import "golang.org/x/sys/unix"
+
+const ioctlBytesWaiting = unix.TIOCINQ

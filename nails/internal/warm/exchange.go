@@ -1,0 +1,222 @@
+package warm
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net"
+	"strconv"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"nailgun/nails/internal/process"
+	"nailgun/protocol/ngp"
+)
+
+const (
+	// beginGrace is how long a concurrent worker may still take to answer when its call has been cancelled.
+	beginGrace = time.Second
+	// partingTime is how long a graceful program may run on after its caller has gone.
+	partingTime = 800 * time.Millisecond
+	// lingerTime is how long anybody waits for a worker that has answered its caller, but is not done.
+	lingerTime = 2 * time.Second
+)
+
+// An exchange is one call's talk with a host.
+type exchange struct {
+	*attempt
+	worker *Worker
+	conn   *net.UnixConn
+	from   *bufio.Reader
+	pid    int // the process that answered the request
+}
+
+// offer sends the call to a worker, and returns the first answer. Unless that is "began", the exchange is over.
+func (a *attempt) offer(ctx context.Context, worker *Worker) (x *exchange, answer Message, err error) {
+	x = &exchange{attempt: a, worker: worker, conn: worker.conn}
+	// If the call is cancelled now, the worker must not go on to run it unattended.
+	abandon := func() { _ = syscall.Kill(-worker.group, syscall.SIGKILL) }
+	if worker.spec.Concurrent {
+		if x.conn, err = worker.callSocket(); err != nil {
+			return nil, nil, err
+		}
+		abandon = func() { _ = x.conn.SetDeadline(time.Now().Add(beginGrace)) }
+	}
+	defer context.AfterFunc(ctx, abandon)()
+	// A host answers before it runs anything, so a failure to send shows in what is read.
+	_ = Send(x.conn, x.request(), a.files...)
+	if answer, x.pid, err = receiveWithSender(x.conn); err != nil || !answer.Has("began") {
+		x.close()
+	}
+	return x, answer, err
+}
+
+func (x *exchange) request() Message {
+	m := Message{"fd": {"0", "1", "2"}, "dir": {x.program.Dir}, "umask": {strconv.Itoa(x.program.Mask())}, "env": x.program.Env}
+	maps.Copy(m, x.plan.Request(x.worker))
+	return m
+}
+
+func (x *exchange) close() {
+	if x.worker.spec.Concurrent {
+		_ = x.conn.Close()
+	}
+}
+
+// follow sees a call that has begun to its end, gives the worker back, and returns the exit code.
+func (x *exchange) follow(ctx context.Context, began Message) int {
+	x.from = bufio.NewReader(x.conn)
+	if began.Has("child") {
+		return x.followChild(ctx)
+	}
+	return x.followHost(ctx, began.Has("graceful"))
+}
+
+// await returns the message that ends the call for its caller, and the exit code.
+func (x *exchange) await() (Message, int, error) {
+	for {
+		m, err := Receive(x.from)
+		if err != nil {
+			return nil, 0, err
+		}
+		if x.plan.Note != nil {
+			x.plan.Note(m)
+		}
+		if code, ok := m.Number("exit"); ok {
+			return m, code, nil
+		}
+		number, ok := m.Number("status")
+		switch status := syscall.WaitStatus(number); {
+		case !ok:
+		case !status.Stopped():
+			return m, process.ExitCode(x.call, status), nil
+		default:
+			x.call.Stopped(status.StopSignal())
+		}
+	}
+}
+
+// followChild is for a program that runs in a process of its own.
+func (x *exchange) followChild(ctx context.Context) int {
+	defer x.worker.giveBack()
+	defer x.close()
+	// The program's own forks may keep the socket open after the worker has died.
+	defer context.AfterFunc(x.worker.life, func() { _ = x.conn.CloseRead() })()
+	over := x.attend(ctx, process.Job{Group: x.pid, Child: true})
+	_, code, err := x.await()
+	if err != nil || x.program.Sandbox != nil {
+		// A sandbox, too, ends what its program leaves behind.
+		_ = syscall.Kill(-x.pid, syscall.SIGKILL)
+	}
+	if over(); err == nil {
+		x.worker.refill()
+		return code
+	}
+	x.worker.Retire("it failed in a call")
+	what := "failed: " + err.Error()
+	if errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) {
+		what = "died"
+	}
+	fmt.Fprintf(x.files[2], "nailgun: the %s worker %s; the call may have done part of its work\n", x.runtime, what)
+	return ngp.ExitServerException
+}
+
+// endsHost reports whether a signal is one on which a program's runtime shuts down.
+func endsHost(sig syscall.Signal) bool {
+	return sig == syscall.SIGINT || sig == syscall.SIGTERM || sig == syscall.SIGHUP
+}
+
+// followHost is for a program that runs in the host's own process, and so shares its signals and its fate.
+func (x *exchange) followHost(ctx context.Context, graceful bool) int {
+	var fatal atomic.Int32
+	life, end := context.WithCancel(context.WithoutCancel(ctx))
+	defer end()
+	leave := end
+	if graceful {
+		leave = func() {
+			_ = Send(x.conn, Message{"left": {""}})
+			time.AfterFunc(partingTime, end)
+		}
+	}
+	stop := context.AfterFunc(ctx, leave)
+	over := x.attend(life, process.Job{Group: x.worker.group, Deliver: func(sig syscall.Signal) bool {
+		if !endsHost(sig) {
+			return false
+		}
+		if fatal.Store(int32(sig)); graceful {
+			leave()
+		}
+		return graceful
+	}})
+	last, code, err := x.await()
+	stop()
+	over()
+	sig := syscall.Signal(fatal.Load())
+
+	switch {
+	case err != nil:
+		code = x.died(sig != 0 || ctx.Err() != nil)
+	case last.Has("answered"):
+		x.linger()
+		return code
+	case last.Has("spoiled"):
+		// What it holds, such as a lock or a port, must be free when the caller goes on.
+		x.lose(last.Text("spoiled"))
+		_ = x.worker.conn.Close()
+		x.worker.awaitExit(lingerTime)
+	case sig != 0 && !graceful || life.Err() != nil:
+		// The signal may yet arrive, in another caller's call.
+		x.lose("the last call got a signal")
+	}
+	x.close()
+	x.worker.refill()
+	x.worker.giveBack()
+	if graceful && sig != 0 {
+		return x.call.Killed(sig)
+	}
+	return code
+}
+
+// lose retires the worker, and keeps the reason for the call that will miss it.
+func (x *exchange) lose(reason string) {
+	x.worker.Retire(reason)
+	x.pool.notes.keep(x.key, errors.New(reason))
+}
+
+// died returns the exit code of a call whose worker ended under it.
+func (x *exchange) died(expected bool) int {
+	x.lose("the last worker ended during a call")
+	status := x.worker.awaitExit(lingerTime)
+	if status.Signaled() && !expected {
+		fmt.Fprintf(x.files[2], "nailgun: the %s worker (process %d) was killed by %s during the call\n", x.runtime, x.worker.pid.Load(), unix.SignalName(status.Signal()))
+		fmt.Fprintln(x.files[2], "nailgun: hint: the call may have done part of its work; the next one gets a new worker")
+	}
+	return process.ExitCode(x.call, status)
+}
+
+// linger gives the worker back when its program, which has answered, returns. Most do at once,
+// so the next call waits a little for this worker and finds the state that this one left.
+func (x *exchange) linger() {
+	back := make(chan struct{})
+	go func() {
+		defer close(back)
+		if last, err := Receive(x.from); err != nil || last.Has("spoiled") {
+			x.worker.Retire("its program ran on after it had answered, and failed")
+		}
+		x.close()
+		x.worker.giveBack()
+	}()
+	x.pool.prepare(x.key, func(context.Context) *Worker {
+		select {
+		case <-back:
+		case <-time.After(lingerTime):
+		}
+		return nil
+	})
+}

@@ -1,0 +1,49 @@
+package warm
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"net"
+	"os"
+	"syscall"
+)
+
+// socketPair returns a connection, and its other end as a file for a host.
+func socketPair() (*net.UnixConn, *os.File, error) {
+	syscall.ForkLock.RLock()
+	fds, err := syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_STREAM, 0)
+	if err == nil {
+		syscall.CloseOnExec(fds[0])
+		syscall.CloseOnExec(fds[1])
+	}
+	syscall.ForkLock.RUnlock()
+	if err != nil {
+		return nil, nil, os.NewSyscallError("socketpair", err)
+	}
+	askForSenders(fds[0])
+	ours, theirs := os.NewFile(uintptr(fds[0]), "socket"), os.NewFile(uintptr(fds[1]), "socket")
+	defer ours.Close()
+	conn, err := net.FileConn(ours)
+	if err != nil {
+		_ = theirs.Close()
+		return nil, nil, err
+	}
+	return conn.(*net.UnixConn), theirs, nil
+}
+
+// receiveWithSender returns the next message, and the id of the process that wrote it. The server
+// signals that process, so where a host may be confined the id is the kernel's word and not the host's.
+func receiveWithSender(conn *net.UnixConn) (Message, int, error) {
+	header, control := make([]byte, 4), make([]byte, senderSpace)
+	n, size, _, _, err := conn.ReadMsgUnix(header, control)
+	if err != nil {
+		return nil, 0, err
+	}
+	m, err := Receive(io.MultiReader(bytes.NewReader(header[:n]), conn))
+	pid := senderOf(m, control[:size])
+	if err == nil && pid <= 1 {
+		err = errors.New("the sender of a message is unknown")
+	}
+	return m, pid, err
+}

@@ -1,0 +1,160 @@
+package warm
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"time"
+
+	"nailgun/nails/internal/process"
+	"nailgun/nails/internal/streams"
+	"nailgun/protocol/ngp"
+)
+
+const (
+	// startLimit is how long a worker may take to get ready.
+	startLimit = time.Minute
+	// maxOutput is how much is kept of what it prints meanwhile.
+	maxOutput = 64 << 10
+)
+
+// ErrNotReady is in the error for a worker that never said that it was ready.
+var ErrNotReady = errors.New("the worker died or hung before it was ready")
+
+// A Spec describes a worker to start.
+type Spec struct {
+	// Label says in a status what the worker is for, such as "javac".
+	Label string
+	// Program runs the host.
+	Program process.Program
+	// Concurrent says that the host serves several calls at once, each on a socket of its own.
+	Concurrent bool
+	// Boot, if set, talks to the host before that says that it is ready.
+	Boot func(*net.UnixConn) error
+	// Printed, if set, gets what the worker wrote to stdout and stderr before it was ready or failed.
+	// It returns an error if a call could not show the same as a cold start would.
+	Printed func(text string, ready bool) error
+}
+
+// A Launcher starts workers for one key.
+type Launcher struct {
+	// ForCall says that a call waits for the worker. Its Born is then zero, to save the time of [Settle].
+	ForCall bool
+
+	pool    *Pool
+	key     Key
+	runtime string
+	program process.Program // of the call that asked for the worker
+}
+
+// Workers lists the key's workers that can take a call, the one used last first.
+func (l *Launcher) Workers() []*Worker {
+	workers, _, _ := l.pool.available(l.key, true)
+	return workers
+}
+
+// Start starts a worker, evicting an idle one if it must. It returns the worker as taken, with its "ready" message.
+func (l *Launcher) Start(ctx context.Context, spec Spec) (*Worker, Message, error) {
+	var printed boundedText
+	output, err := streams.Open(&ngp.Call{Request: ngp.Request{NoStdin: true, Merged: true, Stdout: &printed}})
+	if err != nil {
+		return nil, nil, err
+	}
+	worker, err := l.spawn(spec, output.Files[1])
+	if err != nil {
+		output.Close()
+		return nil, nil, err
+	}
+	ready, err := worker.awaitReady(ctx)
+	if output.Close(); spec.Printed != nil && !IsUnfit(err) {
+		if fault := spec.Printed(string(printed), err == nil); fault != nil {
+			err = Unfit(fault)
+		}
+	}
+	if err != nil {
+		worker.Discard(err.Error())
+		return nil, nil, err
+	}
+	return worker, ready, nil
+}
+
+func (l *Launcher) spawn(spec Spec, output *os.File) (*Worker, error) {
+	conn, theirs, err := socketPair()
+	if err != nil {
+		return nil, err
+	}
+	defer theirs.Close()
+	p := l.pool
+	w := &Worker{conn: conn, pool: p, key: l.key, runtime: l.runtime, spec: spec, granted: l.program.GrantedFiles(), users: 1}
+	w.life, w.exited = context.WithCancel(context.Background())
+	if !l.ForCall {
+		w.Born = Settle()
+	}
+
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if err = p.makeRoom(); err == nil {
+		w.group, err = spec.Program.Start([3]*os.File{theirs, output, output})
+	}
+	if err != nil {
+		_ = conn.Close()
+		return nil, err
+	}
+	w.pid.Store(int64(w.group))
+	w.lastUsed, w.idle = time.Now(), time.AfterFunc(p.limits.Idle, w.expire)
+	p.workers = append(p.workers, w)
+	p.tasks.Go(w.wait)
+	p.Log.Info("worker started", "runtime", l.runtime, "label", spec.Label, "pid", w.group)
+	return w, nil
+}
+
+func (w *Worker) awaitReady(ctx context.Context) (ready Message, err error) {
+	ctx, cancel := context.WithTimeout(ctx, startLimit)
+	defer cancel()
+	stop := context.AfterFunc(ctx, func() { _ = w.conn.Close() })
+	if w.spec.Boot != nil {
+		err = w.spec.Boot(w.conn)
+	}
+	var pid int
+	if err == nil {
+		ready, pid, err = receiveWithSender(w.conn)
+	}
+	switch {
+	case !stop():
+		return nil, fmt.Errorf("%w: %w", ErrNotReady, ctx.Err())
+	case err != nil:
+		return nil, fmt.Errorf("%w: %w", ErrNotReady, err)
+	case !ready.Has("ready"):
+		return nil, Unfit(errors.New(ready.Text("declined")))
+	}
+	w.pid.Store(int64(pid))
+	return ready, nil
+}
+
+// run has a starter make a worker, and remembers a failure that would only be repeated.
+func (l *Launcher) run(ctx context.Context, start Starter) (*Worker, error) {
+	worker, err := start(ctx, l)
+	if err == nil && !l.ForCall && worker.memory() > l.pool.limits.Memory {
+		err = Unfit(errors.New("it takes more memory than a worker may"))
+		worker.Discard(err.Error())
+	}
+	if err == nil {
+		return worker, nil
+	}
+	// A failure in a directory that has gone says nothing about the next call.
+	if _, gone := os.Stat(l.program.Dir); gone == nil && ctx.Err() == nil && (IsUnfit(err) || !l.ForCall && !errors.Is(err, errFull)) {
+		l.pool.Log.Warn("no worker could start", "runtime", l.runtime, "error", err)
+		l.pool.notes.keep(l.key, err)
+	}
+	return nil, err
+}
+
+// boundedText keeps the first maxOutput bytes that are written to it.
+type boundedText []byte
+
+func (t *boundedText) Write(p []byte) (int, error) {
+	*t = append(*t, p[:min(len(p), maxOutput-len(*t))]...)
+	return len(p), nil
+}
