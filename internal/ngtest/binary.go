@@ -47,9 +47,13 @@ var binDir = sync.OnceValue(func() string {
 		return dir
 	}
 	dependOnSources()
+	flag, cgo := "-race=false", "CGO_ENABLED=0"
+	if Raced {
+		flag, cgo = "-race", "CGO_ENABLED=1"
+	}
 	var err error
 	if builtDir, err = os.MkdirTemp("", "ng-bin"); err == nil {
-		err = build(Source("."), builtDir, Raced)
+		err = build(Source("."), builtDir, flag, cgo)
 	}
 	if err != nil {
 		_ = os.RemoveAll(builtDir)
@@ -75,11 +79,8 @@ func dependOnSources() {
 }
 
 // build puts the binary of the checkout at source, and its links, in dir.
-func build(source, dir string, race bool) error {
-	flag, cgo := "-race=false", "CGO_ENABLED=0"
-	if race {
-		flag, cgo = "-race", "CGO_ENABLED=1"
-	}
+// The go command gets one more flag, and cgo as a variable.
+func build(source, dir, flag, cgo string) error {
 	// Unlike go build, go run keeps what it links in the build cache, so all packages share one link.
 	cmd := exec.Command("go", "run", flag, "-exec", `sh -c 'cp "$0" "$BINARY" && chmod 755 "$BINARY"'`, ".")
 	cmd.Dir = source
