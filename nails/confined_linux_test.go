@@ -92,6 +92,7 @@ func TestConfinedNailUnderJobControl(t *testing.T) {
 }
 
 func TestConfinedNailsAreWarmAndKeptApart(t *testing.T) {
+	ngtest.Slow(t)
 	ngtest.NeedSandbox(t)
 	ngtest.Need(t, "black", "javac")
 	w := ngtest.NewUserWorld(t)

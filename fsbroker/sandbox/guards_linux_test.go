@@ -192,6 +192,7 @@ func TestSandboxGuardsTheTerminal(t *testing.T) {
 }
 
 func TestSandboxUnderRacesAndSignals(t *testing.T) {
+	ngtest.Slow(t)
 	for _, job := range []string{"race-open", "race-exec", "signals", "children"} {
 		t.Run(job, func(t *testing.T) {
 			inYards(t, func(t *testing.T, y yard) {

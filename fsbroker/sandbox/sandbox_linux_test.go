@@ -32,6 +32,7 @@ func sameAsBare(t *testing.T, w *ngtest.World, script string) {
 }
 
 func TestSandboxRunsToolsAsBare(t *testing.T) {
+	ngtest.Slow(t)
 	for _, tool := range []struct{ peers, script string }{
 		{"sh bash", `
 			printf '#!/bin/sh\necho "$0" "$@"\n' >script; chmod +x script; ./script 'a b'

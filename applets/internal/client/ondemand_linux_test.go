@@ -74,6 +74,7 @@ func TestFirstCallsStartOneServer(t *testing.T) {
 }
 
 func TestOnDemandServerGivesWay(t *testing.T) {
+	ngtest.Slow(t)
 	if !ngtest.InOwnNetwork(t) {
 		return
 	}

@@ -94,6 +94,7 @@ func TestBackgroundCallIsNotStoppedForInput(t *testing.T) {
 }
 
 func TestTerminalFlags(t *testing.T) {
+	ngtest.Slow(t)
 	w := ngtest.NewWorld(t)
 	w.ServeStock(false, w.CompileProbe())
 	ngtest.Contains(t, w.OpenConsole().Run("ng Probe env NAILGUN_TTY_0 NAILGUN_TTY_1 NAILGUN_TTY_2 | cat"), "1\n0\n1\n")

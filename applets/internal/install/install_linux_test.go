@@ -64,6 +64,7 @@ func expectWorkingInstall(w *ngtest.World, prefix string, installer func() ngtes
 }
 
 func TestInstallFromARelease(t *testing.T) {
+	ngtest.Slow(t)
 	ngtest.Need(t, "dash", "busybox", "curl")
 	for name, words := range map[string][]string{
 		"archive":   {"dash", "install.sh", "--from", "release/" + testArchive},
@@ -144,6 +145,7 @@ func TestUpgradeWhileAServerRuns(t *testing.T) {
 }
 
 func TestShellsComplete(t *testing.T) {
+	ngtest.Slow(t)
 	ngtest.Need(t, "zsh", "fish")
 	w, prefix := newInstallWorld(t)
 	w.Must(ngtest.BinDir()+"/nailgun", "install", "--prefix", prefix)

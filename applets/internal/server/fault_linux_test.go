@@ -36,6 +36,7 @@ func defineNaps(w *ngtest.World) {
 }
 
 func TestSoakKillAtRandomMoments(t *testing.T) {
+	ngtest.Slow(t)
 	w := ngtest.NewWorld(t)
 	defineNaps(w)
 	s, random, id := w.Serve(), rand.New(rand.NewPCG(1, 2)), 0
@@ -84,6 +85,7 @@ func TestSoakKillAtRandomMoments(t *testing.T) {
 }
 
 func TestSoakFullDisk(t *testing.T) {
+	ngtest.Slow(t)
 	ngtest.OnBothTransports(t, func(t *testing.T, w *ngtest.World, _ *ngtest.Server) {
 		for _, nail := range []string{"ng-echo", "echo"} {
 			got := w.Run("sh", "-c", "ng $0 text >/dev/full", nail)
@@ -110,6 +112,7 @@ func TestSoakFullDisk(t *testing.T) {
 }
 
 func TestSoakNoDescriptorsLeft(t *testing.T) {
+	ngtest.Slow(t)
 	ngtest.OnBothTransports(t, func(t *testing.T, w *ngtest.World, s *ngtest.Server) {
 		expectReleased := holdings(w, s)
 		var original unix.Rlimit

@@ -7,6 +7,7 @@ import (
 )
 
 func TestStockClientWithOurServer(t *testing.T) {
+	ngtest.Slow(t)
 	ngtest.Need(t, ngtest.StockClient)
 	data := ngtest.RandomBytes(10_000_000)
 	ngtest.OnBothTransports(t, func(t *testing.T, w *ngtest.World, _ *ngtest.Server) {
@@ -27,6 +28,7 @@ func TestStockClientWithOurServer(t *testing.T) {
 }
 
 func TestOurClientWithStockServer(t *testing.T) {
+	ngtest.Slow(t)
 	data, probe := ngtest.RandomBytes(10_000_000), ngtest.NewWorld(t).CompileProbe()
 	for name, tcp := range map[string]bool{"unix": false, "tcp": true} {
 		t.Run(name, func(t *testing.T) {

@@ -113,6 +113,7 @@ func TestLogHoldsNoSecretsAndNoRawBytes(t *testing.T) {
 }
 
 func TestOversizedRequestIsRefused(t *testing.T) {
+	ngtest.Slow(t)
 	ngtest.OnBothTransports(t, func(t *testing.T, w *ngtest.World, _ *ngtest.Server) {
 		ngtest.Check(t, os.Truncate(w.Write("big", ""), 40<<20))
 		ngtest.Fails(t, w.Run("ng", "ng-echo", "--nailgun-filearg=big", "--nailgun-filearg=big"), 226, "limit of 64 MiB")
@@ -128,6 +129,7 @@ func TestProgramsInheritNothingFromTheServer(t *testing.T) {
 }
 
 func TestLeavingServerWaitsForASlowReader(t *testing.T) {
+	ngtest.Slow(t)
 	w := ngtest.NewWorld(t)
 	s := w.ServeTCP("--grace=1h")
 	wait := w.Start(w.Command("sh", "-c", "ng sh -c 'head -c 100000 /dev/zero; echo $$ >pid' | { until test -e go; do sleep 0.05; done; wc -c; }"))

@@ -140,6 +140,7 @@ func throughPipes(t testing.TB, request *ngp.Request) (finish func()) {
 }
 
 func TestSoakMixedCalls(t *testing.T) {
+	ngtest.Slow(t)
 	noise := ngtest.RandomBytes(1 << 18)
 	ngtest.OnBothTransports(t, func(t *testing.T, w *ngtest.World, s *ngtest.Server) {
 		expectReleased := holdings(w, s)
@@ -219,6 +220,7 @@ func TestSoakIdleServer(t *testing.T) {
 }
 
 func TestSoakStreaming(t *testing.T) {
+	ngtest.Slow(t)
 	if ngtest.Raced {
 		t.Skip("the race detector's memory would be measured")
 	}

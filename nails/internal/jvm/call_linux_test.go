@@ -20,6 +20,7 @@ const javaInput = "one\ntwo\n"
 
 // Each behaviour is shown twice in one worker, so that it meets what it and all before it have left.
 func TestJavaWarmIsAsBare(t *testing.T) {
+	ngtest.Slow(t)
 	behaviours := []struct {
 		name string
 		code int
@@ -55,6 +56,7 @@ func TestJavaWarmIsAsBare(t *testing.T) {
 }
 
 func TestJavaWhatCannotBeResetCostsTheWorker(t *testing.T) {
+	ngtest.Slow(t)
 	onEachJDK(t, func(t *testing.T, w *javaWorld) {
 		losses := [][2]string{
 			{"exit initialiser", "exited in a static initialiser"},
@@ -100,6 +102,7 @@ func TestJavaWhatCannotBeResetCostsTheWorker(t *testing.T) {
 }
 
 func TestJavaCallLastsUntilItsLastThreadEnds(t *testing.T) {
+	ngtest.Slow(t)
 	onEachJDK(t, func(t *testing.T, w *javaWorld) {
 		w.prime(w.probe("nothing")...)
 		for range 3 {
@@ -110,6 +113,7 @@ func TestJavaCallLastsUntilItsLastThreadEnds(t *testing.T) {
 
 // Such a thread is frozen in the host's own code, with whatever locks that holds.
 func TestJavaCallEndsWhileAThreadSearchesTheClassPath(t *testing.T) {
+	ngtest.Slow(t)
 	w := servedJavaWorld(t)
 	for range 10 {
 		w.prime(w.probe("nothing")...)
@@ -118,6 +122,7 @@ func TestJavaCallEndsWhileAThreadSearchesTheClassPath(t *testing.T) {
 }
 
 func TestJavaJarURLsAreNeverStale(t *testing.T) {
+	ngtest.Slow(t)
 	onEachJDK(t, func(t *testing.T, w *javaWorld) {
 		w.prime(w.probe("nothing")...)
 		for _, c := range [][2]string{{"one", "first"}, {"two", "second"}, {"two", "rebuilt in place"}} {
@@ -146,6 +151,7 @@ func TestJavaChildOutlivesItsCall(t *testing.T) {
 }
 
 func TestJavaWorkerServesEveryCaller(t *testing.T) {
+	ngtest.Slow(t)
 	onEachJDK(t, func(t *testing.T, w *javaWorld) {
 		w.prime(w.probe("nothing")...)
 		for _, who := range []string{"one", "sub/tw\u00f6 dir"} {
@@ -253,6 +259,7 @@ func TestJavaSignals(t *testing.T) {
 }
 
 func TestJavaOnATerminal(t *testing.T) {
+	ngtest.Slow(t)
 	w := servedJavaWorld(t)
 	w.prime(w.probe("nothing")...)
 	ngtest.Equal(t, w.warmAsBare("", w.probe("streams console")...).Stdout, "false\n")

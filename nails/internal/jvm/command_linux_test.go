@@ -26,6 +26,7 @@ func (w *javaWorld) jar(name, manifest, dir string) {
 }
 
 func TestJavaCommandLines(t *testing.T) {
+	ngtest.Slow(t)
 	onEachJDK(t, func(t *testing.T, w *javaWorld) {
 		w.jar("lib/probe.jar", "", w.classes)
 		w.jar("lib/other.JAR", "", "empty")
@@ -58,6 +59,7 @@ func TestJavaCommandLines(t *testing.T) {
 }
 
 func TestJavaCommandLinesThatRunCold(t *testing.T) {
+	ngtest.Slow(t)
 	w := servedJavaWorld(t)
 	w.Write("options", "-cp "+w.classes)
 	w.Write("broken.jar", "no zip")
@@ -86,6 +88,7 @@ func TestJavaCommandLinesThatRunCold(t *testing.T) {
 }
 
 func TestJavaIsNeverStale(t *testing.T) {
+	ngtest.Slow(t)
 	w := servedJavaWorld(t)
 	version := func(dir, text string) {
 		w.javac(dir, "Part", `static String text() { return "`+text+`"; }`)
@@ -141,6 +144,7 @@ func TestJavaIsNeverStale(t *testing.T) {
 
 // A copy of the launcher finds its libraries beside itself, so this makes a runtime that the test may change.
 func TestJavaNoticesAChangedRuntime(t *testing.T) {
+	ngtest.Slow(t)
 	w := withJava(ngtest.NewWorld(t), oldestJVM(t))
 	w.Must("cp", "-rsL", w.home+"/lib/server", w.Mkdir("jre/lib"))
 	libraries, _ := filepath.Glob(w.home + "/lib/*")

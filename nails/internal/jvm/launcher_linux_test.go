@@ -16,6 +16,7 @@ func (w *javaWorld) launcher(name, text string) string {
 }
 
 func TestJavaLauncherScripts(t *testing.T) {
+	ngtest.Slow(t)
 	w := servedJavaWorld(t)
 	java := w.home + "/bin/java"
 	w = w.In(".", "JAVA_HOME="+w.home, "JAVA_CMD="+java, "JAVACMD="+java)
@@ -39,6 +40,7 @@ func TestJavaLauncherScripts(t *testing.T) {
 }
 
 func TestJavaLauncherScriptsThatRunCold(t *testing.T) {
+	ngtest.Slow(t)
 	w := servedJavaWorld(t)
 	w.prime(w.probe("nothing")...)
 	for reason, text := range map[string]string{
@@ -55,6 +57,7 @@ func TestJavaLauncherScriptsThatRunCold(t *testing.T) {
 
 // Only shells are followed: any other program is free to be traced, and a set-id one keeps its privileges.
 func TestJavaLauncherScriptLeavesOtherProgramsAlone(t *testing.T) {
+	ngtest.Slow(t)
 	w := withJava(ngtest.NewUserWorld(t), oldestJVM(t))
 	w.Serve()
 	script := w.launcher("script", "#!/bin/sh\ngrep TracerPid /proc/self/status # java\n(sleep 0; echo late >late) &")
@@ -75,6 +78,7 @@ func TestJavaLauncherScriptLeavesOtherProgramsAlone(t *testing.T) {
 }
 
 func TestJavaLauncherScriptSignals(t *testing.T) {
+	ngtest.Slow(t)
 	w := servedJavaWorld(t)
 	for _, text := range []string{
 		"exec java PROBE exit wait",
@@ -98,6 +102,7 @@ func TestJavaLauncherScriptSignals(t *testing.T) {
 }
 
 func TestJavaStopsAndResumes(t *testing.T) {
+	ngtest.Slow(t)
 	w := servedJavaWorld(t)
 	for _, words := range [][]string{w.probe("exit wait"), {w.launcher("script", "#!/bin/sh\nexec java PROBE exit wait")}} {
 		w.prime(w.probe("nothing")...)

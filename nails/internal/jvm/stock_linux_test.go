@@ -37,6 +37,7 @@ func (w *javaWorld) awaitFile(name string) {
 }
 
 func TestJavaStockNailRunsAsInTheStockServer(t *testing.T) {
+	ngtest.Slow(t)
 	ngtest.Need(t, ngtest.StockClient)
 	ours, stock := newJavaWorld(t, oldestJVM(t)), ngtest.NewWorld(t)
 	jar := ours.stockNails()
@@ -55,6 +56,7 @@ func TestJavaStockNailRunsAsInTheStockServer(t *testing.T) {
 }
 
 func TestJavaClassesByName(t *testing.T) {
+	ngtest.Slow(t)
 	onEachJDK(t, func(t *testing.T, w *javaWorld) {
 		ngtest.Fails(t, w.Run("ng", "Probe"), 898&0xff, "no such command")
 		ngtest.Check(t, os.Symlink(w.stockNails(), w.Path("my nails.jar")))
@@ -88,6 +90,7 @@ func TestJavaClassesByName(t *testing.T) {
 
 // The JVM's own threads do the same when they have a file open just as the worker starts.
 func TestJavaDescriptorNumberIsNotItsFile(t *testing.T) {
+	ngtest.Slow(t)
 	w := newJavaWorld(t, oldestJVM(t))
 	w.Serve("--classpath", w.stockNails())
 	w.Must("ng", "example.Stock", "keep", w.Write("other", ""))
@@ -97,6 +100,7 @@ func TestJavaDescriptorNumberIsNotItsFile(t *testing.T) {
 }
 
 func TestJavaStockNailWaitsForAFullPool(t *testing.T) {
+	ngtest.Slow(t)
 	w := newJavaWorld(t, oldestJVM(t))
 	w.Serve("--classpath", w.stockNails(), "--workers", "1")
 	client, wait := w.startWaiting("ng", "example.Stock", "listen", w.Path("gone"))
@@ -109,6 +113,7 @@ func TestJavaStockNailWaitsForAFullPool(t *testing.T) {
 
 // A nail has about a second to act on each of these, which a busy machine may not give it. So each gets several tries.
 func TestJavaStockListeners(t *testing.T) {
+	ngtest.Slow(t)
 	w := newJavaWorld(t, oldestJVM(t))
 	leaves := func(mark string, scenario func()) {
 		t.Helper()

@@ -25,6 +25,7 @@ func (w *javaWorld) saxon(items string) []string {
 }
 
 func TestJavaJavac(t *testing.T) {
+	ngtest.Slow(t)
 	onEachJDK(t, func(t *testing.T, w *javaWorld) {
 		w.jar("lib/probe.jar", "", w.classes)
 		w.prime("javac", "--version")

@@ -13,6 +13,7 @@ import (
 )
 
 func TestJavaKilledWorkerCostsOneCall(t *testing.T) {
+	ngtest.Slow(t)
 	w := servedJavaWorld(t)
 	w.prime(w.probe("nothing")...)
 	_, wait := w.startWaiting(append([]string{"ng"}, w.probe("exit wait")...)...)
@@ -28,6 +29,7 @@ func TestJavaKilledWorkerCostsOneCall(t *testing.T) {
 }
 
 func TestJavaWorkersEndWithClientAndServer(t *testing.T) {
+	ngtest.Slow(t)
 	w := newJavaWorld(t, oldestJVM(t))
 	s := w.Serve()
 	waiting := append([]string{"ng"}, w.probe("exit wait")...)
@@ -54,6 +56,7 @@ func TestJavaWorkersEndWithClientAndServer(t *testing.T) {
 }
 
 func TestJavaFreshUsesEachWorkerOnce(t *testing.T) {
+	ngtest.Slow(t)
 	w := servedJavaWorld(t)
 	w.Define("once", fmt.Sprintf("command = [\"java\", \"-cp\", %q, \"Probe\"]\nfresh = true\n", w.classes))
 	w.prime("once", "nothing")
@@ -63,6 +66,7 @@ func TestJavaFreshUsesEachWorkerOnce(t *testing.T) {
 }
 
 func TestJavaConcurrentCallsShareNothing(t *testing.T) {
+	ngtest.Slow(t)
 	w := servedJavaWorld(t, "--workers", "3")
 	// Cold JVMs that start together can find each other's file of counters locked, and say so on stdout.
 	w.options = []string{"-XX:+PerfDisableSharedMem"}
@@ -84,6 +88,7 @@ func TestJavaConcurrentCallsShareNothing(t *testing.T) {
 }
 
 func TestJavaFullPoolKeepsItsWarmWorker(t *testing.T) {
+	ngtest.Slow(t)
 	w := servedJavaWorld(t, "--workers", "1")
 	w.prime(w.probe("nothing")...)
 	_, warm := w.startWaiting(append([]string{"ng"}, w.probe("await first")...)...)
@@ -96,6 +101,7 @@ func TestJavaFullPoolKeepsItsWarmWorker(t *testing.T) {
 }
 
 func TestJavaWorkerDoesNotGrow(t *testing.T) {
+	ngtest.Slow(t)
 	w := servedJavaWorld(t)
 	calls := 2000
 	if testing.Short() {
@@ -140,6 +146,7 @@ func TestJavaWorkerDoesNotGrow(t *testing.T) {
 
 // The user has a cache of its own, so this builds a host too.
 func TestJavaAsAnOrdinaryUser(t *testing.T) {
+	ngtest.Slow(t)
 	w := withJava(ngtest.NewUserWorld(t), oldestJVM(t))
 	w.Serve()
 	w.prime(w.probe("nothing")...)
@@ -151,6 +158,7 @@ func TestJavaAsAnOrdinaryUser(t *testing.T) {
 }
 
 func TestJavaConfined(t *testing.T) {
+	ngtest.Slow(t)
 	ngtest.NeedSandbox(t)
 	w := withJava(ngtest.NewUserWorld(t), oldestJVM(t))
 	w.Serve()
@@ -186,6 +194,7 @@ func TestJavaConfined(t *testing.T) {
 }
 
 func TestJavaWithoutACache(t *testing.T) {
+	ngtest.Slow(t)
 	w := newJavaWorld(t, oldestJVM(t))
 	w.Setenv("XDG_CACHE_HOME", w.Path("name"))
 	w.Serve()

@@ -22,6 +22,7 @@ func pyProgram(t *testing.T, name string) string {
 }
 
 func TestPythonProgramsBehaveAsCold(t *testing.T) {
+	ngtest.Slow(t)
 	programs, err := os.ReadDir("testdata/programs")
 	ngtest.Check(t, err)
 	onEachPython(t, func(t *testing.T, p pyWorld) {
@@ -45,6 +46,7 @@ func TestPythonProgramsBehaveAsCold(t *testing.T) {
 }
 
 func TestPythonModulesBehaveAsCold(t *testing.T) {
+	ngtest.Slow(t)
 	onEachPython(t, func(t *testing.T, p pyWorld) {
 		about := "import sys\nprint(sys.argv, sys.path, __file__, __spec__.name, sorted(globals()))\n"
 		p.install("tool/__init__.py", "")
@@ -61,6 +63,7 @@ func TestPythonModulesBehaveAsCold(t *testing.T) {
 }
 
 func TestPythonCommandLines(t *testing.T) {
+	ngtest.Slow(t)
 	t.Parallel()
 	p := newPyWorld(t)
 	source := pyProgram(t, "main_module.py") + pyProgram(t, "streams.py") + "print(sys.warnoptions, sys._xoptions, __debug__)\n"
@@ -83,6 +86,7 @@ func TestPythonCommandLines(t *testing.T) {
 }
 
 func TestPythonRunsColdAndSaysWhy(t *testing.T) {
+	ngtest.Slow(t)
 	t.Parallel()
 	p := newPyWorld(t)
 	p.Write("main.py", "print('main')\n")

@@ -40,6 +40,7 @@ open("runs", "a").write("x")
 
 // Each of these modules would show one caller's values, or one call's effects, in another.
 func TestPythonRefusesModulesWithEffects(t *testing.T) {
+	ngtest.Slow(t)
 	modules := []struct{ name, reason, source string }{
 		{"prints", "prints", "print('imported')"},
 		{"writes_fd", "prints", "import os\nos.write(2, b'imported')"},
@@ -139,6 +140,7 @@ func TestPythonStaysWarmWhenALaterImportReadsMore(t *testing.T) {
 }
 
 func TestPythonCarriesNoCallersValues(t *testing.T) {
+	ngtest.Slow(t)
 	for name, expression := range map[string]string{
 		"variable":    "os.environ.get('WHO')",
 		"bytes":       "os.getenvb(b'WHO')",
@@ -200,6 +202,7 @@ func TestPythonHoldsWhatARepeatedCallReads(t *testing.T) {
 }
 
 func TestPythonIgnoresVariablesThatNothingRead(t *testing.T) {
+	ngtest.Slow(t)
 	t.Parallel()
 	p := newPyWorld(t)
 	p.Write(p.site+"/hook.pth", "import os, sys; sys.mode = os.environ.get('MODE'); os.environ.setdefault('ADDED', 'x')\n")
@@ -223,6 +226,7 @@ func TestPythonTrustsTheCallersCertificates(t *testing.T) {
 
 // What a program does before an import must count as it would cold.
 func TestPythonImportsSeeWhatTheProgramChanged(t *testing.T) {
+	ngtest.Slow(t)
 	for name, change := range map[string]string{
 		"variable":  "os.environ['WHO'] = 'changed'",
 		"directory": "os.chdir('/')",
@@ -310,6 +314,7 @@ print(used.IMPORTER != os.getpid())
 }
 
 func TestPythonIsNeverStale(t *testing.T) {
+	ngtest.Slow(t)
 	t.Parallel()
 	p := newPyWorld(t)
 	setting := p.Write("settings/value", "first")
@@ -359,6 +364,7 @@ except ImportError:
 }
 
 func TestPythonFindsAModuleThatWasUnpacked(t *testing.T) {
+	ngtest.Slow(t)
 	t.Parallel()
 	p := newPyWorld(t)
 	p.Write("main.py", "import json, unpacked\n")

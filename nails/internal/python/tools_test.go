@@ -29,6 +29,7 @@ func (p pyWorld) holdsAll() {
 }
 
 func TestPythonBlack(t *testing.T) {
+	ngtest.Slow(t)
 	p := newPyToolWorld(t, "black")
 	// Each run meets the same files, and its result includes what it made of them.
 	format := func(p pyWorld) func(string, ...string) ngtest.Result {
@@ -59,6 +60,7 @@ func TestPythonBlack(t *testing.T) {
 }
 
 func TestPythonYamllint(t *testing.T) {
+	ngtest.Slow(t)
 	p := newPyToolWorld(t, "yamllint")
 	p.Write("a.yaml", "a:   1\n")
 	ngtest.Equal(t, p.warmUp("yamllint", "a.yaml").Code, 1)
@@ -74,6 +76,7 @@ func TestPythonYamllint(t *testing.T) {
 }
 
 func TestPythonPylint(t *testing.T) {
+	ngtest.Slow(t)
 	p := newPyToolWorld(t, "pylint")
 	lint := []string{"pylint", "--persistent=n", "a.py"}
 	p.Write("a.py", "import helper\nprint(helper.VALUE, __import__('os'))\n")
@@ -94,6 +97,7 @@ func TestPythonPylint(t *testing.T) {
 }
 
 func TestPythonMercurial(t *testing.T) {
+	ngtest.Slow(t)
 	p := newPyToolWorld(t, "hg")
 	p.Must("hg", "init", "one")
 	p.Must("hg", "init", "two")

@@ -40,6 +40,7 @@ func TestPythonWorkersDieWithTheServer(t *testing.T) {
 }
 
 func TestPythonWorkerDoesNotGrow(t *testing.T) {
+	ngtest.Slow(t)
 	t.Parallel()
 	calls := 2000
 	if testing.Short() {
@@ -76,6 +77,7 @@ func TestPythonWorkerDoesNotGrow(t *testing.T) {
 }
 
 func TestPythonConfinedWorker(t *testing.T) {
+	ngtest.Slow(t)
 	t.Parallel()
 	ngtest.NeedSandbox(t)
 	ngtest.Need(t, "yamllint")
