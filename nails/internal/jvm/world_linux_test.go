@@ -78,6 +78,9 @@ func withJava(w *ngtest.World, j jvm) *javaWorld {
 	w.T.Helper()
 	classes, err := javaFixtures()
 	ngtest.Check(w.T, err)
+	_, version, _ := strings.Cut(w.Read(j.home+"/release"), `JAVA_VERSION="`)
+	version, _, _ = strings.Cut(version, `"`)
+	w.T.Attr("runtime", "JDK "+version) // CI checks which were tested.
 	w.Setenv("PATH", j.home+"/bin:"+w.Getenv("PATH"))
 	w.Write("name", "first\n")
 	return &javaWorld{w, j, classes}

@@ -32,6 +32,8 @@ func withPython(w *ngtest.World, s *ngtest.Server, interpreter string) pyWorld {
 	ngtest.Need(w.T, interpreter)
 	venv := filepath.Join(w.Root, "venv")
 	w.Must(interpreter, "-B", "-m", "venv", "--without-pip", venv)
+	_, version, _ := strings.Cut(w.Read(venv+"/pyvenv.cfg"), "\nversion = ")
+	w.T.Attr("runtime", "CPython "+strings.Fields(version)[0]) // CI checks which were tested.
 	sites, _ := filepath.Glob(venv + "/lib/python*/site-packages")
 	w.Setenv("PATH", venv+"/bin:"+w.Getenv("PATH"))
 	// Writing a package's first cache file would change its directory, and cost the worker.
