@@ -12,7 +12,10 @@ import (
 	"nailgun/protocol/ngp"
 )
 
-const maxAliases = 10000
+const (
+	maxAliases = 10000
+	stopNail   = "ng-stop"
+)
 
 // A Builtin describes a nail that needs no definition.
 type Builtin struct {
@@ -27,7 +30,7 @@ func Builtins() []Builtin {
 		{Name: "ng-alias", Usage: "[NAME TARGET]", Summary: "List aliases, or give a class or nail another name."},
 		{Name: "ng-cp", Usage: "[PATH...]", Summary: "Show the server's class path, or add to it."},
 		{Name: "ng-stats", Usage: "[--json]", Summary: "Show how often each nail was started, and how many calls still run."},
-		{Name: "ng-stop", Summary: "Stop the server, letting running calls finish."},
+		{Name: stopNail, Summary: "Stop the server, letting running calls finish."},
 		{Name: "ng-version", Summary: "Show the server's version."},
 	}
 	for _, nail := range bundled.All {
@@ -53,7 +56,7 @@ func runBundled(ctx context.Context, call *ngp.Call, n nail) (code int, found bo
 }
 
 // builtin returns one of the stock server's own nails, or nil.
-func (r *Runner) builtin(name string) func(*ngp.Call) int {
+func (r *Runner) builtin(ctx context.Context, name string) func(*ngp.Call) int {
 	switch name {
 	case "ng-alias":
 		return r.alias
@@ -61,9 +64,13 @@ func (r *Runner) builtin(name string) func(*ngp.Call) int {
 		return r.classPath.serve
 	case "ng-stats":
 		return r.showStats
-	case "ng-stop":
+	case stopNail:
 		return func(*ngp.Call) int {
-			r.config.Stop()
+			if r.config.StopAfter != nil {
+				r.config.StopAfter(ctx)
+			} else {
+				r.config.Stop()
+			}
 			return 0
 		}
 	case "ng-version":

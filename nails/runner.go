@@ -38,7 +38,9 @@ type Config struct {
 	// Version is what ng-version reports, and Stop is what ng-stop calls.
 	Version string
 	Stop    func()
-	Log     *slog.Logger
+	// StopAfter, if set, is called in place of Stop, with a context that ends when the call that asked has.
+	StopAfter func(call context.Context)
+	Log       *slog.Logger
 }
 
 // A Runner runs nails by name.
@@ -70,6 +72,22 @@ func (r *Runner) Close() { r.pool.Close() }
 
 // ServeCall runs any nail, for a caller who is the server's own user.
 func (r *Runner) ServeCall(ctx context.Context, call *ngp.Call) int {
+	n, err := r.find(call)
+	if err != nil {
+		process.Fail(call, err)
+		return ngp.ExitRefused
+	}
+	return r.run(ctx, call, n)
+}
+
+// AsksToStop reports whether a call would stop the server: by ng-stop, or by an alias or a definition of that.
+func (r *Runner) AsksToStop(call *ngp.Call) bool {
+	n, err := r.find(call)
+	return err == nil && n.words(call)[0] == stopNail
+}
+
+// find returns the nail that a call of the server's own user names.
+func (r *Runner) find(call *ngp.Call) (nail, error) {
 	name := r.unalias(call.Command)
 	// The caller's own come first: they are what its "nailgun add" wrote, and they may confine the nail.
 	callers, _ := UserDefinitions(call.Getenv)
@@ -77,14 +95,10 @@ func (r *Runner) ServeCall(ctx context.Context, call *ngp.Call) int {
 	if definition == nil && err == nil && callers != r.config.Definitions {
 		definition, err = r.config.Definitions.Load(name)
 	}
-	if err != nil {
-		process.Fail(call, err)
-		return ngp.ExitRefused
-	}
 	if definition == nil {
 		definition = &Definition{}
 	}
-	return r.run(ctx, call, nail{name: name, Definition: definition})
+	return nail{name: name, Definition: definition}, err
 }
 
 // ServeRemote runs a nail for a caller who was admitted by token: only one whose
@@ -126,7 +140,7 @@ func (r *Runner) run(ctx context.Context, call *ngp.Call, n nail) int {
 		return call.Refuse(fmt.Sprintf("the working directory %q is no absolute path", call.Dir))
 	}
 	words := n.words(call)
-	if builtin := r.builtin(words[0]); builtin != nil {
+	if builtin := r.builtin(ctx, words[0]); builtin != nil {
 		return builtin(renamed(call, words))
 	}
 	if code, ok := runBundled(ctx, renamed(call, words), n); ok {

@@ -28,11 +28,7 @@ var (
 	ErrUnexpectedChunk = errors.New("unexpected chunk")
 )
 
-const (
-	heartbeatInterval = 500 * time.Millisecond
-	// pipeCheck is the first pause between looks at the caller's pipes.
-	pipeCheck = 5 * time.Millisecond
-)
+const heartbeatInterval = 500 * time.Millisecond
 
 // A Client makes calls. Its zero value suits our server and current stock ones.
 type Client struct {
@@ -75,7 +71,6 @@ func (c *Client) Run(ctx context.Context, conn net.Conn, request *Request) (Stat
 	if x.mode == StdinPerChunk {
 		defer time.AfterFunc(heartbeatInterval, x.beat).Stop()
 	}
-	defer time.AfterFunc(2*pipeCheck, x.widenPipes).Stop()
 	if c.Signals != nil {
 		go x.forwardSignals()
 	}

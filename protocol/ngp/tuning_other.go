@@ -5,5 +5,3 @@ package ngp
 import "net"
 
 func quickAck(net.Conn) {}
-
-func (*exchange) widenPipes() {}

@@ -70,6 +70,7 @@ func run(command string, args []string) (status ngp.Status, err error) {
 	var in syscall.Stat_t
 	mode, _ := unix.FcntlInt(0, unix.F_GETFL, 0)
 	v.request.NoStdin = mode&unix.O_ACCMODE == unix.O_WRONLY || syscall.Fstat(0, &in) == nil && in.Mode&unix.S_IFMT == unix.S_IFDIR
+	defer watchPipes()()
 	return v.call(true)
 }
 

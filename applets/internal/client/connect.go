@@ -50,12 +50,9 @@ func (v *invocation) connect() (conn net.Conn, perUser bool, err error) {
 
 // dialDefault connects to the stock address, unless root's server there is one that refuses other users.
 func (v *invocation) dialDefault() (net.Conn, error) {
-	conn, err := dialTrusted(address.Default)
-	if err != nil || v.request.Getenv("NAILGUN_TOKEN") != "" {
+	conn, uid, err := dialWithOwner(address.Default)
+	if err != nil || uid == os.Geteuid() || v.request.Getenv("NAILGUN_TOKEN") != "" {
 		return conn, err
-	}
-	if uid, _ := address.ListenerUID(conn); uid == os.Geteuid() {
-		return conn, nil
 	}
 	status, err := new(ngp.Client).Run(context.Background(), conn, &ngp.Request{Command: "ng-version", Dir: "/"})
 	if err != nil || status.Code == ngp.ExitRefused {
@@ -97,9 +94,15 @@ func outOfDescriptors(err error) bool {
 // dialTrusted connects to an address that the user did not choose. A request holds the
 // whole environment, so the listener must be the user's own, or root's.
 func dialTrusted(target address.Address) (net.Conn, error) {
+	conn, _, err := dialWithOwner(target)
+	return conn, err
+}
+
+// dialWithOwner is dialTrusted, and also returns the listener's uid.
+func dialWithOwner(target address.Address) (net.Conn, int, error) {
 	conn, err := target.Dial()
 	if err != nil {
-		return nil, err
+		return nil, 0, err
 	}
 	uid, err := address.ListenerUID(conn)
 	if err == nil && uid != os.Geteuid() && uid != 0 {
@@ -107,9 +110,9 @@ func dialTrusted(target address.Address) (net.Conn, error) {
 	}
 	if err != nil {
 		_ = conn.Close()
-		return nil, err
+		return nil, 0, err
 	}
-	return conn, nil
+	return conn, uid, nil
 }
 
 // mayStartServer is false for the commands by which scripts ask whether a server runs.

@@ -83,9 +83,11 @@ func TestStoppingHasADeadline(t *testing.T) {
 
 func TestDeadlineSparesTheCallThatStops(t *testing.T) {
 	w := ngtest.NewWorld(t)
-	for range 20 {
+	w.Define("defined", "command = ['ng-stop']")
+	for i := range 30 {
 		s := w.Serve("--grace=0")
-		ngtest.Equal(t, w.Run("ng", "ng-stop"), ngtest.Result{})
+		w.Must("ng", "ng-alias", "alias", "ng-stop")
+		ngtest.Equal(t, w.Run("ng", []string{"ng-stop", "alias", "defined"}[i%3]), ngtest.Result{})
 		ngtest.Equal(t, s.Wait().Code, 0)
 	}
 }

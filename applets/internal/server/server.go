@@ -14,7 +14,6 @@ import (
 	"runtime/debug"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -54,9 +53,8 @@ type server struct {
 	stopOnce sync.Once
 	stopping chan struct{}
 	patient  bool // running calls get all the time that they need
-	// stopCalls is held for reading by each ng-stop call, until its exit code is settled.
+	// stopCalls is held for reading by each call that asked for the stop, until its exit code is settled.
 	stopCalls sync.RWMutex
-	asked     atomic.Bool // a call has told the server to stop
 }
 
 // Run serves until the server is stopped.
@@ -81,7 +79,7 @@ func Run(config Config) error {
 		Stdin:   config.Stdin, Heartbeat: config.Heartbeat, Logger: s.log,
 	}
 	if config.OnDemand {
-		protocol.Decline = s.giveWay()
+		protocol.Decline = s.giveWay(runner)
 	}
 	s.idle.start(config.Idle, func() { s.stop("it was idle", true) })
 
@@ -139,8 +137,9 @@ func (s *server) newRunner() *nails.Runner {
 		}
 	}
 	config.Version, _ = self.Version()
-	config.Stop = func() {
-		s.asked.Store(true)
+	config.StopAfter = func(call context.Context) {
+		s.stopCalls.RLock()
+		context.AfterFunc(call, s.stopCalls.RUnlock)
 		s.stop("ng-stop", false)
 	}
 	return nails.NewRunner(config)
@@ -168,10 +167,6 @@ func (s *server) announce() {
 func (s *server) observe(next ngp.Handler) ngp.Handler {
 	return ngp.HandlerFunc(func(ctx context.Context, call *ngp.Call) int {
 		defer s.idle.hold()()
-		if call.Command == "ng-stop" {
-			s.stopCalls.RLock()
-			context.AfterFunc(ctx, s.stopCalls.RUnlock)
-		}
 		start := time.Now()
 		code := next.ServeCall(ctx, call)
 		if s.log.Enabled(ctx, slog.LevelDebug) {
@@ -183,7 +178,7 @@ func (s *server) observe(next ngp.Handler) ngp.Handler {
 
 // giveWay makes the server leave when its binary is replaced or its socket is taken
 // from it. A client that can then starts a new one; any other's call is still served.
-func (s *server) giveWay() func(*ngp.Call) bool {
+func (s *server) giveWay(runner *nails.Runner) func(*ngp.Call) bool {
 	replaced := self.Watch()
 	if socket, ok := s.listeners[0].(*address.Socket); ok {
 		go func() {
@@ -194,7 +189,7 @@ func (s *server) giveWay() func(*ngp.Call) bool {
 		}()
 	}
 	return func(call *ngp.Call) bool {
-		if !replaced() || call.Command == "ng-stop" {
+		if !replaced() || runner.AsksToStop(call) {
 			return false
 		}
 		s.stop("its binary was replaced", true)
@@ -221,10 +216,8 @@ func (s *server) drain(protocol *ngp.Server, signals <-chan os.Signal) {
 	if !s.patient {
 		defer time.AfterFunc(s.Grace, func() {
 			// However short the grace, the call that asked for the stop has succeeded.
-			if s.asked.Load() {
-				s.stopCalls.Lock()
-				defer s.stopCalls.Unlock()
-			}
+			s.stopCalls.Lock()
+			defer s.stopCalls.Unlock()
 			cancel()
 		}).Stop()
 	}

@@ -1,0 +1,5 @@
+//go:build !linux
+
+package client
+
+func watchPipes() (stop func() bool) { return func() bool { return false } }
