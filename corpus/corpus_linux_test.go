@@ -133,9 +133,9 @@ func TestMediansAreTakenForEachFolder(t *testing.T) {
 		return result{toolCase: toolCase{Folder: folder}, outcome: outcome{Verdict: v, First: first, Last: last}}
 	}
 	ngtest.Equal(t, fmt.Sprint(summarize([]result{
-		timed("b", same, 1, 9), timed("a", same, 3, 2), timed("b", differs, 2, 3), timed("b", missing, 0, 0),
+		timed("b", same, 1, 9), timed("a", same, 3, 2), timed("b", differs, 400, 500), timed("b", missing, 0, 0), timed("b", same, 2, 4),
 		timed("a", same, 1, 70), timed("a", same, 8, 5),
-	})), "[{a 3 3 3 5} {b 1 3 1.5 6}]")
+	})), "[{a 3 3 3 5} {b 2 4 1.5 6.5}]")
 }
 
 func TestCasesAreChosenByName(t *testing.T) {

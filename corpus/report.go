@@ -79,7 +79,7 @@ func (r result) print(fullDiff bool) {
 	}
 }
 
-// A folderSummary holds a folder's medians, over the cases that were timed.
+// A folderSummary holds a folder's medians, over the cases that matched: a call that fails early is fast too.
 type folderSummary struct {
 	name        string
 	same, cases int
@@ -100,8 +100,6 @@ func summarize(results []result) (summaries []folderSummary) {
 			}
 			if s.cases++; r.Verdict == same {
 				s.same++
-			}
-			if r.Last > 0 {
 				first, last = append(first, r.First), append(last, r.Last)
 			}
 		}
