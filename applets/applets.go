@@ -5,8 +5,12 @@ package applets
 import (
 	"path/filepath"
 	"slices"
+	"syscall"
 
 	"nailgun/applets/internal/client"
+	"nailgun/applets/internal/inherited"
+	"nailgun/applets/internal/launch"
+	"nailgun/internal/caller"
 	"nailgun/nails"
 )
 
@@ -58,8 +62,19 @@ func Main(args []string) int {
 		return client.Main(name, args)
 	case r.grammar == nil:
 		return client.Main("", args)
-	case r.names[0] == "nailgun" && len(args) > 0 && (args[0] == "ng" || args[0] == "fsbroker"):
+	case len(args) == 0:
+	case r.names[0] == "fsbroker" && args[0] == "run":
+		// The program inherits them. The supervisor needs these two.
+		inherited.RestoreSignals(syscall.SIGCHLD, syscall.SIGUSR2)
+	case r.names[0] != "nailgun":
+	case args[0] == "ng" || args[0] == "fsbroker":
 		return Main(args)
+	case args[0] == launch.DetachFlag:
+		return launch.Detach(args[1:])
+	case args[0] == caller.LaunchFlag:
+		return launch.Worker(args[1:])
+	case args[0] == caller.InterceptedFlag && len(args) >= 4:
+		return client.Intercepted(args[1], args[2], args[3:])
 	}
 	return parseAndRun(r.names[0], r.summary, r.grammar(), args)
 }

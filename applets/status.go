@@ -2,11 +2,13 @@ package applets
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -15,26 +17,56 @@ import (
 	"nailgun/nails"
 )
 
-// ask runs one of the server's own nails, and returns its output.
+// ask runs one of the server's own nails, and returns its output. Its error may be a [*client.Error].
 func ask(words ...string) ([]byte, error) {
 	var output bytes.Buffer
 	status, err := client.Call(words, nil, &output, os.Stderr)
-	if failure, ok := errors.AsType[*client.Error](err); ok {
-		report("nailgun", err)
-		return nil, exitCode(failure.Code)
+	if err == nil && status.Code != 0 {
+		err = exitCode(status.Code)
 	}
-	if status.Code != 0 {
-		return nil, exitCode(status.Code)
-	}
-	return output.Bytes(), nil
+	return output.Bytes(), err
 }
 
-func askStatus() (status nails.Status, err error) {
-	text, err := ask("ng-stats", "--json")
-	if err == nil && json.Unmarshal(text, &status) != nil {
-		err = errors.New("that server gives no status\nhint: for a stock server, use ng ng-stats")
+// asExit reports a failure of the client, and turns it into its exit code.
+func asExit(err error) error {
+	if failure, ok := errors.AsType[*client.Error](err); ok {
+		report("nailgun", err)
+		return exitCode(failure.Code)
 	}
-	return status, err
+	return err
+}
+
+// askStatus returns the status of the server that ng would use, with that of the servers for other contexts added in.
+func askStatus() (status nails.Status, err error) {
+	texts := client.AskOthers("ng-stats", "--json")
+	if text, err := ask("ng-stats", "--json"); err == nil {
+		texts = slices.Insert(texts, 0, text)
+	} else if texts == nil {
+		return status, asExit(err)
+	}
+	if json.Unmarshal(texts[0], &status) != nil {
+		return status, errors.New("that server gives no status\nhint: for a stock server, use ng ng-stats")
+	}
+	for _, text := range texts[1:] {
+		var other nails.Status
+		if json.Unmarshal(text, &other) == nil {
+			addStatus(&status, other)
+		}
+	}
+	return status, nil
+}
+
+func addStatus(status *nails.Status, other nails.Status) {
+	status.OtherServers, status.Workers = append(status.OtherServers, other.PID), append(status.Workers, other.Workers...)
+	for _, more := range other.Nails {
+		i, known := slices.BinarySearchFunc(status.Nails, more.Nail, func(c nails.CallCounts, name string) int { return strings.Compare(c.Nail, name) })
+		if !known {
+			status.Nails = slices.Insert(status.Nails, i, nails.CallCounts{Nail: more.Nail})
+		}
+		sum := &status.Nails[i]
+		sum.Warm, sum.Cold, sum.Started, sum.Running = sum.Warm+more.Warm, sum.Cold+more.Cold, sum.Started+more.Started, sum.Running+more.Running
+		sum.Reason = cmp.Or(more.Reason, sum.Reason)
+	}
 }
 
 type statusCmd struct {
@@ -56,6 +88,9 @@ func (c *statusCmd) Run() error {
 	}
 	table := newTable()
 	fmt.Fprintf(table, "server %s, pid %d, up %v\n", status.Version, status.PID, seconds(status.UptimeSeconds))
+	for _, pid := range status.OtherServers {
+		fmt.Fprintf(table, "server for another context, pid %d\n", pid)
+	}
 	if len(status.Workers) == 0 {
 		fmt.Fprintln(table, "\nno workers")
 	} else {
@@ -106,5 +141,5 @@ func (stopCmd) Help() string {
 
 func (stopCmd) Run() error {
 	_, err := ask("ng-stop")
-	return err
+	return asExit(err)
 }

@@ -13,8 +13,10 @@ import (
 )
 
 const (
-	maxAliases = 10000
-	stopNail   = "ng-stop"
+	maxAliases    = 10000
+	stopNail      = "ng-stop"
+	aliasNail     = "ng-alias"
+	classPathNail = "ng-cp"
 )
 
 // A Builtin describes a nail that needs no definition.
@@ -27,8 +29,8 @@ type Builtin struct {
 // Builtins lists the nails that every server has, by name.
 func Builtins() []Builtin {
 	list := []Builtin{
-		{Name: "ng-alias", Usage: "[NAME TARGET]", Summary: "List aliases, or give a class or nail another name."},
-		{Name: "ng-cp", Usage: "[PATH...]", Summary: "Show the server's class path, or add to it."},
+		{Name: aliasNail, Usage: "[NAME TARGET]", Summary: "List aliases, or give a class or nail another name."},
+		{Name: classPathNail, Usage: "[PATH...]", Summary: "Show the server's class path, or add to it."},
 		{Name: "ng-stats", Usage: "[--json]", Summary: "Show how often each nail was started, and how many calls still run."},
 		{Name: stopNail, Summary: "Stop the server, letting running calls finish."},
 		{Name: "ng-version", Summary: "Show the server's version."},
@@ -58,9 +60,9 @@ func runBundled(ctx context.Context, call *ngp.Call, n nail) (code int, found bo
 // builtin returns one of the stock server's own nails, or nil.
 func (r *Runner) builtin(ctx context.Context, name string) func(*ngp.Call) int {
 	switch name {
-	case "ng-alias":
+	case aliasNail:
 		return r.alias
-	case "ng-cp":
+	case classPathNail:
 		return r.classPath.serve
 	case "ng-stats":
 		return r.showStats

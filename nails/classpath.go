@@ -30,6 +30,8 @@ func (r *Runner) runClass(ctx context.Context, call *ngp.Call, program process.P
 	if len(entries) == 0 || !isClassName(program.Args[0]) {
 		return 0, false
 	}
+	// A class has no bare command to be like. All its callers share one JVM, whatever their limits and terminals.
+	program.Caller = nil
 	return jvm.ServeClass(ctx, r.pool, call, program, entries)
 }
 

@@ -13,11 +13,11 @@ import (
 	"sync"
 	"time"
 
+	"nailgun/internal/caller"
+	"nailgun/internal/lookup"
 	"nailgun/nails/internal/jvm"
-	"nailgun/nails/internal/lookup"
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/python"
-	"nailgun/nails/internal/streams"
 	"nailgun/nails/internal/warm"
 	"nailgun/protocol/ngp"
 )
@@ -72,10 +72,19 @@ func (r *Runner) Close() { r.pool.Close() }
 
 // ServeCall runs any nail, for a caller who is the server's own user.
 func (r *Runner) ServeCall(ctx context.Context, call *ngp.Call) int {
+	c := caller.From(ctx)
+	if c != nil && c.Intercepted {
+		return r.serveIntercepted(ctx, call, c)
+	}
 	n, err := r.find(call)
-	if err != nil {
+	switch {
+	case err != nil:
 		process.Fail(call, err)
 		return ngp.ExitRefused
+	case c != nil && c.Confined && !n.Confined():
+		return call.Refuse(fmt.Sprintf("%q is a confined nail, but its definition cannot be seen from here", n.name))
+	case c != nil && c.Foreign != nil:
+		return r.serveForeign(ctx, call, n, c)
 	}
 	return r.run(ctx, call, n)
 }
@@ -92,13 +101,15 @@ func (r *Runner) find(call *ngp.Call) (nail, error) {
 	// The caller's own come first: they are what its "nailgun add" wrote, and they may confine the nail.
 	callers, _ := UserDefinitions(call.Getenv)
 	definition, err := callers.Load(name)
+	private := name != call.Command
 	if definition == nil && err == nil && callers != r.config.Definitions {
 		definition, err = r.config.Definitions.Load(name)
+		private = private || definition != nil
 	}
 	if definition == nil {
 		definition = &Definition{}
 	}
-	return nail{name: name, Definition: definition}, err
+	return nail{name: name, Definition: definition, private: private}, err
 }
 
 // ServeRemote runs a nail for a caller who was admitted by token: only one whose
@@ -123,7 +134,8 @@ func (r *Runner) ServeRemote(ctx context.Context, call *ngp.Call) int {
 type nail struct {
 	name string
 	*Definition
-	remote bool // the caller was admitted by token
+	remote  bool // the caller was admitted by token
+	private bool // only this server knows it, by an alias or by a definition of its own
 }
 
 // words returns the command line that the nail makes of a call's arguments.
@@ -150,11 +162,12 @@ func (r *Runner) run(ctx context.Context, call *ngp.Call, n nail) int {
 	if err != nil {
 		return call.Refuse(err.Error())
 	}
-	program := process.Program{
-		Args: words, Env: call.Env, Dir: call.Dir, Umask: call.Umask, Terminals: streams.Terminals(call.Files),
-		Sandbox: sandbox, Fresh: n.Fresh, KeepState: n.KeepState,
+	program := newProgram(call, words, caller.From(ctx))
+	program.Sandbox, program.Fresh, program.KeepState = sandbox, n.Fresh, n.KeepState
+	ctx, repeats, err := program.Enter(ctx, call.Group)
+	if err == nil {
+		err = program.Resolve(repeats)
 	}
-	ctx, err = program.Resolve(ctx, call.Group)
 	if errors.Is(err, lookup.ErrNotFound) {
 		if code, found := r.runClass(ctx, call, program); found {
 			return code
@@ -163,6 +176,9 @@ func (r *Runner) run(ctx context.Context, call *ngp.Call, n nail) int {
 		return ngp.ExitNoSuchCommand
 	} else if err != nil {
 		return process.Fail(call, err)
+	}
+	if program.Caller != nil {
+		program.Env = withProgramVariable(program)
 	}
 	return r.pool.Serve(ctx, call, program)
 }

@@ -16,6 +16,9 @@ type Status struct {
 	Goroutines    int            `json:"goroutines"`
 	Nails         []CallCounts   `json:"nails"`
 	Workers       []WorkerStatus `json:"workers"`
+	// OtherServers is set by "nailgun status". It holds the ids of the user's servers for
+	// other contexts, such as a container, whose calls and workers are among those above.
+	OtherServers []int `json:"other_servers,omitempty"`
 }
 
 // A WorkerStatus describes one worker.

@@ -14,6 +14,12 @@ import (
 // caughtFD is the pipe to which the handler writes the number of each signal, as one byte.
 var caughtFD int64 //nolint:unused // the assembly reads it
 
+// seen is marked by the handler at the number of each signal.
+var seen [65]bool
+
+// Seen reports whether [Catch] has caught a signal, even if its channel has not passed that on yet.
+func Seen(sig syscall.Signal) bool { return seen[sig] }
+
 // handler returns the address of a signal handler that is written in assembly.
 func handler() uintptr
 

@@ -1,7 +1,9 @@
 #include "textflag.h"
 
-// void note(int number) { write(caughtFD, &number, 1); }
+// void note(int number) { seen[number] = 1; write(caughtFD, &number, 1); }
 TEXT note<>(SB), NOSPLIT|NOFRAME, $0
+	LEAQ ·seen(SB), AX
+	MOVB $1, (AX)(DI*1)
 	MOVQ DI, -8(SP)
 	MOVQ ·caughtFD(SB), DI
 	LEAQ -8(SP), SI

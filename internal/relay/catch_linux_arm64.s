@@ -1,7 +1,10 @@
 #include "textflag.h"
 
-// void note(int number) { write(caughtFD, &number, 1); }
+// void note(int number) { seen[number] = 1; write(caughtFD, &number, 1); }
 TEXT note<>(SB), NOSPLIT|NOFRAME, $0
+	MOVD $·seen(SB), R1
+	MOVD $1, R2
+	MOVB R2, (R1)(R0)
 	MOVD.W R0, -16(RSP)
 	MOVD   ·caughtFD(SB), R0
 	MOVD   RSP, R1

@@ -42,6 +42,17 @@ func Path() (string, error) {
 	return os.Executable()
 }
 
+// PathForOthers returns a name by which another process can run this very binary while this one lives.
+func PathForOthers() string {
+	path, _ := os.Executable()
+	named, namedErr := os.Stat(path)
+	running, runningErr := os.Stat("/proc/self/exe")
+	if namedErr == nil && runningErr == nil && os.SameFile(named, running) {
+		return path
+	}
+	return "/proc/" + strconv.Itoa(os.Getpid()) + "/exe"
+}
+
 // Watch returns a function that reports whether another file has taken the binary's place.
 func Watch() (replaced func() bool) {
 	path, _ := os.Executable()

@@ -45,6 +45,23 @@ func (c *Call) Signals() <-chan syscall.Signal {
 	return c.session.signals.claim()
 }
 
+// MarkSignals lets [Call.Signals] add [SignalAlone] to the signals that the client has marked so.
+func (c *Call) MarkSignals() {
+	if c.session != nil {
+		c.session.signals.mu.Lock()
+		defer c.session.signals.mu.Unlock()
+		c.session.signals.marked = true
+	}
+}
+
+// Tell sends a note to the client's Told function. Use it only if a word of the request's
+// Extensions says that the client expects one: any other client fails on it.
+func (c *Call) Tell(note string) {
+	if c.session != nil {
+		_ = c.session.send(chunkNote, []byte(note)) // A client that has gone cancels the call anyway.
+	}
+}
+
 // Stopped tells the client that sig has stopped the nail, so that it stops too.
 // SIGCONT arrives when the client runs again.
 func (c *Call) Stopped(sig syscall.Signal) {

@@ -37,6 +37,7 @@ const (
 	chunkBegun  = 'B' // the server's answer to the announcement
 	chunkSignal = 'K' // from the client, a signal for the nail; from the server, one that stopped or killed it
 	chunkUsed   = 'U' // how many bytes of stdin the nail used
+	chunkNote   = 'N' // from the handler to the client; see [Call.Tell]
 )
 
 // The exit codes that the stock programs have given a meaning.

@@ -28,18 +28,24 @@ var (
 	ErrUnexpectedChunk = errors.New("unexpected chunk")
 )
 
-const heartbeatInterval = 500 * time.Millisecond
+const (
+	heartbeatInterval = 500 * time.Millisecond
+	// maxTold bounds a handler's note, which may repeat a whole request.
+	maxTold = 128 << 20
+)
 
 // A Client makes calls. Its zero value suits our server and current stock ones.
 type Client struct {
 	// Stdin is how the server expects stdin. The two older ways also turn heartbeats off.
 	Stdin StdinMode
-	// Signals, if set, carries signals for the nail.
+	// Signals, if set, carries signals for the nail. One may be marked with [SignalAlone].
 	Signals <-chan os.Signal
 	// Raise, if set, acts on a signal that falls to the caller itself: one that
 	// stopped the nail, or that the server cannot take. For a stop signal it
 	// returns when the caller runs again.
 	Raise func(syscall.Signal)
+	// Told, if set, gets what the handler sends with [Call.Tell].
+	Told func(note string)
 }
 
 // A Status tells how a call ended.
@@ -109,9 +115,19 @@ type exchange struct {
 func (x *exchange) sendRequest() {
 	data := x.request.encode()
 	if conn, ok := x.conn.(*net.UnixConn); ok && x.mode != StdinEager {
-		if fds := x.request.descriptors(); len(fds) == 3 {
-			n, _, _ := conn.WriteMsgUnix(data, unix.UnixRights(fds...), nil)
+		write := func(size int, fds []int) {
+			n, _, _ := conn.WriteMsgUnix(data[:size], unix.UnixRights(fds...), nil)
 			data = data[max(n, 0):]
+		}
+		streams, extra := descriptors[any](x.request.Stdin, x.request.Stdout, x.request.Stderr), descriptors(x.request.ExtraFiles...)
+		switch {
+		case len(streams) != 3:
+		case len(extra) == 0 || len(extra) > maxExtraFiles:
+			write(len(data), streams)
+		default:
+			// In two writes, since a server that expects no extra ones takes the first batch only if it is three.
+			write(1, streams)
+			write(len(data), extra)
 		}
 	}
 	if len(data) > 0 {
@@ -119,9 +135,10 @@ func (x *exchange) sendRequest() {
 	}
 }
 
-func (r *Request) descriptors() (fds []int) {
-	for _, stream := range []any{r.Stdin, r.Stdout, r.Stderr} {
-		if file, ok := stream.(*os.File); ok {
+// descriptors returns those of the streams that are files.
+func descriptors[T any](streams ...T) (fds []int) {
+	for _, stream := range streams {
+		if file, ok := any(stream).(*os.File); ok {
 			withFd(file, func(fd int32) { fds = append(fds, int(fd)) })
 		}
 	}
@@ -152,6 +169,12 @@ func (x *exchange) receive() (status Status, err error) {
 			err = x.copyOutput(x.request.Stdout, in, h.size)
 		case h.kind == chunkStderr:
 			err = x.copyOutput(x.request.Stderr, in, h.size)
+		case h.kind == chunkNote && x.extended && x.client.Told != nil && h.size <= maxTold:
+			var note strings.Builder
+			if _, err = io.CopyN(&note, in, h.size); err != nil {
+				return status, ErrBroken
+			}
+			x.client.Told(note.String())
 		case h.kind == chunkAskStdin, h.kind == chunkExit,
 			x.extended && (h.kind == chunkBegun || h.kind == chunkSignal || h.kind == chunkUsed):
 			err = x.handleNote(in, h, &status)

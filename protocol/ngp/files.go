@@ -11,40 +11,68 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A fileReceiver reads a connection, and keeps the three descriptors that may come
-// with its first bytes. The kernel closes any that come later.
+// maxExtraFiles is within what Linux takes in one message.
+const maxExtraFiles = 250
+
+// A fileReceiver reads a connection. It keeps the three descriptors that may come with the first
+// bytes, and one batch of extra ones that may follow in the request. The kernel closes any others.
 type fileReceiver struct {
-	conn    net.Conn
-	started bool
-	files   []*os.File
+	conn         net.Conn
+	started      bool
+	awaitsExtra  bool
+	files, extra []*os.File
 }
 
-func (r *fileReceiver) Read(p []byte) (int, error) {
+func (r *fileReceiver) Read(p []byte) (n int, err error) {
 	conn, ok := r.conn.(*net.UnixConn)
-	if !ok || r.started {
+	switch {
+	case ok && !r.started:
+		n, r.files, err = readWithFiles(conn, p, 3)
+		if len(r.files) != 3 {
+			r.close()
+		}
+		r.started, r.awaitsExtra = true, r.files != nil
+	case ok && r.awaitsExtra:
+		n, r.extra, err = readWithFiles(conn, p, maxExtraFiles)
+		r.awaitsExtra = r.extra == nil
+	default:
 		return r.conn.Read(p)
 	}
-	r.started = true
-	control := make([]byte, unix.CmsgSpace(3*4))
+	return n, err
+}
+
+// readWithFiles returns all the descriptors that came with the bytes, or none if they did not all arrive.
+func readWithFiles(conn *net.UnixConn, p []byte, room int) (n int, files []*os.File, err error) {
+	control := make([]byte, unix.CmsgSpace(room*4))
 	n, size, flags, _, err := conn.ReadMsgUnix(p, control)
 	messages, _ := unix.ParseSocketControlMessage(control[:size])
 	for _, message := range messages {
 		fds, _ := unix.ParseUnixRights(&message)
 		for i, fd := range fds {
-			r.files = append(r.files, os.NewFile(uintptr(fd), [...]string{"stdin", "stdout", "stderr"}[min(i, 2)]))
+			name := "descriptor"
+			if room == 3 {
+				name = [...]string{"stdin", "stdout", "stderr"}[min(i, 2)]
+			}
+			files = append(files, os.NewFile(uintptr(fd), name))
 		}
 	}
-	if len(r.files) != 3 || flags&unix.MSG_CTRUNC != 0 {
-		r.close()
+	if flags&unix.MSG_CTRUNC != 0 {
+		closeAll(files)
+		files = nil
 	}
-	return max(n, 0), err
+	return max(n, 0), files, err
 }
 
 func (r *fileReceiver) close() {
-	for _, file := range r.files {
+	closeAll(r.files)
+	closeAll(r.extra)
+	r.files, r.extra = nil, nil
+}
+
+func closeAll(files []*os.File) {
+	for _, file := range files {
 		_ = file.Close()
 	}
-	r.files = nil
 }
 
 // A fileWriter writes to the client's own stdout or stderr as a process would.

@@ -28,9 +28,9 @@ func (x *exchange) forwardSignals() {
 		case received := <-x.client.Signals:
 			sig, _ := received.(syscall.Signal)
 			if !x.takesSignals() {
-				x.raise(sig)
-			} else if x.sendSignal(sig); sig != syscall.SIGWINCH {
-				last, writes, check = sig, x.writes.Load(), time.After(stuckWait)
+				x.raise(sig &^ SignalAlone)
+			} else if x.sendSignal(sig); sig&^SignalAlone != syscall.SIGWINCH {
+				last, writes, check = sig&^SignalAlone, x.writes.Load(), time.After(stuckWait)
 			}
 		case <-check:
 			switch now := x.writes.Load(); {
@@ -55,7 +55,10 @@ func (x *exchange) takesSignals() bool {
 }
 
 func (x *exchange) sendSignal(sig syscall.Signal) {
-	_ = x.send(chunkSignal, []byte(unix.SignalName(sig)))
+	if sig&SignalAlone != 0 {
+		_ = x.send(chunkSignal, []byte(aloneMark))
+	}
+	_ = x.send(chunkSignal, []byte(unix.SignalName(sig&^SignalAlone)))
 }
 
 // raise lets the caller act on a signal, and resumes the nail after a stop.

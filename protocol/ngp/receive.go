@@ -54,8 +54,9 @@ func (s *session) handle(h header) error {
 	case h.kind == chunkSignal && s.extended:
 		name, err := readNote(s.in, h)
 		if sig := unix.SignalNum(name); sig != 0 {
-			s.signal(sig)
+			s.signal(sig, s.alone)
 		}
+		s.alone = name == aloneMark
 		return err
 	default:
 		return fmt.Errorf("%w: %q", ErrUnexpectedChunk, h.kind)

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"errors"
 	"io"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -31,6 +32,10 @@ type Request struct {
 	Retries bool
 	// Group is the client's process group, or 0. It gives away calls that are made from within calls.
 	Group int
+	// Extensions holds further words for the handler, without commas. A server that knows none of them ignores them.
+	Extensions []string
+	// ExtraFiles are passed if the three streams are, up to 250. In a Call, the server closes them.
+	ExtraFiles []*os.File
 
 	// A client may leave these nil, for no input and discarded output.
 	Stdin          io.Reader
@@ -94,7 +99,7 @@ func (r *Request) addedEnv() []string {
 			announcement += "," + flag.name
 		}
 	}
-	env := []string{announcement}
+	env := []string{strings.Join(append([]string{announcement}, r.Extensions...), ",")}
 	if r.Umask != nil {
 		env = append(env, varUmask+strconv.FormatInt(int64(*r.Umask), 8))
 	}
@@ -131,8 +136,13 @@ func (r *Request) takeAddedEnv(d *dialect) {
 	d.separator = r.Getenv(strings.TrimSuffix(varFileSeparator, "=")) != ""
 	if announcement, extended := take(varExtensions); extended {
 		d.extended = true
+		words := strings.Split(announcement, ",")[1:]
 		for _, flag := range r.flags() {
-			*flag.set = slices.Contains(strings.Split(announcement, ","), flag.name)
+			*flag.set = slices.Contains(words, flag.name)
+			words = slices.DeleteFunc(words, func(word string) bool { return word == flag.name })
+		}
+		if len(words) > 0 {
+			r.Extensions = words
 		}
 		text, _ := take(varUmask)
 		if mask, err := strconv.ParseUint(text, 8, 9); err == nil {

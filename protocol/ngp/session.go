@@ -38,6 +38,7 @@ type session struct {
 
 	stdin    inbox
 	signals  signalState
+	alone    bool // the client has marked its next signal
 	killedBy atomic.Int32
 	refused  atomic.Bool
 }
@@ -60,6 +61,7 @@ func (s *session) serve() (linger func()) {
 	if why, ok := errors.AsType[*refusal](err); ok {
 		return func() { s.server.refuse(s.conn, why) }
 	}
+	request.ExtraFiles, source.awaitsExtra = source.extra, false
 	call := &Call{Request: request, Conn: s.conn, Files: source.files, session: s}
 	if err != nil || s.server.Decline != nil && s.server.Decline(call) {
 		return func() {}

@@ -13,6 +13,12 @@ import (
 // before the client is answered without it.
 const signalGrace = 500 * time.Millisecond
 
+// SignalAlone, added to a signal, says that it was sent to the client alone and not to its process group.
+const SignalAlone syscall.Signal = 1 << 8
+
+// aloneMark goes before such a signal, in a chunk of its own: older servers pass over a name that they do not know.
+const aloneMark = "alone"
+
 // A signalError is the cause of a call that a signal ended.
 type signalError syscall.Signal
 
@@ -22,6 +28,7 @@ func (e signalError) Error() string { return "signal: " + syscall.Signal(e).Stri
 type signalState struct {
 	mu      sync.Mutex
 	claimed chan syscall.Signal
+	marked  bool           // claimed may hold SignalAlone
 	last    syscall.Signal // the last one that went into claimed
 	resumed chan struct{}  // while the client is stopped; closed when it goes on
 }
@@ -39,13 +46,16 @@ func (st *signalState) claim() <-chan syscall.Signal {
 }
 
 // signal acts on a signal from the client.
-func (s *session) signal(sig syscall.Signal) {
+func (s *session) signal(sig syscall.Signal, alone bool) {
 	st := &s.signals
 	st.mu.Lock()
 	defer st.mu.Unlock()
 	if sig == syscall.SIGCONT && st.resumed != nil {
 		close(st.resumed)
 		st.resumed = nil
+	}
+	if alone && st.marked && st.claimed != nil {
+		sig |= SignalAlone
 	}
 	switch {
 	case sig == st.last && len(st.claimed) > 0:

@@ -9,9 +9,11 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
+	"time"
 )
 
 // The stock defaults, and the mark of a Unix socket.
@@ -83,6 +85,25 @@ func PerUser() (Address, error) {
 		dir = "/tmp"
 	}
 	return Unix(filepath.Join(dir, "nailgun-"+strconv.Itoa(os.Geteuid()), "ng.sock"))
+}
+
+// ForContext returns the socket, beside the user's own, of the server for callers whose context has this name.
+func (a Address) ForContext(name string) (Address, error) {
+	return Unix(filepath.Join(filepath.Dir(a.Place), "ng-"+name+".sock"))
+}
+
+// Contexts lists the sockets that ForContext has named, the oldest first.
+func (a Address) Contexts() (sockets []Address) {
+	made := map[Address]time.Time{}
+	entries, _ := os.ReadDir(filepath.Dir(a.Place))
+	for _, entry := range entries {
+		if info, err := entry.Info(); err == nil && info.Mode().Type() == os.ModeSocket && strings.HasPrefix(entry.Name(), "ng-") {
+			socket := Address{"unix", filepath.Join(filepath.Dir(a.Place), entry.Name())}
+			sockets, made[socket] = append(sockets, socket), info.ModTime()
+		}
+	}
+	slices.SortFunc(sockets, func(a, b Address) int { return made[a].Compare(made[b]) })
+	return sockets
 }
 
 // PrivateDir makes the socket's directory, or checks that nobody else has a say in it.

@@ -27,9 +27,15 @@ type Error struct {
 
 func (e *Error) Error() string { return e.Err.Error() }
 
+func (e *Error) Unwrap() error { return e.Err }
+
 // Main runs the command, or if that is empty the first of args, and returns the exit code.
 func Main(command string, args []string) int {
-	status, err := run(command, args)
+	return conclude(run(command, args))
+}
+
+// conclude reports a failure, and ends as the command did.
+func conclude(status ngp.Status, err error) int {
 	if failure, ok := errors.AsType[*Error](err); ok {
 		for line := range strings.SplitSeq(err.Error(), "\n") {
 			fmt.Fprintf(os.Stderr, "ng: %s\n", line)
@@ -61,6 +67,15 @@ func run(command string, args []string) (status ngp.Status, err error) {
 		fmt.Fprint(os.Stderr, usage())
 		return ngp.Status{Code: ngp.ExitBadArguments}, nil
 	}
+	v.useOwnStreams()
+	defer watchPipes()()
+	if v.server != "" || v.port != "" {
+		return v.call(true)
+	}
+	return v.withOtherServers(v.callFromHere)
+}
+
+func (v *invocation) useOwnStreams() {
 	v.request.Stdin, v.request.Stdout, v.request.Stderr = os.Stdin, os.Stdout, os.Stderr
 	for fd := range v.request.Terminal {
 		v.request.Terminal[fd] = isatty.IsTerminal(uintptr(fd))
@@ -70,8 +85,6 @@ func run(command string, args []string) (status ngp.Status, err error) {
 	var in syscall.Stat_t
 	mode, _ := unix.FcntlInt(0, unix.F_GETFL, 0)
 	v.request.NoStdin = mode&unix.O_ACCMODE == unix.O_WRONLY || syscall.Fstat(0, &in) == nil && in.Mode&unix.S_IFMT == unix.S_IFDIR
-	defer watchPipes()()
-	return v.call(true)
 }
 
 // Call runs a command on the given streams, in the server that ng would use.
@@ -79,20 +92,21 @@ func run(command string, args []string) (status ngp.Status, err error) {
 func Call(words []string, stdin io.Reader, stdout, stderr io.Writer) (ngp.Status, error) {
 	v, _ := parse(words[0], nil)
 	v.request.Args, v.request.Stdin, v.request.Stdout, v.request.Stderr = words[1:], stdin, stdout, stderr
-	return v.call(false)
+	if v.server != "" || v.port != "" {
+		return v.call(false)
+	}
+	return v.withOtherServers(func() (ngp.Status, error) { return v.call(false) })
 }
 
+// call has the server run the command, whatever it is.
 func (v *invocation) call(forwardSignals bool) (status ngp.Status, err error) {
-	client := ngp.Client{Raise: raise}
-	if err := client.Stdin.UnmarshalText([]byte(v.stdin)); err != nil {
-		return status, &Error{ngp.ExitBadArguments, err}
+	client, err := v.newClient()
+	if err != nil {
+		return status, err
 	}
 	if v.request.Dir, err = syscall.Getwd(); err != nil {
 		return status, &Error{ngp.ExitBadArguments, fmt.Errorf("cannot tell the working directory: %w\nhint: if it was removed, cd to another", err)}
 	}
-	v.request.Umask, v.request.Group = new(syscall.Umask(0)), syscall.Getpgrp()
-	syscall.Umask(*v.request.Umask)
-
 	for attempt := 1; ; attempt++ {
 		conn, perUser, err := v.connect()
 		if err != nil {
@@ -110,6 +124,17 @@ func (v *invocation) call(forwardSignals bool) (status ngp.Status, err error) {
 			return status, explain(err)
 		}
 	}
+}
+
+// newClient also completes the request, but for its directory.
+func (v *invocation) newClient() (*ngp.Client, error) {
+	client := &ngp.Client{Raise: raise}
+	if err := client.Stdin.UnmarshalText([]byte(v.stdin)); err != nil {
+		return nil, &Error{ngp.ExitBadArguments, err}
+	}
+	v.request.Umask, v.request.Group = new(syscall.Umask(0)), syscall.Getpgrp()
+	syscall.Umask(*v.request.Umask)
+	return client, nil
 }
 
 const maxAttempts = 5

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"nailgun/applets/internal/address"
+	"nailgun/applets/internal/launch"
 	"nailgun/internal/self"
 )
 
@@ -22,7 +23,7 @@ const (
 	leastDescriptors = 256
 )
 
-// startServer starts a server on the per-user socket and connects to it. Callers
+// startServer starts a server on a socket in the user's own directory, and connects to it. Callers
 // take turns, so all but the first find one running.
 func startServer(socket address.Address) (net.Conn, error) {
 	dir, err := socket.PrivateDir()
@@ -62,24 +63,31 @@ func spawn(socket address.Address) error {
 	if err != nil {
 		return err
 	}
-	null, err := os.Open(os.DevNull)
+	held, release, err := os.Pipe()
 	if err != nil {
 		return err
 	}
-	defer null.Close()
+	defer held.Close()
+	defer release.Close()
 	answer, output, err := os.Pipe()
 	if err != nil {
 		return err
 	}
 	defer answer.Close()
-	self.CloseInheritedOnExec()
-	_, err = syscall.ForkExec(binary, []string{"nailgun", "serve", "--on-demand", socket.String()}, &syscall.ProcAttr{
-		Dir: "/", Env: os.Environ(), Files: []uintptr{null.Fd(), output.Fd(), output.Fd()},
-		Sys: &syscall.SysProcAttr{Setsid: true},
+	pid, err := syscall.ForkExec(binary, []string{"nailgun", launch.DetachFlag, "nailgun", "serve", "--on-demand", socket.String()}, &syscall.ProcAttr{
+		Env: os.Environ(), Files: []uintptr{held.Fd(), output.Fd(), output.Fd()}, Sys: &syscall.SysProcAttr{Setsid: true},
 	})
 	if err = errors.Join(err, output.Close()); err != nil {
 		return err
 	}
+	// The server tells its seccomp filters by its ancestors, so they stay until it is ready.
+	defer func() {
+		for err := release.Close(); err == nil || errors.Is(err, syscall.EINTR); {
+			if _, err = syscall.Wait4(pid, nil, 0, nil); err == nil {
+				return
+			}
+		}
+	}()
 	_ = answer.SetReadDeadline(time.Now().Add(startTimeout))
 	said := bufio.NewReader(answer)
 	line, err := said.ReadString('\n')

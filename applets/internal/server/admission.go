@@ -51,13 +51,14 @@ func readToken(path string) (*token, error) {
 type admission struct {
 	token  *token
 	runner *nails.Runner
+	own    ngp.Handler // for the server's own user
 	log    *slog.Logger
 }
 
 func (a *admission) ServeCall(ctx context.Context, call *ngp.Call) int {
 	uid, err := address.PeerUID(call.Conn)
 	if err == nil && uid == os.Geteuid() {
-		return a.runner.ServeCall(ctx, call)
+		return a.own.ServeCall(ctx, call)
 	}
 	reason := fmt.Sprintf("this server is for uid %d, and the caller has uid %d", os.Geteuid(), uid)
 	if err != nil {

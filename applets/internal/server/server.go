@@ -19,6 +19,7 @@ import (
 
 	"nailgun/applets/internal/address"
 	"nailgun/applets/internal/xdg"
+	"nailgun/internal/caller"
 	"nailgun/internal/self"
 	"nailgun/nails"
 	"nailgun/protocol/ngp"
@@ -49,6 +50,7 @@ type server struct {
 	log       *slog.Logger
 	listeners []net.Listener
 	idle      idleTimer
+	context   ownContext
 
 	stopOnce sync.Once
 	stopping chan struct{}
@@ -63,6 +65,7 @@ func Run(config Config) error {
 	self.CloseInheritedOnExec()
 	s := &server{Config: config, stopping: make(chan struct{})}
 	signals := catchSignals()
+	s.context = readOwnContext()
 	token, err := readToken(config.TokenFile)
 	if err != nil {
 		return err
@@ -75,7 +78,7 @@ func Run(config Config) error {
 	runner := s.newRunner()
 	defer runner.Close()
 	protocol := &ngp.Server{
-		Handler: s.observe(&admission{token: token, runner: runner, log: s.log}),
+		Handler: s.observe(&admission{token: token, runner: runner, own: s.withCaller(runner), log: s.log}),
 		Stdin:   config.Stdin, Heartbeat: config.Heartbeat, Logger: s.log,
 	}
 	if config.OnDemand {
@@ -133,6 +136,10 @@ func (s *server) newRunner() *nails.Runner {
 	for _, listener := range s.listeners {
 		if socket, ok := listener.Addr().(*net.UnixAddr); ok {
 			path, _ := filepath.Abs(socket.Name)
+			// The servers for other contexts listen beside the user's own socket.
+			if perUser, err := address.PerUser(); err == nil && filepath.Dir(path) == filepath.Dir(perUser.Place) {
+				path = filepath.Dir(path)
+			}
 			config.Sockets = append(config.Sockets, path)
 		}
 	}
@@ -173,6 +180,32 @@ func (s *server) observe(next ngp.Handler) ngp.Handler {
 			s.log.Debug("call", "command", brief(call.Command), "code", code, "took", time.Since(start))
 		}
 		return code
+	})
+}
+
+// withCaller lets the runner know a caller who can execute a command itself.
+func (s *server) withCaller(runner ngp.Handler) ngp.Handler {
+	return ngp.HandlerFunc(func(ctx context.Context, call *ngp.Call) int {
+		announcement, made := caller.ParseAnnouncement(call.Extensions)
+		if !made {
+			return runner.ServeCall(ctx, call)
+		}
+		if announcement.Leave {
+			if s.OnDemand {
+				s.stop("a server for another context needed its place", true)
+			}
+			return 0
+		}
+		c := &caller.Caller{Announcement: announcement}
+		wider := s.context.describe(c, call)
+		c.Answer = func(answer caller.Answer) {
+			if answer.Action == caller.Elsewhere && wider && s.OnDemand && call.Retries {
+				s.stop("a caller can start one with higher limits or a higher priority", true)
+				answer = caller.Answer{Action: caller.Again}
+			}
+			call.Tell(answer.Encode())
+		}
+		return runner.ServeCall(caller.With(ctx, c), call)
 	})
 }
 

@@ -2,8 +2,6 @@ package intercept
 
 import (
 	"context"
-	"encoding/binary"
-	"os"
 	"sync"
 	"syscall"
 
@@ -119,23 +117,4 @@ func takeOver(pid int) (entry, stack uintptr, err error) {
 		_, err = unix.PtracePokeText(pid, entry, []byte(systemCallInstruction))
 	}
 	return entry, stack, err
-}
-
-// executeAgain makes a process that is stopped at its exec repeat it once it is let go, this time with the
-// privileges of its program. If that cannot be arranged, the program runs without them.
-func executeAgain(pid int) {
-	const execFileName = 31 // AT_EXECFN
-	auxv, _ := os.ReadFile(procPath(pid, "auxv"))
-	cmdline, _ := os.ReadFile(procPath(pid, "cmdline"))
-	for ; len(auxv) >= 16; auxv = auxv[16:] {
-		if binary.NativeEndian.Uint64(auxv) != execFileName {
-			continue
-		}
-		if entry, stack, err := takeOver(pid); err == nil {
-			// A new stack holds the number of arguments, their pointers and a null, and then the environment's.
-			args, env := stack+8, stack+8*uintptr(len(splitNul(cmdline))+2)
-			_ = prepareSystemCall(pid, entry, unix.SYS_EXECVE, uintptr(binary.NativeEndian.Uint64(auxv[8:])), args, env)
-		}
-		return
-	}
 }

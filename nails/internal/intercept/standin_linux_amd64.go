@@ -2,7 +2,7 @@ package intercept
 
 import "golang.org/x/sys/unix"
 
-const systemCallInstruction = "\x0f\x05" // syscall
+const systemCallInstruction = "\x0f\x05\xcc" // syscall, and a trap in case it returns
 
 func entryAndStack(pid int) (entry, stack uintptr, err error) {
 	var regs unix.PtraceRegs

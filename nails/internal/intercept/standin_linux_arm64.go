@@ -2,7 +2,7 @@ package intercept
 
 import "golang.org/x/sys/unix"
 
-const systemCallInstruction = "\x01\x00\x00\xd4" // svc 0
+const systemCallInstruction = "\x01\x00\x00\xd4\x00\x00\x20\xd4" // svc 0, and a trap in case it returns
 
 func entryAndStack(pid int) (entry, stack uintptr, err error) {
 	var regs unix.PtraceRegs

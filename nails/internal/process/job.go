@@ -14,6 +14,8 @@ const killGrace = time.Second
 // A Job is the process group that does a call's work.
 type Job struct {
 	Group int
+	// Program, if set, is the process that gets a signal which was sent to ng alone.
+	Program int
 	// Child says that the leader's parent reports its stops to the call, so that
 	// it may decide about SIGTSTP itself. Any other job is stopped with SIGSTOP.
 	Child bool
@@ -49,12 +51,15 @@ func Attend(ctx context.Context, call *ngp.Call, job Job) (over func()) {
 
 // Signal gives the job one of the call's signals.
 func (j Job) Signal(call *ngp.Call, sig syscall.Signal) {
-	switch {
+	alone := sig&ngp.SignalAlone != 0 && j.Program != 0
+	switch sig &^= ngp.SignalAlone; {
 	case j.Deliver != nil && j.Deliver(sig):
 	case sig == syscall.SIGTSTP && !j.Child:
 		_ = syscall.Kill(-j.Group, syscall.SIGSTOP)
 		awaitStop(j.Group)
 		call.Stopped(sig)
+	case alone && sig != syscall.SIGTSTP: // SIGCONT will go to the whole group.
+		_ = syscall.Kill(j.Program, sig)
 	default:
 		_ = syscall.Kill(-j.Group, sig)
 	}

@@ -6,57 +6,131 @@ import (
 	"slices"
 	"sync"
 
-	"nailgun/nails/internal/lookup"
+	"nailgun/internal/caller"
+	"nailgun/internal/lookup"
 )
 
 // maxNesting bounds how deep calls may be made from within calls.
 const maxNesting = 64
 
-// A lineage is a running call, and the call whose job made it.
-type lineage struct {
-	program Program
-	parent  *lineage
-	depth   int
+// A Lineage is a running call, and the call from within which it was made.
+type Lineage struct {
+	// Script is for whoever follows the call's script, to set before the script starts.
+	Script any
+
+	dir    string
+	args   []string
+	parent *Lineage
+	depth  int
 }
 
-// lineages holds the *lineage of each job, by its process group.
-var lineages sync.Map
+// jobs holds the *Lineage of each job, by its process group.
+var jobs sync.Map
+
+// inPlace holds that of each program which an ng has executed itself.
+var inPlace struct {
+	sync.Mutex
+	byProcess map[caller.ID]*Lineage
+}
 
 type lineageKey struct{}
 
-// Resolve sets the program's Path, for a caller in the given process group. It
-// returns a context by which the jobs of this call will be known as its own.
-//
-// A wrapper, such as a pyenv shim, hands its command on to the next program of that
-// name on PATH, which may be our link. So when a job asks for the very command that
-// it was started for, it gets the next program and not itself again.
-func (p *Program) Resolve(ctx context.Context, callerGroup int) (context.Context, error) {
-	own := &lineage{}
-	if parent, ok := lineages.Load(callerGroup); ok {
-		own.parent = parent.(*lineage)
+// LineageOf returns the call that a context from [Program.Enter] stands for.
+func LineageOf(ctx context.Context) *Lineage {
+	own, _ := ctx.Value(lineageKey{}).(*Lineage)
+	return own
+}
+
+// Within returns the call from within which a client calls, given its process group and, if known, the client itself.
+func Within(group int, c *caller.Caller) *Lineage {
+	if c != nil && pruneInPlace() {
+		for ancestor := range c.Process.Ancestry() {
+			inPlace.Lock()
+			parent := inPlace.byProcess[ancestor.ID]
+			inPlace.Unlock()
+			if parent != nil {
+				return parent
+			}
+		}
+	}
+	parent, _ := jobs.Load(group)
+	lineage, _ := parent.(*Lineage)
+	return lineage
+}
+
+// pruneInPlace forgets programs that have ended, in the map's random order until it has met two that run.
+// It reports whether any is left.
+func pruneInPlace() bool {
+	running := 0
+	inPlace.Lock()
+	defer inPlace.Unlock()
+	for id := range inPlace.byProcess {
+		if process, _ := caller.ReadProcess(id.PID); process.ID != id {
+			delete(inPlace.byProcess, id)
+		} else if running++; running == 2 {
+			break
+		}
+	}
+	return len(inPlace.byProcess) > 0
+}
+
+// Enter begins a call of the program by a client in the given process group. It returns a context by which
+// the call's processes will be known as its own, and how many of the calls around it are for this very command.
+func (p Program) Enter(ctx context.Context, group int) (_ context.Context, repeats int, err error) {
+	own := &Lineage{dir: p.Dir, args: p.Args, parent: Within(group, p.Caller)}
+	if own.parent != nil {
 		own.depth = own.parent.depth + 1
 	}
 	if own.depth >= maxNesting {
-		return ctx, fmt.Errorf("calls are nested %d deep\nhint: %q seems to run itself through ng; make it name the real program", maxNesting, p.Args[0])
+		return ctx, 0, fmt.Errorf("calls are nested %d deep\nhint: %q seems to run itself through ng; make it name the real program", maxNesting, p.Args[0])
 	}
-	var tried []string
-	for l := own.parent; l != nil && l.program.Dir == p.Dir && slices.Equal(l.program.Args, p.Args); l = l.parent {
-		tried = append(tried, l.program.Path)
+	for l := own.parent; l != nil && l.dir == p.Dir && slices.Equal(l.args, p.Args); l = l.parent {
+		repeats++
 	}
-	var err error
-	if p.Path, err = lookup.Find(p.Args[0], p.Getenv("PATH"), p.Dir, tried...); err != nil && tried != nil {
-		p.Path, err = p.LookPath(p.Args[0])
+	if p.Caller != nil {
+		repeats += p.Caller.Repeats
 	}
-	own.program = *p
-	return context.WithValue(ctx, lineageKey{}, own), err
+	return context.WithValue(ctx, lineageKey{}, own), repeats, nil
+}
+
+// Resolve sets the program's Path.
+//
+// A wrapper, such as a pyenv shim, hands its command on to the next program of that name on PATH,
+// which may be our link. So for each repeat of the command, one more program is passed over.
+func (p *Program) Resolve(repeats int) error {
+	var found []string
+	for len(found) <= repeats {
+		path, err := lookup.Find(p.Args[0], p.Getenv("PATH"), p.Dir, found...)
+		if err != nil && found == nil {
+			return err
+		} else if err != nil {
+			p.Path = found[0]
+			return nil
+		}
+		p.Path, found = path, append(found, path)
+	}
+	return nil
 }
 
 // enlist makes a job's process group known as that of the call in ctx, until done is called.
 func enlist(ctx context.Context, group int) (done func()) {
-	own, ok := ctx.Value(lineageKey{}).(*lineage)
-	if !ok {
+	own := LineageOf(ctx)
+	if own == nil {
 		return func() {}
 	}
-	lineages.Store(group, own)
-	return func() { lineages.CompareAndDelete(group, own) }
+	jobs.Store(group, own)
+	return func() { jobs.CompareAndDelete(group, own) }
+}
+
+// AnswerFor gives the call in ctx back to ng. That process and its descendants are known as the call's from here on.
+func AnswerFor(ctx context.Context, c *caller.Caller, answer caller.Answer) {
+	if own := LineageOf(ctx); own != nil && c.Process.PID != 0 {
+		inPlace.Lock()
+		if inPlace.byProcess == nil {
+			inPlace.byProcess = map[caller.ID]*Lineage{}
+		}
+		inPlace.byProcess[c.Process.ID] = own
+		inPlace.Unlock()
+	}
+	c.Answer(answer)
 }

@@ -2,8 +2,14 @@
 
 package process
 
-import "syscall"
+import (
+	"context"
+	"syscall"
+)
 
 func dieWithServer(*syscall.SysProcAttr, bool) {}
 
 func awaitStop(int) {}
+
+// AwaitExit needs Linux, and returns at once.
+func AwaitExit(context.Context, int) {}

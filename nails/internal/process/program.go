@@ -9,13 +9,15 @@ import (
 	"os"
 	"runtime"
 	"slices"
+	"strings"
 	"sync"
 	"syscall"
 
 	"golang.org/x/sys/unix"
 
+	"nailgun/internal/caller"
+	"nailgun/internal/lookup"
 	"nailgun/internal/self"
-	"nailgun/nails/internal/lookup"
 	"nailgun/protocol/ngp"
 )
 
@@ -38,6 +40,8 @@ type Program struct {
 	KeepState bool
 	// Terminals holds the digits of the program's streams that are terminals, such as "02".
 	Terminals string
+	// Caller, if not nil, is the ng whose context the program must have. It runs the program itself if that is cold.
+	Caller *caller.Caller
 }
 
 // Getenv returns a variable of the program's environment, or "".
@@ -61,12 +65,26 @@ func (p Program) Mask() int {
 
 // Start starts the program as the leader of a new process group, and returns its
 // id. The caller must wait for it. It is killed if the server dies.
-func (p Program) Start(files [3]*os.File) (int, error) { return p.start(files, false) }
+func (p Program) Start(files [3]*os.File) (int, error) { return p.start(files, Extras{}, false) }
+
+// Extras are what a worker gets for the sake of its callers, besides the attributes of the program's Caller.
+type Extras struct {
+	// Terminal, if set, is the slave that becomes its controlling terminal. The process that is started is then
+	// the session's leader, which starts the program in a group of its own and ends as that does.
+	Terminal *os.File
+	// Reserved lists descriptors at which it has /dev/null.
+	Reserved []int
+}
+
+// StartWith is like Start. Only a program that has a Caller can have extras.
+func (p Program) StartWith(files [3]*os.File, extras Extras) (int, error) {
+	return p.start(files, extras, false)
+}
 
 // StartTraced is like Start, but leaves the program stopped at its exec, for the calling thread to trace.
-func (p Program) StartTraced(files [3]*os.File) (int, error) { return p.start(files, true) }
+func (p Program) StartTraced(files [3]*os.File) (int, error) { return p.start(files, Extras{}, true) }
 
-func (p Program) start(files [3]*os.File, traced bool) (int, error) {
+func (p Program) start(files [3]*os.File, extras Extras, traced bool) (int, error) {
 	attr := &syscall.ProcAttr{
 		Dir: p.Dir, Env: p.Env,
 		// In the session of the server's terminal, it would take that terminal for its own.
@@ -77,11 +95,19 @@ func (p Program) start(files [3]*os.File, traced bool) (int, error) {
 	}
 	defer runtime.KeepAlive(files)
 	dieWithServer(attr.Sys, p.Sandbox != nil)
-	path, args := p.Path, p.Args
-	if p.Sandbox != nil {
-		path, _ = self.Path()
-		args = slices.Concat(
-			[]string{"fsbroker", "run", "--grouped", "--literal", "--no-hint", "--argv0=" + p.Args[0]}, p.Sandbox, []string{"--", p.Path}, p.Args[1:])
+	path, args := p.commandLine("--grouped", "--no-hint")
+	binary, _ := self.Path()
+	if path == "" {
+		path = binary
+	}
+	if slave := extras.Terminal; p.Caller != nil && (!p.Caller.Plain || slave != nil || extras.Reserved != nil) {
+		lead, reserved := "", strings.Trim(fmt.Sprint(extras.Reserved), "[]")
+		if slave != nil {
+			lead, attr.Files = "lead", append(attr.Files, slave.Fd())
+			attr.Sys.Setsid, attr.Sys.Setpgid, attr.Sys.Setctty, attr.Sys.Ctty = true, false, true, 3
+			defer runtime.KeepAlive(slave)
+		}
+		path, args = binary, slices.Concat([]string{"nailgun", caller.LaunchFlag, p.Caller.Attributes.ForWorker().String(), lead, reserved, path}, args)
 	}
 
 	defer useUmask(p.Umask)()
@@ -97,6 +123,15 @@ func (p Program) start(files [3]*os.File, traced bool) (int, error) {
 		return 0, fmt.Errorf("cannot enter the working directory %q: %w", p.Dir, errors.Unwrap(dirErr))
 	}
 	return 0, fmt.Errorf("cannot run %q: %w", p.Path, err)
+}
+
+// commandLine returns what to execute: the program itself, or else "fsbroker run"
+// with some more flags. The path is then empty, and stands for this binary.
+func (p Program) commandLine(flags ...string) (path string, args []string) {
+	if p.Sandbox == nil {
+		return p.Path, p.Args
+	}
+	return "", slices.Concat([]string{"fsbroker", "run", "--literal", "--argv0=" + p.Args[0]}, flags, p.Sandbox, []string{"--", p.Path}, p.Args[1:])
 }
 
 var (

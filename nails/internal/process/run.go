@@ -8,6 +8,7 @@ import (
 	"strings"
 	"syscall"
 
+	"nailgun/internal/caller"
 	"nailgun/nails/internal/streams"
 	"nailgun/protocol/ngp"
 )
@@ -28,6 +29,13 @@ func OnFiles(call *ngp.Call, serve func(*ngp.Call) int) int {
 // Run runs the program cold, on the call's streams, and returns its exit code.
 func Run(ctx context.Context, call *ngp.Call, program Program) int {
 	return OnFiles(call, func(call *ngp.Call) int { return run(ctx, call, program) })
+}
+
+// HandBack has the program's Caller execute it, in ng's own place. The call is then over for the server.
+func HandBack(ctx context.Context, program Program, action caller.Action) int {
+	path, args := program.commandLine()
+	AnswerFor(ctx, program.Caller, caller.Answer{Action: action, Path: path, Args: args, Env: program.Env})
+	return 0
 }
 
 func run(ctx context.Context, call *ngp.Call, program Program) int {

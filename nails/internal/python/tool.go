@@ -55,7 +55,7 @@ func (t *tool) plan(cmd *command) *warm.Plan {
 	defer t.mu.Unlock()
 	report := warm.Message{}
 	plan := &warm.Plan{
-		Key: t.key, Request: cmd.request, Impatient: t.wasted >= maxWasted,
+		Key: t.key, Forks: true, Request: cmd.request, Impatient: t.wasted >= maxWasted,
 		Choose: func(workers []*warm.Worker) (*warm.Worker, error) { return t.choose(cmd, workers) },
 		Note:   func(m warm.Message) { addToReport(report, m) },
 		Next:   func(outcome warm.Outcome) warm.Starter { return t.review(cmd, outcome, report) },

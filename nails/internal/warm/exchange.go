@@ -8,6 +8,7 @@ import (
 	"io"
 	"maps"
 	"net"
+	"os"
 	"strconv"
 	"sync/atomic"
 	"syscall"
@@ -35,13 +36,16 @@ type exchange struct {
 	conn   *net.UnixConn
 	from   *bufio.Reader
 	pid    int // the process that answered the request
+	// master is the terminal that the host has brought for this call, and stopRelay is set while one is relayed.
+	master    *os.File
+	stopRelay func()
 }
 
 // offer sends the call to a worker, and returns the first answer. Unless that is "began", the exchange is over.
 func (a *attempt) offer(ctx context.Context, worker *Worker) (x *exchange, answer Message, err error) {
 	x = &exchange{attempt: a, worker: worker, conn: worker.conn}
 	// If the call is cancelled now, the worker must not go on to run it unattended.
-	abandon := func() { _ = syscall.Kill(-worker.group, syscall.SIGKILL) }
+	abandon := worker.kill
 	if worker.spec.Concurrent {
 		if x.conn, err = worker.callSocket(); err != nil {
 			return nil, nil, err
@@ -49,21 +53,42 @@ func (a *attempt) offer(ctx context.Context, worker *Worker) (x *exchange, answe
 		abandon = func() { _ = x.conn.SetDeadline(time.Now().Add(beginGrace)) }
 	}
 	defer context.AfterFunc(ctx, abandon)()
+	if worker.terminal != nil {
+		if err := x.relayTerminal(worker.terminal); err != nil {
+			x.close()
+			return nil, Message{"declined": {err.Error()}}, nil
+		}
+	}
+	request := Message{"fd": {"0", "1", "2"}, "dir": {x.program.Dir}, "umask": {strconv.Itoa(x.program.Mask())}, "env": x.program.Env}
+	maps.Copy(request, x.plan.Request(worker))
 	// A host answers before it runs anything, so a failure to send shows in what is read.
-	_ = Send(x.conn, x.request(), a.files...)
-	if answer, x.pid, err = receiveWithSender(x.conn); err != nil || !answer.Has("began") {
+	_ = Send(x.conn, request, x.addContext(request)...)
+	answer, x.pid, x.master, err = receiveWithSender(x.conn)
+	if err == nil && answer.Has("began") && request.Has("tty") && x.master != nil {
+		if failure := x.relayTerminal(x.master); failure != nil {
+			// It still waits for the empty message, so nothing has run.
+			_ = syscall.Kill(x.pid, syscall.SIGKILL)
+			answer = Message{"declined": {failure.Error()}}
+		} else {
+			_ = Send(x.conn, Message{})
+		}
+	}
+	if err != nil || !answer.Has("began") {
 		x.close()
 	}
 	return x, answer, err
 }
 
-func (x *exchange) request() Message {
-	m := Message{"fd": {"0", "1", "2"}, "dir": {x.program.Dir}, "umask": {strconv.Itoa(x.program.Mask())}, "env": x.program.Env}
-	maps.Copy(m, x.plan.Request(x.worker))
-	return m
+func (x *exchange) endRelay() {
+	if x.stopRelay != nil {
+		x.stopRelay()
+		x.stopRelay = nil
+	}
 }
 
 func (x *exchange) close() {
+	x.endRelay()
+	_ = x.master.Close()
 	if x.worker.spec.Concurrent {
 		_ = x.conn.Close()
 	}
@@ -108,7 +133,7 @@ func (x *exchange) followChild(ctx context.Context) int {
 	defer x.close()
 	// The program's own forks may keep the socket open after the worker has died.
 	defer context.AfterFunc(x.worker.life, func() { _ = x.conn.CloseRead() })()
-	over := x.attend(ctx, process.Job{Group: x.pid, Child: true})
+	over := x.attend(ctx, process.Job{Group: x.pid, Program: x.pid, Child: true})
 	_, code, err := x.await()
 	if err != nil || x.program.Sandbox != nil {
 		// A sandbox, too, ends what its program leaves behind.
@@ -134,7 +159,7 @@ func endsHost(sig syscall.Signal) bool {
 
 // followHost is for a program that runs in the host's own process, and so shares its signals and its fate.
 func (x *exchange) followHost(ctx context.Context, graceful bool) int {
-	var fatal atomic.Int32
+	var fatal, delivered atomic.Int32
 	life, end := context.WithCancel(context.WithoutCancel(ctx))
 	defer end()
 	leave := end
@@ -145,8 +170,8 @@ func (x *exchange) followHost(ctx context.Context, graceful bool) int {
 		}
 	}
 	stop := context.AfterFunc(ctx, leave)
-	over := x.attend(life, process.Job{Group: x.worker.group, Deliver: func(sig syscall.Signal) bool {
-		if !endsHost(sig) {
+	over := x.attend(life, process.Job{Group: int(x.worker.group.Load()), Program: x.pid, Deliver: func(sig syscall.Signal) bool {
+		if delivered.Store(int32(sig)); !endsHost(sig) {
 			return false
 		}
 		if fatal.Store(int32(sig)); graceful {
@@ -157,11 +182,12 @@ func (x *exchange) followHost(ctx context.Context, graceful bool) int {
 	last, code, err := x.await()
 	stop()
 	over()
+	x.endRelay()
 	sig := syscall.Signal(fatal.Load())
 
 	switch {
 	case err != nil:
-		code = x.died(sig != 0 || ctx.Err() != nil)
+		code = x.died(sig != 0 || ctx.Err() != nil, syscall.Signal(delivered.Load()))
 	case last.Has("answered"):
 		x.linger()
 		return code
@@ -190,10 +216,10 @@ func (x *exchange) lose(reason string) {
 }
 
 // died returns the exit code of a call whose worker ended under it.
-func (x *exchange) died(expected bool) int {
+func (x *exchange) died(expected bool, delivered syscall.Signal) int {
 	x.lose("the last worker ended during a call")
 	status := x.worker.awaitExit(lingerTime)
-	if status.Signaled() && !expected {
+	if status.Signaled() && !expected && status.Signal() != delivered {
 		fmt.Fprintf(x.files[2], "nailgun: the %s worker (process %d) was killed by %s during the call\n", x.runtime, x.worker.pid.Load(), unix.SignalName(status.Signal()))
 		fmt.Fprintln(x.files[2], "nailgun: hint: the call may have done part of its work; the next one gets a new worker")
 	}

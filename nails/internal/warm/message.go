@@ -20,9 +20,12 @@ import (
 //	          stale                ... and it is of no further use
 //	server  (one descriptor)       to a concurrent worker: serve one call on this socket
 //	server  fd dir umask env       a call, with a descriptor attached for each fd
+//	          open-files=N         ... whose soft limit on open files is N
+//	          tty                  ... whose caller has a terminal; only where the plan Forks
 //	host    began                  the program is about to run; from here on it is never run again
 //	          child                ... in the process that sent this, which leads its own group
 //	          graceful             ... and is to be told "left" in place of a signal that would end it
+//	          (one descriptor)     ... after "tty", the master of its terminal; it runs once an empty message has come
 //	server  left                   the caller has gone
 //	host    status=STATUS          a child has stopped or ended, as wait(2) reports it
 //	host    exit=CODE              the program in the host's own process is over

@@ -30,6 +30,7 @@ type Pool struct {
 	tasks    sync.WaitGroup
 	calls    tally
 	notes    notes
+	putOff   sync.Map // see afterCaller
 
 	mu        sync.Mutex
 	workers   []*Worker
@@ -91,6 +92,7 @@ func (p *Pool) pick(key Key, plan *Plan) (*Worker, <-chan struct{}, error) {
 
 // take claims a worker for a call, waiting once for one that is being prepared. Release it after the call.
 func (p *Pool) take(ctx context.Context, key Key, plan *Plan) (*Worker, error) {
+	p.hurry(key)
 	for waited := plan.Impatient; ; {
 		worker, prepared, err := p.pick(key, plan)
 		switch {

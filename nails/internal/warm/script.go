@@ -9,6 +9,8 @@ import (
 	"strings"
 	"sync"
 
+	"nailgun/internal/caller"
+	"nailgun/internal/self"
 	"nailgun/nails/internal/intercept"
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/streams"
@@ -21,8 +23,8 @@ const maxScript = 64 << 10
 // launchers describes a shell script that seems to execute programs which can run warm.
 type launchers struct {
 	runtimes []Runtime
-	// setID says that the script may run a set-id program that some systems make unreadable, which fails under a tracer.
-	setID bool
+	// obstacle, if set, is why the script cannot be followed.
+	obstacle error
 }
 
 // launchersIn returns nil unless the program is such a script.
@@ -42,7 +44,13 @@ func (p *Pool) launchersIn(program process.Program) *launchers {
 		return nil
 	}
 	for word := range bytes.FieldsFuncSeq(text, func(r rune) bool { return r < 'a' || r > 'z' }) {
-		found.setID = found.setID || Matches("sudo su doas pkexec", string(word))
+		// Some systems make these unreadable, and then they fail under a tracer.
+		if Matches("sudo su doas pkexec", string(word)) {
+			found.obstacle = errors.New("the script may run a program as another user")
+		}
+	}
+	if program.Sandbox != nil {
+		found.obstacle = errors.New("a confined script cannot be followed")
 	}
 	return found
 }
@@ -62,25 +70,74 @@ func (l *launchers) unused() error {
 
 // serveScript runs a script as it is, and in a worker each program of a runtime that it executes.
 func (p *Pool) serveScript(ctx context.Context, call *ngp.Call, script process.Program, launchers *launchers) int {
-	var mu sync.Mutex
-	var attempts []*attempt
-	code, err := 0, errors.New("the script may run a program as another user")
-	if !launchers.setID {
-		code, err = intercept.Trace(ctx, call, script, intercept.Interceptor{
-			Wants: launchers.include,
-			Run: func(ctx context.Context, exec intercept.Exec) (int, bool) {
-				a := p.attemptExec(script, exec)
-				defer func() {
-					mu.Lock()
-					defer mu.Unlock()
-					attempts = append(attempts, a)
-				}()
-				return a.run(ctx)
-			},
-		})
+	switch {
+	case launchers.obstacle != nil:
+		p.Count(call.Command, launchers.obstacle)
+		return runCold(ctx, call, script)
+	case script.Caller != nil:
+		return p.followInPlace(ctx, call, script, launchers)
+	}
+	return process.OnFiles(call, func(call *ngp.Call) int { return p.traceChild(ctx, call, script, launchers) })
+}
+
+// A followedScript is one that runs in ng's place.
+type followedScript struct {
+	fresh, keepState bool
+	count            func(cold error)
+}
+
+// followInPlace has ng execute the script. Each of the runtimes' programs that the script executes becomes
+// another ng, whose call comes to [Pool.ServeIntercepted] with the context that the script has given it.
+func (p *Pool) followInPlace(ctx context.Context, call *ngp.Call, script process.Program, launchers *launchers) int {
+	c, count := script.Caller, p.counter(call.Command)
+	err := c.Inexact
+	if err == nil {
+		err = intercept.Follow(c.Process.PID, launchers.include, self.PathForOthers(), []string{"nailgun", caller.InterceptedFlag, c.Socket})
 	}
 	if err != nil {
-		p.count(call.Command, err)
+		count(err)
+		return runCold(ctx, call, script)
+	}
+	count(launchers.unused())
+	process.LineageOf(ctx).Script = &followedScript{script.Fresh, script.KeepState, count}
+	return process.HandBack(ctx, script, caller.ExecuteFollowed)
+}
+
+// ServeIntercepted runs a program that a followed script was about to execute, and counts it as the script's call.
+func (p *Pool) ServeIntercepted(ctx context.Context, call *ngp.Call, program process.Program) int {
+	var script *followedScript
+	if within := process.Within(0, program.Caller); within != nil {
+		script, _ = within.Script.(*followedScript)
+	}
+	if script == nil { // It has ended, and left this in the background.
+		return runCold(ctx, call, program)
+	}
+	program.Fresh, program.KeepState = script.fresh, script.keepState
+	runtime, plan, reason := "", (*Plan)(nil), program.Caller.Foreign
+	if reason == nil {
+		runtime, plan, reason = p.recognize(program)
+	}
+	return p.servePlan(ctx, call, program, runtime, plan, reason, script.count)
+}
+
+// traceChild runs the script as a child of the server, for a call that has Files.
+func (p *Pool) traceChild(ctx context.Context, call *ngp.Call, script process.Program, launchers *launchers) int {
+	var mu sync.Mutex
+	var attempts []*attempt
+	code, err := intercept.Trace(ctx, call, script, intercept.Interceptor{
+		Wants: launchers.include,
+		Run: func(ctx context.Context, exec intercept.Exec) (int, bool) {
+			a := p.attemptExec(script, exec)
+			defer func() {
+				mu.Lock()
+				defer mu.Unlock()
+				attempts = append(attempts, a)
+			}()
+			return a.run(ctx)
+		},
+	})
+	if err != nil {
+		p.Count(call.Command, err)
 		return process.Run(ctx, call, script)
 	}
 	mu.Lock()
@@ -91,7 +148,7 @@ func (p *Pool) serveScript(ctx context.Context, call *ngp.Call, script process.P
 		reason = a.cold
 		a.prepareNext()
 	}
-	p.count(call.Command, reason)
+	p.Count(call.Command, reason)
 	return code
 }
 

@@ -9,6 +9,7 @@ import (
 	"syscall"
 	"time"
 
+	"nailgun/internal/caller"
 	"nailgun/nails/internal/intercept"
 	"nailgun/nails/internal/process"
 	"nailgun/protocol/ngp"
@@ -22,7 +23,7 @@ func (p *Pool) Serve(ctx context.Context, call *ngp.Call, program process.Progra
 	runtime, plan, reason := p.recognize(program)
 	if runtime == "" {
 		if launchers := p.launchersIn(program); launchers != nil {
-			return process.OnFiles(call, func(call *ngp.Call) int { return p.serveScript(ctx, call, program, launchers) })
+			return p.serveScript(ctx, call, program, launchers)
 		}
 	}
 	return p.ServePlan(ctx, call, program, runtime, plan, reason)
@@ -42,15 +43,39 @@ func (p *Pool) recognize(program process.Program) (string, *Plan, error) {
 
 // ServePlan is like Serve, given what a runtime's Plan has returned.
 func (p *Pool) ServePlan(ctx context.Context, call *ngp.Call, program process.Program, runtime string, plan *Plan, reason error) int {
+	return p.servePlan(ctx, call, program, runtime, plan, reason, func(cold error) { p.Count(call.Command, cold) })
+}
+
+func (p *Pool) servePlan(ctx context.Context, call *ngp.Call, program process.Program, runtime string, plan *Plan, reason error, count func(cold error)) int {
+	if program.Caller != nil {
+		call.MarkSignals()
+	}
 	return process.OnFiles(call, func(call *ngp.Call) int {
 		a := p.newAttempt(call, program, runtime, plan, reason)
-		defer a.prepareNext()
-		if code, ran := a.run(ctx); ran {
-			return code
+		a.attend = func(ctx context.Context, job process.Job) func() {
+			count(a.cold)
+			return process.Attend(ctx, call, job)
 		}
-		p.count(call.Command, a.cold)
-		return process.Run(ctx, call, program)
+		code, ran := a.run(ctx)
+		if !ran {
+			count(a.cold)
+			if program.Caller != nil && a.plan != nil {
+				p.afterCaller(a.key, program.Caller.Process.PID, a.prepareNext)
+				return runCold(ctx, call, program)
+			}
+			code = runCold(ctx, call, program)
+		}
+		a.prepareNext()
+		return code
 	})
+}
+
+// runCold runs a program without a worker: in ng's own place if that can be, and else as a child of the server.
+func runCold(ctx context.Context, call *ngp.Call, program process.Program) int {
+	if program.Caller != nil {
+		return process.HandBack(ctx, program, caller.Execute)
+	}
+	return process.Run(ctx, call, program)
 }
 
 // An attempt is one try to run a program in a worker.
@@ -68,15 +93,15 @@ type attempt struct {
 	missed bool
 }
 
-// newAttempt is for a call that has Files. With a reason, the attempt does nothing.
+// newAttempt is for a call that has Files, and leaves attend to be set. With a reason, the attempt does nothing.
 func (p *Pool) newAttempt(call *ngp.Call, program process.Program, runtime string, plan *Plan, reason error) *attempt {
 	a := &attempt{Launcher: Launcher{pool: p, runtime: runtime, program: program}, call: call, files: call.Files, cold: reason}
 	if reason == nil {
-		a.plan, a.key = plan, plan.Key
+		a.cold = inexact(plan, program)
 	}
-	a.attend = func(ctx context.Context, job process.Job) func() {
-		p.count(call.Command, a.cold)
-		return process.Attend(ctx, call, job)
+	if a.cold == nil {
+		a.plan, a.needs = plan, needsOf(plan, program)
+		a.key = a.needs.key(plan, program.Caller)
 	}
 	return a
 }

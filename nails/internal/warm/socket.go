@@ -32,18 +32,25 @@ func socketPair() (*net.UnixConn, *os.File, error) {
 	return conn.(*net.UnixConn), theirs, nil
 }
 
-// receiveWithSender returns the next message, and the id of the process that wrote it. The server
-// signals that process, so where a host may be confined the id is the kernel's word and not the host's.
-func receiveWithSender(conn *net.UnixConn) (Message, int, error) {
-	header, control := make([]byte, 4), make([]byte, senderSpace)
+// receiveWithSender returns the next message, the id of the process that wrote it, and an attached file or nil. The
+// server signals that process, so where a host may be confined the id is the kernel's word and not the host's.
+func receiveWithSender(conn *net.UnixConn) (m Message, pid int, file *os.File, err error) {
+	header, control := make([]byte, 4), make([]byte, senderSpace+syscall.CmsgSpace(4))
 	n, size, _, _, err := conn.ReadMsgUnix(header, control)
 	if err != nil {
-		return nil, 0, err
+		return nil, 0, nil, err
 	}
-	m, err := Receive(io.MultiReader(bytes.NewReader(header[:n]), conn))
-	pid := senderOf(m, control[:size])
-	if err == nil && pid <= 1 {
+	parts, _ := syscall.ParseSocketControlMessage(control[:size])
+	for _, part := range parts {
+		fds, _ := syscall.ParseUnixRights(&part)
+		for _, fd := range fds {
+			_, _ = file.Close(), syscall.SetNonblock(fd, true)
+			file = os.NewFile(uintptr(fd), "pseudo-terminal")
+		}
+	}
+	m, err = Receive(io.MultiReader(bytes.NewReader(header[:n]), conn))
+	if pid = senderOf(m, parts); err == nil && pid <= 1 {
 		err = errors.New("the sender of a message is unknown")
 	}
-	return m, pid, err
+	return m, pid, file, err
 }

@@ -1,22 +1,19 @@
 package warm
 
-import "golang.org/x/sys/unix"
+import "syscall"
 
-// senderSpace has room for the sender's credentials and no more, so the kernel drops any descriptors.
-const senderSpace = unix.SizeofCmsghdr + unix.SizeofUcred
+// senderSpace is the room that the sender's credentials take, with padding.
+const senderSpace = syscall.SizeofCmsghdr + 16
 
 func askForSenders(fd int) {
-	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PASSCRED, 1) // If this fails, so does receiveWithSender.
+	_ = syscall.SetsockoptInt(fd, syscall.SOL_SOCKET, syscall.SO_PASSCRED, 1) // If this fails, so does receiveWithSender.
 }
 
-func senderOf(_ Message, control []byte) int {
-	header, data, _, err := unix.ParseOneSocketControlMessage(append(control, make([]byte, unix.SizeofCmsghdr)...))
-	if err != nil {
-		return 0
+func senderOf(_ Message, parts []syscall.SocketControlMessage) int {
+	for _, part := range parts {
+		if sender, err := syscall.ParseUnixCredentials(&part); err == nil {
+			return int(sender.Pid)
+		}
 	}
-	sender, err := unix.ParseUnixCredentials(&unix.SocketControlMessage{Header: header, Data: data})
-	if err != nil {
-		return 0
-	}
-	return int(sender.Pid)
+	return 0
 }

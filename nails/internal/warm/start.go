@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"syscall"
 	"time"
 
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/streams"
+	"nailgun/nails/internal/terminal"
 	"nailgun/protocol/ngp"
 )
 
@@ -47,6 +49,7 @@ type Launcher struct {
 	key     Key
 	runtime string
 	program process.Program // of the call that asked for the worker
+	needs   needs
 }
 
 // Workers lists the key's workers that can take a call, the one used last first.
@@ -92,21 +95,31 @@ func (l *Launcher) spawn(spec Spec, output *os.File) (*Worker, error) {
 	if !l.ForCall {
 		w.Born = Settle()
 	}
+	spec.Program.Caller = l.program.Caller
+	extras := process.Extras{Reserved: l.needs.descriptors}
+	if l.needs.terminal {
+		w.terminal, extras.Terminal, err = terminal.Open()
+		defer extras.Terminal.Close()
+	}
 
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if err = p.makeRoom(); err == nil {
-		w.group, err = spec.Program.Start([3]*os.File{theirs, output, output})
+	if err == nil {
+		err = p.makeRoom()
+	}
+	if err == nil {
+		w.started, err = spec.Program.StartWith([3]*os.File{theirs, output, output}, extras)
 	}
 	if err != nil {
-		_ = conn.Close()
+		_, _ = conn.Close(), w.terminal.Close()
 		return nil, err
 	}
-	w.pid.Store(int64(w.group))
+	w.pid.Store(int64(w.started))
+	w.group.Store(int64(w.started))
 	w.lastUsed, w.idle = time.Now(), time.AfterFunc(p.limits.Idle, w.expire)
 	p.workers = append(p.workers, w)
 	p.tasks.Go(w.wait)
-	p.Log.Info("worker started", "runtime", l.runtime, "label", spec.Label, "pid", w.group)
+	p.Log.Info("worker started", "runtime", l.runtime, "label", spec.Label, "pid", w.started)
 	return w, nil
 }
 
@@ -119,7 +132,9 @@ func (w *Worker) awaitReady(ctx context.Context) (ready Message, err error) {
 	}
 	var pid int
 	if err == nil {
-		ready, pid, err = receiveWithSender(w.conn)
+		var unasked *os.File
+		ready, pid, unasked, err = receiveWithSender(w.conn)
+		_ = unasked.Close()
 	}
 	switch {
 	case !stop():
@@ -130,6 +145,9 @@ func (w *Worker) awaitReady(ctx context.Context) (ready Message, err error) {
 		return nil, Unfit(errors.New(ready.Text("declined")))
 	}
 	w.pid.Store(int64(pid))
+	if group, err := syscall.Getpgid(pid); err == nil && w.terminal != nil {
+		w.group.Store(int64(group))
+	}
 	return ready, nil
 }
 

@@ -85,15 +85,29 @@ func (p *Pool) Begin(nail string) (done func()) {
 	}
 }
 
-// count records how a call of a nail ran: warm if there is no reason for cold.
-func (p *Pool) count(nail string, cold error) {
-	p.calls.mu.Lock()
-	defer p.calls.mu.Unlock()
-	if counts := p.calls.of(nail); cold == nil {
-		counts.Warm++
-	} else {
-		counts.Cold++
-		counts.Reason = cold.Error()
+// Count records how a call of a nail ran: warm if there is no reason for cold.
+func (p *Pool) Count(nail string, cold error) { p.counter(nail)(cold) }
+
+// counter returns a function that records how one call ran. Each further use replaces what the last one recorded.
+func (p *Pool) counter(nail string) func(cold error) {
+	undo := func() {}
+	return func(cold error) {
+		p.calls.mu.Lock()
+		defer p.calls.mu.Unlock()
+		undo()
+		counts := p.calls.of(nail)
+		if cold == nil {
+			counts.Warm++
+			undo = func() { counts.Warm-- }
+			return
+		}
+		earlier := counts.Reason
+		counts.Cold, counts.Reason = counts.Cold+1, cold.Error()
+		undo = func() {
+			if counts.Cold--; counts.Reason == cold.Error() {
+				counts.Reason = earlier
+			}
+		}
 	}
 }
 

@@ -35,6 +35,12 @@ type Plan struct {
 	// Request returns what the host needs besides the call's descriptors, directory, umask and environment.
 	Request func(*Worker) Message
 
+	// Forks says that each call runs in a process of its own. The host then brings the call's
+	// terminal, and puts descriptors above 2 in their places whatever their numbers.
+	Forks bool
+	// Reserves says that a host which does not fork takes descriptors above 2 too. Its worker starts with /dev/null
+	// at their numbers, and it puts that back after each call.
+	Reserves bool
 	// Choose picks one of the key's available workers, which are listed with the most recently used
 	// first, or tells why none suits the call. By default the one that has run most calls is taken.
 	Choose func([]*Worker) (*Worker, error)

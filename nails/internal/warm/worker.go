@@ -31,19 +31,21 @@ type Worker struct {
 	// Imports is shown in the worker's status, if the runtime sets it.
 	Imports atomic.Pointer[ImportStatus]
 
-	pool    *Pool
-	key     Key
-	runtime string
-	spec    Spec
-	granted []string      // the files that its sandbox was given
-	conn    *net.UnixConn // the other end of its stdin
-	group   int           // its process group, and the id of the process that the pool started
-	pid     atomic.Int64  // the host's process, which in a sandbox is not that one
-	spare   spare
-	life    context.Context // ends when the process has
-	exited  context.CancelFunc
-	status  syscall.WaitStatus
-	endOnce sync.Once
+	pool     *Pool
+	key      Key
+	runtime  string
+	spec     Spec
+	granted  []string      // the files that its sandbox was given
+	conn     *net.UnixConn // the other end of its stdin
+	started  int           // the process that the pool started
+	pid      atomic.Int64  // the host's process, which is another in a sandbox or on a terminal
+	group    atomic.Int64  // the host's process group
+	terminal *os.File      // the master of its controlling terminal, or nil
+	spare    spare
+	life     context.Context // ends when the process has
+	exited   context.CancelFunc
+	status   syscall.WaitStatus
+	endOnce  sync.Once
 
 	// The pool's lock guards these.
 	users, calls      int
@@ -54,7 +56,7 @@ type Worker struct {
 
 func (w *Worker) wait() {
 	for {
-		if _, err := syscall.Wait4(w.group, &w.status, 0, nil); !errors.Is(err, syscall.EINTR) {
+		if _, err := syscall.Wait4(w.started, &w.status, 0, nil); !errors.Is(err, syscall.EINTR) {
 			break
 		}
 	}
@@ -63,12 +65,17 @@ func (w *Worker) wait() {
 	w.pool.forget(w)
 }
 
+func (w *Worker) kill() {
+	_ = syscall.Kill(-int(w.group.Load()), syscall.SIGKILL)
+	_ = syscall.Kill(-w.started, syscall.SIGKILL)
+}
+
 // awaitExit gives the worker a moment to exit, kills it if it does not, and tells how it ended.
 func (w *Worker) awaitExit(grace time.Duration) syscall.WaitStatus {
 	select {
 	case <-w.life.Done():
 	case <-time.After(grace):
-		_ = syscall.Kill(-w.group, syscall.SIGKILL)
+		w.kill()
 		<-w.life.Done()
 	}
 	return w.status
@@ -148,7 +155,7 @@ func (w *Worker) retire(reason string) {
 	if !w.retired {
 		w.retired = true
 		w.idle.Stop()
-		w.pool.Log.Info("worker retired", "pid", w.group, "reason", reason)
+		w.pool.Log.Info("worker retired", "pid", w.started, "reason", reason)
 	}
 	if w.users == 0 {
 		w.end()
@@ -172,7 +179,12 @@ func (w *Worker) expire() {
 func (w *Worker) end() {
 	w.endOnce.Do(func() {
 		_ = w.conn.Close()
-		go w.awaitExit(exitGrace)
+		go func() {
+			w.awaitExit(exitGrace)
+			if w.pool.ctx.Err() == nil { // or else a call may still be relaying it
+				_ = w.terminal.Close()
+			}
+		}()
 	})
 }
 

@@ -1,0 +1,226 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"slices"
+	"strconv"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"nailgun/applets/internal/address"
+	"nailgun/applets/internal/inherited"
+	"nailgun/internal/caller"
+	"nailgun/internal/relay"
+	"nailgun/internal/self"
+	"nailgun/protocol/ngp"
+)
+
+// maxInherited bounds the descriptors above 2 that a warm call can have.
+const maxInherited = 64
+
+// A localCall is one that must have this process's context: in a worker, or else in this process's place.
+type localCall struct {
+	*invocation
+	client       *ngp.Client
+	announcement caller.Announcement
+	witness      *relay.Witness // nil until signals are caught
+}
+
+// callFromHere makes a call that was given no address.
+func (v *invocation) callFromHere() (status ngp.Status, err error) {
+	c, err := newLocalCall(v)
+	if err != nil {
+		return status, err
+	}
+	defer c.endWitness()
+	var answer caller.Answer
+	for attempt := 1; ; {
+		conn, perUser, err := c.connectAfter(answer.Action)
+		if err != nil {
+			return status, err
+		}
+		c.request.Retries = perUser && attempt < maxAttempts
+		status, answer, err = c.try(conn)
+		switch {
+		case c.request.Retries && (errors.Is(err, ngp.ErrNoAnswer) || answer.Action == caller.Again):
+			// A server of ours that was just leaving has not begun the call.
+			attempt++
+			c.announcement.Last = false
+		case err != nil || answer.Action == "":
+			return status, err
+		case !c.announcement.Last && (answer.Action == caller.Elsewhere || answer.Action == caller.ElsewhereAlways):
+			c.announcement.Last = true
+			c.announcement.Confined = c.announcement.Confined || answer.Confined
+		default:
+			return c.runInPlace(answer)
+		}
+		c.dieIfSignalled()
+	}
+}
+
+// connectAfter connects to the server that is next after an answer.
+func (c *localCall) connectAfter(action caller.Action) (conn net.Conn, perUser bool, err error) {
+	if c.announcement.Last {
+		if conn = dialOwnContext(action == caller.ElsewhereAlways); conn != nil {
+			return conn, true, nil
+		}
+	}
+	return c.connect()
+}
+
+// Intercepted runs a program that a followed script was about to execute: in a worker of
+// the server on the socket if that can be, and else here. It returns the exit code.
+func Intercepted(socket, path string, args []string) int {
+	v := &invocation{request: ngp.Request{Command: path, Args: args, Env: os.Environ()}}
+	v.useOwnStreams()
+	bare := caller.Answer{Action: caller.Execute, Path: path, Args: args, Env: v.request.Env}
+	c, err := newLocalCall(v)
+	var conn net.Conn
+	if err == nil {
+		conn, err = dialTrusted(address.Address{Network: "unix", Place: socket})
+	}
+	if err != nil {
+		return cmp.Or(c, &localCall{}).execute(bare)
+	}
+	c.announcement.Intercepted, c.request.Retries = true, true
+	stop := watchPipes()
+	status, answer, err := c.try(conn)
+	if stop(); answer.Action != "" || errors.Is(err, ngp.ErrNoAnswer) {
+		return c.execute(bare)
+	}
+	c.endWitness()
+	return conclude(status, err)
+}
+
+// newLocalCall makes this process show the context that it was given, and collects what the kernel cannot show.
+func newLocalCall(v *invocation) (*localCall, error) {
+	client, err := v.newClient()
+	if err != nil {
+		return nil, err
+	}
+	inherited.RestoreSignals()
+	inherited.RestoreFileLimit()
+	// The files below must leave room for the socket, the pipe for signals and Go's poller.
+	if err := self.CheckSpare(4 + self.PollerDescriptors); err != nil {
+		return nil, dialError(address.Address{}, err, "")
+	}
+	if v.request.Dir, err = syscall.Getwd(); err != nil {
+		v.request.Dir = ownDirectory
+	}
+	c := &localCall{invocation: v, client: client}
+	fds, listed := inheritedDescriptors()
+	c.announcement.Unusual = !listed || len(fds) > maxInherited || inherited.ClosedStream()
+	if !c.announcement.Unusual {
+		c.announcement.Descriptors = fds
+		for _, fd := range fds {
+			v.request.ExtraFiles = append(v.request.ExtraFiles, os.NewFile(uintptr(fd), "inherited"))
+		}
+	}
+	if fd, err := unix.Open("/dev/tty", unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0); err == nil {
+		c.announcement.HasTerminal, v.request.ExtraFiles = true, append(v.request.ExtraFiles, os.NewFile(uintptr(fd), "terminal"))
+	}
+	return c, nil
+}
+
+// ownDirectory names the working directory where no other path leads to it. To the server it names another.
+const ownDirectory = "/proc/self/cwd"
+
+// inheritedDescriptors lists those above 2 that a program would get from this process.
+func inheritedDescriptors() (fds []int, listed bool) {
+	dir, err := unix.Open("/proc/self/fd", unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, false
+	}
+	defer unix.Close(dir)
+	var entries [4096]byte
+	for {
+		n, err := unix.ReadDirent(dir, entries[:])
+		if n <= 0 {
+			return fds, err == nil
+		}
+		_, _, names := unix.ParseDirent(entries[:n], -1, nil)
+		for _, name := range names {
+			fd, _ := strconv.Atoi(name)
+			if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); fd > 2 && err == nil && flags&unix.FD_CLOEXEC == 0 {
+				fds = append(fds, fd)
+			}
+		}
+	}
+}
+
+// try makes the call of one server. If the answer has an Action, nothing has run.
+func (c *localCall) try(conn net.Conn) (status ngp.Status, answer caller.Answer, err error) {
+	if c.witness == nil {
+		if err := c.catchSignals(); err != nil {
+			return status, answer, &Error{ngp.ExitNoSocket, err}
+		}
+	}
+	if server := address.PeerPID(conn); server != 0 {
+		// Under Yama, the server can follow a script only with this leave.
+		_ = unix.Prctl(unix.PR_SET_PTRACER, uintptr(server), 0, 0, 0)
+		c.announcement.Fenced = !caller.CanInspect(server)
+	}
+	c.request.Extensions = c.announcement.Words()
+	var decodeErr error
+	client := *c.client
+	client.Told = func(note string) { answer, decodeErr = caller.DecodeAnswer(note) }
+	status, err = client.Run(context.Background(), conn, &c.request)
+	if answer.Action != "" {
+		return status, answer, nil // The call is this process's now, whatever became of the server.
+	}
+	if decodeErr != nil {
+		err = fmt.Errorf("%w: %w", ngp.ErrUnexpectedChunk, decodeErr)
+	}
+	return status, answer, explain(err)
+}
+
+// fatalSignals are the ones that ng passes on and that end a process without a handler.
+func fatalSignals() []syscall.Signal {
+	return []syscall.Signal{
+		unix.SIGINT, unix.SIGTERM, unix.SIGHUP, unix.SIGQUIT, unix.SIGUSR1, unix.SIGUSR2, unix.SIGALRM, unix.SIGVTALRM, unix.SIGABRT,
+	}
+}
+
+// catchSignals collects the signals for the nail, each marked if it was sent to this process alone.
+func (c *localCall) catchSignals() error {
+	relay.Default(unix.SIGXCPU, unix.SIGXFSZ, unix.SIGTRAP, unix.SIGSYS, unix.SIGPROF)
+	inherited.RestoreSignals()
+	caught, err := relay.Catch(slices.Concat(fatalSignals(), []syscall.Signal{unix.SIGWINCH, unix.SIGTSTP})...)
+	if err != nil {
+		return err
+	}
+	witness, marked := relay.NewWitness(), make(chan os.Signal)
+	go func() {
+		for received := range caught {
+			sig := received.(syscall.Signal)
+			if witness.Alone(sig) {
+				sig |= ngp.SignalAlone
+			}
+			marked <- sig
+		}
+	}()
+	c.witness, c.client.Signals = witness, marked
+	return nil
+}
+
+func (c *localCall) endWitness() {
+	if c.witness != nil {
+		c.witness.Close()
+	}
+}
+
+// dieIfSignalled acts on a signal that went to a server which did not run the call.
+func (c *localCall) dieIfSignalled() {
+	for _, sig := range fatalSignals() {
+		if relay.Seen(sig) {
+			c.endWitness()
+			relay.Raise(sig)
+		}
+	}
+}

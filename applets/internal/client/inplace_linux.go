@@ -1,0 +1,87 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"runtime"
+	"slices"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"nailgun/applets/internal/inherited"
+	"nailgun/internal/caller"
+	"nailgun/internal/lookup"
+	"nailgun/internal/relay"
+	"nailgun/internal/self"
+	"nailgun/nails"
+	"nailgun/protocol/ngp"
+)
+
+// runInPlace does what a server has left to this process. It returns only if no program takes the process's place.
+func (c *localCall) runInPlace(answer caller.Answer) (ngp.Status, error) {
+	switch answer.Action {
+	case caller.Execute, caller.ExecuteFollowed:
+		return ngp.Status{Code: c.execute(answer)}, nil
+	case caller.Resolve:
+		return ngp.Status{Code: c.resolve(answer)}, nil
+	}
+	return ngp.Status{}, explain(fmt.Errorf("%w: the server answered %q", ngp.ErrUnexpectedChunk, answer.Action))
+}
+
+// resolve finds the nail as a server with this process's view of the files would, and runs it here.
+func (c *localCall) resolve(answer caller.Answer) (code int) {
+	// A bundled nail runs in this process, and ends of a signal as a program would.
+	relay.Default(append(fatalSignals(), unix.SIGTSTP)...)
+	inherited.RestoreSignals()
+	c.endWitness()
+	c.dieIfSignalled()
+
+	call := &ngp.Call{Request: c.request, Files: []*os.File{os.Stdin, os.Stdout, os.Stderr}}
+	call.Command = answer.Name
+	here, hereErr := os.Stat(".")
+	if named, err := os.Stat(call.Dir); hereErr == nil && (err != nil || !os.SameFile(here, named)) {
+		call.Dir = ownDirectory
+	}
+	runner := nails.NewRunner(nails.Config{
+		Definitions: nails.Definitions(answer.Definitions), CacheDir: answer.CacheDir, Sockets: answer.Sockets,
+		Stop: func() {}, Log: slog.New(slog.DiscardHandler),
+	})
+	var command *caller.Answer
+	code = runner.ServeCall(caller.With(context.Background(), &caller.Caller{
+		Announcement: caller.Announcement{Confined: answer.Confined || c.announcement.Confined},
+		Inexact:      errors.New("there are no workers here"), Repeats: answer.Repeats,
+		Answer: func(answer caller.Answer) { command = &answer },
+	}), call)
+	if command != nil {
+		return c.execute(*command)
+	}
+	return code
+}
+
+// execute puts a program in this process's place. If that fails, it says why and returns a shell's exit code.
+func (c *localCall) execute(command caller.Answer) int {
+	if command.Path == "" {
+		command.Path, _ = self.Path()
+	}
+	if command.Action != caller.ExecuteFollowed {
+		_ = unix.Prctl(unix.PR_SET_PTRACER, 0, 0, 0, 0) // It fails where there is no Yama.
+	}
+	c.endWitness()
+	inherited.Restore()
+	c.dieIfSignalled()
+	err := syscall.Exec(command.Path, command.Args, command.Env)
+	if errors.Is(err, syscall.ENOEXEC) && lookup.IsText(command.Path) {
+		// This is how shells and execvp run a script that lacks a #! line.
+		err = syscall.Exec("/bin/sh", slices.Concat([]string{"sh", command.Path}, command.Args[1:]), command.Env)
+	}
+	runtime.KeepAlive(c) // Its files are descriptors that the program inherits.
+	fmt.Fprintf(os.Stderr, "nailgun: cannot run %q: %v\n", command.Path, err)
+	if errors.Is(err, syscall.ENOENT) {
+		return 127
+	}
+	return ngp.ExitRefused
+}

@@ -1,0 +1,52 @@
+package client
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"os"
+
+	"nailgun/applets/internal/address"
+	"nailgun/protocol/ngp"
+)
+
+// Besides the server on the user's own socket, there may be one for each other context, such as a container.
+
+// AskOthers makes a call of each server for another context, unless an address is given, and returns their outputs.
+func AskOthers(words ...string) (outputs [][]byte) {
+	if os.Getenv("NAILGUN_SERVER") != "" || os.Getenv("NAILGUN_PORT") != "" {
+		return nil
+	}
+	perUser, err := address.PerUser()
+	if err != nil {
+		return nil
+	}
+	for _, socket := range perUser.Contexts() {
+		var output bytes.Buffer
+		if ask(socket, &ngp.Request{Command: words[0], Args: words[1:], Stdout: &output}) {
+			outputs = append(outputs, output.Bytes())
+		}
+	}
+	return outputs
+}
+
+// ask makes a call that needs nothing of the caller's, and reports whether it succeeded.
+func ask(socket address.Address, request *ngp.Request) bool {
+	conn, err := dialTrusted(socket)
+	if err != nil {
+		return false
+	}
+	request.Dir = "/"
+	status, err := new(ngp.Client).Run(context.Background(), conn, request)
+	return err == nil && status.Code == 0
+}
+
+// withOtherServers makes a call that was given no address. If that is ng-stop, it is meant for all the user's servers.
+func (v *invocation) withOtherServers(call func() (ngp.Status, error)) (ngp.Status, error) {
+	stopped := v.request.Command == "ng-stop" && len(AskOthers(v.request.Command)) > 0
+	status, err := call()
+	if failure, ok := errors.AsType[*Error](err); ok && failure.Code == ngp.ExitCannotConnect && stopped {
+		return ngp.Status{}, nil
+	}
+	return status, err
+}

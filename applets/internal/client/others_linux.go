@@ -1,0 +1,63 @@
+package client
+
+import (
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"nailgun/applets/internal/address"
+	"nailgun/internal/caller"
+	"nailgun/protocol/ngp"
+)
+
+const (
+	// maxOthers bounds the servers for other contexts. Beyond it, the oldest leaves.
+	maxOthers = 8
+	// maxSeen is how many contexts back a second call is noticed.
+	maxSeen = 32
+)
+
+// dialOwnContext connects to the server for this process's context, or returns nil. It starts
+// one at the context's second call, since many a container or sandbox lasts for one command.
+func dialOwnContext(startAtOnce bool) net.Conn {
+	perUser, err := address.PerUser()
+	own, ownErr := caller.Own()
+	if err != nil || ownErr != nil {
+		return nil
+	}
+	name := own.Name()
+	socket, err := perUser.ForContext(name)
+	if err != nil {
+		return nil
+	}
+	if conn, err := dialTrusted(socket); err == nil {
+		return conn
+	}
+	dir, err := socket.PrivateDir()
+	if err != nil || !seenBefore(filepath.Join(dir, "contexts"), name) && !startAtOnce {
+		return nil
+	}
+	conn, _ := startServer(socket)
+	if others := perUser.Contexts(); conn != nil && len(others) > maxOthers {
+		for _, old := range others[:len(others)-maxOthers] {
+			if !ask(old, &ngp.Request{Command: "ng-version", Extensions: (&caller.Announcement{Leave: true}).Words()}) {
+				_ = os.Remove(old.Place) // Its server has died.
+			}
+		}
+	}
+	return conn
+}
+
+// seenBefore looks a context's name up in a file, and adds it there. A race between callers only delays a server.
+func seenBefore(path, name string) bool {
+	text, _ := os.ReadFile(path)
+	names := strings.Fields(string(text))
+	if slices.Contains(names, name) {
+		return true
+	}
+	names = append(names[max(len(names)-maxSeen+1, 0):], name)
+	_ = os.WriteFile(path, []byte(strings.Join(names, "\n")), 0o600)
+	return false
+}

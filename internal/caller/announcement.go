@@ -1,0 +1,74 @@
+package caller
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// An Announcement is what ng tells the server in the words of a request's Extensions.
+type Announcement struct {
+	// Last says that ng has no other server to turn to.
+	Last bool
+	// Confined says that another server knows the nail as a confined one, so it must not run without grants.
+	Confined bool
+	// Fenced says that ng may not look at the server in /proc, which is all that shows of a Landlock domain.
+	Fenced bool
+	// Unusual says that ng has something that it cannot pass: a closed stream, or too many descriptors.
+	Unusual bool
+	// Intercepted says that a followed script was about to execute the command, which is a file's path.
+	// The call's arguments begin with argv[0].
+	Intercepted bool
+	// Leave asks a server that ng started to exit after its running calls. It is no call.
+	Leave bool
+	// HasTerminal says that the last of the request's ExtraFiles is ng's controlling terminal.
+	HasTerminal bool
+	// Descriptors holds the numbers of the ExtraFiles before that.
+	Descriptors []int
+}
+
+const (
+	// firstWord says that ng understands an [Answer].
+	firstWord      = "in-place"
+	descriptorWord = "fd="
+)
+
+type flag struct {
+	word string
+	set  *bool
+}
+
+func (a *Announcement) flags() [7]flag {
+	return [...]flag{
+		{"last", &a.Last}, {"confined", &a.Confined}, {"fenced", &a.Fenced}, {"unusual", &a.Unusual},
+		{"intercepted", &a.Intercepted}, {"leave", &a.Leave}, {"tty", &a.HasTerminal},
+	}
+}
+
+// Words returns the announcement as a request carries it.
+func (a *Announcement) Words() []string {
+	words := []string{firstWord}
+	for _, flag := range a.flags() {
+		if *flag.set {
+			words = append(words, flag.word)
+		}
+	}
+	for _, fd := range a.Descriptors {
+		words = append(words, descriptorWord+strconv.Itoa(fd))
+	}
+	return words
+}
+
+// ParseAnnouncement is the reverse of Words. It returns false for a client that made none.
+func ParseAnnouncement(words []string) (a Announcement, made bool) {
+	for _, flag := range a.flags() {
+		*flag.set = slices.Contains(words, flag.word)
+	}
+	for _, word := range words {
+		if text, ok := strings.CutPrefix(word, descriptorWord); ok {
+			fd, err := strconv.ParseUint(text, 10, 31)
+			a.Descriptors, a.Unusual = append(a.Descriptors, int(fd)), a.Unusual || err != nil || fd < 3
+		}
+	}
+	return a, slices.Contains(words, firstWord)
+}

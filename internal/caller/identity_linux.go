@@ -1,0 +1,179 @@
+package caller
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// An Identity is the part of a process's context that no other process can take on. Equal texts mean the same.
+type Identity struct {
+	credentials, capabilities, root, namespaces, seccomp, label, personality, cgroups string
+}
+
+// A Context is all that is known of a process's context.
+type Context struct {
+	Process    Process
+	Identity   Identity
+	Attributes Attributes
+	// MayBeFenced says that a Landlock domain could be entered without a change of the identity.
+	MayBeFenced bool
+
+	membership string // of cgroups
+}
+
+// Differs names a part in which two identities differ, or returns "".
+func (i Identity) Differs(other Identity) string {
+	switch {
+	case i.namespaces != other.namespaces:
+		return "other namespaces"
+	case i.root != other.root:
+		return "another root directory"
+	case i.credentials != other.credentials:
+		return "other groups"
+	case i.seccomp != other.seccomp:
+		return "another seccomp filter, or no_new_privs"
+	case i.capabilities != other.capabilities:
+		return "other capabilities"
+	case i.label != other.label:
+		return "another security label"
+	case i.personality != other.personality:
+		return "another personality"
+	case i.cgroups != other.cgroups:
+		return "other cgroup limits"
+	}
+	return ""
+}
+
+// field returns a value of /proc/PID/status.
+func field(status, name string) string {
+	_, rest, _ := strings.Cut(status, "\n"+name+":\t")
+	value, _, _ := strings.Cut(rest, "\n")
+	return value
+}
+
+func fields(status string, names ...string) (values string) {
+	for _, name := range names {
+		values += field(status, name) + ";"
+	}
+	return values
+}
+
+func credentials(status string) string { return fields(status, "Uid", "Gid", "Groups") }
+
+// Own returns this process's context.
+func Own() (*Context, error) {
+	// After "unshare --pid" without a new /proc, its numbers would be those of other processes.
+	if name, _ := os.Readlink("/proc/self"); name != strconv.Itoa(os.Getpid()) {
+		return nil, errors.New("/proc does not show the server's processes")
+	}
+	process, _ := ReadProcess(os.Getpid())
+	return (&Context{}).Read(process)
+}
+
+// Read returns the context of another process. It takes from c what it need not look up again.
+func (c *Context) Read(process Process) (*Context, error) {
+	pid := process.PID
+	status := readSmall(procPath(pid, "status"))
+	dir, err := unix.Open(procPath(pid, "ns"), unix.O_PATH|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, err
+	}
+	defer unix.Close(dir)
+	read := &Context{Process: process, membership: readSmall(procPath(pid, "cgroup"))}
+	id := &read.Identity
+	if id.root, err = place(procPath(pid, "root")); err != nil {
+		return nil, err
+	}
+	for _, kind := range [...]string{"mnt", "user", "pid", "net", "ipc", "uts", "cgroup", "time"} {
+		var link [64]byte
+		n, err := unix.Readlinkat(dir, kind, link[:])
+		if err != nil && !errors.Is(err, unix.ENOENT) { // The kernel may lack a kind.
+			return nil, err
+		}
+		id.namespaces += string(link[:max(n, 0)])
+	}
+	id.credentials = credentials(status)
+	id.capabilities = fields(status, "CapInh", "CapPrm", "CapEff", "CapBnd", "CapAmb")
+	id.seccomp = fields(status, "NoNewPrivs", "Seccomp", "Seccomp_filters") + filterOrigin(process, status)
+	id.label = readSmall(procPath(pid, "attr/current"))
+	// Yama may hide it, and it is nearly always zero.
+	id.personality = strings.TrimLeft(readSmall(procPath(pid, "personality")), "0\n")
+	if id.cgroups = c.Identity.cgroups; read.membership != c.membership {
+		id.cgroups = limitingCgroups("/sys/fs/cgroup", read.membership)
+	}
+	effective, _ := strconv.ParseUint(field(status, "CapEff"), 16, 64)
+	read.MayBeFenced = field(status, "NoNewPrivs") == "1" || effective&(1<<unix.CAP_SYS_ADMIN) != 0
+	read.Attributes, err = readAttributes(pid, status)
+	return read, err
+}
+
+// place identifies a directory with its mount. Linux 6.8 has an id for that which is never used again.
+func place(path string) (string, error) {
+	var stat unix.Statx_t
+	err := unix.Statx(unix.AT_FDCWD, path, 0, unix.STATX_INO|unix.STATX_MNT_ID|unix.STATX_MNT_ID_UNIQUE, &stat)
+	return fmt.Sprint(stat.Dev_major, stat.Dev_minor, stat.Ino, stat.Mnt_id), err
+}
+
+// WorksIn reports whether a path leads to the process's working directory. It does
+// not if that was removed or renamed, lies under a later mount, or cannot be reached.
+func (p Process) WorksIn(dir string) bool {
+	actual, actualErr := place(procPath(p.PID, "cwd"))
+	named, namedErr := place(dir)
+	return actualErr == nil && namedErr == nil && actual == named
+}
+
+// filterOrigin stands for a process's seccomp filters, of which the kernel shows only the number. Filters are
+// inherited and never removed, so those of the earliest ancestor with as many are the same ones.
+func filterOrigin(process Process, status string) string {
+	if field(status, "Seccomp") != "2" {
+		return ""
+	}
+	count := field(status, "Seccomp_filters")
+	hasAsMany := func(pid int) bool {
+		return count != "" && field(readSmall(procPath(pid, "status")), "Seccomp_filters") == count
+	}
+	// A container's runtime gives the same filters to its first process and to those that it adds later.
+	if hasAsMany(1) {
+		return "init"
+	}
+	origin := process.ID
+	for ancestor := range process.Ancestry() {
+		if !hasAsMany(ancestor.PID) {
+			break
+		}
+		origin = ancestor.ID
+	}
+	return fmt.Sprint(origin)
+}
+
+// CanInspect reports whether this process may look at another in /proc. From inside a Landlock domain, it may not look out.
+func CanInspect(pid int) bool {
+	var link [64]byte
+	_, err := unix.Readlink(procPath(pid, "ns/mnt"), link[:])
+	return err == nil
+}
+
+// Name returns, for this process's own context, a short name that is the same for those that can share a server.
+func (c *Context) Name() string {
+	text := fmt.Sprint(c.Identity, c.Attributes.ceiling())
+	if c.MayBeFenced {
+		// A Landlock domain may begin below an ancestor that is the same user's and yet cannot be inspected.
+		below := c.Process.ID
+		for ancestor := range c.Process.Ancestry() {
+			if !CanInspect(ancestor.PID) && credentials(readSmall(procPath(ancestor.PID, "status"))) == c.Identity.credentials {
+				text += fmt.Sprint(below)
+				break
+			}
+			below = ancestor.ID
+		}
+	}
+	sum := sha256.Sum256([]byte(text))
+	return hex.EncodeToString(sum[:4])
+}

@@ -1,0 +1,82 @@
+package relay
+
+import (
+	"os"
+	"runtime"
+	"strconv"
+	"strings"
+	"sync"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// A Witness tells a signal that was sent to this process alone from one that was sent to its whole group,
+// which the kernel does not. It keeps a child in the group that blocks every signal, and looks at what is pending
+// there. The kernel goes through a group from its newest member, so the child has such a signal first.
+type Witness struct {
+	mu      sync.Mutex
+	pid     int
+	pending uint64 // what earlier children had, and nobody has asked about
+}
+
+// cloneSleeper is written in assembly. It returns the id of a new process, or a negated errno. That process shares
+// this one's memory and descriptors, so it costs little; it has no stack, sleeps, and dies with the calling thread.
+func cloneSleeper(parent int) int
+
+// NewWitness starts the child. If that fails, every signal counts as one for the group.
+func NewWitness() *Witness { return &Witness{pid: startSleeper()} }
+
+func startSleeper() int {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	var all, before unix.Sigset_t
+	all.Val[0] = ^uint64(0)
+	if unix.PthreadSigmask(unix.SIG_SETMASK, &all, &before) != nil {
+		return 0
+	}
+	pid := cloneSleeper(os.Getpid())
+	_ = unix.PthreadSigmask(unix.SIG_SETMASK, &before, nil)
+	return max(pid, 0)
+}
+
+// Alone reports whether a signal that this process has just caught was sent to it alone.
+func (w *Witness) Alone(sig syscall.Signal) bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	status, _ := os.ReadFile("/proc/" + strconv.Itoa(w.pid) + "/status")
+	_, rest, _ := strings.Cut(string(status), "\nShdPnd:\t")
+	pending, err := strconv.ParseUint(rest[:min(len(rest), 16)], 16, 64)
+	if err != nil {
+		return false
+	}
+	if pending != 0 {
+		// A signal stays pending for good, so only a new child can witness the next.
+		old := w.pid
+		w.pid = startSleeper()
+		endSleeper(old)
+	}
+	bit := uint64(1) << (sig - 1)
+	pending |= w.pending
+	w.pending = pending &^ bit
+	return pending&bit == 0
+}
+
+// Close ends the child. Call it before this process exits or executes a program.
+func (w *Witness) Close() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	endSleeper(w.pid)
+	w.pid = 0
+}
+
+func endSleeper(pid int) {
+	if pid == 0 {
+		return
+	}
+	for err := unix.Kill(pid, unix.SIGKILL); err == nil || err == unix.EINTR; {
+		if _, err = unix.Wait4(pid, nil, unix.WCLONE, nil); err == nil {
+			return
+		}
+	}
+}

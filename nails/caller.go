@@ -1,0 +1,88 @@
+package nails
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"nailgun/internal/caller"
+	"nailgun/internal/lookup"
+	"nailgun/nails/internal/bundled"
+	"nailgun/nails/internal/process"
+	"nailgun/nails/internal/streams"
+	"nailgun/protocol/ngp"
+)
+
+// This file holds what the runner does for an ng that can execute a command itself.
+
+func newProgram(call *ngp.Call, words []string, c *caller.Caller) process.Program {
+	return process.Program{Args: words, Env: call.Env, Dir: call.Dir, Umask: call.Umask, Terminals: streams.Terminals(call.Files), Caller: c}
+}
+
+// withProgramVariable returns the program's environment with its own path in "_", where a shell has put that of ng.
+func withProgramVariable(program process.Program) []string {
+	path := program.Getenv("_")
+	if path == "" || !lookup.LeadsToSelf(program.Abs(path)) {
+		return program.Env
+	}
+	env := slices.Clone(program.Env)
+	env[slices.Index(env, "_="+path)] = "_=" + program.Path
+	return env
+}
+
+// serveIntercepted runs a program that a followed script was about to execute.
+func (r *Runner) serveIntercepted(ctx context.Context, call *ngp.Call, c *caller.Caller) int {
+	if len(call.Args) == 0 {
+		return call.Refuse("an intercepted program has no argv[0]")
+	}
+	program := newProgram(call, call.Args, c)
+	program.Path = call.Command
+	return r.pool.ServeIntercepted(ctx, call, program)
+}
+
+// serveForeign handles a caller whose context this server cannot give to a program.
+func (r *Runner) serveForeign(ctx context.Context, call *ngp.Call, n nail, c *caller.Caller) int {
+	program := newProgram(call, n.words(call), c)
+	name := program.Args[0]
+	changesServer := name == aliasNail || name == classPathNail
+	switch ofServer := changesServer || r.namesClass(program); {
+	case !ofServer && r.builtin(ctx, name) != nil, ofServer && !c.Stranger:
+		return r.run(caller.With(ctx, nil), call, n)
+	case changesServer && !c.Last:
+		c.Answer(caller.Answer{Action: caller.ElsewhereAlways})
+		return 0
+	case ofServer:
+		return call.Refuse(fmt.Sprintf("%q can only run in the server, and %v\n"+
+			"nailgun: hint: to run it in the server's context, give the server's address in NAILGUN_SERVER", name, c.Foreign))
+	case !c.Last && !n.private:
+		c.Answer(caller.Answer{Action: caller.Elsewhere, Confined: n.Confined()})
+		return 0
+	}
+	defer r.pool.Begin(call.Command)()
+	ctx, repeats, err := program.Enter(ctx, call.Group)
+	if err != nil {
+		return process.Fail(call, err)
+	}
+	if !isBundled(name) {
+		r.pool.Count(call.Command, c.Foreign)
+	}
+	process.AnswerFor(ctx, c, caller.Answer{
+		Action: caller.Resolve, Name: n.name, Confined: n.Confined(), Repeats: repeats,
+		Definitions: string(r.config.Definitions), CacheDir: r.config.CacheDir, Sockets: r.config.Sockets,
+	})
+	return 0
+}
+
+func isBundled(name string) bool {
+	return slices.ContainsFunc(bundled.All, func(b bundled.Nail) bool { return b.Name == name })
+}
+
+// namesClass reports whether this server would look for a program's name on its class path.
+func (r *Runner) namesClass(program process.Program) bool {
+	if len(r.classPath.list()) == 0 || !isClassName(program.Args[0]) {
+		return false
+	}
+	_, err := program.LookPath(program.Args[0])
+	return errors.Is(err, lookup.ErrNotFound)
+}

@@ -1,0 +1,111 @@
+package intercept
+
+import (
+	"encoding/binary"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// An execution locates, in the memory of a process that is stopped at its exec, the arguments of that system call.
+type execution struct {
+	entry           uintptr // where a system call instruction is, once the process is taken over
+	path, args, env uintptr
+}
+
+const wordSize = 8
+
+func findExecution(pid int) (e execution, ok bool) {
+	const execFileName = 31 // AT_EXECFN
+	auxv, _ := os.ReadFile(procPath(pid, "auxv"))
+	cmdline, _ := os.ReadFile(procPath(pid, "cmdline"))
+	for ; len(auxv) >= 2*wordSize; auxv = auxv[2*wordSize:] {
+		if binary.NativeEndian.Uint64(auxv) == execFileName {
+			e.path = uintptr(binary.NativeEndian.Uint64(auxv[wordSize:]))
+		}
+	}
+	// A new stack holds the number of arguments, their pointers and a null, and then the environment's.
+	_, stack, err := entryAndStack(pid)
+	e.args, e.env = stack+wordSize, stack+wordSize*uintptr(len(splitNul(cmdline))+2)
+	return e, err == nil && e.path != 0 && len(cmdline) > 0
+}
+
+// prepare has the process make the exec once it is let go.
+func (e execution) prepare(pid int) error {
+	return prepareSystemCall(pid, e.entry, unix.SYS_EXECVE, e.path, e.args, e.env)
+}
+
+// executeAgain makes a process that is stopped at its exec repeat it once it is let go, this time with the
+// privileges of its program. If that cannot be arranged, the program runs without them.
+func executeAgain(pid int) {
+	if e, ok := findExecution(pid); ok {
+		var err error
+		if e.entry, _, err = takeOver(pid); err == nil {
+			_ = e.prepare(pid)
+		}
+	}
+}
+
+// substitute makes a process that is stopped at its exec execute another program in the place of its own. That gets
+// the given words, the path of the first program, and then its arguments. It returns the exec to repeat if that fails.
+func substitute(pid int, path string, words []string) (original execution, ok bool) {
+	// Go's runtime would open /dev/null in the place of a closed stream.
+	for fd := range 3 {
+		if _, err := os.Lstat(procPath(pid, "fd/"+strconv.Itoa(fd))); err != nil {
+			return original, false
+		}
+	}
+	memory, err := os.OpenFile(procPath(pid, "mem"), os.O_RDWR, 0)
+	if err != nil {
+		return original, false
+	}
+	defer memory.Close()
+	if original, ok = findExecution(pid); !ok {
+		return original, false
+	}
+	if !namesExecutable(pid, memory, original.path) {
+		// After a #! line the path is the script's, and the first argument is its interpreter's.
+		var first [wordSize]byte
+		_, _ = memory.ReadAt(first[:], int64(original.args))
+		if original.path = uintptr(binary.NativeEndian.Uint64(first[:])); !namesExecutable(pid, memory, original.path) {
+			return original, false
+		}
+	}
+	if original.entry, _, err = takeOver(pid); err != nil {
+		return original, false
+	}
+
+	// The new pointers go right below the old ones, and their strings below those.
+	text := []byte(strings.Join(slices.Concat([]string{path}, words), "\x00") + "\x00")
+	replaced := original
+	replaced.args -= uintptr(len(words)+1) * wordSize
+	replaced.path = replaced.args - uintptr(len(text))
+	next := replaced.path + uintptr(len(path)+1)
+	for _, word := range words {
+		text, next = binary.NativeEndian.AppendUint64(text, uint64(next)), next+uintptr(len(word)+1)
+	}
+	if _, err := memory.WriteAt(binary.NativeEndian.AppendUint64(text, uint64(original.path)), int64(replaced.path)); err != nil {
+		replaced = original
+	}
+	return original, replaced.prepare(pid) == nil
+}
+
+// namesExecutable reports whether the string at an address of a process is a path of its program.
+func namesExecutable(pid int, memory *os.File, address uintptr) bool {
+	text := make([]byte, unix.PathMax)
+	n, _ := memory.ReadAt(text, int64(address))
+	path, _, _ := strings.Cut(string(text[:n]), "\x00")
+	// Such a path may lead through a descriptor that the exec has closed.
+	if strings.HasPrefix(path, "/dev/") || strings.HasPrefix(path, "/proc/") {
+		return false
+	}
+	if !strings.HasPrefix(path, "/") {
+		path = procPath(pid, "cwd/"+path)
+	}
+	named, namedErr := os.Stat(path)
+	running, runningErr := os.Stat(procPath(pid, "exe"))
+	return namedErr == nil && runningErr == nil && os.SameFile(named, running)
+}

@@ -1,0 +1,233 @@
+package terminal
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"nailgun/internal/caller"
+)
+
+const (
+	// No event tells that /dev/tty was opened or is being read, so the relay also looks at these intervals.
+	closedTick = 50 * time.Millisecond
+	openTick   = 10 * time.Millisecond
+	// reactionTime is how long a program is given to act on input, and perhaps to exit, before it gets more.
+	reactionTime = 25 * time.Millisecond
+	// echoTime is how long after input the relay does not sleep. A password prompt then writes a newline to
+	// /dev/tty, which should reach the screen before what the program prints next on its stdout.
+	echoTime = 2 * time.Millisecond
+)
+
+type relay struct {
+	master, real int
+	pid          int // the caller's
+	stopped      atomic.Bool
+
+	mirrored modes // what both terminals had at the last look
+	size     unix.Winsize
+	// interactive says that the program has turned echo or editing off through /dev/tty,
+	// and prompted that it has written the start of a line there.
+	interactive, prompted bool
+	fed                   time.Time
+}
+
+// Relay connects a pseudo-terminal's master, which must not block, to the caller's terminal until stop is called.
+func Relay(master *os.File, c *caller.Caller) (stop func(), err error) {
+	r := &relay{pid: c.Process.PID}
+	raw, err := master.SyscallConn()
+	realRaw, realErr := c.Terminal.SyscallConn()
+	if err = errors.Join(err, realErr); err == nil {
+		err = errors.Join(raw.Control(func(fd uintptr) { r.master = int(fd) }), realRaw.Control(func(fd uintptr) { r.real = int(fd) }))
+	}
+	if err == nil {
+		err = r.reset()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot relay the terminal: %w", err)
+	}
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		r.run(master, raw)
+	}()
+	return func() {
+		r.stopped.Store(true)
+		_ = master.SetReadDeadline(time.Unix(1, 0))
+		<-done
+	}, nil
+}
+
+// reset makes the pseudo-terminal a copy of the caller's, with nothing left of an earlier call.
+func (r *relay) reset() (err error) {
+	// A confined host chooses the descriptor, and only a master has a number.
+	if _, err = unix.IoctlGetUint32(r.master, unix.TIOCGPTN); err != nil {
+		return err
+	}
+	if r.mirrored, err = getModes(r.real); err != nil {
+		return err
+	}
+	r.mirrored = r.mirrored.external(false)
+	// TCSETSF on a master drops the slave's unread input. Packet mode, set anew, then starts with no news.
+	t, err := unix.IoctlGetTermios(r.master, unix.TCGETS)
+	if err != nil {
+		return err
+	}
+	err = errors.Join(
+		unix.IoctlSetTermios(r.master, unix.TCSETSF, t), unix.IoctlSetInt(r.master, unix.TCFLSH, unix.TCIFLUSH),
+		setModes(r.master, r.mirrored.external(true)),
+		unix.IoctlSetPointerInt(r.master, unix.TIOCPKT, 0), unix.IoctlSetPointerInt(r.master, unix.TIOCPKT, 1),
+	)
+	r.copySize()
+	return err
+}
+
+func (r *relay) run(master *os.File, raw syscall.RawConn) {
+	for {
+		_ = master.SetReadDeadline(time.Now().Add(closedTick))
+		if r.stopped.Load() {
+			break
+		}
+		// While nobody has the slave open, poll would return at once. Go's poller waits for a change.
+		switch err := raw.Read(func(uintptr) bool { return r.copyOutput() }); {
+		case err == nil:
+			r.serveOpen()
+		case !errors.Is(err, os.ErrDeadlineExceeded):
+			return
+		}
+	}
+	// A child that outlives the call could write for ever.
+	for range 64 {
+		if r.copyOutput(); poll(r.master, unix.POLLIN, 0)&unix.POLLIN == 0 {
+			break
+		}
+	}
+}
+
+// serveOpen relays while somebody has /dev/tty open.
+func (r *relay) serveOpen() {
+	for !r.stopped.Load() && r.copyOutput() {
+		since := time.Since(r.fed)
+		if since < echoTime {
+			continue
+		}
+		fds, wait := []unix.PollFd{{Fd: int32(r.master), Events: unix.POLLIN | unix.POLLPRI}}, openTick
+		if since < reactionTime {
+			wait = time.Millisecond
+		}
+		reader, unread := slaveState(r.master)
+		// A program that waits in poll cannot be seen, so its modes or its prompt have to speak for it.
+		if !unread && (reader || (r.interactive || r.prompted) && since > reactionTime) && r.mayUseTerminal(reader, unix.SIGTTIN) {
+			fds = append(fds, unix.PollFd{Fd: int32(r.real), Events: unix.POLLIN})
+		}
+		if _, _ = unix.Poll(fds, int(wait.Milliseconds())); len(fds) == 2 && fds[0].Revents == 0 && fds[1].Revents != 0 {
+			r.copyInput(reader)
+		}
+	}
+}
+
+// mayUseTerminal reports whether the caller is in the foreground. If not, and if the
+// program insists, the caller is stopped with the signal that would stop the bare command.
+func (r *relay) mayUseTerminal(insists bool, stop syscall.Signal) bool {
+	process, alive := caller.ReadProcess(r.pid)
+	if insists && process.Group != process.Foreground && process.HasTerminal && process.Group > 1 {
+		_ = syscall.Kill(-process.Group, stop)
+	}
+	return alive && process.Group == process.Foreground
+}
+
+// copyOutput passes on new modes and then some output, and reports whether somebody has the slave open.
+func (r *relay) copyOutput() (open bool) {
+	var packet [4097]byte
+	n, err := unix.Read(r.master, packet[:])
+	r.copyModes()
+	switch {
+	case n <= 0:
+		r.copySize()
+		open = errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EINTR)
+		r.prompted = r.prompted && open
+		return open
+	case packet[0] == unix.TIOCPKT_DATA:
+		r.write(packet[1:n])
+	case packet[0]&unix.TIOCPKT_FLUSHREAD != 0 && r.mayUseTerminal(true, unix.SIGTTOU):
+		_ = unix.IoctlSetInt(r.real, unix.TCFLSH, unix.TCIFLUSH)
+	}
+	return true
+}
+
+// copyModes gives each terminal what has been changed on the other.
+func (r *relay) copyModes() {
+	own, ownErr := getModes(r.master)
+	shown, shownErr := getModes(r.real)
+	own, shown = own.external(false), shown.external(false)
+	// In the background, the terminal has the modes of another job.
+	if ownErr != nil || shownErr != nil || own == r.mirrored && shown == own || !r.mayUseTerminal(own != r.mirrored, unix.SIGTTOU) {
+		return
+	}
+	if own != r.mirrored {
+		shown, r.interactive = shown.changed(r.mirrored, own), !own.ordinary()
+		_ = setModes(r.real, shown) // It fails if the terminal has hung up, and then the call ends.
+	}
+	if r.mirrored = shown; shown != own {
+		r.interactive = r.interactive && !shown.ordinary()
+		_ = setModes(r.master, shown.external(true))
+	}
+}
+
+func (r *relay) copySize() {
+	if size, err := unix.IoctlGetWinsize(r.real, unix.TIOCGWINSZ); err == nil && *size != r.size {
+		r.size = *size
+		_ = unix.IoctlSetWinsize(r.master, unix.TIOCSWINSZ, size)
+	}
+}
+
+func (r *relay) write(text []byte) {
+	r.prompted = !bytes.HasSuffix(text, []byte("\n"))
+	if r.mirrored.output&(unix.OPOST|unix.ONLCR) == unix.OPOST|unix.ONLCR {
+		// The caller's terminal will add the carriage returns once more.
+		text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))
+	}
+	for len(text) > 0 {
+		n, err := unix.Write(r.real, text)
+		if text = text[max(n, 0):]; err == nil || errors.Is(err, unix.EINTR) {
+			continue
+		}
+		if _, alive := caller.ReadProcess(r.pid); !alive || !errors.Is(err, unix.EAGAIN) {
+			return
+		}
+		poll(r.real, unix.POLLOUT, int(closedTick.Milliseconds()))
+	}
+}
+
+// copyInput passes on a line, or a key. A program that is not blocked in a read gets all the keys that wait.
+func (r *relay) copyInput(reader bool) {
+	const escape = 0x1b
+	var input [4096]byte
+	size := len(input)
+	if reader && r.mirrored.local&unix.ICANON == 0 {
+		size = 1
+	}
+	n, err := unix.Read(r.real, input[:size])
+	switch {
+	case errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EINTR):
+		return
+	case n <= 0:
+		// Under EXTPROC, this character on its own reads as the end of input.
+		input[0], n = r.mirrored.characters[unix.VEOF], 1
+	case size == 1 && input[0] == escape:
+		// Programs tell a function key from the Escape key by how soon the rest follows.
+		rest, _ := unix.Read(r.real, input[1:16])
+		n += max(rest, 0)
+	}
+	if own, err := getModes(r.master); err == nil && own != own.external(true) {
+		_ = setModes(r.master, own.external(true)) // The program has cleared it, as "stty sane" does.
+	}
+	_, _ = unix.Write(r.master, input[:n]) // The slave's queue was empty, so there is room.
+	r.fed, r.prompted = time.Now(), false
+}
