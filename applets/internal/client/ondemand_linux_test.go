@@ -12,42 +12,17 @@ import (
 	"nailgun/internal/ngtest"
 )
 
-// newBareWorld is a world whose ng is given no address. Servers that it starts end with the test.
-func newBareWorld(t *testing.T) *ngtest.World {
-	w := ngtest.NewWorld(t)
-	w.Unsetenv("NAILGUN_SERVER")
-	t.Cleanup(func() {
-		for _, pid := range startedServers(w) {
-			if command, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", pid)); strings.Contains(string(command), w.Root) {
-				_ = syscall.Kill(pid, syscall.SIGTERM)
-				ngtest.AwaitExit(t, pid)
-			}
-		}
-	})
-	return w
-}
-
-// startedServers returns the ids that the log of on-demand servers names.
-func startedServers(w *ngtest.World) (pids []int) {
-	log, _ := os.ReadFile(w.Getenv("XDG_STATE_HOME") + "/nailgun/server.log")
-	for _, rest := range strings.Split(string(log), `msg="server started" pid=`)[1:] {
-		pid, _ := strconv.Atoi(strings.Fields(rest)[0])
-		pids = append(pids, pid)
-	}
-	return pids
-}
-
 func TestFirstCallsStartOneServer(t *testing.T) {
 	if !ngtest.InOwnNetwork(t) {
 		return
 	}
-	w := newBareWorld(t)
+	w := ngtest.NewWorld(t).WithoutAddress()
 	for _, name := range []string{"ng-stop", "ng-version", "ng-stats", "com.example.Main"} {
 		ngtest.Fails(t, w.Run("ng", name), 230, "no server of yours")
 	}
 	ngtest.Fails(t, w.Run("nailgun", "status"), 230, "no server of yours")
 	ngtest.Fails(t, w.In(".", "NAILGUN_PORT=2113").Run("ng", "ng-echo"), 230, "NAILGUN_PORT names")
-	ngtest.Equal(t, len(startedServers(w)), 0)
+	ngtest.Equal(t, len(w.StartedServers()), 0)
 
 	var waits []func() ngtest.Result
 	for i := range 50 {
@@ -57,7 +32,7 @@ func TestFirstCallsStartOneServer(t *testing.T) {
 		ngtest.Equal(t, wait(), ngtest.Result{Stdout: strconv.Itoa(i) + "\n"})
 	}
 	pid := w.Status().PID
-	ngtest.Equal(t, fmt.Sprint(startedServers(w)), fmt.Sprint([]int{pid}))
+	ngtest.Equal(t, fmt.Sprint(w.StartedServers()), fmt.Sprint([]int{pid}))
 	held, _ := filepath.Glob(fmt.Sprintf("/proc/%d/fd/*", pid))
 	for _, link := range append(held, fmt.Sprintf("/proc/%d/cwd", pid)) {
 		if target, _ := os.Readlink(link); strings.HasPrefix(target, w.Dir) || strings.HasSuffix(target, ".lock") {
@@ -78,7 +53,7 @@ func TestOnDemandServerGivesWay(t *testing.T) {
 	if !ngtest.InOwnNetwork(t) {
 		return
 	}
-	w := newBareWorld(t)
+	w := ngtest.NewWorld(t).WithoutAddress()
 	install := func() { w.Must("sh", "-c", `cp "$(command -v nailgun)" new && mv new ng`) }
 	install()
 	w.Must("./ng", "true")
@@ -104,22 +79,22 @@ func TestOnDemandServerGivesWay(t *testing.T) {
 	ngtest.Equal(t, w.Must("ng", "ng-echo", "again"), "again\n")
 	ngtest.AwaitExit(t, second)
 	ngtest.Check(t, syscall.Kill(w.Status().PID, syscall.SIGKILL))
-	ngtest.AwaitExit(t, startedServers(w)[3])
+	ngtest.AwaitExit(t, w.StartedServers()[3])
 
 	ngtest.Equal(t, w.In(".", "NAILGUN_IDLE=2s").Run("ng", "sh", "-c", "sleep 2.5; echo busy"), ngtest.Result{Stdout: "busy\n"})
-	ngtest.AwaitExit(t, startedServers(w)[4])
+	ngtest.AwaitExit(t, w.StartedServers()[4])
 }
 
 func TestDefaultAddresses(t *testing.T) {
 	if !ngtest.InOwnNetwork(t) {
 		return
 	}
-	w := newBareWorld(t)
+	w := ngtest.NewWorld(t).WithoutAddress()
 	w.Unsetenv("XDG_RUNTIME_DIR")
 	s := w.StartServer(w.Command("nailgun", "serve"))
 	ngtest.Contains(t, s.Ready, fmt.Sprintf("%s/nailgun-%d/ng.sock", w.Getenv("TMPDIR"), os.Getuid()), "address 127.0.0.1 port 2113")
 	ngtest.Equal(t, w.Status().PID, s.PID)
-	elsewhere := newBareWorld(t)
+	elsewhere := ngtest.NewWorld(t).WithoutAddress()
 	ngtest.Equal(t, elsewhere.Status().PID, s.PID)
 	ngtest.Need(t, ngtest.StockClient)
 	ngtest.Equal(t, elsewhere.Must(ngtest.StockClient, "ng-echo", "hi"), "hi\n")
@@ -129,7 +104,7 @@ func TestSocketDirectoryMustBePrivate(t *testing.T) {
 	if !ngtest.InOwnNetwork(t) {
 		return
 	}
-	w := newBareWorld(t)
+	w := ngtest.NewWorld(t).WithoutAddress()
 	w.Mkdir(w.Getenv("XDG_RUNTIME_DIR") + "/nailgun")
 	ngtest.Fails(t, w.Run("ng", "true"), 230, "mode 0700")
 	ngtest.Fails(t, w.Run("nailgun", "serve"), 1, "mode 0700")
@@ -144,9 +119,9 @@ func TestClientAvoidsAnotherUsersListener(t *testing.T) {
 	}
 	other := ngtest.NewUserWorld(t)
 	s := other.StartServer(other.Command("nailgun", "serve", "2113"))
-	w := newBareWorld(t)
+	w := ngtest.NewWorld(t).WithoutAddress()
 	ngtest.Equal(t, w.Must("ng", "ng-echo", "hi"), "hi\n")
-	ngtest.Equal(t, len(startedServers(w)), 1)
+	ngtest.Equal(t, len(w.StartedServers()), 1)
 	if log := other.Read(s.Log); strings.Contains(log, "refused") {
 		t.Errorf("the other user's server got a request: %s", log)
 	}
@@ -159,7 +134,7 @@ func TestRootsServerDoesNotShutOthersOut(t *testing.T) {
 	if !ngtest.InOwnNetwork(t) {
 		return
 	}
-	root, w := newBareWorld(t), newBareWorld(t)
+	root, w := ngtest.NewWorld(t).WithoutAddress(), ngtest.NewWorld(t).WithoutAddress()
 	root.StartServer(root.Command("nailgun", "serve"))
 	w.User = &syscall.Credential{Uid: ngtest.Nobody, Gid: ngtest.Nobody}
 	w.Own(w.Root)
@@ -170,7 +145,7 @@ func TestNoServerStartsUnderATinyLimit(t *testing.T) {
 	if !ngtest.InOwnNetwork(t) {
 		return
 	}
-	w := newBareWorld(t)
+	w := ngtest.NewWorld(t).WithoutAddress()
 	ngtest.Fails(t, w.Run("sh", "-c", "ulimit -n 20; exec ng echo first"), 230, "limit of 20 open files")
 	ngtest.Equal(t, w.Run("ng", "echo", "next"), ngtest.Result{Stdout: "next\n"})
 }
