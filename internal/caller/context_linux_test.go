@@ -107,7 +107,7 @@ func TestRestrictionsThatLookAlike(t *testing.T) {
 		w.Mkdir(w.Getenv("XDG_STATE_HOME") + "/nailgun")
 		calls := ` sh -c 'for i in 1 2 3 4; do NG ` + pythonTool + ` run sh -c "mkdir d\$\$ 2>/dev/null; echo \$?"; done; true'`
 		first, later := w.warmAsBare(wrappers[0]+calls), w.warmAsBare(wrappers[1]+calls)
-		if first == later && !strings.Contains(wrappers[0], "rmdir") {
+		if first == later {
 			t.Errorf("%q show the same: %+v", wrappers, first)
 		}
 	}

@@ -27,7 +27,7 @@ func TestColdCommandIsTheBareCommand(t *testing.T) {
 	w.Write("inner", "all:\n\t@echo $(filter -j%,$(MAKEFLAGS))\n")
 	for _, line := range []string{
 		"NG env; true", "NG ./plain", "NG cat <(echo 1)", "NG ls /proc/self/fd 7<plain 9>&1", "NG sh -c 'kill -TERM $$'; echo $?",
-		"ulimit -Sn 100; NG sh -c 'ulimit -n'", "make -j3 RUN='NG '", "NG printf %q $'\\xff' ''",
+		"ulimit -Sn 100; NG sh -c 'ulimit -n'", "make -j3 RUN='NG '", "NG /usr/bin/printf %q $'\\xff' ''",
 	} {
 		w.sameAsBare(line)
 	}
