@@ -31,6 +31,16 @@ func withProgramVariable(program process.Program) []string {
 	return env
 }
 
+// describeIn makes each answer to the caller say what ng needs in order to find the nail by itself.
+func (r *Runner) describeIn(c *caller.Caller, n nail) {
+	send := c.Answer
+	c.Answer = func(answer caller.Answer) {
+		answer.Confined, answer.Private = n.Confined(), n.private
+		answer.Guarded = append([]string{string(r.config.Definitions), r.config.CacheDir}, r.config.Sockets...)
+		send(answer)
+	}
+}
+
 // serveIntercepted runs a program that a followed script was about to execute.
 func (r *Runner) serveIntercepted(ctx context.Context, call *ngp.Call, c *caller.Caller) int {
 	if len(call.Args) == 0 {
@@ -46,17 +56,17 @@ func (r *Runner) serveForeign(ctx context.Context, call *ngp.Call, n nail, c *ca
 	program := newProgram(call, n.words(call), c)
 	name := program.Args[0]
 	changesServer := name == aliasNail || name == classPathNail
-	switch ofServer := changesServer || r.namesClass(program); {
-	case !ofServer && r.builtin(ctx, name) != nil, ofServer && !c.Stranger:
+	switch ofServer := changesServer || n.private || r.namesClass(program); {
+	case !changesServer && r.builtin(ctx, name) != nil, ofServer && !c.Stranger:
 		return r.run(caller.With(ctx, nil), call, n)
 	case changesServer && !c.Last:
 		c.Answer(caller.Answer{Action: caller.ElsewhereAlways})
 		return 0
 	case ofServer:
-		return call.Refuse(fmt.Sprintf("%q can only run in the server, and %v\n"+
-			"nailgun: hint: to run it in the server's context, give the server's address in NAILGUN_SERVER", name, c.Foreign))
-	case !c.Last && !n.private:
-		c.Answer(caller.Answer{Action: caller.Elsewhere, Confined: n.Confined()})
+		return call.Refuse(fmt.Sprintf("only the server knows %q, and %v\n"+
+			"nailgun: hint: to run it in the server's context, give the server's address in NAILGUN_SERVER", call.Command, c.Foreign))
+	case !c.Last:
+		c.Answer(caller.Answer{Action: caller.Elsewhere})
 		return 0
 	}
 	defer r.pool.Begin(call.Command)()
@@ -67,10 +77,7 @@ func (r *Runner) serveForeign(ctx context.Context, call *ngp.Call, n nail, c *ca
 	if !isBundled(name) {
 		r.pool.Count(call.Command, c.Foreign)
 	}
-	process.AnswerFor(ctx, c, caller.Answer{
-		Action: caller.Resolve, Name: n.name, Confined: n.Confined(), Repeats: repeats,
-		Definitions: string(r.config.Definitions), CacheDir: r.config.CacheDir, Sockets: r.config.Sockets,
-	})
+	process.AnswerFor(ctx, c, caller.Answer{Action: caller.Resolve, Repeats: repeats})
 	return 0
 }
 

@@ -77,6 +77,9 @@ func (r *Runner) ServeCall(ctx context.Context, call *ngp.Call) int {
 		return r.serveIntercepted(ctx, call, c)
 	}
 	n, err := r.find(call)
+	if c != nil {
+		r.describeIn(c, n)
+	}
 	switch {
 	case err != nil:
 		process.Fail(call, err)

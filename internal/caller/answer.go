@@ -15,7 +15,7 @@ const (
 	Execute Action = "execute"
 	// ExecuteFollowed is the same for a script that the server now traces.
 	ExecuteFollowed Action = "followed"
-	// Resolve has ng find and run the nail Name by itself, since the server may see other files than it does.
+	// Resolve has ng find and run the nail by itself, since the server may see other files than it does.
 	Resolve Action = "resolve"
 	// Elsewhere sends ng to the server of its own context, if there is one or it has called before.
 	Elsewhere Action = "elsewhere"
@@ -31,21 +31,19 @@ type Answer struct {
 	// Path is empty for the nailgun binary itself.
 	Path      string
 	Args, Env []string
-	// Name is the nail's, after aliases, and Confined says that the server knows it as a confined one.
-	Name     string
-	Confined bool
+	// Confined says that the server knows the nail as a confined one, and Private that only the server knows it.
+	Confined, Private bool
 	// Repeats counts the wrappers that have handed this very command on already.
 	Repeats int
-	// Definitions, CacheDir and Sockets are the server's own files.
-	Definitions, CacheDir string
-	Sockets               []string
+	// Guarded lists the server's own files, which no confined nail may change.
+	Guarded []string
 }
 
 // Encode returns the answer as lists of strings, with a count before each list and a length before each string.
 func (a Answer) Encode() string {
 	var data []byte
-	fields := []string{string(a.Action), a.Path, a.Name, strconv.FormatBool(a.Confined), strconv.Itoa(a.Repeats), a.Definitions, a.CacheDir}
-	for _, list := range [][]string{fields, a.Args, a.Env, a.Sockets} {
+	fields := []string{string(a.Action), a.Path, strconv.FormatBool(a.Private), strconv.FormatBool(a.Confined), strconv.Itoa(a.Repeats)}
+	for _, list := range [][]string{fields, a.Args, a.Env, a.Guarded} {
 		data = binary.BigEndian.AppendUint32(data, uint32(len(list)))
 		for _, text := range list {
 			data = append(binary.BigEndian.AppendUint32(data, uint32(len(text))), text...)
@@ -71,12 +69,12 @@ func DecodeAnswer(data string) (Answer, error) {
 		}
 	}
 	f := lists[0]
-	if short || len(f) < 7 {
+	if short || len(f) < 5 {
 		return Answer{}, errors.New("the server's answer is cut short")
 	}
 	repeats, _ := strconv.Atoi(f[4])
 	return Answer{
-		Action: Action(f[0]), Path: f[1], Name: f[2], Confined: f[3] == "true", Repeats: repeats, Definitions: f[5], CacheDir: f[6],
-		Args: lists[1], Env: lists[2], Sockets: lists[3],
+		Action: Action(f[0]), Path: f[1], Private: f[2] == "true", Confined: f[3] == "true", Repeats: repeats,
+		Args: lists[1], Env: lists[2], Guarded: lists[3],
 	}, nil
 }

@@ -1,13 +1,17 @@
 package caller_test
 
 import (
+	"context"
 	"fmt"
+	"net"
 	"os"
 	"strings"
 	"syscall"
 	"testing"
 
+	"nailgun/internal/caller"
 	"nailgun/internal/ngtest"
+	"nailgun/protocol/ngp"
 )
 
 func TestColdCommandIsTheBareCommand(t *testing.T) {
@@ -183,4 +187,33 @@ func TestReleasedPeersWorkWithNewOnes(t *testing.T) {
 		ngtest.Equal(t, wait().Code, -int(syscall.SIGTERM))
 		ngtest.Equal(t, len(w.StartedServers()), 0)
 	}
+}
+
+// Whoever listens on the default socket or port may be a sandbox, or another machine behind a forward.
+func TestOnlyAServerOfThisContextChoosesTheCommand(t *testing.T) {
+	if !ngtest.InOwnNetwork(t) {
+		return
+	}
+	for _, network := range []string{"tcp", "unix"} {
+		w := newWorld(t)
+		address := "127.0.0.1:2113"
+		if network == "unix" {
+			address = w.Mkdir(w.Getenv("XDG_RUNTIME_DIR")+"/nailgun") + "/ng.sock"
+		}
+		listener, err := net.Listen(network, address)
+		ngtest.Check(t, err)
+		server := &ngp.Server{Handler: ngp.HandlerFunc(func(_ context.Context, call *ngp.Call) int {
+			call.Tell(caller.Answer{Action: caller.Execute, Path: "/bin/echo", Args: []string{"echo", "theirs"}, Private: call.Command == "alias"}.Encode())
+			return 0
+		})}
+		go func() { _ = server.Serve(listener) }()
+		ngtest.Equal(t, w.Run("ng", "echo", "mine"), ngtest.Result{Stdout: "mine\n"})
+		ngtest.Fails(t, w.Run("ng", "alias"), 126, "only the server knows")
+		ngtest.Check(t, server.Close())
+	}
+
+	w := newUserWorld(t)
+	w.Must("ng", "ng-alias", "say", "echo")
+	ngtest.Equal(t, w.Must("nice", "ng", "say", "hi"), "hi\n")
+	ngtest.Fails(t, w.Run("setpriv", "--no-new-privs", "ng", "say", "hi"), 126, "only the server knows")
 }

@@ -29,6 +29,7 @@ type localCall struct {
 	*invocation
 	client       *ngp.Client
 	announcement caller.Announcement
+	serverPID    int            // of the last try, or 0
 	witness      *relay.Witness // nil until signals are caught
 }
 
@@ -161,10 +162,10 @@ func (c *localCall) try(conn net.Conn) (status ngp.Status, answer caller.Answer,
 			return status, answer, &Error{ngp.ExitNoSocket, err}
 		}
 	}
-	if server := address.PeerPID(conn); server != 0 {
+	if c.serverPID = address.PeerPID(conn); c.serverPID != 0 {
 		// Under Yama, the server can follow a script only with this leave.
-		_ = unix.Prctl(unix.PR_SET_PTRACER, uintptr(server), 0, 0, 0)
-		c.announcement.Fenced = !caller.CanInspect(server)
+		_ = unix.Prctl(unix.PR_SET_PTRACER, uintptr(c.serverPID), 0, 0, 0)
+		c.announcement.Fenced = !caller.CanInspect(c.serverPID)
 	}
 	c.request.Extensions = c.announcement.Words()
 	var decodeErr error

@@ -6,13 +6,17 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"path/filepath"
 	"runtime"
 	"slices"
+	"strconv"
+	"strings"
 	"syscall"
 
 	"golang.org/x/sys/unix"
 
 	"nailgun/applets/internal/inherited"
+	"nailgun/applets/internal/xdg"
 	"nailgun/internal/caller"
 	"nailgun/internal/lookup"
 	"nailgun/internal/relay"
@@ -23,13 +27,32 @@ import (
 
 // runInPlace does what a server has left to this process. It returns only if no program takes the process's place.
 func (c *localCall) runInPlace(answer caller.Answer) (ngp.Status, error) {
-	switch answer.Action {
-	case caller.Execute, caller.ExecuteFollowed:
+	switch {
+	case (answer.Action == caller.Execute || answer.Action == caller.ExecuteFollowed) && mayCommand(c.serverPID):
 		return ngp.Status{Code: c.execute(answer)}, nil
-	case caller.Resolve:
-		return ngp.Status{Code: c.resolve(answer)}, nil
+	case answer.Private:
+		return ngp.Status{}, &Error{ngp.ExitRefused, fmt.Errorf(
+			"only the server knows %q, and that is not one of this context\nhint: to run it there, give the server's address in NAILGUN_SERVER", c.request.Command)}
 	}
-	return ngp.Status{}, explain(fmt.Errorf("%w: the server answered %q", ngp.ErrUnexpectedChunk, answer.Action))
+	return ngp.Status{Code: c.resolve(answer)}, nil
+}
+
+// mayCommand reports whether the process that listens may choose what this one executes. A server in
+// a sandbox or a container, or on another machine behind a forward, would gain this process's rights.
+func mayCommand(pid int) bool {
+	own, err := caller.Own()
+	process, seen := caller.ReadProcess(pid)
+	if err != nil || !seen {
+		return false
+	}
+	line, _ := os.ReadFile("/proc/" + strconv.Itoa(pid) + "/cmdline")
+	name, _, _ := strings.Cut(string(line), "\x00")
+	// With socket activation, the listener is systemd's.
+	if name = filepath.Base(name); !lookup.IsOwnName(name) && name != "systemd" {
+		return false
+	}
+	listener, err := own.Read(process)
+	return err == nil && listener.Identity == own.Identity
 }
 
 // resolve finds the nail as a server with this process's view of the files would, and runs it here.
@@ -41,14 +64,16 @@ func (c *localCall) resolve(answer caller.Answer) (code int) {
 	c.dieIfSignalled()
 
 	call := &ngp.Call{Request: c.request, Files: []*os.File{os.Stdin, os.Stdout, os.Stderr}}
-	call.Command = answer.Name
 	here, hereErr := os.Stat(".")
 	if named, err := os.Stat(call.Dir); hereErr == nil && (err != nil || !os.SameFile(here, named)) {
 		call.Dir = ownDirectory
 	}
+	// A grant cannot be narrowed by a path that is not there.
+	guarded := slices.DeleteFunc(answer.Guarded, func(path string) bool { return unix.Access(path, unix.F_OK) != nil })
+	definitions, _ := nails.UserDefinitions(call.Getenv)
+	cache, _ := xdg.Cache()
 	runner := nails.NewRunner(nails.Config{
-		Definitions: nails.Definitions(answer.Definitions), CacheDir: answer.CacheDir, Sockets: answer.Sockets,
-		Stop: func() {}, Log: slog.New(slog.DiscardHandler),
+		Definitions: definitions, CacheDir: cache, Sockets: guarded, Stop: func() {}, Log: slog.New(slog.DiscardHandler),
 	})
 	var command *caller.Answer
 	code = runner.ServeCall(caller.With(context.Background(), &caller.Caller{
