@@ -40,7 +40,7 @@ func withCases(w *ngtest.World, cases map[string]string) *ngtest.World {
 	ngtest.Check(w.T, os.Chmod(w.Write("bin/corpus", w.Read(self)), 0o755))
 	w.Setenv("PATH", w.Path("bin")+":"+w.Getenv("PATH"))
 	for name, script := range cases {
-		w.Write("corpus/"+name+".sh", script+"\n")
+		w.Write("internal/corpus/"+name+".sh", script+"\n")
 	}
 	return w
 }
@@ -157,7 +157,7 @@ func TestBudget(t *testing.T) {
 		"a/1": script, "a/2": script, "b/1": script, "b/2": "# status: mended\n" + script, "../slow/f/1": "t sleep 1000", "../slow/f/2": script,
 	})
 	ngtest.Equal(t, verdicts(corpus(w, "-budget", "1h")), "same b/2, same a/1, same b/1, same a/2")
-	got := corpus(w, "-budget", "200ms", "-dir", "slow")
+	got := corpus(w, "-budget", "200ms", "-dir", "internal/slow")
 	ngtest.Contains(t, got.Stdout, "left out after 200ms: f/1 f/2\n")
 	ngtest.Fails(t, got, 1, "no case fit")
 }

@@ -1,6 +1,6 @@
 // Corpus runs real tools bare and behind nailgun, and compares all that they print and leave.
 //
-//	go run ./corpus [FLAG...] [NAME...]
+//	go run ./internal/corpus [FLAG...] [NAME...]
 //
 // Each case is a bash script in a folder beside this file. docs/testing.md has their format.
 package main
@@ -31,11 +31,11 @@ func parseFlags() (o options, names []string) {
 	cache, _ := os.UserCacheDir()
 	flags := flag.NewFlagSet("corpus", flag.ExitOnError)
 	flags.Usage = func() {
-		fmt.Fprint(flags.Output(), "usage: go run ./corpus [FLAG...] [NAME...]\n\n"+
+		fmt.Fprint(flags.Output(), "usage: go run ./internal/corpus [FLAG...] [NAME...]\n\n"+
 			"A NAME is a folder (java), a case (h2 or java/h2) or a case's file. With none, all cases run.\n\n")
 		flags.PrintDefaults()
 	}
-	flags.StringVar(&o.dir, "dir", "corpus", "the `directory` that holds the folders of cases")
+	flags.StringVar(&o.dir, "dir", "internal/corpus", "the `directory` that holds the folders of cases")
 	flags.StringVar(&o.binary, "binary", "", "the nailgun `file` to test (default: built from this checkout)")
 	flags.StringVar(&o.cache, "cache", "", "a `directory` to keep as the cases' XDG_CACHE_HOME (default: a new one for this run)")
 	flags.StringVar(&o.npm, "npm", filepath.Join(cache, "npm-tools"), "the `directory` in which the npm packages are installed")
