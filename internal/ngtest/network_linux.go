@@ -1,8 +1,11 @@
 package ngtest
 
 import (
+	"flag"
+	"fmt"
 	"os"
 	"os/exec"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -17,7 +20,7 @@ func InOwnNetwork(t *testing.T) bool {
 		return true
 	}
 	Need(t, "ip")
-	cmd := exec.Command("/proc/self/exe", "-test.run=^"+t.Name()+"$", "-test.v")
+	cmd := exec.Command("/proc/self/exe", "-test.run=^"+t.Name()+"$"+subtestPattern(t), "-test.v", fmt.Sprint("-test.short=", testing.Short()))
 	cmd.Env = append(os.Environ(), ownNetworkVariable+"="+BinDir())
 	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET, Pdeathsig: syscall.SIGKILL}
 	if os.Getuid() != 0 {
@@ -33,7 +36,18 @@ func InOwnNetwork(t *testing.T) bool {
 		t.Skipf("%s", output)
 	}
 	if err != nil || !strings.Contains(string(output), "--- PASS: "+t.Name()) {
-		t.Errorf("%v\n%s", err, output)
+		t.Errorf("%v\n%s", err, regexp.MustCompile(`(?m)^ *(=== |--- PASS).*\n`).ReplaceAll(output, nil))
 	}
 	return false
+}
+
+// subtestPattern returns the part of -run that chooses among t's subtests, with its slash.
+// Where -run has several alternatives, it returns nothing, so that all subtests run.
+func subtestPattern(t *testing.T) string {
+	pattern := flag.Lookup("test.run").Value.String()
+	levels, depth := strings.Split(pattern, "/"), strings.Count(t.Name(), "/")+1
+	if len(levels) <= depth || strings.Contains(regexp.MustCompile(`\([^)/]*\)`).ReplaceAllString(pattern, ""), "|") {
+		return ""
+	}
+	return "/" + strings.Join(levels[depth:], "/")
 }
