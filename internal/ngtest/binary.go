@@ -6,17 +6,14 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime/debug"
-	"slices"
 	"strings"
 	"sync"
+
+	"nailgun/internal/ngtest/slow"
 )
 
 // Raced is true under the race detector, which then watches the built binary too.
-var Raced = func() bool {
-	info, _ := debug.ReadBuildInfo()
-	return slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
-}()
+var Raced = slow.Raced()
 
 // ownNetworkVariable passes BinDir to a test that is run again in a network namespace.
 const ownNetworkVariable = "NAILGUN_TEST_OWN_NETWORK"

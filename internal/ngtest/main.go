@@ -16,6 +16,8 @@ import (
 	"os/signal"
 	"syscall"
 	"testing"
+
+	"nailgun/internal/ngtest/slow"
 )
 
 // Main runs a package's tests, so that the commands they start inherit nothing from the test runner.
@@ -42,7 +44,5 @@ func Main(m *testing.M) {
 // still gets such tests with -race -short, which leaves out only the longest.
 func Slow(t testing.TB) {
 	t.Helper()
-	if testing.Short() && !Raced {
-		t.Skip("too slow for -short")
-	}
+	slow.SkipIfShort(t)
 }

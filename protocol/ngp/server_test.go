@@ -11,6 +11,8 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"nailgun/internal/ngtest/slow"
 )
 
 func TestServerReadsRequest(t *testing.T) {
@@ -255,6 +257,7 @@ func TestSlowReaderHoldsTheNailBack(t *testing.T) {
 }
 
 func TestOutputSurvivesInputThatIsStillArriving(t *testing.T) {
+	slow.SkipIfShort(t)
 	onBothNetworks(t, func(t *testing.T, network string) {
 		output := bytes.Repeat([]byte("0123456789"), 20000)
 		connect := start(t, network, &Server{}, func(_ context.Context, call *Call) int {
