@@ -17,11 +17,13 @@ import (
 
 type compareCmd struct {
 	Command []string `arg:"" help:"The command and its arguments, after --."`
-	Runs    uint16   `default:"5" help:"Run it this many times each way, and once more to warm it."`
+	Runs    uint16   `default:"5" help:"Time this many runs each way. Three runs come before those."`
 }
 
 func (compareCmd) Help() string {
-	return "The command really runs, with no input, so choose one that can be repeated. The exit code is 1 if the results differ.\n\n" +
+	return "The command really runs, 13 times by default, here and with no input, so choose one that can be repeated. " +
+		"Nothing that it does is undone. Stdout, stderr, the exit code and the files that it changes beneath this directory " +
+		"are compared. The exit code is 1 if the results differ.\n\n" +
 		example("nailgun compare -- javac Hello.java")
 }
 
@@ -30,6 +32,7 @@ type outcome struct {
 	stdout, stderr string
 	code           int
 	took           time.Duration
+	changed        changes
 }
 
 func (c *compareCmd) Run() error {
@@ -44,10 +47,17 @@ func (c *compareCmd) Run() error {
 	if err != nil {
 		return err
 	}
+	fmt.Printf("running it %d times in this directory\n", 2*int(c.Runs)+3)
+	files := watchTree()
+	// A formatter or a build has work only the first time, so that run is compared with no other.
+	first, err := observe(barePath, bareArgs, files)
+	if err != nil {
+		return err
+	}
 	var bare, warm []outcome
 	for range int(c.Runs) + 1 {
-		viaClient, err := observe(binary, slices.Concat([]string{"ng"}, c.Command))
-		direct, directErr := observe(barePath, bareArgs)
+		viaClient, err := observe(binary, slices.Concat([]string{"ng"}, c.Command), files)
+		direct, directErr := observe(barePath, bareArgs, files)
 		if err = errors.Join(err, directErr); err != nil {
 			return err
 		}
@@ -64,6 +74,7 @@ func (c *compareCmd) Run() error {
 		same = same && verdict == "same"
 		fmt.Fprintf(table, "%s\t%s\n", []string{"stdout", "stderr", "exit code"}[i], verdict)
 	}
+	same = files.report(table, first, bare, warm) && same
 	bareTime, warmTime := medianTime(bare[1:]), medianTime(warm[1:])
 	fmt.Fprintf(table, "bare\t%.1f ms\nng\t%.1f ms\nspeed-up\t%.1fx\n", bareTime, warmTime, bareTime/warmTime)
 	status, _ := askStatus()
@@ -97,7 +108,7 @@ func (c *compareCmd) bareCommand() (path string, args []string, err error) {
 	return path, args, nil
 }
 
-func observe(path string, args []string) (outcome, error) {
+func observe(path string, args []string, files *tree) (outcome, error) {
 	var stdout, stderr bytes.Buffer
 	cmd := &exec.Cmd{Path: path, Args: args, Stdout: &stdout, Stderr: &stderr}
 	start := time.Now()
@@ -108,7 +119,8 @@ func observe(path string, args []string) (outcome, error) {
 	if status := cmd.ProcessState.Sys().(syscall.WaitStatus); status.Signaled() {
 		code = 128 + int(status.Signal())
 	}
-	return outcome{stdout.String(), stderr.String(), code, time.Since(start)}, nil
+	took := time.Since(start)
+	return outcome{stdout.String(), stderr.String(), code, took, files.look()}, nil
 }
 
 // difference says whether one part of all outcomes is the same, or where it first is not.

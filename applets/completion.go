@@ -80,6 +80,8 @@ func grammarWords(node *kong.Node, before []string, last string) (words []string
 		flag := slices.IndexFunc(node.Flags, func(f *kong.Flag) bool { return "--"+f.Name == word && !f.IsBool() })
 		child := slices.IndexFunc(node.Children, func(n *kong.Node) bool { return n.Name == word })
 		switch {
+		case word == "--" && i == len(before)-1 && takesProgram(node):
+			return programNames(last)
 		case word == "--":
 			return nil
 		case flag >= 0 && i == len(before)-1:
@@ -88,6 +90,7 @@ func grammarWords(node *kong.Node, before []string, last string) (words []string
 			i++
 		case child >= 0 && word == "ng":
 			return clientWords(before[i+1:], last)
+		case word == "help" && i == 0:
 		case child >= 0:
 			node = node.Children[child]
 		case !strings.HasPrefix(word, "-"):
@@ -100,6 +103,9 @@ func grammarWords(node *kong.Node, before []string, last string) (words []string
 		}
 		return words
 	}
+	if position == 0 && takesProgram(node) {
+		return programNames(last)
+	}
 	if position < len(node.Positional) {
 		return valueWords(node.Positional[position])
 	}
@@ -107,6 +113,28 @@ func grammarWords(node *kong.Node, before []string, last string) (words []string
 		words = append(words, child.Name)
 	}
 	return words
+}
+
+// takesProgram reports whether a subcommand ends with a command line.
+func takesProgram(node *kong.Node) bool {
+	return slices.ContainsFunc(node.Positional, func(value *kong.Value) bool { return value.Name == "command" })
+}
+
+// programNames lists the programs on PATH whose names have a prefix.
+func programNames(prefix string) (names []string) {
+	for _, dir := range filepath.SplitList(os.Getenv("PATH")) {
+		entries, _ := os.ReadDir(dir)
+		for _, entry := range entries {
+			if !strings.HasPrefix(entry.Name(), prefix) {
+				continue
+			}
+			if info, err := os.Stat(filepath.Join(dir, entry.Name())); err == nil && info.Mode().IsRegular() && info.Mode()&0o111 != 0 {
+				names = append(names, entry.Name())
+			}
+		}
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
 }
 
 // valueWords returns a value's enumeration, or the nails of the kind that its "complete" tag names.

@@ -1,6 +1,8 @@
 package applets
 
 import (
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -13,7 +15,21 @@ func TestCompletion(t *testing.T) {
 	if err := definitions.Save("ng-elegant", &nails.Definition{}); err != nil {
 		t.Fatal(err)
 	}
+	programs := t.TempDir()
+	t.Setenv("PATH", programs+":"+programs)
+	for name, mode := range map[string]os.FileMode{"black": 0o755, "blame": 0o755, "blank": 0o644, "cc": 0o755} {
+		if err := os.WriteFile(filepath.Join(programs, name), nil, mode); err != nil {
+			t.Fatal(err)
+		}
+	}
 	for line, want := range map[string]string{
+		"nailgun add bl":                    "black blame",
+		"nailgun add fmt --rw . -- c":       "cc",
+		"nailgun compare -- ":               "black blame cc",
+		"nailgun compare -- black b":        "",
+		"fsbroker run --ro x -- blac":       "black",
+		"fsbroker run -- ./b":               "",
+		"nailgun help sto":                  "stop",
 		"nailgun st":                        "status stop",
 		"/opt/nailgun_1 serve --wor":        "--workers --worker-memory --worker-idle",
 		"nailgun serve --on":                "",

@@ -1,6 +1,7 @@
 package applets
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -8,6 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"nailgun/applets/internal/client"
 	"nailgun/applets/internal/install"
 	"nailgun/applets/internal/links"
 	"nailgun/internal/self"
@@ -107,7 +109,7 @@ type uninstallCmd struct {
 }
 
 func (uninstallCmd) Help() string {
-	return "It also removes the links that add made to that binary. Definitions stay.\n\n" + example("nailgun uninstall")
+	return "It also stops that binary's servers, and removes the links that add made to it. Definitions stay.\n\n" + example("nailgun uninstall")
 }
 
 func (c *uninstallCmd) Run() error {
@@ -121,6 +123,7 @@ func (c *uninstallCmd) Run() error {
 	if !install.Installed(prefix) {
 		return fmt.Errorf("nothing of ours is installed in %s\nhint: name the place with --prefix", prefix)
 	}
+	stopServers(filepath.Join(prefix, "bin", "nailgun"))
 	if err := links.RemoveAll(filepath.Join(prefix, "bin", "nailgun")); err != nil {
 		return err
 	}
@@ -133,4 +136,24 @@ func (c *uninstallCmd) Run() error {
 	}
 	fmt.Println("uninstalled from", prefix)
 	return nil
+}
+
+// stopServers stops those of the user's servers that run a binary, and names the others.
+func stopServers(binary string) {
+	binary, _ = filepath.EvalSymlinks(binary)
+	for _, socket := range client.OwnSockets() {
+		var status nails.Status
+		if text, ok := client.Ask(socket, "ng-stats", "--json"); !ok || json.Unmarshal(text, &status) != nil {
+			continue
+		}
+		// The kernel marks the name of a file that an upgrade has replaced.
+		running, _ := os.Readlink(fmt.Sprintf("/proc/%d/exe", status.PID))
+		if strings.TrimSuffix(running, " (deleted)") == binary {
+			if _, stopped := client.Ask(socket, "ng-stop"); stopped {
+				fmt.Printf("stopped the server with pid %d\n", status.PID)
+				continue
+			}
+		}
+		fmt.Printf("the server with pid %d still runs, on %s\n", status.PID, socket)
+	}
 }

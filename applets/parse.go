@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"reflect"
+	"slices"
 	"strings"
 	"time"
 
@@ -25,7 +26,7 @@ func (c exitCode) Error() string { return fmt.Sprintf("exit code %d", int(c)) }
 func newParser(name, summary string, grammar any) *kong.Kong {
 	return kong.Must(grammar,
 		kong.Name(name),
-		kong.Description(summary),
+		kong.Description(summary+"\n\n\"help COMMAND\" explains a command, and --version shows the version."),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
 		kong.KindMapper(reflect.String, kong.MapperFunc(decodeBytes)),
 		kong.TypeMapper(reflect.TypeFor[[]string](), kong.MapperFunc(decodeList)),
@@ -58,8 +59,15 @@ func decodeList(ctx *kong.DecodeContext, target reflect.Value) error {
 
 // parseAndRun runs the subcommand that args select in grammar.
 func parseAndRun(name, summary string, grammar any, args []string) int {
-	if len(args) == 0 {
+	switch {
+	case len(args) == 0:
 		args = []string{"--help"}
+	case args[0] == "--version":
+		grammar, args = &nailgunCLI{}, []string{"version"}
+	case args[0] == "help" && name == "nailgun" && slices.Equal(args[1:], []string{"ng"}):
+		return Main([]string{"ng", "--help"})
+	case args[0] == "help":
+		args = slices.Concat([]string{"--help"}, args[1:])
 	}
 	parsed, err := newParser(name, summary, grammar).Parse(args)
 	if err != nil {

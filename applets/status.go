@@ -30,6 +30,9 @@ func ask(words ...string) ([]byte, error) {
 // asExit reports a failure of the client, and turns it into its exit code.
 func asExit(err error) error {
 	if failure, ok := errors.AsType[*client.Error](err); ok {
+		if errors.Is(err, client.ErrNoServer) {
+			err = fmt.Errorf("%w is running", client.ErrNoServer)
+		}
 		report("nailgun", err)
 		return exitCode(failure.Code)
 	}
@@ -65,6 +68,7 @@ func addStatus(status *nails.Status, other nails.Status) {
 		}
 		sum := &status.Nails[i]
 		sum.Warm, sum.Cold, sum.Started, sum.Running = sum.Warm+more.Warm, sum.Cold+more.Cold, sum.Started+more.Started, sum.Running+more.Running
+		sum.SavedSeconds += more.SavedSeconds
 		sum.Reason = cmp.Or(more.Reason, sum.Reason)
 	}
 }
@@ -75,7 +79,8 @@ type statusCmd struct {
 }
 
 func (statusCmd) Help() string {
-	return "It finds the server as ng does, and exits with 230 if none runs.\n\n" + example("nailgun status --json")
+	return "It finds the server as ng does, and exits with 230 if none runs. The time saved is an estimate: " +
+		"each warm call counts for what the nail's fastest cold call took more than its fastest warm one.\n\n" + example("nailgun status --json")
 }
 
 func (c *statusCmd) Run() error {
@@ -91,6 +96,11 @@ func (c *statusCmd) Run() error {
 	for _, pid := range status.OtherServers {
 		fmt.Fprintf(table, "server for another context, pid %d\n", pid)
 	}
+	var saved float64
+	for _, n := range status.Nails {
+		saved += n.SavedSeconds
+	}
+	fmt.Fprintln(table, "time saved so far: about", time.Duration(saved*float64(time.Second)).Round(100*time.Millisecond))
 	if len(status.Workers) == 0 {
 		fmt.Fprintln(table, "\nno workers")
 	} else {

@@ -15,6 +15,7 @@ import (
 const (
 	maxAliases    = 10000
 	stopNail      = "ng-stop"
+	statsNail     = "ng-stats"
 	aliasNail     = "ng-alias"
 	classPathNail = "ng-cp"
 )
@@ -31,7 +32,7 @@ func Builtins() []Builtin {
 	list := []Builtin{
 		{Name: aliasNail, Usage: "[NAME TARGET]", Summary: "List aliases, or give a class or nail another name."},
 		{Name: classPathNail, Usage: "[PATH...]", Summary: "Show the server's class path, or add to it."},
-		{Name: "ng-stats", Usage: "[--json]", Summary: "Show how often each nail was started, and how many calls still run."},
+		{Name: statsNail, Usage: "[--json]", Summary: "Show how often each nail was started, and how many calls still run."},
 		{Name: stopNail, Summary: "Stop the server, letting running calls finish."},
 		{Name: "ng-version", Summary: "Show the server's version."},
 	}
@@ -64,7 +65,7 @@ func (r *Runner) builtin(ctx context.Context, name string) func(*ngp.Call) int {
 		return r.alias
 	case classPathNail:
 		return r.classPath.serve
-	case "ng-stats":
+	case statsNail:
 		return r.showStats
 	case stopNail:
 		return func(*ngp.Call) int {

@@ -150,7 +150,9 @@ func (n nail) words(call *ngp.Call) []string {
 }
 
 func (r *Runner) run(ctx context.Context, call *ngp.Call, n nail) int {
-	defer r.pool.Begin(call.Command)()
+	if call.Command != statsNail || !slices.Equal(call.Args, []string{"--json"}) { // That is the query of "nailgun status".
+		defer r.pool.Begin(call.Command)()
+	}
 	if !filepath.IsAbs(call.Dir) {
 		return call.Refuse(fmt.Sprintf("the working directory %q is no absolute path", call.Dir))
 	}

@@ -15,6 +15,9 @@ import (
 	"nailgun/protocol/ngp"
 )
 
+// ErrNoServer is in the error for a command that starts no server, and found none.
+var ErrNoServer = errors.New("no server of yours")
+
 // connect finds the server, or starts one. perUser says that it is on the user's own socket.
 func (v *invocation) connect() (conn net.Conn, perUser bool, err error) {
 	if err := self.CheckSpare(1 + self.PollerDescriptors); err != nil {
@@ -40,7 +43,7 @@ func (v *invocation) connect() (conn net.Conn, perUser bool, err error) {
 	}
 	if !v.mayStartServer() {
 		return nil, false, &Error{ngp.ExitCannotConnect, fmt.Errorf(
-			"no server of yours listens on %s or %s\nhint: %q never starts one; nailgun serve does", socket, address.Default, v.request.Command)}
+			"%w listens on %s or %s\nhint: %q never starts one; nailgun serve does", ErrNoServer, socket, address.Default, v.request.Command)}
 	}
 	if conn, err = startServer(socket); err != nil {
 		return nil, false, &Error{ngp.ExitCannotConnect, fmt.Errorf("cannot start a server: %w", err)}

@@ -149,3 +149,42 @@ func TestNoServerStartsUnderATinyLimit(t *testing.T) {
 	ngtest.Fails(t, w.Run("sh", "-c", "ulimit -n 20; exec ng echo first"), 230, "limit of 20 open files")
 	ngtest.Equal(t, w.Run("ng", "echo", "next"), ngtest.Result{Stdout: "next\n"})
 }
+
+func TestStatusAndStopSayThatNoServerRuns(t *testing.T) {
+	if !ngtest.InOwnNetwork(t) {
+		return
+	}
+	w := ngtest.NewWorld(t).WithoutAddress()
+	for _, command := range []string{"status", "stop"} {
+		ngtest.Equal(t, w.Run("nailgun", command), ngtest.Result{Stderr: "nailgun: no server of yours is running\n", Code: 230})
+	}
+}
+
+func TestServeTakesOverFromAServerThatNgStarted(t *testing.T) {
+	if !ngtest.InOwnNetwork(t) {
+		return
+	}
+	w := ngtest.NewWorld(t).WithoutAddress()
+	_, stdin, wait := w.Begin("ng-cat")
+	s := w.StartServer(w.Command("nailgun", "serve"))
+	ngtest.Equal(t, w.Status().PID, s.PID)
+	ngtest.Check(t, stdin.Close())
+	ngtest.Equal(t, wait(), ngtest.Result{}) // The call that ran meanwhile was not cut off.
+	ngtest.AwaitExit(t, w.StartedServers()[0])
+	ngtest.Fails(t, w.Run("nailgun", "serve"), 1, "already listening")
+}
+
+func TestUninstallStopsItsOwnServer(t *testing.T) {
+	if !ngtest.InOwnNetwork(t) {
+		return
+	}
+	w := ngtest.NewWorld(t).WithoutAddress()
+	w.Must("nailgun", "install", "--prefix", "p")
+	w.Must("p/bin/ng", "true")
+	ngtest.Contains(t, w.Must("p/bin/nailgun", "uninstall"), "stopped the server")
+	ngtest.AwaitExit(t, w.StartedServers()[0])
+
+	w.Must("nailgun", "install", "--prefix", "p")
+	w.Must("ng", "true")
+	ngtest.Contains(t, w.Must("p/bin/nailgun", "uninstall"), fmt.Sprintf("pid %d still runs", w.Status().PID))
+}

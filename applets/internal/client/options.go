@@ -27,8 +27,8 @@ var Options = []Option{
 	{"--nailgun-filearg", "FILE", "Pass the whole of FILE as one argument.", nil},
 	{"--nailgun-DNAME=VALUE", "", "Set a variable in the nail's environment.", nil},
 	{"--nailgun-showversion", "", "Print the client's version, and go on.", nil},
-	{"--nailgun-version", "", "Print the client's version, and exit.", nil},
-	{"--nailgun-help", "", "Print this help, and exit.", nil},
+	{"--nailgun-version", "", "Print the client's version, and exit. Before the command, --version does too.", nil},
+	{"--nailgun-help", "", "Print this help, and exit. Before the command, --help does too.", nil},
 }
 
 // An invocation is a command line and the variables that go with it, understood.
@@ -61,6 +61,8 @@ func parse(command string, args []string) (*invocation, error) {
 			v.request.Args = append(v.request.Args, arg)
 		case i < 0 && (arg == "--help" || arg == "-h"):
 			v.help = true
+		case i < 0 && arg == "--version":
+			v.version, v.close = true, true
 		case i < 0 && strings.HasPrefix(arg, "-"):
 			return nil, fmt.Errorf("%q is neither a command nor an option of the client", arg)
 		case i < 0:

@@ -5,8 +5,10 @@ import (
 	"context"
 	"errors"
 	"os"
+	"slices"
 
 	"nailgun/applets/internal/address"
+	"nailgun/internal/caller"
 	"nailgun/protocol/ngp"
 )
 
@@ -22,12 +24,35 @@ func AskOthers(words ...string) (outputs [][]byte) {
 		return nil
 	}
 	for _, socket := range perUser.Contexts() {
-		var output bytes.Buffer
-		if ask(socket, &ngp.Request{Command: words[0], Args: words[1:], Stdout: &output}) {
-			outputs = append(outputs, output.Bytes())
+		if output, ok := Ask(socket, words...); ok {
+			outputs = append(outputs, output)
 		}
 	}
 	return outputs
+}
+
+// OwnSockets lists the Unix sockets on which the user's servers may listen.
+func OwnSockets() (sockets []address.Address) {
+	if perUser, err := address.PerUser(); err == nil {
+		sockets = append(perUser.Contexts(), perUser)
+	}
+	given, err := address.Parse(os.Getenv("NAILGUN_SERVER"), address.DefaultPort)
+	if err == nil && given.Network == "unix" && !slices.Contains(sockets, given) {
+		sockets = append(sockets, given)
+	}
+	return sockets
+}
+
+// Ask runs one of a server's own nails, and returns its output if that succeeds.
+func Ask(socket address.Address, words ...string) (output []byte, ok bool) {
+	var text bytes.Buffer
+	ok = ask(socket, &ngp.Request{Command: words[0], Args: words[1:], Stdout: &text})
+	return text.Bytes(), ok
+}
+
+// AskToLeave has a server stop listening if ng started it. It reports whether a server answered.
+func AskToLeave(socket address.Address) bool {
+	return ask(socket, &ngp.Request{Command: "ng-version", Extensions: (&caller.Announcement{Leave: true}).Words()})
 }
 
 // ask makes a call that needs nothing of the caller's, and reports whether it succeeded.

@@ -9,7 +9,6 @@ import (
 
 	"nailgun/applets/internal/address"
 	"nailgun/internal/caller"
-	"nailgun/protocol/ngp"
 )
 
 const (
@@ -42,7 +41,7 @@ func dialOwnContext(startAtOnce bool) net.Conn {
 	conn, _ := startServer(socket)
 	if others := perUser.Contexts(); conn != nil && len(others) > maxOthers {
 		for _, old := range others[:len(others)-maxOthers] {
-			if !ask(old, &ngp.Request{Command: "ng-version", Extensions: (&caller.Announcement{Leave: true}).Words()}) {
+			if !AskToLeave(old) {
 				_ = os.Remove(old.Place) // Its server has died.
 			}
 		}

@@ -8,6 +8,7 @@ import (
 	"syscall"
 
 	"nailgun/applets/internal/address"
+	"nailgun/applets/internal/client"
 )
 
 // listen opens the listeners: systemd's, the given one, or the two defaults.
@@ -74,6 +75,10 @@ func (s *server) listenDefault() error {
 
 func (s *server) add(place address.Address, mode os.FileMode) error {
 	listener, err := place.Listen(mode)
+	// One that ng started gives way. A call that comes meanwhile may start another.
+	for tries := 0; errors.Is(err, address.ErrInUse) && !s.OnDemand && tries < 3 && client.AskToLeave(place); tries++ {
+		listener, err = place.Listen(mode)
+	}
 	if errors.Is(err, address.ErrInUse) || errors.Is(err, syscall.EADDRINUSE) {
 		return fmt.Errorf("%w\nhint: stop that server with nailgun stop, or give another address", err)
 	} else if err != nil {

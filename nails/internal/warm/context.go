@@ -90,8 +90,8 @@ func (x *exchange) relayTerminal(master *os.File) (err error) {
 const coldWait = 5 * time.Second
 
 // afterCaller runs prepare when the program that ng executes has ended, since it would take processors
-// from that. It runs earlier if another call looks for a worker with the key.
-func (p *Pool) afterCaller(key Key, pid int, prepare func()) {
+// from that. It runs earlier if another call looks for a worker with the key. If the end is seen, ended runs first.
+func (p *Pool) afterCaller(key Key, pid int, ended, prepare func()) {
 	ctx, cancel := context.WithTimeout(p.ctx, coldWait)
 	var entry *func()
 	once := sync.OnceFunc(func() {
@@ -102,7 +102,9 @@ func (p *Pool) afterCaller(key Key, pid int, prepare func()) {
 	entry = &once
 	p.putOff.Store(key, entry)
 	go func() {
-		process.AwaitExit(ctx, pid)
+		if process.AwaitExit(ctx, pid); ctx.Err() == nil {
+			ended()
+		}
 		once()
 	}()
 }

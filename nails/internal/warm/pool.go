@@ -39,7 +39,7 @@ type Pool struct {
 
 // NewPool returns an empty pool.
 func NewPool(limits Limits, cacheDir string, log *slog.Logger) *Pool {
-	p := &Pool{CacheDir: cacheDir, Log: log, limits: limits, preparing: map[Key]chan struct{}{}, calls: tally{byNail: map[string]*Counts{}}}
+	p := &Pool{CacheDir: cacheDir, Log: log, limits: limits, preparing: map[Key]chan struct{}{}, calls: tally{byNail: map[string]*record{}}}
 	p.ctx, p.cancel = context.WithCancel(context.Background())
 	return p
 }

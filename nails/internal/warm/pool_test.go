@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"math"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -157,5 +158,26 @@ func TestStampsSeeEveryKindOfChange(t *testing.T) {
 		if _, seenLate := after.Changed(); !seen || !seenLate && name != "removed" {
 			t.Errorf("%s: seen %v, and if watched afterwards %v", name, seen, seenLate)
 		}
+	}
+}
+
+func TestCountsOfAScriptAndTheTimeSaved(t *testing.T) {
+	pool := newTestPool(t, roomy)
+	call := func(took time.Duration, reasons ...error) {
+		counter := pool.counter("tool")
+		for _, reason := range reasons {
+			counter.count(reason)
+		}
+		counter.began = counter.began.Add(-took)
+		counter.ended()
+	}
+	call(50*time.Minute, errNoWorker)
+	call(40*time.Minute, errBusy, errNoWorker)
+	call(20*time.Minute, errBusy, errFull, nil)
+	call(10*time.Minute, nil, nil)
+	got := pool.Counts()[0]
+	got.SavedSeconds = math.Round(got.SavedSeconds / 60)
+	if want := (Counts{Nail: "tool", Warm: 2, Cold: 2, Reason: errNoWorker.Error(), SavedSeconds: 2 * 30}); got != want {
+		t.Errorf("got %+v, want %+v", got, want)
 	}
 }

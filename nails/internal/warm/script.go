@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"nailgun/internal/caller"
 	"nailgun/internal/self"
@@ -83,23 +84,23 @@ func (p *Pool) serveScript(ctx context.Context, call *ngp.Call, script process.P
 // A followedScript is one that runs in ng's place.
 type followedScript struct {
 	fresh, keepState bool
-	count            func(cold error)
+	counter          *counter
 }
 
 // followInPlace has ng execute the script. Each of the runtimes' programs that the script executes becomes
 // another ng, whose call comes to [Pool.ServeIntercepted] with the context that the script has given it.
 func (p *Pool) followInPlace(ctx context.Context, call *ngp.Call, script process.Program, launchers *launchers) int {
-	c, count := script.Caller, p.counter(call.Command)
+	c, counter := script.Caller, p.counter(call.Command)
 	err := c.Inexact
 	if err == nil {
 		err = intercept.Follow(c.Process.PID, launchers.include, self.PathForOthers(), []string{"nailgun", caller.InterceptedFlag, c.Socket})
 	}
 	if err != nil {
-		count(err)
+		counter.count(err)
 		return runCold(ctx, call, script)
 	}
-	count(launchers.unused())
-	process.LineageOf(ctx).Script = &followedScript{script.Fresh, script.KeepState, count}
+	counter.count(launchers.unused())
+	process.LineageOf(ctx).Script = &followedScript{script.Fresh, script.KeepState, counter}
 	return process.HandBack(ctx, script, caller.ExecuteFollowed)
 }
 
@@ -117,13 +118,14 @@ func (p *Pool) ServeIntercepted(ctx context.Context, call *ngp.Call, program pro
 	if reason == nil {
 		runtime, plan, reason = p.recognize(program)
 	}
-	return p.servePlan(ctx, call, program, runtime, plan, reason, script.count)
+	return p.servePlan(ctx, call, program, runtime, plan, reason, script.counter)
 }
 
 // traceChild runs the script as a child of the server, for a call that has Files.
 func (p *Pool) traceChild(ctx context.Context, call *ngp.Call, script process.Program, launchers *launchers) int {
 	var mu sync.Mutex
 	var attempts []*attempt
+	began := time.Now()
 	code, err := intercept.Trace(ctx, call, script, intercept.Interceptor{
 		Wants: launchers.include,
 		Run: func(ctx context.Context, exec intercept.Exec) (int, bool) {
@@ -148,7 +150,11 @@ func (p *Pool) traceChild(ctx context.Context, call *ngp.Call, script process.Pr
 		reason = a.cold
 		a.prepareNext()
 	}
-	p.Count(call.Command, reason)
+	counter := p.counter(call.Command)
+	if counter.count(reason); attempts != nil && attempts[len(attempts)-1].plan != nil {
+		counter.began = began
+		counter.ended()
+	}
 	return code
 }
 

@@ -43,27 +43,30 @@ func (p *Pool) recognize(program process.Program) (string, *Plan, error) {
 
 // ServePlan is like Serve, given what a runtime's Plan has returned.
 func (p *Pool) ServePlan(ctx context.Context, call *ngp.Call, program process.Program, runtime string, plan *Plan, reason error) int {
-	return p.servePlan(ctx, call, program, runtime, plan, reason, func(cold error) { p.Count(call.Command, cold) })
+	return p.servePlan(ctx, call, program, runtime, plan, reason, p.counter(call.Command))
 }
 
-func (p *Pool) servePlan(ctx context.Context, call *ngp.Call, program process.Program, runtime string, plan *Plan, reason error, count func(cold error)) int {
+func (p *Pool) servePlan(ctx context.Context, call *ngp.Call, program process.Program, runtime string, plan *Plan, reason error, counter *counter) int {
 	if program.Caller != nil {
 		call.MarkSignals()
 	}
 	return process.OnFiles(call, func(call *ngp.Call) int {
 		a := p.newAttempt(call, program, runtime, plan, reason)
 		a.attend = func(ctx context.Context, job process.Job) func() {
-			count(a.cold)
+			counter.count(a.cold)
 			return process.Attend(ctx, call, job)
 		}
 		code, ran := a.run(ctx)
 		if !ran {
-			count(a.cold)
+			counter.count(a.cold)
 			if program.Caller != nil && a.plan != nil {
-				p.afterCaller(a.key, program.Caller.Process.PID, a.prepareNext)
+				p.afterCaller(a.key, program.Caller.Process.PID, counter.ended, a.prepareNext)
 				return runCold(ctx, call, program)
 			}
 			code = runCold(ctx, call, program)
+		}
+		if a.plan != nil {
+			counter.ended()
 		}
 		a.prepareNext()
 		return code

@@ -23,6 +23,14 @@ type Counts struct {
 	Reason  string `json:"cold_reason,omitempty"`
 	Started int    `json:"started"`
 	Running int    `json:"running"`
+	// SavedSeconds is an estimate: the warm calls times the difference between the fastest cold and warm ones.
+	SavedSeconds float64 `json:"saved_seconds"`
+}
+
+// A record is all that is kept of one nail's calls.
+type record struct {
+	Counts
+	fastestCold, fastestWarm time.Duration
 }
 
 // A WorkerStatus describes a living worker.
@@ -57,16 +65,16 @@ type MissingImport struct {
 // A tally counts calls by nail. Its lock is its own, since the pool's is held while a worker is forked.
 type tally struct {
 	mu     sync.Mutex
-	byNail map[string]*Counts
+	byNail map[string]*record
 }
 
 // of returns the counts for a nail. The caller holds the lock.
-func (t *tally) of(nail string) *Counts {
+func (t *tally) of(nail string) *record {
 	if t.byNail[nail] == nil && (len(t.byNail) >= maxCounted || len(nail) > maxName) {
 		nail = "(others)"
 	}
 	if t.byNail[nail] == nil {
-		t.byNail[nail] = &Counts{Nail: nail}
+		t.byNail[nail] = &record{Counts: Counts{Nail: nail}}
 	}
 	return t.byNail[nail]
 }
@@ -86,28 +94,49 @@ func (p *Pool) Begin(nail string) (done func()) {
 }
 
 // Count records how a call of a nail ran: warm if there is no reason for cold.
-func (p *Pool) Count(nail string, cold error) { p.counter(nail)(cold) }
+func (p *Pool) Count(nail string, cold error) { p.counter(nail).count(cold) }
 
-// counter returns a function that records how one call ran. Each further use replaces what the last one recorded.
-func (p *Pool) counter(nail string) func(cold error) {
-	undo := func() {}
-	return func(cold error) {
-		p.calls.mu.Lock()
-		defer p.calls.mu.Unlock()
-		undo()
-		counts := p.calls.of(nail)
-		if cold == nil {
-			counts.Warm++
-			undo = func() { counts.Warm-- }
-			return
+// A counter records one call. The tally's lock guards it.
+type counter struct {
+	*tally
+	nail    string
+	counted bool
+	began   time.Time
+	cold    error
+	earlier string // the nail's reason before this call's
+}
+
+func (p *Pool) counter(nail string) *counter { return &counter{tally: &p.calls, nail: nail} }
+
+// count records that the call's program begins. For a script, each use replaces what the last one recorded.
+func (c *counter) count(cold error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	counts := c.of(c.nail)
+	if c.counted && c.cold == nil {
+		counts.Warm--
+	} else if c.counted {
+		if counts.Cold--; counts.Reason == c.cold.Error() {
+			counts.Reason = c.earlier
 		}
-		earlier := counts.Reason
+	}
+	if c.counted, c.began, c.cold, c.earlier = true, time.Now(), cold, counts.Reason; cold == nil {
+		counts.Warm++
+	} else {
 		counts.Cold, counts.Reason = counts.Cold+1, cold.Error()
-		undo = func() {
-			if counts.Cold--; counts.Reason == cold.Error() {
-				counts.Reason = earlier
-			}
-		}
+	}
+}
+
+// ended records how long the program took.
+func (c *counter) ended() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	fastest, took := &c.of(c.nail).fastestCold, time.Since(c.began)
+	if c.cold == nil {
+		fastest = &c.of(c.nail).fastestWarm
+	}
+	if c.counted {
+		*fastest = min(cmp.Or(*fastest, took), took)
 	}
 }
 
@@ -116,7 +145,10 @@ func (p *Pool) Counts() (counts []Counts) {
 	p.calls.mu.Lock()
 	defer p.calls.mu.Unlock()
 	for _, c := range p.calls.byNail {
-		counts = append(counts, *c)
+		if c.fastestWarm > 0 {
+			c.SavedSeconds = float64(c.Warm) * max(c.fastestCold-c.fastestWarm, 0).Seconds()
+		}
+		counts = append(counts, c.Counts)
 	}
 	slices.SortFunc(counts, func(a, b Counts) int { return cmp.Compare(a.Nail, b.Nail) })
 	return counts
