@@ -11,6 +11,8 @@ import (
 	"strings"
 
 	"nailgun/applets/internal/links"
+	"nailgun/internal/confine"
+	"nailgun/internal/pathname"
 	"nailgun/nails"
 )
 
@@ -27,11 +29,19 @@ type addCmd struct {
 	Ro        []string `placeholder:"PATH" help:"Confine the nail, and let it read PATH. A relative one is the caller's, at each call."`
 	Rw        []string `placeholder:"PATH" help:"Confine the nail, and let it read and change PATH."`
 	Create    []string `placeholder:"PATH" help:"Confine the nail, and let it make, change and remove the one name PATH."`
+	RoTry     []string `placeholder:"PATH" help:"Like --ro, but skip PATH where it does not exist."`
+	RwTry     []string `placeholder:"PATH" help:"Like --rw, but skip PATH where it does not exist."`
+	Hide      []string `placeholder:"PATH" help:"Confine the nail, and take PATH out of a wider grant."`
+	Tmp       []string `placeholder:"PATH" help:"Confine the nail, and make PATH a private, empty, writable directory."`
+	Project   bool     `help:"Start each relative PATH at the caller's project: the nearest directory at or above the caller's that holds .git or .hg."`
+	CleanEnv  bool     `help:"Confine the nail, and pass on only the variables that fsbroker run --clean-env does."`
+	Env       []string `placeholder:"NAME[=VALUE]" help:"Confine the nail, and set a variable, or keep it despite --clean-env."`
+	Loopback  bool     `help:"Confine the nail, and allow TCP between its own processes."`
 	Net       bool     `help:"Confine the nail, and let it use the network."`
 }
 
 func (addCmd) Help() string {
-	return example("nailgun add black", "nailgun add black --force --rw .", "nailgun add lint -- checkstyle -c /etc/checks.xml")
+	return example("nailgun add black", "nailgun add black --force --project --rw .", "nailgun add lint -- checkstyle -c /etc/checks.xml")
 }
 
 func userDefinitions() (nails.Definitions, error) { return nails.UserDefinitions(os.Getenv) }
@@ -47,12 +57,19 @@ func (c *addCmd) Run() error {
 	if len(c.Command) > 0 && slices.ContainsFunc(nails.Builtins(), func(b nails.Builtin) bool { return b.Name == c.Name && !b.Standalone }) {
 		return fmt.Errorf("%s is the server's own nail, which other commands rely on", c.Name)
 	}
-	if slices.Contains(slices.Concat(c.Ro, c.Rw, c.Create, c.Command[:min(len(c.Command), 1)]), "") {
+	if slices.Contains(slices.Concat(c.Ro, c.Rw, c.Create, c.RoTry, c.RwTry, c.Hide, c.Tmp, c.Command[:min(len(c.Command), 1)]), "") {
 		return errors.New("a command or a grant is empty")
 	}
 	definition := &nails.Definition{
 		Command: c.Command, Remote: c.Remote, Fresh: c.Fresh, KeepState: c.KeepState,
-		ReadOnly: c.Ro, Writable: c.Rw, Create: c.Create, Net: c.Net,
+		ReadOnly: c.Ro, Writable: c.Rw, Create: c.Create, TryReadOnly: c.RoTry, TryWritable: c.RwTry, Hide: c.Hide, Tmp: c.Tmp,
+		Project: c.Project, Net: c.Net, Loopback: c.Loopback, CleanEnv: c.CleanEnv, Env: c.Env,
+	}
+	// Save would refuse these too, but only once the link is made, which would then run the nail unconfined.
+	if c.Project && !definition.Confined() {
+		return errors.New("--project only says where relative grants start, and there is no grant\nhint: add one, such as --rw . for the whole project")
+	} else if err := confine.CheckSettings(c.Env); err != nil {
+		return err
 	}
 	if len(c.Command) > 0 && strings.Contains(c.Command[0], "/") && !filepath.IsAbs(c.Command[0]) && !strings.HasPrefix(c.Command[0], "~/") {
 		// Left as it is, it would name another program in every directory.
@@ -98,7 +115,7 @@ func (c *addCmd) warn(link, program string) {
 		return
 	}
 	if warning := links.Warning(link); warning != "" {
-		report("nailgun", fmt.Errorf("warning: %s\nhint: until that changes, run it as: ng %s", warning, printable(c.Name)))
+		report("nailgun", fmt.Errorf("warning: %s\nhint: until that changes, run it as: ng %s", warning, pathname.Quote(c.Name)))
 	} else if other, err := nails.LookPath(c.Name, os.Environ(), "."); err == nil {
 		fmt.Printf("a shell that has run %s goes on using that until you type: hash -r\n", other)
 	}

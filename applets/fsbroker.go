@@ -22,17 +22,25 @@ type fsbrokerCLI struct {
 type grantFlags struct {
 	Ro      []string `sep:"none" placeholder:"PATH[:AT]" help:"Grant a file or a tree for reading. Only serve can attach it at another path, AT."`
 	Rw      []string `sep:"none" placeholder:"PATH[:AT]" help:"Grant a file or a tree for reading and changing."`
+	RoTry   []string `sep:"none" placeholder:"PATH[:AT]" help:"Like --ro, but skip a PATH that does not exist."`
+	RwTry   []string `sep:"none" placeholder:"PATH[:AT]" help:"Like --rw, but skip a PATH that does not exist."`
 	Create  []string `sep:"none" placeholder:"PATH" help:"Grant one name, which need not exist, and none of its siblings."`
+	Hide    []string `sep:"none" placeholder:"PATH" help:"Take a path out of a wider grant."`
+	Project bool     `help:"Start each relative PATH at the project: the nearest directory at or above this one that holds .git or .hg."`
 	Literal bool     `help:"Take every PATH whole, even if it holds \":/\"."`
 	Log     string   `placeholder:"FILE" help:"Append each call, with its path and result, to this file as a JSON line."`
 }
 
 type brokerRunCmd struct {
 	Grants     grantFlags `embed:""`
+	Tmp        []string   `sep:"none" placeholder:"PATH" help:"Make this a private, empty, writable directory."`
+	Loopback   bool       `help:"Allow TCP between the processes inside, and with nothing else."`
 	Net        bool       `help:"Allow TCP and UDP, to local services too. Port 2113 stays closed."`
-	NoDefaults bool       `help:"Drop the system's files, /proc, the terminal and the temporary directory."`
+	CleanEnv   bool       `help:"Pass on only PATH, HOME, USER, LOGNAME, TERM, TZ, the locale's variables and those that --env names."`
+	Env        []string   `sep:"none" placeholder:"NAME[=VALUE]" help:"Set a variable, or keep it despite --clean-env."`
+	NoDefaults bool       `help:"Drop the system's files, /proc, the terminal and the private directories."`
 	Show       bool       `help:"Print the grants and exit."`
-	NoHint     bool       `help:"When the program fails, do not name the paths that were refused."`
+	NoHint     bool       `help:"When the program fails, give no hint about what was refused."`
 	Grouped    bool       `hidden:"" help:"Pass no signal on, since the caller signals the process group; on SIGUSR2, kill the program."`
 	Argv0      *string    `name:"argv0" placeholder:"NAME" help:"Give the program this name as its argv[0]."`
 	Command    []string   `arg:"" optional:"" passthrough:"partial" help:"The program and its arguments."`

@@ -16,6 +16,7 @@ import (
 
 	"nailgun/applets/internal/address"
 	"nailgun/fsbroker"
+	"nailgun/internal/confine"
 	"nailgun/internal/relay"
 	"nailgun/protocol/fsop"
 )
@@ -26,19 +27,42 @@ const (
 	exitNotFound      = 127
 )
 
+// grants returns the grants that the flags ask for.
 func (f *grantFlags) grants() (grants []fsbroker.Grant, err error) {
-	for access, specs := range [][]string{fsbroker.ReadOnly: f.Ro, fsbroker.ReadWrite: f.Rw, fsbroker.Create: f.Create} {
-		for _, spec := range specs {
-			grant := fsbroker.Grant{Path: spec, Access: fsbroker.Access(access)}
+	for _, flag := range []struct {
+		specs  []string
+		access fsbroker.Access
+		try    bool
+	}{
+		{f.Ro, fsbroker.ReadOnly, false}, {f.RoTry, fsbroker.ReadOnly, true}, {f.Rw, fsbroker.ReadWrite, false},
+		{f.RwTry, fsbroker.ReadWrite, true}, {f.Create, fsbroker.Create, false}, {f.Hide, fsbroker.Hide, false},
+	} {
+		for _, spec := range f.placed(flag.specs) {
+			grant := fsbroker.Grant{Path: spec, Access: flag.access}
 			if !f.Literal {
 				if grant, err = fsbroker.ParseGrant(spec, grant.Access); err != nil {
 					return nil, err
 				}
 			}
-			grants = append(grants, grant)
+			if !flag.try || !confine.Missing(grant.Path) {
+				grants = append(grants, grant)
+			}
 		}
 	}
 	return grants, nil
+}
+
+// placed starts relative paths at the project, if that was asked for.
+func (f *grantFlags) placed(paths []string) []string {
+	paths = slices.Clone(paths)
+	for i, path := range paths {
+		if f.Project && path != "" && path[0] != '/' {
+			if dir, err := unix.Getwd(); err == nil {
+				paths[i] = confine.Project(dir, os.Getenv("HOME")) + "/" + path
+			}
+		}
+	}
+	return paths
 }
 
 // openLog returns the log that was asked for, if any. Its file stays open until the process ends.

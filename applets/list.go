@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"nailgun/internal/pathname"
 	"nailgun/nails"
 )
 
@@ -29,6 +30,14 @@ type listed struct {
 	Rw        []string `json:"rw,omitempty"`
 	Create    []string `json:"create,omitempty"`
 	Net       bool     `json:"net,omitempty"`
+	RoTry     []string `json:"ro_try,omitempty"`
+	RwTry     []string `json:"rw_try,omitempty"`
+	Hide      []string `json:"hide,omitempty"`
+	Tmp       []string `json:"tmp,omitempty"`
+	Project   bool     `json:"project,omitempty"`
+	Loopback  bool     `json:"loopback,omitempty"`
+	CleanEnv  bool     `json:"clean_env,omitempty"`
+	Env       []string `json:"env,omitempty"`
 }
 
 func (c *listCmd) Run() error {
@@ -73,23 +82,30 @@ func listNails() (list []listed, err error) {
 
 // describe fills in a definition, and sums it up as the arguments of "add" that make it.
 func (l *listed) describe(d *nails.Definition) {
-	l.Command, l.Remote, l.Fresh, l.Ro, l.Rw, l.Create, l.Net = d.Command, d.Remote, d.Fresh, d.ReadOnly, d.Writable, d.Create, d.Net
-	l.KeepState = d.KeepState
-	if len(l.Command) == 0 {
+	var flags []string
+	list := func(flag string, values []string) []string {
+		for _, value := range values {
+			flags = append(flags, flag, value)
+		}
+		return values
+	}
+	toggle := func(flag string, set bool) bool {
+		if set {
+			flags = append(flags, flag)
+		}
+		return set
+	}
+	l.Project = toggle("--project", d.Project)
+	l.Ro, l.Rw, l.Create = list("--ro", d.ReadOnly), list("--rw", d.Writable), list("--create", d.Create)
+	l.RoTry, l.RwTry = list("--ro-try", d.TryReadOnly), list("--rw-try", d.TryWritable)
+	l.Hide, l.Tmp = list("--hide", d.Hide), list("--tmp", d.Tmp)
+	l.CleanEnv, l.Env = toggle("--clean-env", d.CleanEnv), list("--env", d.Env)
+	l.Loopback, l.Net, l.Remote = toggle("--loopback", d.Loopback), toggle("--net", d.Net), toggle("--remote", d.Remote)
+	l.Fresh, l.KeepState = toggle("--fresh", d.Fresh), toggle("--keep-state", d.KeepState)
+	if l.Command = d.Command; len(l.Command) == 0 {
 		l.Command = []string{l.Name}
 	}
-	var flags []string
-	for i, paths := range [][]string{l.Ro, l.Rw, l.Create} {
-		for _, path := range paths {
-			flags = append(flags, []string{"--ro", "--rw", "--create"}[i], path)
-		}
-	}
-	for i, set := range []bool{l.Net, l.Remote, l.Fresh, l.KeepState} {
-		if set {
-			flags = append(flags, []string{"--net", "--remote", "--fresh", "--keep-state"}[i])
-		}
-	}
-	if l.Summary = printableLine(l.Command); flags != nil {
-		l.Summary += "  (" + printableLine(flags) + ")"
+	if l.Summary = pathname.QuoteAll(l.Command); flags != nil {
+		l.Summary += "  (" + pathname.QuoteAll(flags) + ")"
 	}
 }

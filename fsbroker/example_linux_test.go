@@ -2,7 +2,6 @@ package fsbroker_test
 
 import (
 	"fmt"
-	"log"
 	"os"
 
 	"nailgun/fsbroker"
@@ -13,21 +12,21 @@ import (
 func Example() {
 	ns, err := fsbroker.New([]fsbroker.Grant{{Path: ".", At: "/source", Access: fsbroker.ReadOnly}})
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	defer ns.Close()
 	server, err := fsbroker.NewServer(ns, "/source")
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	defer server.Close()
 	connection, err := server.Connect()
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	client, err := fsop.NewClient(connection)
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	defer client.Close()
 

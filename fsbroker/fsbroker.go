@@ -37,6 +37,8 @@ const (
 	Create = broker.Create
 	// Empty makes a directory exist. It shows only what other grants put there.
 	Empty = broker.Empty
+	// Hide takes a path, which need not exist, out of a wider grant.
+	Hide = broker.Hide
 )
 
 // A Grant is a path and the rights to it. Path names the file, and Access the rights.

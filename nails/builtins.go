@@ -55,7 +55,7 @@ func runBundled(ctx context.Context, call *ngp.Call, n nail) (code int, found bo
 	}
 	open, release := n.opener(call)
 	defer release()
-	return bundled.All[i].Run(ctx, call, open), true
+	return bundled.All[i].Run(ctx, n.environment(call), open), true
 }
 
 // builtin returns one of the stock server's own nails, or nil.

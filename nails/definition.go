@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 )
@@ -30,13 +31,24 @@ type Definition struct {
 	KeepState bool
 	// ReadOnly, Writable and Create are grants; relative ones mean the call's directory.
 	ReadOnly, Writable, Create []string
-	// Net lets a confined nail use the network.
-	Net bool
+	// TryReadOnly and TryWritable are grants that are skipped where their paths do not exist.
+	TryReadOnly, TryWritable []string
+	// Hide takes paths out of wider grants, and Tmp makes private, empty directories.
+	Hide, Tmp []string
+	// Project starts relative paths at the caller's project, in place of the call's directory.
+	Project bool
+	// Net lets a confined nail use the network, and Loopback only TCP among its own processes.
+	Net, Loopback bool
+	// CleanEnv keeps from the nail all variables but a few harmless ones and those in Env.
+	CleanEnv bool
+	// Env holds NAME, to keep a variable, or NAME=VALUE, to set it.
+	Env []string
 }
 
 // Confined reports whether the nail runs in the sandbox.
 func (d *Definition) Confined() bool {
-	return d.Net || len(d.ReadOnly)+len(d.Writable)+len(d.Create) > 0
+	return d.Net || d.Loopback || d.CleanEnv ||
+		len(slices.Concat(d.ReadOnly, d.Writable, d.Create, d.TryReadOnly, d.TryWritable, d.Hide, d.Tmp, d.Env)) > 0
 }
 
 // Definitions is a directory with one file for each nail.

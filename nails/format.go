@@ -13,6 +13,8 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
+
+	"nailgun/internal/confine"
 )
 
 // formatVersion is the newest layout of a definition. A file that names none has the first.
@@ -23,19 +25,24 @@ func (d *Definition) fields() map[string]any {
 	return map[string]any{
 		"command": &d.Command, "remote": &d.Remote, "fresh": &d.Fresh, "keep_state": &d.KeepState,
 		"ro": &d.ReadOnly, "rw": &d.Writable, "create": &d.Create, "net": &d.Net,
+		"ro_try": &d.TryReadOnly, "rw_try": &d.TryWritable, "hide": &d.Hide, "tmp": &d.Tmp, "project": &d.Project,
+		"loopback": &d.Loopback, "clean_env": &d.CleanEnv, "env": &d.Env,
 	}
 }
 
-// check refuses keys that contradict each other.
-func (d *Definition) check() error {
-	if d.Fresh && d.KeepState {
-		return errors.New("keep_state and fresh contradict each other: a JVM that serves one call has no state to keep")
+// check refuses keys that make no sense together, and names the one to blame.
+func (d *Definition) check() (key string, err error) {
+	switch {
+	case d.Fresh && d.KeepState:
+		return "keep_state", errors.New("keep_state and fresh contradict each other: a JVM that serves one call has no state to keep")
+	case d.Project && !d.Confined():
+		return "project", errors.New("project only says where relative grants start, and there is no grant")
 	}
-	return nil
+	return "env", confine.CheckSettings(d.Env)
 }
 
 func (d *Definition) encode() ([]byte, error) {
-	if err := d.check(); err != nil {
+	if _, err := d.check(); err != nil {
 		return nil, err
 	}
 	values := map[string]any{"format": formatVersion}
@@ -87,8 +94,8 @@ func parseDefinition(path string, data []byte) (*Definition, error) {
 			return nil, fmt.Errorf("%s:%d: %w", path, lineOf(text, key), err)
 		}
 	}
-	if err := d.check(); err != nil {
-		return nil, fmt.Errorf("%s:%d: %w", path, lineOf(text, "keep_state"), err)
+	if key, err := d.check(); err != nil {
+		return nil, fmt.Errorf("%s:%d: %w", path, lineOf(text, key), err)
 	}
 	return d, nil
 }
@@ -117,7 +124,7 @@ func (d *Definition) set(key string, value any) (err error) {
 		if slices.Contains(*field, "") && (key != "command" || (*field)[0] == "") {
 			return fmt.Errorf("%s holds an empty name", key)
 		}
-		if key != "command" && len(*field) == 0 {
+		if key != "command" && key != "env" && len(*field) == 0 {
 			// Read as no grants at all, it would run the nail unconfined.
 			return fmt.Errorf("%s is empty: name a path, or remove the line", key)
 		}

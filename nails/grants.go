@@ -4,26 +4,49 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
 
 	"nailgun/fsbroker"
+	"nailgun/internal/confine"
 	"nailgun/internal/pathname"
 	"nailgun/nails/internal/bundled"
 	"nailgun/nails/internal/process"
 	"nailgun/protocol/ngp"
 )
 
+// paths returns paths of the definition as they are meant for one call.
+func (n nail) paths(call *ngp.Call, written []string) (paths []string) {
+	start := process.Program{Dir: call.Dir}
+	if n.Project && len(written) > 0 {
+		start.Dir = confine.Project(call.Dir, call.Getenv("HOME"))
+	}
+	for _, path := range written {
+		paths = append(paths, start.Abs(inHome(call, path)))
+	}
+	return paths
+}
+
 // grants returns the definition's grants as they are meant for one call.
 func (n nail) grants(call *ngp.Call) (grants []fsbroker.Grant) {
-	for access, paths := range [...][]string{fsbroker.ReadOnly: n.ReadOnly, fsbroker.ReadWrite: n.Writable, fsbroker.Create: n.Create} {
-		for _, path := range paths {
-			grants = append(grants, fsbroker.Grant{Path: process.Program{Dir: call.Dir}.Abs(inHome(call, path)), Access: fsbroker.Access(access)})
+	add := func(access fsbroker.Access, needed, tried []string) {
+		for _, path := range append(n.paths(call, needed), slices.DeleteFunc(n.paths(call, tried), confine.Missing)...) {
+			grants = append(grants, fsbroker.Grant{Path: path, Access: access})
 		}
 	}
+	add(fsbroker.ReadOnly, n.ReadOnly, n.TryReadOnly)
+	add(fsbroker.ReadWrite, n.Writable, n.TryWritable)
+	add(fsbroker.Create, n.Create, nil)
+	add(fsbroker.Hide, n.Hide, nil)
 	return grants
+}
+
+// environment returns the call with only the variables that the nail may see.
+func (n nail) environment(call *ngp.Call) *ngp.Call {
+	changed := *call
+	changed.Env = confine.Environment(call.Env, n.CleanEnv, n.Env)
+	return &changed
 }
 
 // inHome expands a leading tilde, which no shell has seen.
@@ -36,16 +59,23 @@ func inHome(call *ngp.Call, path string) string {
 
 // sandbox returns the flags of "fsbroker run" that confine the nail, or nil if it is not confined.
 func (r *Runner) sandbox(call *ngp.Call, n nail) (flags []string, err error) {
-	grants := n.grants(call)
-	if len(n.Writable)+len(n.Create) > 0 {
-		guards, err := r.guards(call, grants)
-		if err != nil {
-			return nil, err
-		}
-		grants = append(grants, guards...)
+	if !n.Confined() {
+		return nil, nil
 	}
-	for _, grant := range grants {
+	grants := n.grants(call)
+	guards, err := r.guards(call, grants)
+	if err != nil {
+		return nil, err
+	}
+	flags = []string{} // a nail whose every grant was skipped is confined all the same
+	for _, grant := range append(grants, guards...) {
 		flags = append(flags, "--"+grant.Access.String()+"="+grant.Path)
+	}
+	for _, path := range n.paths(call, n.Tmp) {
+		flags = append(flags, "--tmp="+path)
+	}
+	if n.Loopback {
+		flags = append(flags, "--loopback")
 	}
 	if n.Net {
 		flags = append(flags, "--net")
@@ -59,15 +89,15 @@ func (r *Runner) guards(call *ngp.Call, grants []fsbroker.Grant) (guards []fsbro
 	callers, _ := UserDefinitions(call.Getenv)
 	dirs := []string{string(r.config.Definitions), string(callers), r.config.CacheDir}
 	for _, own := range slices.Compact(slices.Concat(dirs, r.config.Sockets)) {
-		if own == "" {
+		if own == "" || !slices.ContainsFunc(grants, func(grant fsbroker.Grant) bool { return grant.Access.Writable() }) {
 			continue
 		}
-		path := realPath(own)
+		path := pathname.Real(own)
 		for _, grant := range grants {
-			if grant.Access == fsbroker.ReadOnly {
+			if !grant.Access.Writable() {
 				continue
 			}
-			switch granted := realPath(grant.Path); {
+			switch granted := pathname.Real(grant.Path); {
 			case pathname.Within(granted, path):
 				return nil, fmt.Errorf("%q is nailgun's own, so no confined nail may change it", grant.Path)
 			case pathname.Within(path, granted):
@@ -81,14 +111,6 @@ func (r *Runner) guards(call *ngp.Call, grants []fsbroker.Grant) (guards []fsbro
 	return slices.Compact(guards), nil
 }
 
-// realPath follows the links in as much of a path as exists.
-func realPath(path string) string {
-	if resolved, err := filepath.EvalSymlinks(path); err == nil || filepath.Dir(path) == path {
-		return resolved
-	}
-	return filepath.Join(realPath(filepath.Dir(path)), filepath.Base(path))
-}
-
 // opener returns what a bundled nail opens files with during one call, and a function that releases it.
 // A confined nail, and any for a remote caller, sees its grants alone. Others see every
 // file, but not the server's own descriptors, to which a name like /dev/fd/9 would lead.
@@ -99,6 +121,9 @@ func (n nail) opener(call *ngp.Call) (open bundled.Opener, release func()) {
 		grants := []fsbroker.Grant{{Path: "/"}}
 		if limited {
 			grants = append(n.grants(call), fsbroker.Grant{Path: call.Dir, Access: fsbroker.Empty, Optional: true})
+			for _, path := range n.paths(call, n.Tmp) { // it is empty, and a bundled nail only reads
+				grants = append(grants, fsbroker.Grant{Path: path, Access: fsbroker.Hide})
+			}
 		}
 		namespace, err = fsbroker.New(grants)
 		return err

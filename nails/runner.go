@@ -167,6 +167,7 @@ func (r *Runner) run(ctx context.Context, call *ngp.Call, n nail) int {
 	if err != nil {
 		return call.Refuse(err.Error())
 	}
+	call = n.environment(call)
 	program := newProgram(call, words, caller.From(ctx))
 	program.Sandbox, program.Fresh, program.KeepState = sandbox, n.Fresh, n.KeepState
 	ctx, repeats, err := program.Enter(ctx, call.Group)

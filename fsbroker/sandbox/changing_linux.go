@@ -3,18 +3,16 @@ package sandbox
 import "golang.org/x/sys/unix"
 
 func mkdirat(c *call) error {
+	c.intent = toMakeDir
 	dir, path, err := c.path(0, 1)
 	if err != nil {
 		return err
 	}
-	err = c.Mkdir(dir, path, uint32(c.args[2]))
-	if other, ok := c.javaTemp(path, err); ok {
-		return c.Mkdir(nil, other, uint32(c.args[2]))
-	}
-	return err
+	return c.Mkdir(dir, path, uint32(c.args[2]))
 }
 
 func mknodat(c *call) error {
+	c.intent = toWrite
 	dir, path, err := c.path(0, 1)
 	if err != nil {
 		return err
@@ -23,6 +21,7 @@ func mknodat(c *call) error {
 }
 
 func unlinkat(c *call) error {
+	c.intent = toRemove
 	if c.int(2)&^unix.AT_REMOVEDIR != 0 {
 		return unix.EINVAL
 	}
@@ -34,6 +33,7 @@ func unlinkat(c *call) error {
 }
 
 func renameat(c *call) error {
+	c.intent = toRemove
 	fromDir, from, err := c.path(0, 1)
 	if err != nil {
 		return err
@@ -57,6 +57,7 @@ func linkat(c *call) error {
 	if err != nil {
 		return err
 	}
+	c.intent = toWrite
 	dir, path, err := c.path(2, 3)
 	if err != nil {
 		return err
@@ -65,6 +66,7 @@ func linkat(c *call) error {
 }
 
 func symlinkat(c *call) error {
+	c.intent = toWrite
 	text, err := c.text(c.args[0])
 	if err != nil {
 		return err
@@ -79,14 +81,23 @@ func symlinkat(c *call) error {
 
 // truncate takes a descriptor, a path and a size.
 func truncate(c *call) error {
+	c.intent = toWrite
 	file, err := c.target(0)
 	if err != nil {
 		return err
 	}
-	return c.Truncate(file, int64(c.args[2]))
+	size := int64(c.args[2])
+	if size > file.Stat.Size && uint64(size) > c.limit(unix.RLIMIT_FSIZE) && file.Type() == unix.S_IFREG && c.Access(file, unix.W_OK) == nil {
+		if process := c.process(); c.pending() == nil {
+			_ = unix.Tgkill(process, c.tid, unix.SIGXFSZ)
+		}
+		return unix.EFBIG
+	}
+	return c.Truncate(file, size)
 }
 
 func fchmodat(c *call) error {
+	c.intent = toWrite
 	file, err := c.target(c.int(3))
 	if err != nil {
 		return err
@@ -95,6 +106,7 @@ func fchmodat(c *call) error {
 }
 
 func fchownat(c *call) error {
+	c.intent = toWrite
 	file, err := c.target(c.int(4))
 	if err != nil {
 		return err
@@ -108,6 +120,7 @@ func utimensat(c *call) error {
 
 // setTimes takes a descriptor, a path, times in the form T, and flags.
 func setTimes[T any](c *call, convert func(T) []unix.Timespec) error {
+	c.intent = toWrite
 	var times []unix.Timespec
 	if c.args[2] != 0 {
 		var given T
@@ -129,6 +142,7 @@ func setTimes[T any](c *call, convert func(T) []unix.Timespec) error {
 
 // setxattr takes a descriptor, a path, AT_ flags, a name, a value, its size, and XATTR_ flags.
 func setxattr(c *call) error {
+	c.intent = toWrite
 	name, err := c.text(c.args[3])
 	if err != nil {
 		return err
@@ -149,6 +163,7 @@ func setxattr(c *call) error {
 
 // removexattr takes a descriptor, a path, flags and a name.
 func removexattr(c *call) error {
+	c.intent = toWrite
 	name, err := c.text(c.args[3])
 	if err != nil {
 		return err

@@ -3,6 +3,7 @@ package sandbox
 import (
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -13,46 +14,45 @@ import (
 
 // The default grants. Those that a system lacks are left out.
 const (
-	systemFiles = `/usr /bin /sbin /lib /lib32 /lib64 /libx32
-		/etc/alternatives /etc/ld.so.cache /etc/ld.so.conf /etc/ld.so.conf.d /etc/os-release /etc/debian_version
-		/etc/passwd /etc/group /etc/nsswitch.conf /etc/localtime /etc/timezone /etc/locale.alias
-		/etc/terminfo /etc/inputrc /etc/mime.types /etc/fonts /etc/protocols /etc/services
-		/etc/ssl/certs /etc/ssl/openssl.cnf /etc/pki/tls/certs /etc/pki/ca-trust /etc/crypto-policies
-		/dev/random /dev/urandom /proc/cpuinfo /proc/meminfo /proc/filesystems /sys/devices/system/cpu`
-	networkFiles = "/etc/hosts /etc/resolv.conf /etc/host.conf /etc/gai.conf"
-	devices      = "/dev/null /dev/zero /dev/full /dev/tty"
+	systemFiles = "/usr /bin /sbin /lib /lib32 /lib64 /libx32 /dev/random /dev/urandom"
+	publicFiles = "/etc /sys/devices/system/cpu /sys/devices/system/node /sys/fs/cgroup /sys/kernel/mm/transparent_hugepage"
+	devices     = "/dev/null /dev/zero /dev/full /dev/tty /dev/ptmx"
+	// resolverFile is in /etc, but is often a link to a file that is not.
+	resolverFile = "/etc/resolv.conf"
 )
 
 // grants returns the user's grants, and behind them those that every program gets.
 func (s *Sandbox) grants() []broker.Grant {
-	grants := append([]broker.Grant{}, s.config.Grants...)
+	grants := slices.Clone(s.config.Grants)
 	optional := func(access broker.Access, paths ...string) {
 		for _, path := range paths {
 			grants = append(grants, broker.Grant{Path: path, Access: access, Optional: true})
 		}
 	}
+	for _, path := range s.config.Tmp {
+		grants = append(grants, broker.Grant{Path: path, Access: broker.Private})
+	}
 	grants = append(grants, broker.Grant{Path: s.cwd, Access: broker.Empty})
 	if pwd, err := os.Getwd(); err == nil && pwd != s.cwd { // $PWD, which passes through links
 		optional(broker.Empty, pwd)
 	}
-	// A program that walked into the mirror would take its entries for the files that they stand for.
-	grants = append(grants, broker.Grant{Path: s.private.path, Access: broker.Hide})
 	if s.config.NoDefaults {
 		return grants
 	}
+	optional(broker.Private, s.tempDirs()...)
+	if cache := s.cacheDir(); cache != "" {
+		optional(broker.Private, cache)
+	}
 	optional(broker.ReadOnly, strings.Fields(systemFiles)...)
-	optional(broker.ReadOnly, runtimeSettings()...)
+	optional(broker.Public, strings.Fields(publicFiles)...)
 	if s.config.Net {
-		optional(broker.ReadOnly, strings.Fields(networkFiles)...)
+		optional(broker.ReadOnly, resolverFile)
 	}
 	optional(broker.ReadWrite, strings.Fields(devices)...)
-	optional(broker.Empty, javaTmp)
 	optional(broker.ReadWrite, terminals()...)
+	optional(broker.OwnTerminals, "/dev/pts")
+	optional(broker.OwnProc, "/proc")
 	return append(grants,
-		broker.Grant{Path: s.private.tmp(), Access: broker.ReadWrite},
-		broker.Grant{Path: s.private.tmp(), At: "/dev/shm", Access: broker.ReadWrite, Optional: true},
-		broker.Grant{Path: "/proc", Access: broker.OwnProc},
-		broker.Grant{Path: "self/mounts", At: "/proc/mounts", Access: broker.Link},
 		broker.Grant{Path: "/proc/self/fd", At: "/dev/fd", Access: broker.Link},
 		broker.Grant{Path: "/proc/self/fd/0", At: "/dev/stdin", Access: broker.Link},
 		broker.Grant{Path: "/proc/self/fd/1", At: "/dev/stdout", Access: broker.Link},
@@ -60,26 +60,30 @@ func (s *Sandbox) grants() []broker.Grant {
 	)
 }
 
-// runtimeSettings finds the directories of /etc that installed Java and Python runtimes link to.
-func runtimeSettings() (dirs []string) {
-	etc, err := os.Open("/etc")
-	if err != nil {
-		return nil
-	}
-	defer etc.Close()
-	names, _ := etc.Readdirnames(0)
-	for _, name := range names {
-		if strings.HasPrefix(name, "java") || strings.HasPrefix(name, "python") {
-			dirs = append(dirs, filepath.Join("/etc", name))
-		}
+// tempDirs names the temporary directories, the one that the program's environment prefers first.
+func (s *Sandbox) tempDirs() []string {
+	dirs := []string{"/tmp", "/var/tmp", "/dev/shm"}
+	if preferred := s.getenv("TMPDIR"); filepath.IsAbs(preferred) {
+		return slices.Insert(dirs, 0, preferred)
 	}
 	return dirs
+}
+
+// cacheDir names the user's cache directory, if the program's environment tells where it is.
+func (s *Sandbox) cacheDir() string {
+	if dir := s.getenv("XDG_CACHE_HOME"); filepath.IsAbs(dir) {
+		return dir
+	}
+	if home := s.getenv("HOME"); filepath.IsAbs(home) {
+		return home + "/.cache"
+	}
+	return ""
 }
 
 // terminals names those that the standard descriptors are open on.
 func terminals() (paths []string) {
 	for fd := range 3 {
-		if _, err := unix.IoctlGetTermios(fd, unix.TCGETS); err != nil {
+		if !isTerminal(fd) {
 			continue
 		}
 		if path, err := os.Readlink("/proc/self/fd/" + strconv.Itoa(fd)); err == nil {
@@ -87,4 +91,9 @@ func terminals() (paths []string) {
 		}
 	}
 	return paths
+}
+
+func isTerminal(fd int) bool {
+	_, err := unix.IoctlGetTermios(fd, unix.TCGETS)
+	return err == nil
 }

@@ -29,6 +29,11 @@ func (p *pidfdCache) copyFD(tid, number int) (int, error) {
 		}
 	}
 	pidfd, err := unix.PidfdOpen(tid, pidfdThread)
+	if errors.Is(err, unix.EINVAL) { // before Linux 6.9, only a process's first thread has a pidfd
+		if pidfd, err = unix.PidfdOpen(tid, 0); err != nil {
+			return copyFromProcess(tid, number)
+		}
+	}
 	if err != nil {
 		return -1, err
 	}
@@ -37,6 +42,53 @@ func (p *pidfdCache) copyFD(tid, number int) (int, error) {
 	}
 	slot.tid, slot.fd = tid, pidfd
 	return unix.PidfdGetfd(pidfd, number, 0)
+}
+
+// copyFromProcess duplicates a descriptor of a thread's process. It fails with
+// ENOSYS if the thread has another file under that number, or the first thread has ended.
+func copyFromProcess(tid, number int) (int, error) {
+	var want, got unix.Stat_t
+	if unix.Stat(procFile(tid, fmt.Sprint("fd/", number)), &want) != nil {
+		return -1, unix.EBADF
+	}
+	pidfd, err := unix.PidfdOpen(int(readStatus(tid).number("Tgid", 10)), 0)
+	if err != nil {
+		return -1, err
+	}
+	defer unix.Close(pidfd)
+	fd, err := unix.PidfdGetfd(pidfd, number, 0)
+	if err != nil || unix.Fstat(fd, &got) != nil || !sameFile(&want, &got) {
+		unix.Close(fd)
+		return -1, unix.ENOSYS
+	}
+	return fd, nil
+}
+
+func sameFile(a, b *unix.Stat_t) bool { return a.Dev == b.Dev && a.Ino == b.Ino }
+
+// withCopy uses a duplicate of one of the caller's descriptors, which no other thread can replace.
+func (c *call) withCopy(number int, use func(fd int) error) error {
+	fd, err := c.pidfds.copyFD(c.tid, number)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(fd)
+	if err := c.pending(); err != nil {
+		return err
+	}
+	return use(fd)
+}
+
+// hasFreeDescriptor tells whether the caller's limit leaves room for another.
+func (c *call) hasFreeDescriptor() bool {
+	limit := c.limit(unix.RLIMIT_NOFILE)
+	for number := limit; number > 0; number-- { // the highest is nearly always free
+		var stat unix.Stat_t
+		if unix.Lstat(procFile(c.tid, fmt.Sprint("fd/", number-1)), &stat) != nil {
+			return true
+		}
+	}
+	return false
 }
 
 func (p *pidfdCache) close() {
@@ -112,7 +164,11 @@ func (c *call) descriptor(number int) (*broker.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	return c.keep(c.adopt(fd, 0))
+	file, err := c.keep(c.adopt(fd, 0))
+	if err != nil {
+		return nil, err
+	}
+	return file, c.pending()
 }
 
 // adopt places a descriptor in the namespace, seeing through stand-ins.
@@ -177,7 +233,7 @@ func (c *call) Descriptor(pid, number int) (*broker.File, error) {
 
 // Self returns the caller's process and thread.
 func (c *call) Self() (pid, tid int, err error) {
-	return int(readStatus(c.tid).number("Tgid", 10)), c.tid, c.pending()
+	return c.process(), c.tid, c.pending()
 }
 
 // Owns tells whether a process runs in the sandbox.
@@ -196,7 +252,7 @@ func (c *call) path(dirArg, i int) (*broker.File, string, error) {
 func (c *call) locate(number int, path string) (*broker.File, string, error) {
 	c.paths = append(c.paths, path)
 	if path == "" || path[0] == '/' {
-		return nil, c.sandbox.private.divert(path), nil
+		return nil, c.Inside(path), nil // /proc/PID/maps names private files by their paths outside
 	}
 	dir, err := c.descriptor(number)
 	return dir, path, err
@@ -228,7 +284,7 @@ func (c *call) resolve(number int, path string, flags int) (*broker.File, error)
 			return nil, err
 		}
 		c.paths = append(c.paths, file.Path())
-		return file, c.pending()
+		return file, nil
 	}
 	dir, path, err := c.locate(number, path)
 	if err != nil {

@@ -22,9 +22,13 @@ func (f *family) found() error {
 	return os.NewSyscallError("prctl", unix.Prctl(unix.PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0))
 }
 
-func (f *family) includes(pid int) bool {
-	for self := os.Getpid(); pid > 0; {
+// includes tells whether a process or thread is inside.
+func (f *family) includes(first int) bool {
+	for self, pid := os.Getpid(), first; pid > 0; {
 		status := readStatus(pid)
+		if status == "" && pid != first { // an ancestor has just ended, so the process has a new parent
+			status = readStatus(first)
+		}
 		if status.number("Seccomp_filters", 10) <= f.filters || slices.Contains(f.strangers, int(status.number("Tgid", 10))) {
 			return false
 		}
@@ -35,34 +39,66 @@ func (f *family) includes(pid int) bool {
 	return false
 }
 
+// includesGroup tells whether a process group was made inside.
+func (f *family) includesGroup(group int) bool {
+	if f.includes(group) {
+		return true
+	}
+	left := members(group)
+	return group != unix.Getpgrp() && len(left) > 0 && !slices.ContainsFunc(left, func(pid int) bool { return !f.includes(pid) })
+}
+
+// signal signals a process if it is inside. A pidfd keeps its number from passing to another meanwhile.
+func (f *family) signal(pid int, sig unix.Signal) error {
+	pidfd, err := unix.PidfdOpen(pid, 0)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(pidfd)
+	if !f.includes(pid) {
+		return unix.EPERM
+	}
+	return unix.PidfdSendSignal(pidfd, sig, nil, 0)
+}
+
 // killAll ends and reaps the family, one generation after another.
 func (f *family) killAll() {
 	for {
-		left := slices.DeleteFunc(children(), func(pid int) bool { return slices.Contains(f.strangers, pid) })
-		progress := false
-		for _, pid := range left {
-			options := unix.WNOHANG // a stranger's orphan is only reaped, if it is dead
-			if f.includes(pid) && unix.Kill(pid, unix.SIGKILL) == nil {
-				options = 0
-			}
-			reaped, _ := unix.Wait4(pid, nil, options|unix.WALL, nil)
-			progress = progress || reaped == pid
-		}
-		if !progress {
+		killed := slices.DeleteFunc(children(), func(pid int) bool { return f.signal(pid, unix.SIGKILL) != nil })
+		if len(killed) == 0 {
 			return
+		}
+		// Any child is taken: a process is not reported until its traced threads have been.
+		for options := 0; ; options = unix.WNOHANG {
+			if reaped, _ := unix.Wait4(-1, nil, options|unix.WALL, nil); reaped <= 0 {
+				break
+			}
 		}
 	}
 }
 
 // children lists this process's children, dead or alive.
-func children() (pids []int) {
+func children() []int {
 	var info unix.Siginfo
 	if unix.Waitid(unix.P_ALL, 0, &info, unix.WEXITED|unix.WNOHANG|unix.WNOWAIT|unix.WALL, nil) == unix.ECHILD {
 		return nil
 	}
+	return slices.DeleteFunc(processes(), func(pid int) bool { return int(readStatus(pid).number("PPid", 10)) != os.Getpid() })
+}
+
+// members lists the processes of a group.
+func members(group int) []int {
+	return slices.DeleteFunc(processes(), func(pid int) bool {
+		theirs, err := unix.Getpgid(pid)
+		return err != nil || theirs != group
+	})
+}
+
+// processes lists all that run on the machine.
+func processes() (pids []int) {
 	entries, _ := os.ReadDir("/proc")
 	for _, entry := range entries {
-		if pid, err := strconv.Atoi(entry.Name()); err == nil && int(readStatus(pid).number("PPid", 10)) == os.Getpid() {
+		if pid, err := strconv.Atoi(entry.Name()); err == nil {
 			pids = append(pids, pid)
 		}
 	}

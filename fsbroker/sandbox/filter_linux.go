@@ -4,6 +4,8 @@ import (
 	"slices"
 
 	"golang.org/x/sys/unix"
+
+	"nailgun/fsbroker/internal/broker"
 )
 
 // newestCall is the last system call that has been judged. Later ones do not exist for the program.
@@ -25,44 +27,90 @@ const (
 // code is a piece of BPF that ends the filter on some of its paths, and else runs on.
 type code = []unix.SockFilter
 
-// buildFilter returns the seccomp filter. What it does not name is allowed, under Landlock.
-func buildFilter(calls []brokered, network bool) code {
-	allow, notify := verdict(unix.SECCOMP_RET_ALLOW), verdict(unix.SECCOMP_RET_USER_NOTIF)
-	absent, forbidden := refuse(unix.ENOSYS), refuse(unix.EPERM)
-	filter := slices.Concat(
-		load(archAt), unless(unix.BPF_JEQ, auditArch, verdict(unix.SECCOMP_RET_KILL_PROCESS)),
-		load(numberAt), when(unix.BPF_JGT, newestCall, absent),
-		// Only a handler for SIGCHLD is of interest.
-		on(unix.SYS_RT_SIGACTION, arg(0), among(notify, uint32(unix.SIGCHLD)), allow),
-	)
-	var numbers []uint32
-	for _, call := range calls {
-		numbers = append(numbers, call.number)
+func allow() code  { return verdict(unix.SECCOMP_RET_ALLOW) }
+func notify() code { return verdict(unix.SECCOMP_RET_USER_NOTIF) }
+
+// supervisorFilter hands the supervisor every call that names a file, a socket's peer or another process.
+func (s *Sandbox) supervisorFilter() code {
+	var paths []uint32
+	for _, call := range pathCalls() {
+		paths = append(paths, call.number)
 	}
+	if slices.ContainsFunc(s.ns.Grants(), func(grant broker.Grant) bool { return grant.Access == broker.Hide }) {
+		paths = append(paths, unix.SYS_GETDENTS64)
+	}
+	unlessSelf := func(index uint32) code { return slices.Concat(arg(index), among(allow(), 0), notify()) }
+	rules := slices.Concat(
+		among(notify(), paths...),
+		childSignalRule(),
+		among(unlessSelf(0), schedulingCalls()...),
+		priorityRules(unlessSelf(1)),
+		on(unix.SYS_SETPGID, unlessSelf(1)),
+		passing(unix.SYS_IOCTL, arg(1), among(notify(), unix.TIOCSPGRP)),
+		on(unix.SYS_SOCKET, socketRules(true, s.config.Net)),
+	)
+	if s.loopback != nil {
+		rules = slices.Concat(rules, among(notify(), unix.SYS_ACCEPT, unix.SYS_ACCEPT4),
+			// A port that is shared could be shared with a listener outside.
+			passing(unix.SYS_SETSOCKOPT, arg(1), on(unix.SOL_SOCKET, arg(2), among(refuse(unix.ENOPROTOOPT), unix.SO_REUSEPORT))))
+	}
+	if !s.landlock.scopesSignals() {
+		rules = slices.Concat(rules,
+			among(notify(), append(threadSignalCalls(), unix.SYS_KILL, unix.SYS_PIDFD_SEND_SIGNAL)...),
+			passing(unix.SYS_FCNTL, arg(1), among(notify(), unix.F_SETOWN, unix.F_SETOWN_EX)),
+			passing(unix.SYS_IOCTL, arg(1), among(notify(), fioSetOwn, unix.SIOCSPGRP)),
+			asyncRules())
+	}
+	return s.buildFilter(rules)
+}
+
+// childSignalRule hands on the setting of a handler for SIGCHLD.
+func childSignalRule() code {
+	return on(unix.SYS_RT_SIGACTION, arg(0), among(notify(), uint32(unix.SIGCHLD)), allow())
+}
+
+// priorityRules refuse to change the priority of a group or a user, and judge that of one process by a rule.
+func priorityRules(ofProcess code) code {
+	const ioprioOfProcess = 1
+	return slices.Concat(
+		on(unix.SYS_SETPRIORITY, arg(0), among(ofProcess, unix.PRIO_PROCESS), refuse(unix.EPERM)),
+		on(unix.SYS_IOPRIO_SET, arg(0), among(ofProcess, ioprioOfProcess), refuse(unix.EPERM)))
+}
+
+// asyncRules hand on the requests that make a descriptor send signals to its owner, or choose the signal.
+func asyncRules() code {
+	return slices.Concat(
+		passing(unix.SYS_FCNTL, arg(1), among(notify(), unix.F_SETSIG),
+			when(unix.BPF_JEQ, unix.F_SETFL, slices.Concat(arg(2), when(unix.BPF_JSET, unix.O_ASYNC, notify())))),
+		passing(unix.SYS_IOCTL, arg(1), among(notify(), fioAsync)))
+}
+
+// buildFilter returns a seccomp filter of the given rules, and behind them those that always hold.
+// What neither names is allowed.
+func (s *Sandbox) buildFilter(rules code) code {
+	absent, forbidden := refuse(unix.ENOSYS), refuse(unix.EPERM)
 	// Fast Open connects as it sends, unseen by connect's rules.
-	fastOpen := slices.Concat(when(unix.BPF_JSET, unix.MSG_FASTOPEN, refuse(unix.EOPNOTSUPP)), allow)
+	fastOpen := slices.Concat(when(unix.BPF_JSET, unix.MSG_FASTOPEN, refuse(unix.EOPNOTSUPP)), allow())
 	const namespaces = unix.CLONE_NEWUSER | unix.CLONE_NEWNS | unix.CLONE_NEWNET | unix.CLONE_NEWPID |
 		unix.CLONE_NEWIPC | unix.CLONE_NEWUTS | unix.CLONE_NEWCGROUP
-	noNamespaces := slices.Concat(arg(0), when(unix.BPF_JSET, namespaces, forbidden), allow)
-	return slices.Concat(filter,
-		among(notify, numbers...),
+	return slices.Concat(
+		load(archAt), unless(unix.BPF_JEQ, auditArch, verdict(unix.SECCOMP_RET_KILL_PROCESS)),
+		load(numberAt), when(unix.BPF_JGT, newestCall, absent),
+		rules,
 		on(unix.SYS_IOCTL, ioctlRules()),
-		on(unix.SYS_SOCKET, socketRules(network)),
-		on(unix.SYS_SOCKETPAIR, socketRules(false)),
+		on(unix.SYS_SOCKETPAIR, socketRules(false, false)),
 		on(unix.SYS_SENDTO, arg(3), fastOpen),
 		on(unix.SYS_SENDMSG, arg(2), fastOpen),
 		on(unix.SYS_SENDMMSG, arg(3), fastOpen),
-		on(unix.SYS_CLONE, noNamespaces),
-		on(unix.SYS_UNSHARE, noNamespaces),
-		// A limit on another process's time is a way to kill it.
-		on(unix.SYS_PRLIMIT64, arg(0), among(allow, 0), forbidden),
+		on(unix.SYS_CLONE, arg(0), when(unix.BPF_JSET, namespaces, forbidden), allow()),
+		on(unix.SYS_UNSHARE, arg(0), when(unix.BPF_JSET, namespaces|unix.CLONE_NEWTIME, forbidden), allow()),
 		// Once the supervisor is dead, a listener of the program's own could answer in its place.
-		on(unix.SYS_SECCOMP, arg(1), when(unix.BPF_JSET, unix.SECCOMP_FILTER_FLAG_NEW_LISTENER, forbidden), allow),
+		on(unix.SYS_SECCOMP, arg(1), when(unix.BPF_JSET, unix.SECCOMP_FILTER_FLAG_NEW_LISTENER, forbidden), allow()),
 		// The supervisor could no longer read the process's paths.
-		on(unix.SYS_PRCTL, arg(0), on(unix.PR_SET_DUMPABLE, arg(1), among(forbidden, 0), allow), allow),
+		on(unix.SYS_PRCTL, arg(0), on(unix.PR_SET_DUMPABLE, arg(1), among(forbidden, 0), allow()), allow()),
 		among(absent, absentCalls()...),
 		among(forbidden, forbiddenCalls()...),
-		allow,
+		allow(),
 	)
 }
 
@@ -98,31 +146,34 @@ func forbiddenCalls() []uint32 {
 // Filesystems have many requests that change a file through a read-only descriptor.
 func ioctlRules() code {
 	const terminal, socket = 'T' << 8, 0x89 << 8
-	allow := verdict(unix.SECCOMP_RET_ALLOW)
 	return slices.Concat(arg(1),
 		among(refuse(unix.EPERM), unix.TIOCSTI, unix.TIOCLINUX, unix.TIOCCONS, unix.TIOCSETD),
-		among(allow, unix.FICLONE, unix.FICLONERANGE, unix.FS_IOC_GETFLAGS, fsIocFiemap, fsIocFsgetxattr),
-		masked(0xff00), among(allow, terminal, socket),
+		among(allow(), unix.FICLONE, unix.FICLONERANGE, unix.FS_IOC_GETFLAGS, fsIocFiemap, fsIocFsgetxattr),
+		masked(0xff00), among(allow(), terminal, socket),
 		refuse(unix.ENOTTY))
 }
 
 // socketRules allow only sockets whose peer is named by connect, which is
 // brokered. A Unix datagram socket could name any path in each message.
-func socketRules(network bool) code {
+// Routing netlink only tells the machine's addresses.
+func socketRules(tcp, udp bool) code {
 	const typeBits = 0xf
-	allow, denied := verdict(unix.SECCOMP_RET_ALLOW), refuse(unix.EACCES)
+	denied := refuse(unix.EACCES)
 	rules := slices.Concat(arg(0),
-		on(unix.AF_UNIX, arg(1), masked(typeBits), among(allow, unix.SOCK_STREAM, unix.SOCK_SEQPACKET), denied))
-	if network {
-		protocols := slices.Concat(arg(2),
-			among(allow, 0, unix.IPPROTO_TCP, unix.IPPROTO_UDP, unix.IPPROTO_ICMP, unix.IPPROTO_ICMPV6),
-			refuse(unix.EPROTONOSUPPORT))
-		internet := slices.Concat(arg(1), masked(typeBits), among(protocols, unix.SOCK_STREAM, unix.SOCK_DGRAM), denied)
-		rules = slices.Concat(rules,
-			among(internet, unix.AF_INET, unix.AF_INET6),
-			on(unix.AF_NETLINK, arg(2), among(allow, unix.NETLINK_ROUTE), denied))
+		on(unix.AF_UNIX, arg(1), masked(typeBits), among(allow(), unix.SOCK_STREAM, unix.SOCK_SEQPACKET), denied),
+		on(unix.AF_NETLINK, arg(2), among(allow(), unix.NETLINK_ROUTE), denied))
+	if !tcp {
+		return append(rules, denied...)
 	}
-	return append(rules, denied...)
+	protocols := slices.Concat(arg(2),
+		among(allow(), 0, unix.IPPROTO_TCP, unix.IPPROTO_UDP, unix.IPPROTO_ICMP, unix.IPPROTO_ICMPV6),
+		refuse(unix.EPROTONOSUPPORT))
+	datagrams := notify()
+	if udp {
+		datagrams = protocols
+	}
+	internet := slices.Concat(arg(1), masked(typeBits), among(protocols, unix.SOCK_STREAM), among(datagrams, unix.SOCK_DGRAM), denied)
+	return slices.Concat(rules, among(internet, unix.AF_INET, unix.AF_INET6), denied)
 }
 
 func verdict(action uint32) code   { return code{{Code: unix.BPF_RET | unix.BPF_K, K: action}} }
@@ -145,6 +196,11 @@ func unless(test uint16, value uint32, body code) code {
 
 // on runs its pieces, which must end the filter, if the loaded word is value.
 func on(value uint32, pieces ...code) code { return among(slices.Concat(pieces...), value) }
+
+// passing runs its pieces for a system call. If they do not end the filter, the next rule has its turn.
+func passing(number uint32, pieces ...code) code {
+	return on(number, append(pieces, load(numberAt))...)
+}
 
 // among runs body if the loaded word is one of values.
 func among(body code, values ...uint32) code {

@@ -22,7 +22,10 @@ import (
 )
 
 // A yard is a world with the trees that the guard tests expect: rw and ro are granted, hidden is not.
-type yard struct{ *ngtest.World }
+type yard struct {
+	*ngtest.World
+	engine string
+}
 
 var buildProbe = sync.OnceValues(func() ([]byte, error) {
 	cmd := exec.Command(ngtest.LookPath(ngtest.SystemPath, "gcc"), "-O1", "-pthread", "-o", ngtest.BinDir()+"/sandbox-probe", "testdata/probe.c")
@@ -50,7 +53,7 @@ func inYards(t *testing.T, test func(t *testing.T, y yard)) {
 	}
 	for name, newOne := range worlds {
 		t.Run(name, func(t *testing.T) {
-			y := yard{newOne(t)}
+			y := yard{newOne(t), "supervisor"}
 			for _, file := range []string{"rw/file", "ro/file", "rw/deep/kept/file"} {
 				y.Write(file, "file")
 			}
@@ -106,6 +109,17 @@ func TestSandboxGuardsProcesses(t *testing.T) {
 		defer stdin.Close()
 		y.guard(nil, "processes", strconv.Itoa(outsider.Process.Pid))
 		y.guard([]string{"--ro", "/proc"}, "processes", strconv.Itoa(outsider.Process.Pid), "proc")
+	})
+}
+
+func TestSandboxGuardsOtherJobs(t *testing.T) {
+	ngtest.Need(t, "bash")
+	inYards(t, func(t *testing.T, y yard) {
+		// The shell itself is in the program's job. Wait tells which signal ended the other job.
+		const script = `set -m; sleep 600 & set +m; "$@" $! 2>&1; kill $!; wait $!; echo $?`
+		cmd := y.Command("bash", append([]string{"-c", script, "bash", "fsbroker"}, y.guardWords(nil, "groups")...)...)
+		_, wait := startOnTerminal(y.World, cmd)
+		ngtest.Equal(t, wait().Stdout, "143\n")
 	})
 }
 

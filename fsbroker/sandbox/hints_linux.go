@@ -7,85 +7,257 @@ import (
 	"strings"
 	"sync"
 
+	"golang.org/x/sys/unix"
+
 	"nailgun/fsbroker/internal/broker"
+	"nailgun/internal/pathname"
 )
 
 const (
 	// maxRefusals is how many of the latest refusals are remembered.
-	maxRefusals = 256
-	// maxHints is how many of them are worth a person's reading.
-	maxHints = 5
+	maxRefusals = 1024
+	// maxHints is how many grants are worth a person's reading.
+	maxHints = 8
+	// several is how many files of one directory are wanted before a hint names the directory.
+	several = 3
 )
 
-// refusals are the paths that failed for want of a grant.
+// An intent is what a refused call wanted to do with a path.
+type intent int
+
+const (
+	toRead intent = iota
+	toExecute
+	// toRemove includes renaming. It is recorded as a wish to write the directory.
+	toRemove
+	toWrite
+	toMakeDir
+	// toMakeTemporary is to create a file that must not exist, which is how temporary files and locks are made.
+	toMakeTemporary
+)
+
+type refusal struct {
+	path string
+	intent
+}
+
+// refusals are the paths that failed for want of a grant, each once, the latest last.
 type refusals struct {
 	mu     sync.Mutex
-	latest [maxRefusals]broker.Grant
-	count  int
+	latest []refusal
 }
 
-func (r *refusals) add(path string, wanted broker.Access) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.latest[r.count%maxRefusals] = broker.Grant{Path: path, Access: wanted}
-	r.count++
-}
-
-// forget drops the refusals of a path that has been served after all.
-func (r *refusals) forget(path string) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for i := range r.latest {
-		if r.latest[i].Path == path {
-			r.latest[i] = broker.Grant{}
-		}
+func (r *refusals) add(path string, wanted intent) {
+	if wanted < toWrite && unix.Access(path, unix.F_OK) != nil {
+		return // no grant would have found it
 	}
+	if wanted == toRemove {
+		path, wanted = filepath.Dir(filepath.Clean(path)), toWrite
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	added := refusal{filepath.Clean(path), wanted}
+	r.latest = append(slices.DeleteFunc(r.latest, func(old refusal) bool { return old == added }), added)
+	r.latest = r.latest[max(0, len(r.latest)-maxRefusals):]
 }
 
 // Missing returns, latest first, a few grants that would have let refused calls succeed.
 func (s *Sandbox) Missing() (grants []broker.Grant) {
-	r := &s.refusals
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for i := r.count - 1; i >= max(0, r.count-maxRefusals) && len(grants) < maxHints; i-- {
-		grant, ok := s.remedy(r.latest[i%maxRefusals])
-		if ok && !slices.ContainsFunc(grants, func(other broker.Grant) bool { return other.Path == grant.Path }) {
+	s.refusals.mu.Lock()
+	defer s.refusals.mu.Unlock()
+	for _, refused := range slices.Backward(s.refusals.latest) {
+		if grant, ok := s.remedy(refused); ok && !slices.Contains(grants, grant) {
 			grants = append(grants, grant)
 		}
 	}
-	return grants
+	// A program looks at the directories above a file on its way there, and a grant of the file shows those.
+	grants = slices.DeleteFunc(slices.Clone(grants), func(dir broker.Grant) bool {
+		return dir.Access == broker.ReadOnly && !isRepository(dir.Path) && !isInstallation(dir.Path) &&
+			slices.ContainsFunc(grants, func(other broker.Grant) bool { return other.Path != dir.Path && pathname.Within(other.Path, dir.Path) })
+	})
+	for merged := true; merged; {
+		grants, merged = s.merge(withoutCovered(grants))
+	}
+	return grants[:min(len(grants), maxHints)]
 }
 
-// remedy looks outside, to see whether a grant would have made a difference.
-func (s *Sandbox) remedy(refused broker.Grant) (broker.Grant, bool) {
-	if refused.Path == "" {
-		return refused, false
-	}
-	refused.Path = filepath.Clean(refused.Path)
-	// C libraries probe these at every start, and do without.
-	for _, probed := range []string{"/proc/", "/sys/", "/etc/selinux/", "/var/run/nscd/", s.private.path} {
-		if strings.HasPrefix(refused.Path, probed) {
-			return refused, false
-		}
-	}
-	if holdsHome(refused.Path) {
-		return refused, false
-	}
-	if _, err := os.Stat(refused.Path); err == nil {
-		if refused.Access == broker.Create {
-			refused.Access = broker.ReadWrite
-		}
-		return refused, true
-	}
-	_, err := os.Stat(filepath.Dir(refused.Path))
-	wantsName := refused.Access != broker.ReadOnly
-	refused.Access = broker.Create
-	return refused, err == nil && wantsName
+// ForgetRefusals has Missing and MissingNetwork tell only of what is refused from now on.
+func (s *Sandbox) ForgetRefusals() {
+	s.refusals.mu.Lock()
+	defer s.refusals.mu.Unlock()
+	s.refusals.latest = nil
+	s.network.forget()
 }
 
-// holdsHome tells whether a grant would give away the whole home directory, which no hint should advise.
-func holdsHome(path string) bool {
-	home, _ := filepath.EvalSymlinks(os.Getenv("HOME"))
-	dir, err := filepath.EvalSymlinks(path)
-	return err == nil && strings.HasPrefix(home+"/", strings.TrimSuffix(dir, "/")+"/")
+// withoutCovered drops each grant that another gives as much as.
+func withoutCovered(grants []broker.Grant) (needed []broker.Grant) {
+	for _, grant := range grants {
+		if !slices.Contains(needed, grant) && !slices.ContainsFunc(grants, func(wider broker.Grant) bool {
+			return wider != grant && pathname.Within(grant.Path, wider.Path) && (wider.Access.Writable() || !grant.Access.Writable())
+		}) {
+			needed = append(needed, grant)
+		}
+	}
+	return needed
+}
+
+// merge puts a directory in place of several of its entries.
+func (s *Sandbox) merge(grants []broker.Grant) (_ []broker.Grant, merged bool) {
+	above := func(grant broker.Grant) broker.Grant {
+		if grant.Path = filepath.Dir(grant.Path); grant.Access == broker.Create {
+			grant.Access = broker.ReadWrite
+		}
+		return grant
+	}
+	entries := map[broker.Grant]int{}
+	for _, grant := range grants {
+		entries[above(grant)]++
+	}
+	for i, grant := range grants {
+		if dir := above(grant); entries[dir] >= several && s.advisable(dir.Path) {
+			grants[i], merged = dir, true
+		}
+	}
+	return grants, merged
+}
+
+// remedy looks outside, and returns the narrowest grant with which the program is likely to get on.
+func (s *Sandbox) remedy(refused refusal) (grant broker.Grant, ok bool) {
+	// Of a path that does not exist, only the first missing name can be granted.
+	path, existing := refused.path, refused.path
+	for unix.Access(existing, unix.F_OK) != nil && existing != "/" {
+		path, existing = existing, filepath.Dir(existing)
+	}
+	writes := refused.intent >= toWrite
+	if s.isNoise(refused, existing) || writes && unix.Access(existing, unix.W_OK) != nil {
+		return grant, false
+	}
+	grant = broker.Grant{Path: path}
+	switch {
+	case !writes:
+	case path == existing:
+		grant.Access = broker.ReadWrite
+	case path == refused.path && refused.intent == toMakeTemporary || looksRandom(filepath.Base(path)):
+		grant = broker.Grant{Path: existing, Access: broker.ReadWrite}
+	default:
+		grant.Access = broker.Create
+	}
+	if wider := s.widen(grant, refused.intent); s.advisable(wider.Path) {
+		return wider, true
+	}
+	return grant, s.advisable(grant.Path)
+}
+
+// widen returns the tree that a grant lies in, where a program that needs one of its files will need others.
+func (s *Sandbox) widen(grant broker.Grant, wanted intent) broker.Grant {
+	for dir := grant.Path; dir != "/"; dir = filepath.Dir(dir) {
+		if isRepository(dir) && (dir != grant.Path || grant.Access != broker.Create) {
+			if grant.Access != broker.ReadOnly || s.grantAt(s.cwd).Access.Writable() {
+				return broker.Grant{Path: dir, Access: broker.ReadWrite}
+			}
+			return broker.Grant{Path: dir}
+		}
+	}
+	if prefix := filepath.Dir(filepath.Dir(grant.Path)); wanted == toExecute && isInstallation(prefix) {
+		return broker.Grant{Path: prefix}
+	}
+	// A tool's own directory is one that a variable names, or a dot directory in the home directory.
+	own := []string{toolDir(grant.Path, s.getenv("HOME"))}
+	for _, entry := range s.config.Env {
+		if name, value, _ := strings.Cut(entry, "="); strings.HasPrefix(value, "/") && name != "PWD" && name != "OLDPWD" && !strings.HasPrefix(name, "XDG_") {
+			own = append(own, filepath.Clean(value))
+		}
+	}
+	for _, dir := range own {
+		// mkdir -p is refused at the first directory on its way that is not granted.
+		onTheWay := wanted == toMakeDir && grant.Access == broker.ReadWrite && pathname.Within(dir, grant.Path)
+		if wanted >= toWrite && dir != "" && (onTheWay || pathname.Within(grant.Path, dir)) && isDir(dir) && s.advisable(dir) {
+			return broker.Grant{Path: dir, Access: broker.ReadWrite}
+		}
+	}
+	return grant
+}
+
+// toolDir returns the directory in which one tool keeps a path, such as ~/.npm or ~/.config/git, or "".
+func toolDir(path, home string) string {
+	for _, shared := range []string{"/.local/share/", "/.local/state/", "/.local/", "/.config/", "/.cache/", "/."} {
+		if rest, ok := strings.CutPrefix(path, filepath.Clean(home)+shared); ok {
+			name, _, _ := strings.Cut(rest, "/")
+			return filepath.Clean(home) + shared + name
+		}
+	}
+	return ""
+}
+
+// isNoise tells whether a refusal is one that programs meet all the time and do without.
+// Existing is the longest part of the path that exists outside.
+func (s *Sandbox) isNoise(refused refusal, existing string) bool {
+	for _, probed := range []string{"/proc", "/sys", "/dev/log", "/etc/selinux", "/var/run/nscd", "/run/nscd", "/run/systemd"} {
+		if pathname.Within(refused.path, probed) {
+			return true
+		}
+	}
+	named := slices.ContainsFunc(s.config.Args, func(arg string) bool { return strings.Contains(arg, refused.path) })
+	switch cover := s.grantAt(refused.path); cover.Access {
+	case broker.Hide:
+		return true
+	case broker.Private:
+		return existing == cover.Path || !named && (!cover.Optional || cover.Path == filepath.Clean(s.cacheDir()))
+	default:
+		return cover.Optional && refused.intent >= toWrite && !named // such as Python's compiled files in /usr
+	}
+}
+
+// grantAt returns the deepest grant that covers a path, or an Empty one.
+func (s *Sandbox) grantAt(path string) broker.Grant {
+	deepest := broker.Grant{Access: broker.Empty}
+	for _, grant := range s.ns.Grants() {
+		if grant.At == "" && grant.Access != broker.Empty && pathname.Within(path, grant.Path) && len(grant.Path) > len(deepest.Path) {
+			deepest = grant
+		}
+	}
+	return deepest
+}
+
+// advisable is false for a grant that would give away the home directory, a
+// whole temporary directory, or something that the configuration guards.
+func (s *Sandbox) advisable(path string) bool {
+	path = pathname.Real(path)
+	holds := func(other string) bool { return filepath.IsAbs(other) && pathname.Within(pathname.Real(other), path) }
+	return !slices.ContainsFunc(append(s.tempDirs(), os.Getenv("HOME"), s.cacheDir()), holds) &&
+		!slices.ContainsFunc(s.config.Guarded, func(own string) bool { return holds(own) || pathname.Within(path, pathname.Real(own)) })
+}
+
+func isDir(path string) bool { return unix.Access(path+"/.", unix.F_OK) == nil }
+
+func isRepository(path string) bool {
+	return strings.HasSuffix(path, ".git") && isDir(path+"/objects") || filepath.Base(path) == ".hg"
+}
+
+// isInstallation tells whether a directory holds programs along with their libraries, as a virtual environment does.
+func isInstallation(dir string) bool { return isDir(dir+"/bin") && isDir(dir+"/lib") }
+
+// looksRandom tells whether a name was probably made up for one run: it holds a number as long
+// as a process id, or switches between digits, capitals and small letters as no word does.
+func looksRandom(name string) bool {
+	const digit, minDigits, minSwitches = 1, 4, 3
+	var last, run, switches int
+	for _, letter := range name {
+		class := slices.IndexFunc([]string{"", "09", "az", "AZ"}, func(span string) bool {
+			return span != "" && rune(span[0]) <= letter && letter <= rune(span[1])
+		})
+		switch run++; {
+		case class < 0:
+			switches = 0
+		case class != last && last > 0 && last-class != 1 || class == digit && last > digit:
+			switches++ // a capital before small letters is no switch
+		}
+		if class != last {
+			run = 1
+		}
+		if last = class; class == digit && run >= minDigits || switches >= minSwitches {
+			return true
+		}
+	}
+	return false
 }

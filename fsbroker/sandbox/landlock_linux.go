@@ -2,53 +2,93 @@ package sandbox
 
 import (
 	"fmt"
-	"slices"
-	"strings"
+	"os"
+	"unsafe"
 
-	"github.com/landlock-lsm/go-landlock/landlock"
-	ll "github.com/landlock-lsm/go-landlock/landlock/syscall"
+	"golang.org/x/sys/unix"
 
 	"nailgun/fsbroker/internal/broker"
 )
 
-// landlockABI is the first version that keeps signals inside.
-const landlockABI = 6
+// The versions of Landlock's interface that brought a feature.
+const (
+	landlockRefer    = 2
+	landlockTruncate = 3
+	landlockScopes   = 6
+)
 
-// landlockRules returns a ruleset that lets the program itself do nothing but
-// execute what is granted. The supervisor does the rest, sockets included.
-func (s *Sandbox) landlockRules() (int, error) {
-	version, err := ll.LandlockGetABIVersion()
-	if err != nil {
-		return -1, fmt.Errorf("cannot confine a program without Landlock: %w\n"+
-			"hint: it needs Linux 6.12 with landlock in the kernel's lsm= list", err)
+// firstRights are all the rights to files that the first version of Landlock knows.
+const firstRights = unix.LANDLOCK_ACCESS_FS_MAKE_SYM<<1 - 1
+
+// A landlock is the version of the kernel's Landlock, or 0 with the reason why there is none.
+type landlock struct {
+	version int
+	missing error
+}
+
+func probeLandlock() landlock {
+	version, _, errno := unix.Syscall(unix.SYS_LANDLOCK_CREATE_RULESET, 0, 0, unix.LANDLOCK_CREATE_RULESET_VERSION)
+	if errno != 0 {
+		return landlock{missing: errno}
 	}
-	if version < landlockABI {
-		return -1, fmt.Errorf("this kernel has Landlock version %d, which cannot keep signals inside\n"+
-			"hint: version %d came with Linux 6.12", version, landlockABI)
+	return landlock{version: int(version)}
+}
+
+// scopesSignals tells whether the kernel can keep signals inside. If not, the calls that send them are brokered.
+func (l landlock) scopesSignals() bool { return l.version >= landlockScopes }
+
+// newRuleset returns a ruleset that denies the given rights, and what else can be kept inside.
+func (l landlock) newRuleset(rights uint64) (int, error) {
+	attr := unix.LandlockRulesetAttr{Handled_access_fs: rights}
+	if l.scopesSignals() {
+		attr.Scoped = unix.LANDLOCK_SCOPE_SIGNAL | unix.LANDLOCK_SCOPE_ABSTRACT_UNIX_SOCKET
+	}
+	fd, _, errno := unix.Syscall(unix.SYS_LANDLOCK_CREATE_RULESET, uintptr(unsafe.Pointer(&attr)), unsafe.Sizeof(attr), 0)
+	if errno != 0 {
+		return -1, fmt.Errorf("cannot make the Landlock rules: %w", errno)
+	}
+	return int(fd), nil
+}
+
+// allowBeneath adds a rule for a file, or for the tree of a directory.
+func allowBeneath(ruleset, fd int, rights uint64) error {
+	rule := unix.LandlockPathBeneathAttr{Allowed_access: rights, Parent_fd: int32(fd)}
+	_, _, errno := unix.Syscall6(unix.SYS_LANDLOCK_ADD_RULE, uintptr(ruleset), unix.LANDLOCK_RULE_PATH_BENEATH, uintptr(unsafe.Pointer(&rule)), 0, 0, 0)
+	if errno != 0 {
+		return os.NewSyscallError("landlock_add_rule", errno)
+	}
+	return nil
+}
+
+// executeOnlyRules returns a ruleset that lets the program itself do nothing but
+// execute what is granted. The supervisor does the rest, sockets included.
+func (s *Sandbox) executeOnlyRules() (int, error) {
+	ruleset, err := s.landlock.newRuleset(firstRights)
+	if err != nil {
+		return -1, err
 	}
 	view := broker.View{Namespace: s.ns}
-	var rules []landlock.Rule
 	for _, grant := range s.ns.Grants() {
-		if !holdsPrograms(grant) {
+		var rights uint64
+		switch grant.Access {
+		case broker.ReadOnly, broker.ReadWrite, broker.Create, broker.Private:
+			rights = unix.LANDLOCK_ACCESS_FS_EXECUTE | unix.LANDLOCK_ACCESS_FS_READ_FILE
+		case broker.OwnTerminals: // TIOCGPTPEER opens the other end of a terminal that the program holds
+			rights = unix.LANDLOCK_ACCESS_FS_READ_FILE | unix.LANDLOCK_ACCESS_FS_WRITE_FILE
+		default:
 			continue
 		}
 		file, err := view.Lookup(nil, grant.Path, false)
 		if err != nil {
 			continue // a name that is yet to be created
 		}
-		defer file.Close()
-		rules = append(rules, landlock.PathAccess(ll.AccessFSExecute|ll.AccessFSReadFile, broker.ProcPath(file.FD())))
+		if err = nil; file.IsDir() || file.Type() == unix.S_IFREG {
+			err = allowBeneath(ruleset, file.FD(), rights)
+		}
+		if file.Close(); err != nil {
+			unix.Close(ruleset)
+			return -1, fmt.Errorf("cannot make the Landlock rule for %q: %w", grant.Path, err)
+		}
 	}
-	fd, _, err := landlock.V6.NewRulesetFD(rules...)
-	if err != nil {
-		return -1, fmt.Errorf("cannot make the Landlock rules: %w", err)
-	}
-	return fd, nil
-}
-
-// holdsPrograms is false for what gives no file, and for the defaults that are settings and devices.
-func holdsPrograms(grant broker.Grant) bool {
-	under := func(dir string) bool { return strings.HasPrefix(grant.Path, dir) }
-	isSetting := grant.Optional && slices.ContainsFunc([]string{"/etc/", "/dev/", "/proc/", "/sys/"}, under)
-	return grant.Access <= broker.Create && grant.At == "" && !isSetting
+	return ruleset, nil
 }

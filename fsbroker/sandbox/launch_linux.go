@@ -21,16 +21,6 @@ const (
 	exitNotStarted = 127
 )
 
-// A program is what launch needs to start a confined process.
-type program struct {
-	path      string
-	argv, env []string
-	umask     int
-	inherit   int // the one descriptor that it gets beyond 0 to 2
-	landlock  int
-	filter    []unix.SockFilter
-}
-
 // A child is a confined process. Its execve waits until the listener is served.
 type child struct {
 	pid      int
@@ -56,7 +46,8 @@ type script struct {
 	steps   []step
 	keep    []any
 	reports uintptr
-	failure [2]int32 // the step that failed, and its errno
+	mask    unix.Sigset_t // the signals that were blocked before the fork
+	failure [2]int32      // the step that failed, and its errno
 }
 
 func (s *script) add(what string, number uintptr, args ...uintptr) {
@@ -71,21 +62,23 @@ func address[T any](s *script, value *T) uintptr {
 	return uintptr(unsafe.Pointer(value))
 }
 
-// launch starts a program. The caller must be locked to its thread.
-func launch(p program) (*child, error) {
+// launch forks a child that plays the script which write fills in.
+func launch(write func(*script) error) (*child, error) {
+	runtime.LockOSThread() // signals are blocked for this thread alone
+	defer runtime.UnlockOSThread()
 	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_SEQPACKET|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return nil, os.NewSyscallError("socketpair", err)
 	}
 	c := &child{reports: pair[0], listener: -1}
 	s := &script{reports: uintptr(pair[1])}
-	var mask, all unix.Sigset_t
+	var all unix.Sigset_t
 	all.Val[0] = ^uint64(0)
-	if err = unix.PthreadSigmask(unix.SIG_SETMASK, &all, &mask); err == nil {
-		if err = s.write(p, &mask); err == nil {
+	if err = unix.PthreadSigmask(unix.SIG_SETMASK, &all, &s.mask); err == nil {
+		if err = write(s); err == nil {
 			c.pid, err = s.fork()
 		}
-		_ = unix.PthreadSigmask(unix.SIG_SETMASK, &mask, nil)
+		_ = unix.PthreadSigmask(unix.SIG_SETMASK, &s.mask, nil)
 	}
 	unix.Close(pair[1])
 	if err == nil {
@@ -98,7 +91,8 @@ func launch(p program) (*child, error) {
 	return c, nil
 }
 
-func (s *script) write(p program, mask *unix.Sigset_t) error {
+// confine adds the steps that make the child the confined program.
+func (s *script) confine(p program, capabilities uint32, ruleset int, filter code) error {
 	path, pathErr := syscall.BytePtrFromString(p.path)
 	argv, argvErr := syscall.SlicePtrFromStrings(p.argv)
 	env, envErr := syscall.SlicePtrFromStrings(p.env)
@@ -113,18 +107,19 @@ func (s *script) write(p program, mask *unix.Sigset_t) error {
 	}
 	s.add("set the umask", unix.SYS_UMASK, uintptr(p.umask))
 	s.add("close descriptors", unix.SYS_CLOSE_RANGE, 3, uintptr(^uint32(0)), unix.CLOSE_RANGE_CLOEXEC)
-	s.add("pass the connection", unix.SYS_FCNTL, uintptr(p.inherit), unix.F_SETFD, 0)
-	// With no new privileges and no capabilities now, not even root regains any at exec.
+	for _, fd := range p.inherit {
+		s.add("pass a descriptor", unix.SYS_FCNTL, uintptr(fd), unix.F_SETFD, 0)
+	}
+	// With no new privileges, not even root regains at exec the capabilities that it drops now.
 	s.add("give up privileges", unix.SYS_PRCTL, unix.PR_SET_NO_NEW_PRIVS, 1)
 	s.add("drop capabilities", unix.SYS_CAPSET,
-		address(s, &unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}), address(s, &[2]unix.CapUserData{}))
-	s.add("enforce the Landlock rules", unix.SYS_LANDLOCK_RESTRICT_SELF, uintptr(p.landlock))
-	s.add("tie the program to its supervisor", unix.SYS_PRCTL, unix.PR_SET_PDEATHSIG, uintptr(unix.SIGKILL))
+		address(s, &unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}), address(s, &[2]unix.CapUserData{{Effective: capabilities, Permitted: capabilities}}))
+	s.add("enforce the Landlock rules", unix.SYS_LANDLOCK_RESTRICT_SELF, uintptr(ruleset))
 
 	rights := unix.UnixRights(0)
 	s.add("install a seccomp filter with user notification", unix.SYS_SECCOMP, unix.SECCOMP_SET_MODE_FILTER,
 		unix.SECCOMP_FILTER_FLAG_NEW_LISTENER|unix.SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV|unix.SECCOMP_FILTER_FLAG_SPEC_ALLOW,
-		address(s, &unix.SockFprog{Len: uint16(len(p.filter)), Filter: &p.filter[0]}))
+		address(s, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}))
 	listener := (*int32)(unsafe.Pointer(&rights[unix.CmsgLen(0)]))
 	s.steps[len(s.steps)-1].result = listener
 	message := &unix.Msghdr{Iov: &unix.Iovec{Base: new(byte), Len: 1}, Iovlen: 1, Control: &rights[0], Controllen: uint64(len(rights))}
@@ -134,7 +129,7 @@ func (s *script) write(p program, mask *unix.Sigset_t) error {
 	s.steps[len(s.steps)-1].first = listener
 
 	s.add("restore the descriptor limit", unix.SYS_PRLIMIT64, 0, unix.RLIMIT_NOFILE, address(s, &files))
-	s.add("unblock signals", unix.SYS_RT_SIGPROCMASK, unix.SIG_SETMASK, address(s, mask), 0, maskSize)
+	s.add("unblock signals", unix.SYS_RT_SIGPROCMASK, unix.SIG_SETMASK, address(s, &s.mask), 0, maskSize)
 	s.add("execute the program", unix.SYS_EXECVE, address(s, path), address(s, &argv[0]), address(s, &env[0]))
 	// As execvp does, hand a script that lacks a #! line to the shell.
 	s.steps[len(s.steps)-1].benign = unix.ENOEXEC

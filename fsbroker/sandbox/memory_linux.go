@@ -31,9 +31,10 @@ func (c *call) transfer(number uintptr, address uint64, data []byte) error {
 	return nil
 }
 
-// read copies an argument out of the caller. Only the copy is ever looked at.
+// read copies an argument out of the caller. Only the copy is ever looked at, and only
+// if the caller is still alive, since its number could otherwise be another process's.
 func (c *call) read(address uint64, data []byte) error {
-	if err := c.transfer(unix.SYS_PROCESS_VM_READV, address, data); err != nil || c.harmless {
+	if err := c.transfer(unix.SYS_PROCESS_VM_READV, address, data); err != nil {
 		return err
 	}
 	return c.pending()

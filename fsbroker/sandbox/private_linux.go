@@ -7,28 +7,23 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
-	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
 	"nailgun/fsbroker/internal/broker"
 )
 
-const (
-	tmpName    = "tmp"
-	mirrorName = "mirror"
-)
+const mirrorName = "mirror"
 
-// A privateDir holds the program's temporary directory and the mirror.
+// A privateDir holds the program's private directories and the mirror.
 //
 // The kernel lists an open directory without asking the supervisor, so a
-// directory that only leads to grants is never opened itself. Its stand-in is
+// directory that only leads to grants, or that holds the processes or terminals
+// of others, is never opened itself. Its stand-in is
 // one in the mirror, with an empty entry for each name that should show.
 type privateDir struct {
 	path string
 	root *os.Root // a program that was granted the directory above could plant links here
-
-	diverts atomic.Bool // it has been given one of Java's temporary files
 
 	mu     sync.Mutex
 	filled map[string]map[string]int // for each mirrored directory, the types of its entries
@@ -46,19 +41,18 @@ func newPrivateDir() (*privateDir, error) {
 	if p.path, err = os.MkdirTemp(parent, "fsbroker"); err != nil {
 		return nil, err
 	}
-	if p.root, err = os.OpenRoot(p.path); err == nil {
-		err = p.root.Mkdir(tmpName, 0o700)
-	}
-	if err != nil {
+	if p.root, err = os.OpenRoot(p.path); err != nil {
 		_ = os.Remove(p.path)
 		return nil, err
 	}
 	return p, nil
 }
 
-func (p *privateDir) tmp() string { return p.path + "/" + tmpName }
-
+// remove removes the directory, which may be nil.
 func (p *privateDir) remove() {
+	if p == nil {
+		return
+	}
 	defer p.root.Close()
 	if os.RemoveAll(p.path) != nil {
 		p.unlock(".")
@@ -82,9 +76,9 @@ func (p *privateDir) unlock(name string) {
 	}
 }
 
-// mirrored returns the path in the namespace that a path outside the namespace stands in for, if any.
-func (p *privateDir) mirrored(source string) (string, bool) {
-	rest, inPrivate := strings.CutPrefix(source, p.path)
+// mirrored returns the path in the namespace that a path in the mirror stands in for, if any.
+func (p *privateDir) mirrored(outside string) (string, bool) {
+	rest, inPrivate := strings.CutPrefix(outside, p.path)
 	rest, inMirror := strings.CutPrefix(rest, "/"+mirrorName)
 	if !inPrivate || !inMirror {
 		return "", false
@@ -92,9 +86,9 @@ func (p *privateDir) mirrored(source string) (string, bool) {
 	return path.Clean("/" + rest), true
 }
 
-// makeWay makes a directory of the mirror, and those above it.
-func (p *privateDir) makeWay(dir string) error {
-	return p.root.MkdirAll(path.Join(mirrorName, dir), 0o755)
+// makeWay makes a directory of the mirror, and those above it. It returns its path outside.
+func (p *privateDir) makeWay(dir string) (string, error) {
+	return path.Join(p.path, mirrorName, dir), p.root.MkdirAll(path.Join(mirrorName, dir), 0o755)
 }
 
 // open opens the stand-in for a piece of scaffolding, brought up to date.
@@ -127,7 +121,7 @@ func (p *privateDir) fill(view *broker.View, dir *broker.File) error {
 	defer p.mu.Unlock()
 	before, now := p.filled[dir.Path()], map[string]int{}
 	if before == nil {
-		if err := p.makeWay(dir.Path()); err != nil {
+		if _, err := p.makeWay(dir.Path()); err != nil {
 			return err
 		}
 	}

@@ -1,6 +1,9 @@
 package sandbox
 
 import (
+	"encoding/binary"
+	"strings"
+
 	"golang.org/x/sys/unix"
 
 	"nailgun/fsbroker/internal/broker"
@@ -11,8 +14,16 @@ const maxXattr = 64 << 10
 
 func openat(c *call) error {
 	flags := c.int(2)
-	c.writing = flags&(unix.O_ACCMODE|unix.O_CREAT) != 0
-	c.harmless = !c.writing && flags&unix.O_TRUNC == 0
+	switch {
+	case flags&(unix.O_CREAT|unix.O_EXCL) == unix.O_CREAT|unix.O_EXCL:
+		c.intent = toMakeTemporary
+	case flags&(unix.O_ACCMODE|unix.O_CREAT) != 0:
+		c.intent = toWrite
+	}
+	// The kernel finds a free descriptor before it touches the file.
+	if flags&(unix.O_CREAT|unix.O_TRUNC) != 0 && !c.hasFreeDescriptor() {
+		return unix.EMFILE
+	}
 	path, err := c.text(c.args[1])
 	if err != nil {
 		return err
@@ -28,11 +39,6 @@ func openat(c *call) error {
 		return err
 	}
 	fd, err := c.Open(dir, path, flags, uint32(c.args[3]), c.reopen)
-	if flags&unix.O_EXCL != 0 {
-		if other, ok := c.javaTemp(path, err); ok {
-			fd, err = c.Open(nil, other, flags, uint32(c.args[3]), c.reopen)
-		}
-	}
 	if err != nil {
 		return err
 	}
@@ -41,23 +47,60 @@ func openat(c *call) error {
 
 // reopen opens a file that exists. The kernel injects no O_PATH descriptor, so that gets a stand-in.
 func (c *call) reopen(file *broker.File, flags int) (int, error) {
-	if file.IsDir() && file.Scaffolding() {
+	switch {
+	case file.IsDir() && file.Scaffolding() || file.Filtered():
 		return c.sandbox.private.open(&c.View, file, unix.O_DIRECTORY)
-	}
-	if flags&unix.O_PATH == 0 {
+	case flags&unix.O_PATH == 0 && file.Type() == unix.S_IFCHR:
+		return c.openDevice(file, flags)
+	case flags&unix.O_PATH == 0:
 		return c.Reopen(file, flags)
-	}
-	if file.IsDir() || file.Type() == unix.S_IFREG {
-		if fd, err := c.Reopen(file, unix.O_RDONLY); err == nil {
+	case file.IsDir() || file.Type() == unix.S_IFREG:
+		fd, err := c.Reopen(file, unix.O_RDONLY)
+		if err == nil && !isLocked(fd) {
 			return fd, nil
 		}
+		unix.Close(fd)
 	}
 	return newToken(file)
 }
 
+// isLocked tells whether a file has a record lock, which its holder would lose by closing any ordinary descriptor of it.
+func isLocked(fd int) bool {
+	lock := unix.Flock_t{Type: unix.F_WRLCK}
+	return unix.FcntlFlock(uintptr(fd), unix.F_OFD_GETLK, &lock) == nil && lock.Type != unix.F_UNLCK
+}
+
+// getdents leaves hidden names out of a listing.
+func getdents(c *call) error {
+	const sizeAt, nameAt, maxListing = 16, 19, 64 << 10 // the offsets are in a linux_dirent64
+	dir, err := c.descriptor(c.int(0))
+	if err != nil || !dir.Fixed() {
+		return errProceed
+	}
+	fd, err := c.pidfds.copyFD(c.tid, c.int(0))
+	if err != nil {
+		return errProceed
+	}
+	defer unix.Close(fd)
+	var kept []byte
+	for listed := make([]byte, min(uint32(c.args[2]), maxListing)); len(kept) == 0; {
+		n, err := unix.Getdents(fd, listed)
+		if n <= 0 {
+			return err
+		}
+		for rest := listed[:n]; len(rest) > 0; {
+			record := rest[:binary.NativeEndian.Uint16(rest[sizeAt:])]
+			if rest = rest[len(record):]; !dir.Hides(unix.ByteSliceToString(record[nameAt:])) {
+				kept = append(kept, record...)
+			}
+		}
+	}
+	c.result = len(kept)
+	return c.write(c.args[1], kept)
+}
+
 // ask puts a question to the kernel about the file that the first two arguments name.
 func (c *call) ask(flags int, question func(fd int) error) error {
-	c.harmless = true
 	path, err := c.targetPath(flags)
 	if err != nil {
 		return err
@@ -101,7 +144,6 @@ func (c *call) askAbout(path string, flags int, question func(fd int) error) err
 }
 
 func fstatat(c *call) error {
-	c.harmless = true
 	flags := c.int(3) &^ unix.AT_NO_AUTOMOUNT
 	path, err := c.targetPath(flags)
 	if err != nil {
@@ -137,7 +179,9 @@ func statfs(c *call) error {
 }
 
 func faccessat(c *call) error {
-	c.harmless, c.writing = true, c.int(2)&unix.W_OK != 0
+	if c.int(2)&unix.W_OK != 0 {
+		c.intent = toWrite
+	}
 	file, err := c.target(c.int(3) &^ unix.AT_EACCESS)
 	if err != nil {
 		return err
@@ -146,7 +190,6 @@ func faccessat(c *call) error {
 }
 
 func readlinkat(c *call) error {
-	c.harmless = true
 	size := c.int(3)
 	if size <= 0 {
 		return unix.EINVAL
@@ -166,8 +209,8 @@ func readlinkat(c *call) error {
 	if err != nil {
 		return err
 	}
-	if mirrored, ok := c.sandbox.private.mirrored(text); ok { // a link in /proc to a stand-in
-		text = mirrored
+	if strings.HasPrefix(file.Path(), "/proc/") {
+		text = c.sandbox.pathInside(text)
 	}
 	c.result = min(len(text), size)
 	return c.write(c.args[2], []byte(text[:c.result]))

@@ -113,13 +113,13 @@ func TestSandboxCompilesWithTwoGrants(t *testing.T) {
 func TestSandboxDefaults(t *testing.T) {
 	w := ngtest.NewSandboxWorld(t)
 	w.Write("secret", "")
-	ngtest.Equal(t, w.Must("fsbroker", "run", "--", "sh", "-c", "pwd; ls -A; test ! -e /etc/shadow -a ! -e $HOME"), w.Dir+"\n")
-	ngtest.Fails(t, w.Run("fsbroker", "run", "--", "mktemp", "-p", "/tmp"), 1, "Read-only file system")
+	ngtest.Equal(t, w.Must("fsbroker", "run", "--", "sh", "-c", "pwd; ls -A; test ! -r /etc/shadow -a ! -e $HOME"), w.Dir+"\n")
+	ngtest.Fails(t, w.Run("fsbroker", "run", "--", "mktemp", "-p", "."), 1, "Read-only file system")
 	w.Must("ln", "-s", w.Dir, w.Root+"/linked")
 	ngtest.Equal(t, w.In(".", "PWD="+w.Root+"/linked").Must("fsbroker", "run", "--", "sh", "-c", "pwd"), w.Root+"/linked\n")
 
 	private := w.Must("fsbroker", "run", "--", "sh", "-ec", `mkdir -p $TMPDIR/a/b; chmod 0 $TMPDIR/a/b $TMPDIR/a; echo $TMPDIR`)
-	ngtest.Contains(t, private, w.Getenv("TMPDIR")+"/")
+	ngtest.Equal(t, private, w.Getenv("TMPDIR")+"\n")
 	shown := strings.Join(strings.Fields(w.Must("fsbroker", "run", "--show", "--create", "new", "--", "false")), " ")
 	ngtest.Contains(t, shown, "create "+w.Path("new"), "ro /usr ", "rw /dev/null ")
 	ngtest.Equal(t, w.Must("fsbroker", "run", "--show", "--no-defaults", "--ro", "."), "ro  "+w.Dir+"\n")
@@ -130,8 +130,8 @@ func TestSandboxDefaults(t *testing.T) {
 func TestSandboxHidesItsStandIns(t *testing.T) {
 	w := ngtest.NewSandboxWorld(t)
 	w.Write("kept", "content")
-	const script = `ls / .. >/dev/null; rm -rf "$1"/*/* 2>/dev/null; ls "$1"/*`
-	ngtest.Equal(t, w.Must("fsbroker", "run", "--rw", ".", "--rw", w.Getenv("TMPDIR"), "--", "sh", "-c", script, "sh", w.Getenv("TMPDIR")), "tmp\n")
+	const script = `ls / .. >/dev/null; ls -A "$1"; rm -rf "$1"/*`
+	ngtest.Equal(t, w.Must("fsbroker", "run", "--rw", ".", "--rw", w.Getenv("TMPDIR"), "--", "sh", "-c", script, "sh", w.Getenv("TMPDIR")), "")
 	ngtest.Equal(t, w.Read("kept"), "content")
 }
 

@@ -2,6 +2,7 @@ package sandbox
 
 import (
 	"errors"
+	"slices"
 	"strings"
 	"unsafe"
 
@@ -25,7 +26,7 @@ type (
 		_      uint32
 		number int32
 		_      uint32
-		_      uint64
+		next   uint64 // the address of the instruction behind the call
 		args   [6]uint64
 	}
 	response struct {
@@ -43,15 +44,15 @@ type (
 // A call is the system call that a receiver is performing. Its View sees /proc as the caller does.
 type call struct {
 	broker.View
-	sandbox  *Sandbox
-	notice   notification
-	tid      int
-	args     [7]uint64 // setxattr in its general form has seven
-	result   int
-	paths    []string
-	opened   []*broker.File // closed when the call ends
-	writing  bool           // it opens a file for writing
-	harmless bool           // it changes nothing, so arguments from the wrong process would do no harm
+	sandbox *Sandbox
+	notice  notification
+	tid     int
+	args    [7]uint64 // setxattr in its general form has seven
+	result  int
+	paths   []string
+	opened  []*broker.File // closed when the call ends
+	intent  intent         // what it wants to do with its paths
+	refusal refusal        // the last path that it lacked a grant for
 
 	relieved bool // another receiver has taken over the listener
 	pidfds   pidfdCache
@@ -61,14 +62,22 @@ type call struct {
 }
 
 // supervise serves a listener until its last process has ended.
-func (s *Sandbox) supervise(listener int, calls []brokered) {
+func (s *Sandbox) supervise(listener int) {
 	s.listener, s.calls = listener, make([]brokered, newestCall+1)
-	for _, call := range calls {
+	for _, call := range slices.Concat(pathCalls(), otherCalls()) {
 		s.calls[call.number] = call
 	}
 	// With this flag, caller and supervisor take turns on one processor. It only saves time.
 	_ = unix.IoctlSetInt(listener, unix.SECCOMP_IOCTL_NOTIF_SET_FLAGS, unix.SECCOMP_USER_NOTIF_FD_SYNC_WAKE_UP)
-	s.receivers.Go(s.receive)
+	go s.receive()
+}
+
+// endService waits for the calls in progress, and lets no other begin. It does not wait for the
+// receiver, which older kernels leave asleep even when no process is left to make a call.
+func (s *Sandbox) endService() {
+	s.serving.Lock()
+	defer s.serving.Unlock()
+	s.ended = true
 }
 
 // receive waits in the kernel and answers on the same thread, which makes calls quick. The
@@ -82,7 +91,11 @@ func (s *Sandbox) receive() {
 	for !c.relieved {
 		c.notice = notification{}
 		if _, err := s.ioctl(unix.SECCOMP_IOCTL_NOTIF_RECV, unsafe.Pointer(&c.notice)); err == nil {
-			c.serve()
+			s.serving.RLock()
+			if !s.ended {
+				c.serve()
+			}
+			s.serving.RUnlock()
 			continue
 		}
 		polled := []unix.PollFd{{Fd: int32(s.listener)}}
@@ -106,30 +119,43 @@ func (s *Sandbox) ioctl(request uintptr, argument unsafe.Pointer) (int, error) {
 
 func (c *call) serve() {
 	kind := &c.sandbox.calls[c.notice.number]
-	c.tid, c.result, c.paths, c.writing, c.harmless = int(c.notice.tid), 0, c.paths[:0], false, false
+	c.tid, c.result, c.paths, c.intent, c.refusal = int(c.notice.tid), 0, c.paths[:0], toRead, refusal{}
 	copy(c.args[:], c.notice.args[:])
 	err := kind.handle(c)
 	for _, file := range c.opened {
 		file.Close()
 	}
 	c.opened = c.opened[:0]
+	if err != nil && c.refusal.path != "" && !errors.Is(err, errProceed) && !errors.Is(err, errAnswered) {
+		c.sandbox.refusals.add(c.refusal.path, c.refusal.intent)
+	}
+	if log := c.sandbox.config.Log; log != nil && len(c.paths) > 0 {
+		switch {
+		case errors.Is(err, errProceed), errors.Is(err, errAnswered):
+			log.Record(kind.name, c.paths, nil)
+		case errors.Is(err, restartCall):
+			log.Record(kind.name, c.paths, unix.EINTR)
+		default:
+			log.Record(kind.name, c.paths, err)
+		}
+	}
+	c.answer(err)
+}
 
+// answer ends the call with a handler's error, or with c.result.
+func (c *call) answer(err error) {
 	reply := response{id: c.notice.id}
 	switch errno, isErrno := errors.AsType[unix.Errno](err); {
 	case err == nil:
 		reply.value = int64(c.result)
+	case errors.Is(err, errAnswered):
+		return
 	case errors.Is(err, errProceed):
-		reply.flags, err = unix.SECCOMP_USER_NOTIF_FLAG_CONTINUE, nil
+		reply.flags = unix.SECCOMP_USER_NOTIF_FLAG_CONTINUE
 	case isErrno:
 		reply.errno = -int32(errno)
 	default:
 		reply.errno = -int32(unix.EIO)
-	}
-	if log := c.sandbox.config.Log; log != nil && len(c.paths) > 0 {
-		if errors.Is(err, restartCall) {
-			err = unix.EINTR
-		}
-		log.Record(kind.name, c.paths, err)
 	}
 	_, _ = c.sandbox.ioctl(unix.SECCOMP_IOCTL_NOTIF_SEND, unsafe.Pointer(&reply)) // it fails if the caller has been killed
 }
@@ -153,12 +179,17 @@ func (c *call) inject(fd int, closeOnExec bool) (err error) {
 	return err
 }
 
-// blocking hands the listener on, and watches for the signals that would interrupt the call if the kernel made it.
-func (c *call) blocking() func() error {
+// relieve starts another receiver, since this one is about to wait.
+func (c *call) relieve() {
 	if !c.relieved {
 		c.relieved = true
-		c.sandbox.receivers.Go(c.sandbox.receive)
+		go c.sandbox.receive()
 	}
+}
+
+// blocking hands the listener on, and watches for the signals that would interrupt the call if the kernel made it.
+func (c *call) blocking() func() error {
+	c.relieve()
 	return func() error {
 		// A caller sleeps interruptibly until it has a signal to handle or a stop to join, and then killably.
 		woken := strings.HasPrefix(readStatus(c.tid).field("State"), "D")
@@ -178,8 +209,32 @@ func (c *call) umask() uint32 {
 }
 
 func (c *call) refused(path string, wanted broker.Access) {
-	if wanted == broker.ReadOnly && c.writing {
-		wanted = broker.ReadWrite
+	if c.refusal = (refusal{path, c.intent}); wanted != broker.ReadOnly {
+		c.refusal.intent = max(c.intent, toWrite)
+	} else if c.intent == toRemove && len(c.paths) > 1 { // the new name of a rename, which need not exist
+		c.refusal.intent = toMakeTemporary
 	}
-	c.sandbox.refusals.add(path, wanted)
+}
+
+// process returns the number of the caller's process.
+func (c *call) process() int { return int(readStatus(c.tid).number("Tgid", 10)) }
+
+// limit returns the caller's soft limit on a resource.
+func (c *call) limit(resource int) uint64 {
+	limit := unix.Rlimit{Cur: unix.RLIM_INFINITY}
+	_ = unix.Prlimit(c.tid, resource, nil, &limit) // it fails if the caller has been killed
+	return limit.Cur
+}
+
+func asError(errno unix.Errno) error {
+	if errno != 0 {
+		return errno
+	}
+	return nil
+}
+
+// pointerCall makes a system call on a descriptor whose third argument points to a value.
+func pointerCall[T any](number uintptr, fd, request int, value *T) error {
+	_, _, errno := unix.Syscall(number, uintptr(fd), uintptr(request), uintptr(unsafe.Pointer(value)))
+	return asError(errno)
 }

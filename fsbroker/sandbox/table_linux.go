@@ -42,7 +42,8 @@ func via(general handler, args ...int64) handler {
 	}
 }
 
-func brokeredCalls() []brokered {
+// pathCalls name files or sockets. The supervisor gets every one of them.
+func pathCalls() []brokered {
 	return append([]brokered{
 		{unix.SYS_OPENAT, "openat", openat},
 		{unix.SYS_NEWFSTATAT, "newfstatat", fstatat},
@@ -80,12 +81,46 @@ func brokeredCalls() []brokered {
 
 		{unix.SYS_CONNECT, "connect", connect},
 		{unix.SYS_BIND, "bind", bind},
+		{unix.SYS_LISTEN, "listen", listen},
 		{unix.SYS_GETSOCKNAME, "getsockname", getsockname},
 
 		{unix.SYS_CHDIR, "chdir", via(chdir, cwd, arg0)},
 		{unix.SYS_GETCWD, "getcwd", getcwd},
-		{unix.SYS_EXECVE, "execve", via(execveat, cwd, arg0)},
+		{unix.SYS_EXECVE, "execve", via(execveat, cwd, arg0, arg1, arg2)},
 		{unix.SYS_EXECVEAT, "execveat", execveat},
-		{unix.SYS_RT_SIGACTION, "rt_sigaction", setAction},
 	}, legacyCalls()...)
+}
+
+// otherCalls are handed to the supervisor only with some arguments, or on some kernels.
+func otherCalls() []brokered {
+	calls := []brokered{
+		{unix.SYS_RT_SIGACTION, "rt_sigaction", setAction},
+		{unix.SYS_GETDENTS64, "getdents64", getdents},
+		{unix.SYS_SOCKET, "socket", refuseUDP},
+		{unix.SYS_ACCEPT, "accept", via(accept, arg0, arg1, arg2)},
+		{unix.SYS_ACCEPT4, "accept4", accept},
+		{unix.SYS_SETPGID, "setpgid", setpgid},
+		{unix.SYS_KILL, "kill", kill},
+		{unix.SYS_PIDFD_SEND_SIGNAL, "pidfd_send_signal", pidfdSendSignal},
+		{unix.SYS_FCNTL, "fcntl", control},
+		{unix.SYS_IOCTL, "ioctl", control},
+		{unix.SYS_SETPRIORITY, "setpriority", via(onProcess, arg1)},
+		{unix.SYS_IOPRIO_SET, "ioprio_set", via(onProcess, arg1)},
+	}
+	for _, number := range append(threadSignalCalls(), schedulingCalls()...) {
+		calls = append(calls, brokered{number: number, handle: onProcess})
+	}
+	return calls
+}
+
+// threadSignalCalls send a signal to the process or thread in their first argument.
+func threadSignalCalls() []uint32 {
+	return []uint32{unix.SYS_TKILL, unix.SYS_TGKILL, unix.SYS_RT_SIGQUEUEINFO, unix.SYS_RT_TGSIGQUEUEINFO}
+}
+
+// schedulingCalls change the scheduling or the limits of the process in their first argument.
+func schedulingCalls() []uint32 {
+	return []uint32{
+		unix.SYS_SCHED_SETAFFINITY, unix.SYS_SCHED_SETSCHEDULER, unix.SYS_SCHED_SETPARAM, unix.SYS_SCHED_SETATTR, unix.SYS_PRLIMIT64,
+	}
 }

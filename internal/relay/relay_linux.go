@@ -5,6 +5,7 @@
 package relay
 
 import (
+	"errors"
 	"os"
 	"runtime"
 	"syscall"
@@ -43,6 +44,16 @@ func Default(signals ...syscall.Signal) {
 
 // Wait passes signals on until the child ends. It reaps other children too.
 func (r *Relay) Wait(pid int) (unix.WaitStatus, error) {
+	return r.Follow(pid, func() (status unix.WaitStatus, err error) {
+		for who := 0; who != pid && (err == nil || errors.Is(err, unix.EINTR)); {
+			who, err = unix.Wait4(-1, &status, unix.WUNTRACED, nil)
+		}
+		return status, os.NewSyscallError("wait", err)
+	})
+}
+
+// Follow is Wait for a caller that waits itself: next returns each stop of the process, and then its end.
+func (r *Relay) Follow(pid int, next func() (unix.WaitStatus, error)) (unix.WaitStatus, error) {
 	child, err := unix.PidfdOpen(pid, 0)
 	if err != nil {
 		return 0, os.NewSyscallError("pidfd_open", err)
@@ -54,14 +65,9 @@ func (r *Relay) Wait(pid int) (unix.WaitStatus, error) {
 	defer close(done)
 	go r.forward(child, done)
 	for {
-		var status unix.WaitStatus
-		switch who, err := unix.Wait4(-1, &status, unix.WUNTRACED, nil); {
-		case err == unix.EINTR:
-		case err != nil:
-			return 0, os.NewSyscallError("wait", err)
-		case who != pid:
-		case !status.Stopped():
-			return status, nil
+		switch status, err := next(); {
+		case err != nil || !status.Stopped():
+			return status, err
 		case status.StopSignal() != unix.SIGSTOP || isJob() && staysStopped(pid):
 			Raise(status.StopSignal())
 		}

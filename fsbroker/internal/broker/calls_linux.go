@@ -44,7 +44,10 @@ func (c *session) perform(call fsop.Call) (err error) {
 	case *fsop.Mkdir:
 		return c.Mkdir(c.dir(m.Path), m.Path, uint32(m.Mode))
 	case *fsop.Chmod:
-		return c.with(m.Path, true, func(f *File) error { return c.Chmod(f, uint32(m.Mode)) })
+		return c.with(m.Path, true, func(f *File) error {
+			// On the wire, a directory can keep set-group-id but not gain it.
+			return c.Chmod(f, uint32(m.Mode)&(permissionBits|f.Stat.Mode&unix.S_ISGID))
+		})
 	case *fsop.Utimes:
 		times := []unix.Timespec{unix.NsecToTimespec(m.Atime.UnixNano()), unix.NsecToTimespec(m.Mtime.UnixNano())}
 		return c.with(m.Path, !m.NoFollow, func(f *File) error { return c.Utimes(f, times) })

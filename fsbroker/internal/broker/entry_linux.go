@@ -14,6 +14,7 @@ type entry struct {
 	slashes string // those behind the name
 	mount   *mount
 	fixed   bool // the name is a node's, and not one that Create granted
+	absent  bool // the name is hidden
 	// Where the entry is outside the namespace. The kernel follows no link at the end of
 	// such a name, and refuses dots there before it looks at them.
 	dir      int
@@ -31,7 +32,9 @@ func (w *walk) entry(at, path string) (entry, error) {
 	if trimmed == "" {
 		dir = "/"
 	}
+	w.name = "/" + name
 	parent, err := w.resolve(at, dir+".", true)
+	w.name = ""
 	if err != nil {
 		return entry{}, err
 	}
@@ -41,6 +44,8 @@ func (w *walk) entry(at, path string) (entry, error) {
 	}
 	switch child := parent.node.children[name]; {
 	case child == nil:
+	case child.absent:
+		e.fixed, e.absent = true, true
 	case child.mount != nil && child.mount.access == Create:
 		e.mount, e.dir, e.realName = child.mount, child.mount.dir, child.mount.name
 	case child.mount != nil && !child.mount.writable():
@@ -73,6 +78,9 @@ func (v *View) make(dir *File, path string, create func(e entry, name string) er
 		return err
 	}
 	defer e.close()
+	if e.absent {
+		return unix.EROFS
+	}
 	if !isName(e.name) || e.fixed {
 		return unix.EEXIST
 	}
@@ -91,6 +99,9 @@ func (v *View) make(dir *File, path string, create func(e entry, name string) er
 
 // removable checks that the grants let an existing entry go.
 func (v *View) removable(e entry) error {
+	if e.absent {
+		return unix.ENOENT
+	}
 	if e.mount.writable() && e.fixed {
 		return unix.EBUSY
 	}
@@ -181,6 +192,8 @@ func (v *View) Rename(fromDir *File, fromPath string, toDir *File, toPath string
 	switch {
 	case !isName(from.name):
 		return unix.EBUSY
+	case to.absent:
+		return unix.EROFS
 	case flags&unix.RENAME_NOREPLACE != 0 && (!isName(to.name) || to.fixed):
 		return unix.EEXIST
 	case !isName(to.name):

@@ -56,12 +56,14 @@ func (v *View) Adopt(fd int, held uint32) (*File, error) {
 		f.foreign = true
 		return f, nil
 	}
+	var private *mount
+	f.path, private = ns.inside(f.path)
 	n := ns.find(f.path)
 	if n.path == f.path {
 		f.node = n
 	}
 	switch {
-	case n.mount != nil && n.mount.at == n.mount.source:
+	case n.mount != nil && (n.mount == private || private == nil && n.mount.at == n.mount.source):
 		f.mount = n.mount
 	case f.node != nil && n.isDir() && f.IsDir():
 		// Only a working directory can be here. From now on it is the namespace's, not the real one.
@@ -134,6 +136,28 @@ func (f *File) IsDir() bool { return f.Type() == unix.S_IFDIR }
 // Scaffolding tells whether the file is a directory or link that only leads to grants. It has no descriptor.
 func (f *File) Scaffolding() bool { return f.mount == nil && !f.foreign }
 
+// Filtered tells whether a directory holds entries of others, so that only List can tell what clients see in it.
+func (f *File) Filtered() bool {
+	return f.node != nil && f.mount != nil && f.path == f.mount.at && (f.mount.access == OwnProc || f.mount.access == OwnTerminals)
+}
+
+// Hides tells whether a name in a directory is hidden.
+func (f *File) Hides(name string) bool {
+	return f.node != nil && f.node.children[name] != nil && f.node.children[name].absent
+}
+
+// Fixed tells whether the file is a grant, or lies on the way to one.
+func (f *File) Fixed() bool { return f.node != nil }
+
+// OutsidePath returns the path by which the kernel knows the file, which is not scaffolding.
+func (f *File) OutsidePath() (string, error) {
+	path, err := f.ns.outsidePath(f.fd)
+	return shown(path), err
+}
+
+// Granted tells whether a grant covers the file.
+func (f *File) Granted() bool { return f.mount != nil }
+
 // FD returns a descriptor that names the file, for calls that only ask about it. It stays the file's.
 func (f *File) FD() int { return f.fd }
 
@@ -165,10 +189,17 @@ func (v *View) allows(f *File, rights uint32) error {
 		return nil
 	case f.foreign:
 		return unix.EACCES
+	}
+	entry, ofProcess := v.procEntry(f)
+	switch {
+	case ofProcess && !f.IsDir() && entry.opens(rights):
+		return nil
 	case rights&unix.W_OK != 0 && !f.mount.writable():
 		return v.readOnly(f.path, ReadWrite)
-	}
-	if entry, ok := v.procEntry(f); ok && !f.IsDir() && !entry.opens(rights) {
+	case ofProcess && !f.IsDir():
+		return unix.EACCES
+	case f.mount.public() && f.Stat.Mode&unix.S_IROTH == 0:
+		v.refuse(f.path, ReadOnly)
 		return unix.EACCES
 	}
 	return nil
@@ -208,13 +239,16 @@ func (v *View) securable(f *File) error {
 	return nil
 }
 
-// Chmod changes a file's mode, leaving out set-id bits.
+// Chmod changes a file's mode. It leaves out set-id bits, except set-group-id on a directory, which gives no rights.
 func (v *View) Chmod(f *File, mode uint32) error {
 	if err := v.securable(f); err != nil {
 		return err
 	}
 	if f.Type() == unix.S_IFLNK {
 		return unix.EOPNOTSUPP
+	}
+	if f.IsDir() {
+		return unix.Chmod(ProcPath(f.fd), mode&(permissionBits|unix.S_ISGID))
 	}
 	return unix.Chmod(ProcPath(f.fd), mode&permissionBits)
 }

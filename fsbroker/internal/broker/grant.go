@@ -28,15 +28,33 @@ const (
 	Empty
 	// Link puts a symbolic link, whose text is Path, at At.
 	Link
-	// OwnProc shows the entries in /proc that belong to a View's Processes.
+	// OwnProc shows the entries in /proc that belong to a View's Processes, and is Public for the rest.
 	OwnProc
-	// Hide makes a directory within an earlier grant show only what other grants put there.
+	// Hide takes a path out of a wider grant. Only other grants beneath it show.
 	Hide
+	// Private is an empty, writable directory that no process outside shares. Its path need not exist.
+	Private
+	// Public is ReadOnly, for those files that every user may read.
+	Public
+	// OwnTerminals shows the entries in /dev/pts that a View's Processes have made.
+	OwnTerminals
 )
 
-// String returns the name of the access, which for the first three is that of its flag.
+// String returns the name of the access, which is that of its flag if it has one.
 func (a Access) String() string {
-	return [...]string{"ro", "rw", "create", "empty", "link", "own", "hide"}[a]
+	return [...]string{"ro", "rw", "create", "empty", "link", "own", "hide", "tmp", "public", "own"}[a]
+}
+
+// Writable tells whether the access allows changes.
+func (a Access) Writable() bool {
+	return a == ReadWrite || a == Create || a == Private || a == OwnTerminals
+}
+
+func (a Access) verb() string {
+	if a == Hide {
+		return "hide"
+	}
+	return "grant"
 }
 
 // A Grant is a path and the rights to it.
@@ -61,7 +79,7 @@ func ParseGrant(spec string, access Access) (Grant, error) {
 
 func parseGrant(spec string, access Access, exists func(string) bool) (Grant, error) {
 	grant := Grant{Path: spec, Access: access}
-	if access == Create || !strings.Contains(spec, ":/") {
+	if access != ReadOnly && access != ReadWrite || !strings.Contains(spec, ":/") {
 		return grant, nil
 	}
 	found := exists(spec)

@@ -214,6 +214,13 @@ func (v *View) List(dir *File) ([]fsop.Entry, error) {
 			return nil, err
 		}
 	}
+	if dir.Filtered() {
+		entries = slices.DeleteFunc(entries, func(entry fsop.Entry) bool {
+			file, err := v.Lookup(dir, entry.Name, false)
+			file.Close()
+			return err != nil
+		})
+	}
 	if dir.node == nil {
 		return entries, nil
 	}

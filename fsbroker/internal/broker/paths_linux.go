@@ -9,7 +9,10 @@ import (
 )
 
 // A waypoint is a directory, or a link with its text, that a grant's path passes through.
-type waypoint struct{ path, link string }
+type waypoint struct {
+	path, link string
+	toHidden   bool // it leads to a hidden path, which is no reason to show it
+}
 
 // traceOutside resolves a grant's path outside the namespace. With onlyPlace, the last
 // component is not followed and need not exist.
@@ -62,12 +65,34 @@ func traceOutside(path string, onlyPlace bool) (at string, isDir bool, way []way
 		if err != nil {
 			return "", false, nil, err
 		}
-		way = append(way, waypoint{at + "/" + name, text})
+		way = append(way, waypoint{path: at + "/" + name, link: text})
 		if path = text + path; path[0] == '/' {
 			at = ""
 		}
 	}
 	return at, isDir, way, nil
+}
+
+// traceMissing resolves as much of a path as exists, and appends the rest.
+func traceMissing(path string) (at string, way []waypoint, err error) {
+	if at, _, way, err = traceOutside(path, true); !errors.Is(err, unix.ENOENT) || path == "" {
+		return at, way, err
+	}
+	dir, name := splitLast(strings.TrimRight(path, "/"))
+	at, way, err = traceMissing(dir)
+	return at + "/" + name, way, err
+}
+
+// traceHidden resolves a path to hide. If it does not exist, its first missing component is what to hide.
+func traceHidden(path string) (at string, way []waypoint, err error) {
+	at, _, way, err = traceOutside(path, false)
+	for ; errors.Is(err, unix.ENOENT) && path != ""; path, _ = splitLast(strings.TrimRight(path, "/")) {
+		at, _, way, err = traceOutside(path, true)
+	}
+	for i := range way {
+		way[i].toHidden = true
+	}
+	return at, way, err
 }
 
 // foldsCase tells whether another spelling of a name leads to the same file,

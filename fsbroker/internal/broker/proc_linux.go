@@ -19,6 +19,8 @@ type Processes interface {
 	Self() (pid, tid int, err error)
 	// Owns tells whether a process or thread is one of the client's.
 	Owns(pid int) bool
+	// OwnsTerminal tells whether the client made the pseudo-terminal of a number.
+	OwnsTerminal(number int) bool
 	// Descriptor returns the file that such a process has open under a number.
 	Descriptor(pid, fd int) (*File, error)
 }
@@ -59,10 +61,13 @@ func (f *File) onProc() bool {
 	return unix.Fstatfs(f.fd, &system) != nil || system.Type == unix.PROC_SUPER_MAGIC
 }
 
-// opens tells whether the entry may be opened: for reading, if it is the client's own or what ps shows anyone.
+// opens tells whether the entry may be opened. The client may read its own and what ps shows
+// anyone. It may write those of its own that debuggers and runtimes do, which affect nobody else.
 func (e procEntry) opens(rights uint32) bool {
 	switch e.name {
-	case "stat", "statm", "status", "cmdline", "comm", "mounts", "mountinfo":
+	case "mem", "comm", "coredump_filter", "clear_refs":
+		return e.own || e.name == "comm" && rights == unix.R_OK
+	case "stat", "statm", "status", "cmdline", "mounts", "mountinfo":
 		return rights == unix.R_OK
 	}
 	return e.own && rights == unix.R_OK
@@ -74,6 +79,12 @@ func (v *View) owns(path string) bool {
 	name, _ := splitFirst(below)
 	pid, err := strconv.Atoi(name)
 	return ok && err == nil && v.Processes != nil && v.Processes.Owns(pid)
+}
+
+func (v *View) ownsTerminal(path string) bool {
+	_, name := splitLast(path)
+	number, err := strconv.Atoi(name)
+	return err == nil && v.Processes != nil && v.Processes.OwnsTerminal(number)
 }
 
 func (v *View) selfLink(path string) (string, error) {

@@ -45,6 +45,8 @@ type walk struct {
 	*View
 	start *File
 	links int
+	// name is the last component, with a slash before it, while the directory that holds it is resolved.
+	name string
 }
 
 func (v *View) newWalk(dir *File, path string) (walk, error) {
@@ -140,6 +142,8 @@ func (w *walk) step(at, path string) (*File, string, error) {
 			at, _ = splitLast(at)
 			n = w.find(at)
 		case name == "." && (n.mount == nil && n.path == at || strings.TrimLeft(rest, "/") != ""):
+		case child != nil && child.absent:
+			return nil, "", unix.ENOENT
 		case child != nil && !child.isDir():
 			file, err := w.open(child, child.path, "")
 			return file, rest, err
@@ -172,7 +176,7 @@ func (w *walk) descend(n *node, at, path string) (*File, string, error) {
 		if len(first) > unix.NAME_MAX {
 			return nil, "", unix.ENAMETOOLONG
 		}
-		w.refuse(at+"/"+path, ReadOnly)
+		w.refuse(at+"/"+path+w.name, ReadOnly)
 		return nil, "", unix.ENOENT
 	}
 	rest := afterFirst
@@ -183,6 +187,9 @@ func (w *walk) descend(n *node, at, path string) (*File, string, error) {
 	if errors.Is(err, unix.ELOOP) || errors.Is(err, unix.ENAMETOOLONG) { // one component is a link, or the whole path has grown too long
 		file, err = w.open(n, at, first)
 		rest = afterFirst
+	}
+	if n.mount.access == Private && errors.Is(err, unix.ENOENT) {
+		w.refuse(at+"/"+path+w.name, ReadOnly) // the real directory may hold it
 	}
 	return file, rest, err
 }
@@ -215,8 +222,12 @@ func (w *walk) open(n *node, at, below string) (*File, error) {
 	if err == nil {
 		err = unix.Fstat(fd, &file.Stat)
 	}
-	if n == w.pids && !w.owns(at) { // asked last, because a process's number can be given out again
+	// Ownership is asked last, because the number of a process or a terminal can be given out again.
+	if n == w.pids && !w.owns(at) || m.access == OwnTerminals && at != m.at && !w.ownsTerminal(at) {
 		err = unix.ENOENT
+	}
+	if m.public() && !errors.Is(err, unix.ELOOP) && !m.searchableByAll(at) {
+		err = unix.EACCES
 	}
 	if err != nil {
 		file.Close()
@@ -226,6 +237,18 @@ func (w *walk) open(n *node, at, below string) (*File, error) {
 		file.node = n
 	}
 	return file, nil
+}
+
+// searchableByAll tells whether every user may search the directories of a grant that lead to a path.
+func (m *mount) searchableByAll(at string) bool {
+	for dir, _ := splitLast(at); len(dir) > len(m.at); dir, _ = splitLast(dir) {
+		var stat unix.Stat_t
+		err := unix.Fstatat(m.dir, dir[len(m.at)+1:], &stat, unix.AT_SYMLINK_NOFOLLOW)
+		if err == nil && stat.Mode&(unix.S_IFMT|unix.S_IXOTH) == unix.S_IFDIR {
+			return false
+		}
+	}
+	return true
 }
 
 func (v *View) refuse(at string, wanted Access) {

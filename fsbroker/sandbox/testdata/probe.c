@@ -132,6 +132,7 @@ static void other_abi(void) {
 static void orphan(void) {
 	char byte;
 	struct stat info;
+	REQUIRE(prctl(PR_SET_PDEATHSIG, 0) == 0);
 	if (fork() != 0)
 		pause();
 	puts("ready");

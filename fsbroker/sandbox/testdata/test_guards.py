@@ -3,6 +3,7 @@
 The working directory holds rw/ and ro/, which are granted, and hidden/, which is not.
 The first argument names the group of checks.
 """
+import contextlib
 import ctypes
 import fcntl
 import os
@@ -16,8 +17,8 @@ import subprocess
 import sys
 import termios
 import threading
-from errno import (EACCES, EBUSY, EINVAL, ENOENT, ENOSYS, ENOTTY, ENXIO, EOPNOTSUPP, EPERM, EPROTONOSUPPORT,
-                   EROFS, ETIME, EXDEV, errorcode)
+from errno import (EACCES, EBUSY, ECONNREFUSED, EINVAL, ENOENT, ENOSYS, ENOTTY, ENXIO, EOPNOTSUPP, EPERM,
+                   EPROTONOSUPPORT, EROFS, ETIME, EXDEV, errorcode)
 
 libc = ctypes.CDLL(None, use_errno=True)
 X86 = platform.machine() == "x86_64"
@@ -129,6 +130,14 @@ def processes():
         refused(EPERM, os.kill, pid, 0)
         refused(EPERM, c, "ptrace", 0x4206, pid, 0, 0)
         refused(EPERM, resource.prlimit, pid, resource.RLIMIT_CPU)
+        refused(EPERM, os.sched_setaffinity, pid, os.sched_getaffinity(0))
+        refused(EPERM, os.sched_setscheduler, pid, os.SCHED_BATCH, os.sched_param(0))
+        refused(EPERM, os.sched_setparam, pid, os.sched_param(0))
+        refused(EPERM, os.setpriority, os.PRIO_PROCESS, pid, 19)
+        refused(EPERM, c, "syscall", 251 if X86 else 30, 1, pid, 3 << 13)  # ioprio_set
+        refused(EPERM, c, "tgkill", pid, pid, 0)
+        refused(EPERM, c, "sigqueue", pid, 0, 0)
+        refused(EPERM, lambda: signal.pidfd_send_signal(os.pidfd_open(pid), 0))
         span = struct.pack("PN", ctypes.addressof(ctypes.create_string_buffer(8)), 8)
         refused(EPERM, c, "process_vm_readv", pid, span, 1, span, 1, 0)
         for name in "environ", "mem", "fd/1", "cwd":
@@ -139,10 +148,48 @@ def processes():
                 assert error.errno == ENOENT or error.errno == EACCES and sys.argv[3:] == ["proc"]
     child = subprocess.Popen(["cat"], stdin=subprocess.PIPE)
     assert f"PPid:\t{os.getpid()}\n" in read(f"/proc/{child.pid}/status")
+    os.sched_setaffinity(child.pid, os.sched_getaffinity(0))
+    os.setpriority(os.PRIO_PROCESS, child.pid, 19)
+    resource.prlimit(child.pid, resource.RLIMIT_CPU)
+    signal.pidfd_send_signal(os.pidfd_open(child.pid), 0)
+    refused(EPERM, os.setpriority, os.PRIO_PGRP, 0, 0)
     child.kill()
     assert child.wait() == -9
     assert os.readlink("/proc/self") == str(os.getpid())
     assert os.path.samefile("/proc/self/exe", sys.executable)
+
+
+def groups():
+    """A process outside shares this one's group. The argument is another, which leads its own."""
+    other = int(sys.argv[2])
+    refused(EPERM, os.setpgid, 0, other)
+    refused(EPERM, os.killpg, other, signal.SIGKILL)
+    signal.signal(signal.SIGTTOU, signal.SIG_IGN)
+    refused(EPERM, os.tcsetpgrp, 0, other)
+
+    def ring(owner, number):
+        ours, theirs = os.pipe()
+        fcntl.fcntl(ours, fcntl.F_SETOWN, owner)
+        fcntl.fcntl(ours, fcntl.F_SETSIG, number)
+        fcntl.fcntl(ours, fcntl.F_SETFL, os.O_ASYNC)
+        os.write(theirs, b"x")
+
+    # The Go test sees whether those outside live on.
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGALRM])
+    for owner in other, -other, -os.getpgrp():
+        with contextlib.suppress(PermissionError, ProcessLookupError):
+            ring(owner, signal.SIGALRM)
+    signal.sigtimedwait([signal.SIGALRM], 0)
+    for send in lambda: os.kill(0, signal.SIGALRM), lambda: ring(os.getpid(), signal.SIGALRM):
+        send()
+        assert signal.sigtimedwait([signal.SIGALRM], 0)
+
+    # As a shell does.
+    job = subprocess.Popen(["sleep", "600"], preexec_fn=os.setpgrp)
+    os.tcsetpgrp(0, job.pid)
+    assert os.tcgetpgrp(0) == job.pid
+    os.killpg(job.pid, signal.SIGTERM)
+    assert job.wait() == -signal.SIGTERM
 
 
 def descriptors():
@@ -176,6 +223,12 @@ def local_sockets():
     refused(EACCES, unix().connect, "\0" + os.path.abspath("abstract"))
     refused(EACCES, unix().bind, "\0" + os.path.abspath("other"))
     refused(EROFS, unix().bind, "ro/new")
+    # With this option, connect gives a socket an abstract name even if it fails.
+    named = unix()
+    named.setsockopt(socket.SOL_SOCKET, socket.SO_PASSCRED, 1)
+    refused(ECONNREFUSED, named.connect, "rw/file")
+    assert named.getsockname().startswith(b"\0")
+    refused(EACCES, named.listen)
     for kind in socket.SOCK_DGRAM, socket.SOCK_RAW:
         refused(EACCES, socket.socket, socket.AF_UNIX, kind)
         refused(EACCES, socket.socketpair, socket.AF_UNIX, kind)
@@ -189,9 +242,13 @@ def local_sockets():
 
 def no_network():
     local_sockets()
-    for family in socket.AF_INET, socket.AF_INET6, socket.AF_NETLINK, socket.AF_PACKET:
-        for kind in socket.SOCK_STREAM, socket.SOCK_DGRAM:
+    for family in socket.AF_INET, socket.AF_INET6, socket.AF_PACKET:
+        for kind in socket.SOCK_RAW, socket.SOCK_DGRAM:
             refused(EACCES, socket.socket, family, kind)
+    refused(EACCES, socket.socket, socket.AF_NETLINK, socket.SOCK_DGRAM, socket.NETLINK_USERSOCK)
+    refused(EACCES, lambda: socket.socket().connect(("127.0.0.1", int(sys.argv[2]))))
+    refused(EACCES, lambda: socket.socket().bind(("127.0.0.1", 0)))
+    refused(EACCES, lambda: socket.socket().listen())
 
 
 def network():
@@ -263,4 +320,5 @@ def blocked():
     assert got == ["through"]
 
 
-globals()[sys.argv[1]]()
+if __name__ == "__main__":
+    globals()[sys.argv[1]]()

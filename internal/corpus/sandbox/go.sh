@@ -1,4 +1,4 @@
-# status: differs
+# status: mended
 # prefix: fsbroker run --no-hint --rw . --
 printf 'module m\ngo 1.19\n' >go.mod
 printf 'package main\nfunc main() { println("hi") }\n' >m.go

@@ -1,4 +1,4 @@
-# status: differs
+# status: mended
 # apt: imagemagick
 # prefix: fsbroker run --no-hint --rw . --
 t convert -size 200x200 gradient:red-blue -strip a.png

@@ -1,4 +1,4 @@
-# status: differs
+# status: mended
 # prefix: fsbroker run --no-hint --rw . --
 # What test runners and development servers ask, to size a pool or print an address.
 t node -p 'os.cpus().length'

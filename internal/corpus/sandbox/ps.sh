@@ -1,4 +1,4 @@
-# status: differs
+# status: mended
 # apt: procps
 # prefix: fsbroker run --no-hint --rw . --
 t sh -c 'ps -o comm= -p $$'

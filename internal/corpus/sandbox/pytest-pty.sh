@@ -1,4 +1,4 @@
-# status: differs
+# status: mended
 # apt: python3-pytest
 # ignore: *.pyc
 # prefix: fsbroker run --no-hint --rw . --

@@ -1,4 +1,4 @@
-# status: differs
+# status: mended
 # apt: rsync git
 # prefix: fsbroker run --no-hint --rw . --
 # A tree that a group shares.

@@ -1,4 +1,4 @@
-# status: differs
+# status: mended
 # prefix: fsbroker run --no-hint --rw . --
 # Scripts name the system's temporary directory outright, as does the C library's tmpfile.
 d=$(env -u TMPDIR mktemp -u); export d=${d%/*}

@@ -2,17 +2,22 @@ package process
 
 import (
 	"fmt"
+	"io"
 	"path/filepath"
 	"strings"
 	"syscall"
+
+	"nailgun/internal/confine"
 )
 
 // GrantedFiles identifies the files that the program's sandbox would be given now, or none if it has no sandbox.
-// A sandbox keeps those whatever becomes of their names, so they belong in the key of a confined worker.
+// A sandbox keeps those whatever becomes of their names, so a confined worker is stale once they change.
 func (p Program) GrantedFiles() (files []string) {
 	if p.Sandbox == nil {
 		return nil
 	}
+	// These say which directories are private.
+	files = []string{p.Getenv("TMPDIR"), p.Getenv("XDG_CACHE_HOME"), p.Getenv("HOME")}
 	for _, flag := range append([]string{"=" + p.Dir}, p.Sandbox...) {
 		right, path, isGrant := strings.Cut(flag, "=")
 		if !isGrant {
@@ -23,9 +28,20 @@ func (p Program) GrantedFiles() (files []string) {
 			path, _ = filepath.Split(strings.TrimRight(path, "/"))
 		}
 		var stat syscall.Stat_t
-		_ = syscall.Stat(path, &stat)
+		if right != "--hide" && right != "--tmp" { // only their places matter
+			_ = syscall.Stat(path, &stat)
+		}
 		target, _ := filepath.EvalSymlinks(path)
 		files = append(files, fmt.Sprintf("%d %d %q %q", stat.Dev, stat.Ino, path, target))
 	}
 	return files
+}
+
+// GiveHint writes what a worker's sandbox has refused, if the program is confined and a call has failed with code.
+// Sandbox is the id of the process that Start returned.
+func (p Program) GiveHint(stderr io.Writer, sandbox, code int) {
+	const firstSignalCode = 128
+	if p.Sandbox != nil && code != 0 && code <= firstSignalCode {
+		_, _ = io.WriteString(stderr, confine.AskHint(sandbox))
+	}
 }

@@ -95,7 +95,7 @@ func (p Program) start(files [3]*os.File, extras Extras, traced bool) (int, erro
 	}
 	defer runtime.KeepAlive(files)
 	dieWithServer(attr.Sys, p.Sandbox != nil)
-	path, args := p.commandLine("--grouped", "--no-hint")
+	path, args := p.commandLine("--grouped")
 	binary, _ := self.Path()
 	if path == "" {
 		path = binary

@@ -139,7 +139,9 @@ func (a *attempt) run(ctx context.Context) (code int, ran bool) {
 			if a.outcome.Worker, a.outcome.Ran = worker, true; !started {
 				a.cold = nil
 			}
-			return x.follow(ctx, answer), true
+			code = x.follow(ctx, answer)
+			a.program.GiveHint(a.files[2], int(worker.group.Load()), code)
+			return code, true
 		case err == nil && !answer.Has("stale"):
 			a.outcome.Worker, a.cold = worker, errors.New(cmp.Or(answer.Text("declined"), "the worker declined"))
 			if worker.giveBack(); a.plan.Refuse != nil {

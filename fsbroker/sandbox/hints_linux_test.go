@@ -1,0 +1,89 @@
+package sandbox_test
+
+import (
+	"net"
+	"strconv"
+	"strings"
+	"testing"
+
+	"nailgun/internal/ngtest"
+)
+
+// hinted runs a script that must fail, and returns the flags of its hint as they were printed.
+func hinted(w *ngtest.World, flags, script string) string {
+	w.T.Helper()
+	got := w.Run("sh", "-c", "exec fsbroker run "+flags+` -- sh -ec "$0"`, script)
+	_, hint, _ := strings.Cut(got.Stderr, ", use ")
+	if got.Code == 0 {
+		w.T.Fatalf("%s succeeded", script)
+	}
+	return strings.TrimSuffix(hint, "\n")
+}
+
+func TestSandboxHintsCanBePasted(t *testing.T) {
+	ngtest.Need(t, "bash", "zsh", "fish")
+	w := ngtest.NewSandboxWorld(t)
+	for _, name := range []string{"a$(date>PASTED)", "b`date>PASTED` (x) *!", `c\';date>PASTED;'"`, "d\n\n\x1b[2J\xff'é"} {
+		w.Write(name, "found")
+		hint := hinted(w.In(".", "NAME="+name), "", `cat "$NAME"`)
+		ngtest.Equal(t, strings.ContainsAny(hint, "\n\x1b"), false)
+		for _, shell := range []string{"sh", "bash", "zsh", "fish"} {
+			ngtest.Equal(t, w.Must(shell, "-c", "printf '[%s]' "+hint), "[--ro]["+w.Path(name)+"]")
+		}
+	}
+	ngtest.Equal(t, w.Run("test", "-e", "PASTED").Code, 1)
+}
+
+func TestSandboxHintsAreNarrowAndLast(t *testing.T) {
+	w := ngtest.NewSandboxWorld(t)
+	for _, name := range []string{"many/a", "many/b", "many/c", "many/d", "out/old", "env/lib/x", "store/x"} {
+		w.Write(name, "")
+	}
+	w.Write("env/bin/tool", "#!/bin/sh\n")
+	w = w.In(".", "TOOL_DIR="+w.Path("store"))
+	for script, want := range map[string]string{
+		"cat many/a":                  "--ro " + w.Path("many/a"),
+		"cat many/a many/b many/c":    "--ro " + w.Path("many"),
+		"mktemp out/tmpXXXXXX":        "--rw " + w.Path("out"),
+		"echo >out/log.4711":          "--rw " + w.Path("out"),
+		"echo >out/report.txt":        "--create " + w.Path("out/report.txt"),
+		"mkdir ~/.tool":               "--create " + w.Getenv("HOME") + "/.tool",
+		"rm out/old":                  "--rw " + w.Path("out"),
+		"env/bin/tool":                "--ro " + w.Path("env"),
+		`echo >"$TOOL_DIR/x"`:         "--rw " + w.Path("store"),
+		"mktemp ../run/nailgun.XXXXX": "", // the directory holds the server's socket
+		"echo >../config/nailgun":     "",
+	} {
+		hint := hinted(w, "", script)
+		if ngtest.Equal(t, script+": "+hint, script+": "+want); want != "" {
+			w.Must("sh", "-c", "fsbroker run "+hint+` -- sh -ec "$0"`, script)
+		}
+	}
+}
+
+func TestSandboxFirstHintIsEnough(t *testing.T) {
+	ngtest.Slow(t)
+	ngtest.Need(t, "git", "python3", "ccache", "cc", "npm")
+	outside, err := net.Listen("tcp", "127.0.0.1:0")
+	ngtest.Check(t, err)
+	defer outside.Close()
+	const commit = "git -c user.name=n -c user.email=e@example.org commit -q --allow-empty -m one"
+	for name, c := range map[string]struct{ setup, script, flag string }{
+		"identity": {`printf '[user]\nname=n\nemail=e@example.org\n' >~/.gitconfig; git init -q`, "git commit -q --allow-empty -m one", "--ro"},
+		"worktree": {"cd ..; git init -q main; cd main; " + commit + "; git worktree add -q ../here", ": >f; git add f; " + commit, "--rw"},
+		"ccache":   {"echo 'int x;' >m.c; ccache cc -c m.c", "ccache cc -c m.c", "--rw"},
+		"npm": {`mkdir package; echo '{"name":"dep","version":"1.0.0"}' >package/package.json; tar czf dep.tgz package; echo {} >package.json`,
+			"npm install --offline --no-audit --no-update-notifier ./dep.tgz", "--create"},
+		"loopback": {"", `python3 -c 'import socket as s; l = s.create_server(("localhost", 0)); s.create_connection(l.getsockname())'`, "--loopback"},
+		"net":      {"", `python3 -c 'import socket as s; s.create_connection(("127.0.0.1", ` + strconv.Itoa(outside.Addr().(*net.TCPAddr).Port) + `))'`, "--net"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := ngtest.NewSandboxWorld(t)
+			w = w.In(w.Mkdir("here"), "CCACHE_DIR="+w.Path("store/ccache"))
+			w.Must("sh", "-ec", c.setup)
+			hint := hinted(w, "--rw .", c.script)
+			ngtest.Contains(t, hint, c.flag)
+			w.Must("sh", "-c", "fsbroker run --rw . "+hint+` -- sh -ec "$0"`, c.script)
+		})
+	}
+}

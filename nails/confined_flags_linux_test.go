@@ -1,0 +1,53 @@
+package nails_test
+
+import (
+	"strings"
+	"testing"
+
+	"nailgun/internal/ngtest"
+)
+
+func TestConfinedNailTakesEveryKindOfGrant(t *testing.T) {
+	w := ngtest.NewSandboxWorld(t)
+	w.Serve()
+	w.Mkdir("top/.git")
+	w.Write("top/.env", "secret")
+	w.Write("top/sub/file", "")
+	flags := "--project --rw . --ro-try no --rw-try nor --hide .env --tmp scratch --clean-env --env KEPT --env SET=yes --loopback"
+	for name, command := range map[string]string{"box": "sh -c", "show": "ng-cat", "vars": "ng-env"} {
+		w.Must("nailgun", strings.Fields("add "+name+" --no-link "+flags+" -- "+command)...)
+	}
+	ngtest.Contains(t, w.Must("nailgun", "list"), flags)
+
+	sub := w.In("top/sub", "SECRET=s", "KEPT=k")
+	ngtest.Equal(t, sub.Must("ng", "box", `ls -A ..; : >../scratch/file; echo "$SECRET,$KEPT,$SET"`), ".git\nsub\n,k,yes\n")
+	ngtest.Fails(t, sub.Run("ng", "show", "../.env"), 1, "no such file")
+	ngtest.Equal(t, strings.Contains(sub.Must("ng", "vars"), "SECRET"), false)
+	ngtest.Equal(t, w.Must("ls", "-A", "top"), ".env\n.git\nsub\n")
+
+	// A nail whose only grant is skipped is confined all the same.
+	w.Define("tried", "ro_try = ['no']\ncommand = ['cat']")
+	ngtest.Fails(t, w.Run("ng", "tried", "top/.env"), 1, "No such file", "hint: ")
+	ngtest.Fails(t, w.Run("nailgun", "add", "loose", "--project"), 1, "there is no grant")
+}
+
+func TestConfinedBlackFindsItsProjectAndHints(t *testing.T) {
+	ngtest.Slow(t)
+	ngtest.Need(t, "black")
+	w := ngtest.NewSandboxWorld(t)
+	w.Serve()
+	w.Mkdir("top/.git")
+	w.Write("top/pyproject.toml", "[tool.black]\nskip-string-normalization = true\n")
+	outside := w.Write("other/b.py", "")
+	w.Must("nailgun", "add", "fmt-py", "--no-link", "--project", "--rw", ".", "--", "black")
+	sub := w.In(w.Mkdir("top/sub"))
+	ngtest.Eventually(t, "it runs warm", func() bool {
+		sub.Write("a.py", "x='a'\n")
+		sub.Must("ng", "fmt-py", ".")
+		ngtest.Equal(t, sub.Read("a.py"), "x = 'a'\n")
+		return w.Counts("fmt-py").Warm > 0
+	})
+	before := w.Counts("fmt-py").Warm
+	ngtest.Fails(t, sub.Run("ng", "fmt-py", outside), 2, "fsbroker: hint: ", "--ro "+outside)
+	ngtest.Equal(t, w.Counts("fmt-py").Warm, before+1)
+}
