@@ -21,6 +21,14 @@ func printable(word string) string {
 	return word
 }
 
+func printableLine(words []string) string {
+	shown := make([]string, len(words))
+	for i, word := range words {
+		shown[i] = printable(word)
+	}
+	return strings.Join(shown, " ")
+}
+
 func printJSON(value any) error {
 	encoder := json.NewEncoder(os.Stdout)
 	encoder.SetIndent("", "  ")
