@@ -49,8 +49,7 @@ func (s *session) handle(h header) error {
 	case h.kind == chunkStdinEnd:
 		s.stdin.end()
 	case h.kind == chunkHeartbeat:
-		s.heartbeat = true
-		s.stdin.perChunk.Store(true)
+		s.noteHeartbeat()
 	case h.kind == chunkSignal && s.extended:
 		name, err := readNote(s.in, h)
 		if sig := unix.SignalNum(name); sig != 0 {

@@ -37,6 +37,7 @@ type session struct {
 	cancel context.CancelCauseFunc
 
 	stdin    inbox
+	beats    chan struct{}
 	signals  signalState
 	alone    bool // the client has marked its next signal
 	killedBy atomic.Int32
@@ -44,7 +45,7 @@ type session struct {
 }
 
 func newSession(server *Server, conn net.Conn) *session {
-	s := &session{server: server}
+	s := &session{server: server, beats: make(chan struct{}, 1)}
 	s.conn = conn
 	s.ctx, s.cancel = context.WithCancelCause(context.Background())
 	return s

@@ -1,4 +1,4 @@
-# status: differs
+# status: mended
 # apt: clojure
 mask 's/clojure-[0-9]+\.edn/clojure-N.edn/'
 mkdir a b

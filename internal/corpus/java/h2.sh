@@ -1,4 +1,4 @@
-# status: differs
+# status: mended
 # apt: libh2-java
 # ignore: *.db
 mask 's/[0-9]+ ms/N ms/'

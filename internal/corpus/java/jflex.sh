@@ -1,4 +1,4 @@
-# status: differs
+# status: mended
 # apt: jflex
 mkdir a b
 printf '%%%%\n%%class L\n%%int\n%%%%\n[a-z]+ { return 1; }\n' >a/l.flex

@@ -1,4 +1,4 @@
-# status: differs
+# status: mended
 # apt: junit4
 mask 's/^Time: .*/Time/'
 mkdir a b

@@ -1,4 +1,4 @@
-# status: differs
+# status: mended
 # apt: plantuml
 mask '/^\([0-9.]+ - [0-9]+ Mo\)/s/[0-9]+/N/g'
 mkdir a b

@@ -1,4 +1,4 @@
-# status: differs
+# status: mended
 # apt: rhino
 mkdir a b
 echo 'var name = "a";' >a/util.js; echo 'var name = "b" +;' >b/util.js

@@ -2,20 +2,23 @@ package jvm
 
 import "encoding/binary"
 
-// routineSize is more than the length of any routine in the assembly files.
-const routineSize = 96
+// routineSize is more than the length of any routine in the assembly files. The data of upcall follows it.
+const routineSize = 256
 
 // routines returns the machine code of the assembly files.
-func routines() (call, jni, fence *[routineSize]byte)
+func routines() (call, jni, apply, upcall, fence *[routineSize]byte)
 
 // bridge returns the shared library through which the host calls C. The JDK's own way
 // to do that differs in every release from 17 to 22, and takes longer to start than the JVM.
 func bridge() ([]byte, error) {
-	call, jni, fence := routines()
-	return sharedLibrary("libjvm.so", []symbol{
+	call, jni, apply, upcall, fence := routines()
+	return sharedLibrary("libjava.so", []symbol{
 		{"Java_nailgun_host_Native_call", call[:]},
 		{"Java_nailgun_host_Jni_value", jni[:]},
 		{"Java_nailgun_host_Jni_object", jni[:]},
+		{"Java_nailgun_host_Jni_apply", apply[:]},
+		{"Java_nailgun_host_Jni_applyForValue", apply[:]},
+		{"nailgun_upcall", upcall[:]},
 		{"nailgun_fence", fence[:]},
 		{"nailgun_filter", fenceFilter()},
 	}), nil
@@ -40,7 +43,7 @@ const (
 	tagNeeded, tagHash, tagStrings, tagSymbols, tagStringsSize, tagSymbolSize = 1, 4, 5, 6, 10, 11
 )
 
-// sharedLibrary lays out a 64-bit little-endian library. A search for a symbol in it goes on to the needed one.
+// sharedLibrary lays out a 64-bit little-endian library. A search for a symbol in it goes on to the needed one, and to those that this needs.
 func sharedLibrary(needed string, symbols []symbol) []byte {
 	file := make([]byte, elfHeaderSize+segmentCount*segmentSize)
 	place := func(part []byte) uint64 {

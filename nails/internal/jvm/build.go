@@ -82,7 +82,7 @@ func builtHost(ctx context.Context, pool *warm.Pool, j jdk, program process.Prog
 }
 
 func isBuilt(dir string) bool {
-	for _, name := range []string{"bridge.so", "host.jar", "stock.jar", "Runtime.class"} {
+	for _, name := range []string{"bridge.so", "host.jar", "stock.jar", "Runtime.class", "Guard.class"} {
 		if info, err := os.Stat(dir + "/" + name); err != nil || info.Size() == 0 {
 			return false
 		}

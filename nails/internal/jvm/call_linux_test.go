@@ -18,13 +18,15 @@ import (
 
 const javaInput = "one\ntwo\n"
 
-// Each behaviour is shown twice in one worker, so that it meets what it and all before it have left.
-func TestJavaWarmIsAsBare(t *testing.T) {
-	ngtest.Slow(t)
-	behaviours := []struct {
-		name string
-		code int
-	}{
+// A behaviour is one that the probe can show, and the exit code that goes with it.
+type behaviour struct {
+	name string
+	code int
+}
+
+// harmless lists the behaviours that cost no worker, whether it keeps state or not.
+func harmless() []behaviour {
+	return []behaviour{
 		// First, so that code after the exit is the first to use some of the JDK's classes.
 		{"exit caught", 6},
 		{"caller directory", 0}, {"caller environment", 0}, {"caller properties", 0}, {"caller internals", 0}, {"caller loader", 0},
@@ -39,19 +41,77 @@ func TestJavaWarmIsAsBare(t *testing.T) {
 		{"threads static-pool-exits", 4}, {"threads static-pool", 0}, {"threads names", 0}, {"threads static-service", 0},
 		{"state settings", 0}, {"state early-property", 0}, {"state log", 0}, {"state unclosed", 0}, {"state lock", 0},
 		{"state temporary", 0}, {"state beans", 0},
+		{"jdk properties", 0}, {"jdk time-out", 0},
 	}
-	onEachJVM(t, func(t *testing.T, w *javaWorld) {
-		w.prime(w.probe("nothing")...)
-		for _, b := range behaviours {
-			want := w.warmAsBare(javaInput, w.probe(b.name)...)
-			if again := w.warm(javaInput, w.probe(b.name)...); again != want || want.Code != b.code {
-				t.Errorf("%s: want code %d\nagain %#v\n bare %#v", b.name, b.code, again, want)
-			}
-			w.untouched(b.name)
+}
+
+// harmfulIfKept lists the behaviours that cost a worker which keeps state, each with a part of the reason.
+func (w *javaWorld) harmfulIfKept() [][2]string {
+	w.jar("data.docx", "", "empty")
+	losses := [][2]string{
+		{"exit initialiser", "exited in a static initialiser"},
+		{"exit initialiser-fails", "ExceptionInInitializerError"},
+		{"exit initialiser-fails-quietly", "Exits$FailsEarly failed to initialise"},
+		{"exit initialiser-hook", "shutdown hook"},
+		{"streams kept-in", "reader of standard input"},
+		{"streams kept-descriptor", "reader of FileDescriptor.in"},
+		{"streams kept-closed", "that it has closed"},
+		{"streams kept-closed-descriptor", "that it has closed"},
+		{"threads static-pool-queued", "tasks in a thread pool"},
+		{"threads static-pool-shut", "thread pool in a static field of Threads$Pool"},
+		{"threads kept", "keeps a thread"},
+		{"threads stuck", "would not end"},
+		{"threads reading", "a socket or a pipe"},
+		{"state log-handler", "logging handler"},
+		{"state kept-lock", "file locked"},
+		{"state kept-socket", "socket"},
+		{"state url-factory", "URLStreamHandlerFactory"},
+		{"state zip", "zip file system"},
+		{"state own-bean", "MBean"},
+		{"jdk signal", "signal handler"},
+		{"jdk shared-lock", "file locked"},
+	}
+	if w.release == 17 { // Later ones fix the directory as they start.
+		losses = append(losses, [2]string{"state own-temporary", "java.io.tmpdir"})
+	}
+	return losses
+}
+
+// showTwice has one worker show each behaviour twice, so that it meets what it and all before it have left.
+func (w *javaWorld) showTwice(behaviours []behaviour) {
+	w.T.Helper()
+	w.prime(w.probe("nothing")...)
+	worker := w.worker()
+	for _, b := range behaviours {
+		want := w.warmAsBare(javaInput, w.probe(b.name)...)
+		if again := w.warm(javaInput, w.probe(b.name)...); again != want || want.Code != b.code {
+			w.T.Errorf("%s: want code %d\nagain %#v\n bare %#v", b.name, b.code, again, want)
 		}
-		// Static fields live on, which also proves that it was one worker throughout.
-		ngtest.Equal(t, w.warm("", w.probe("calls")...).Stdout, strconv.Itoa(2*len(behaviours)+1)+"\n")
-		w.untouched("the last")
+		w.untouched(b.name)
+	}
+	ngtest.Equal(w.T, w.worker(), worker)
+	w.untouched("the last")
+}
+
+func TestJavaWarmIsAsBare(t *testing.T) {
+	ngtest.Slow(t)
+	onEachJVM(t, func(t *testing.T, w *javaWorld) {
+		behaviours := append(harmless(), behaviour{"threads timer", 0}, behaviour{"threads stubborn", 0}, behaviour{"streams kept-drained", 0})
+		for _, loss := range w.harmfulIfKept() {
+			codes := map[string]int{"exit initialiser": 9, "exit initialiser-fails": 1}
+			behaviours = append(behaviours, behaviour{loss[0], codes[loss[0]]})
+		}
+		w.showTwice(behaviours)
+		ngtest.Equal(t, w.warm("", w.probe("calls")...).Stdout, "1\n")
+	})
+}
+
+func TestJavaKeptStateIsAsBare(t *testing.T) {
+	ngtest.Slow(t)
+	onEachJDK(t, func(t *testing.T, w *javaWorld) {
+		w.keepState()
+		w.showTwice(harmless())
+		ngtest.Equal(t, w.warm("", w.probe("calls")...).Stdout, strconv.Itoa(2*len(harmless())+3)+"\n")
 	})
 }
 
@@ -59,30 +119,9 @@ func TestJavaWhatCannotBeResetCostsTheWorker(t *testing.T) {
 	ngtest.Slow(t)
 	onEachJDK(t, func(t *testing.T, w *javaWorld) {
 		losses := [][2]string{
-			{"exit initialiser", "exited in a static initialiser"},
-			{"exit initialiser-fails", "ExceptionInInitializerError"},
-			{"exit initialiser-fails-quietly", "Exits$FailsEarly failed to initialise"},
-			{"exit initialiser-hook", "shutdown hook"},
-			{"streams kept-in", "reader of standard input"},
-			{"streams kept-descriptor", "reader of FileDescriptor.in"},
-			{"streams kept-closed", "that it has closed"},
-			{"streams kept-closed-descriptor", "that it has closed"},
-			{"threads static-pool-queued", "tasks in a thread pool"},
-			{"threads static-pool-shut", "thread pool in a static field of Threads$Pool"},
-			{"threads kept", "keeps a thread"},
 			{"threads common-pool", "fork-join"},
-			{"threads stuck", "would not end"},
-			{"threads reading", "a socket or a pipe"},
-			{"state log-handler", "logging handler"},
-			{"state kept-lock", "writable file open"},
-			{"state kept-socket", "socket"},
-			{"state url-factory", "URLStreamHandlerFactory"},
-			{"state zip", "zip file system"},
-			{"state own-bean", "MBean"},
-		}
-		w.jar("data.docx", "", "empty")
-		if w.release == 17 { // Later ones fix the directory as they start.
-			losses = append(losses, [2]string{"state own-temporary", "java.io.tmpdir"})
+			{"threads unstoppable", "would not end"},
+			{"jdk read-once", "sun.net.inetaddr.ttl"},
 		}
 		w.prime(w.probe("nothing")...)
 		if w.release >= 21 {
@@ -90,14 +129,31 @@ func TestJavaWhatCannotBeResetCostsTheWorker(t *testing.T) {
 			losses = append(losses, [2]string{"threads virtual", "virtual thread"})
 		}
 		for _, loss := range losses {
-			w.warmAsBare(javaInput, w.probe(loss[0])...)
-			ngtest.Equal(t, w.coldAsBare(loss[1], w.probe("state lock")...).Stdout, "true\n")
+			w.costsTheWorker(loss[1], w.probe(loss[0])...)
+			w.untouched(loss[0])
+		}
+		// Each of them was replaced before the next call came.
+		ngtest.Equal(t, w.Counts("java").Cold, 1)
+		if w.release >= 21 {
+			w.options = []string{"-Djdk.trackAllThreads=false"}
+			w.prime(w.probe("nothing")...)
+			w.costsTheWorker("virtual thread", w.probe("threads virtual")...)
+		}
+	})
+}
+
+func TestJavaHarmfulKeptStateCostsTheWorker(t *testing.T) {
+	ngtest.Slow(t)
+	onEachJDK(t, func(_ *testing.T, w *javaWorld) {
+		w.keepState()
+		w.prime(w.probe("nothing")...)
+		for _, loss := range w.harmfulIfKept() {
+			w.costsTheWorker(loss[1], w.probe(loss[0])...)
 			w.untouched(loss[0])
 		}
 		// A reader is found also if it has seen the end, and its call loaded no class.
 		w.warmAsBare(javaInput, w.probe("streams drained")...)
-		w.warmAsBare(javaInput, w.probe("streams kept-drained")...)
-		w.coldAsBare("reader of standard input", w.probe("nothing")...)
+		w.costsTheWorker("reader of standard input", w.probe("streams kept-drained")...)
 	})
 }
 
@@ -144,7 +200,7 @@ func TestJavaChildOutlivesItsCall(t *testing.T) {
 	ngtest.Check(t, err)
 	defer func() { _ = syscall.Kill(child, syscall.SIGKILL) }()
 	ngtest.AwaitExit(t, worker)
-	w.coldAsBare("child process", w.probe("nothing")...)
+	ngtest.Contains(t, w.Read(w.log), "child process")
 	if ngtest.ProcessState(child) == "" {
 		t.Error("the child ended with the worker")
 	}
@@ -197,6 +253,7 @@ func TestJavaOverChunks(t *testing.T) {
 func TestJavaLetsGoOfStdin(t *testing.T) {
 	w := servedJavaWorld(t)
 	w.prime(w.probe("nothing")...)
+	worker := w.worker()
 	theirs, ours, err := os.Pipe()
 	ngtest.Check(t, err)
 	defer theirs.Close()
@@ -206,7 +263,7 @@ func TestJavaLetsGoOfStdin(t *testing.T) {
 	_, err = ours.WriteString("later")
 	ngtest.Check(t, err)
 	ngtest.Check(t, ours.Close())
-	ngtest.Equal(t, w.warm("", w.probe("calls")...).Stdout, "2\n")
+	ngtest.Equal(t, w.worker(), worker)
 	left, _ := io.ReadAll(theirs)
 	ngtest.Equal(t, string(left), "later")
 }

@@ -22,12 +22,31 @@ func ServeClass(ctx context.Context, pool *warm.Pool, call *ngp.Call, program pr
 		return 0, false
 	}
 	program.Args = slices.Concat([]string{"java", "-cp", strings.Join(classPath, ":")}, program.Args)
-	p, err := planClass(pool, program, describeClient(call))
-	return pool.ServePlan(ctx, call, program, runtimeName, p, err), true
+	return serveClass(ctx, pool, call, program, true), true
+}
+
+// serveClass tries the shared worker, or else one that takes one call at a time.
+func serveClass(ctx context.Context, pool *warm.Pool, call *ngp.Call, program process.Program, shared bool) int {
+	p, err := planClass(pool, program, describeClient(call), shared)
+	if err == nil {
+		p.Refuse = func(call *ngp.Call, answer warm.Message) (int, bool) {
+			switch {
+			case answer.Has("busy") && shared:
+				return serveClass(ctx, pool, call, program, false), true
+			case answer.Has("no-such-nail"):
+				fmt.Fprintf(call.Stderr, "nailgun: no such command: %q: %s\n", program.Args[3], answer.Text("declined"))
+				fmt.Fprintln(call.Stderr, "nailgun: hint: ng ng-cp shows the class path, and adds to it")
+				return ngp.ExitNoSuchCommand, true
+			default:
+				return 0, false
+			}
+		}
+	}
+	return pool.ServePlan(ctx, call, program, runtimeName, p, err)
 }
 
 // planClass makes the plan for "java -cp PATH CLASS ARGUMENT...".
-func planClass(pool *warm.Pool, program process.Program, client []string) (*warm.Plan, error) {
+func planClass(pool *warm.Pool, program process.Program, client []string, shared bool) (*warm.Plan, error) {
 	j, _, ok := launcherOf(program.Abs(program.Path))
 	if !ok {
 		return nil, fmt.Errorf("%q is not the launcher of a Java runtime", program.Path)
@@ -36,23 +55,10 @@ func planClass(pool *warm.Pool, program process.Program, client []string) (*warm
 	if err = cmp.Or(err, checkEnvironment(program, "JDK_JAVA_OPTIONS")); err != nil {
 		return nil, err
 	}
-	class := program.Args[3]
-	p, err := plan(pool, j, program, command{
-		mode: modeNails, classPath: strings.Split(classPath, ":"), target: class, args: program.Args[4:],
-		properties: launcherProperties(classPath, program.Args[3:]),
+	return (&planner{pool: pool}).plan(j, program, program.Env, command{
+		mode: modeNails, classPath: strings.Split(classPath, ":"), target: program.Args[3], args: program.Args[4:],
+		properties: launcherProperties(classPath, program.Args[3:]), shared: shared,
 	}, client)
-	if err != nil {
-		return nil, err
-	}
-	p.Refuse = func(call *ngp.Call, answer warm.Message) (int, bool) {
-		if !answer.Has("no-such-nail") {
-			return 0, false
-		}
-		fmt.Fprintf(call.Stderr, "nailgun: no such command: %q: %s\n", class, answer.Text("declined"))
-		fmt.Fprintln(call.Stderr, "nailgun: hint: ng ng-cp shows the class path, and adds to it")
-		return ngp.ExitNoSuchCommand, true
-	}
-	return p, nil
 }
 
 // findJava prefers JAVA_HOME only where PATH has no java, or has a version manager's stand-in for one.

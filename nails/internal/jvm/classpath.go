@@ -1,13 +1,16 @@
 package jvm
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
 
 	"nailgun/nails/internal/process"
+	"nailgun/nails/internal/warm"
 )
 
 // expandWildcards replaces each entry "DIR/*" by the jars in DIR, in the directory's own order, as the launcher does.
@@ -52,6 +55,8 @@ type resolvedPath struct {
 	entries []string
 	// real has every link followed, so that a link that is moved leads to another worker.
 	real []string
+	// archives is like real, with an empty name for each entry that is not a file.
+	archives []string
 	// jarBytes is a measure of how much there is to load.
 	jarBytes int64
 }
@@ -66,13 +71,51 @@ func resolve(program process.Program, classPath []string) (p resolvedPath, err e
 			// It matched nothing, and must not come to match as the worker starts.
 			entry += "/."
 		}
+		archive := ""
 		target, err := filepath.EvalSymlinks(entry)
 		if err != nil {
 			target = entry
 		} else if info, err := os.Stat(target); err == nil && !info.IsDir() {
-			p.jarBytes += info.Size()
+			archive, p.jarBytes = target, p.jarBytes+info.Size()
 		}
 		p.entries, p.real = append(p.entries, entry), append(p.real, target)
+		p.archives = append(p.archives, archive)
 	}
 	return p, nil
+}
+
+// maxFixedFiles bounds the files of a fixedPath, each of which every call looks at.
+const maxFixedFiles = 5000
+
+// A fixedPath is a search path that the JVM reads by itself, so that the host cannot tell what was used.
+type fixedPath struct {
+	entries []string
+	// states has the name and state of each of its files. A worker suits a call only while they are the same.
+	states []string
+}
+
+func fix(program process.Program, path []string) (p fixedPath, err error) {
+	if path != nil && program.Sandbox != nil {
+		// The server would list directories that may lie outside the grants.
+		return p, errors.New("a confined nail has a module path or a boot class path")
+	}
+	resolved, err := resolve(program, path)
+	p.entries = resolved.entries
+	for _, root := range resolved.real {
+		err = cmp.Or(err, filepath.WalkDir(root, func(name string, entry fs.DirEntry, _ error) error {
+			if entry == nil || !entry.IsDir() {
+				p.states = append(p.states, name, warm.StateOf(name))
+			}
+			if entry != nil && entry.Type() == fs.ModeSymlink {
+				if info, err := os.Stat(name); err == nil && info.IsDir() {
+					return fmt.Errorf("%q is a link to a directory, in which a change would go unnoticed", name)
+				}
+			}
+			if len(p.states) > 2*maxFixedFiles {
+				return fmt.Errorf("the module path or boot class path has over %d files", maxFixedFiles)
+			}
+			return nil
+		}))
+	}
+	return p, err
 }

@@ -3,6 +3,7 @@ package jvm
 import (
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"strings"
 
@@ -11,73 +12,175 @@ import (
 
 // The ways in which the host finds the tool.
 const (
-	modeClass = "class" // the target is a class with a main method
-	modeJar   = "jar"   // the target is a jar whose manifest names that class
-	modeNails = "nails" // each call names a class
+	modeClass  = "class"  // the target is a class with a main method
+	modeJar    = "jar"    // the target is a jar whose manifest names that class
+	modeModule = "module" // the target is a module, and perhaps a slash and a class
+	modeNails  = "nails"  // each call names a class
 )
 
-// A command is a java or javac command line, taken apart as the launcher would.
+// A command is the command line of java or of another of the JDK's launchers, taken apart as that would.
 type command struct {
-	// options are those of the JVM.
+	// options are those of the JVM, except the ones that the next fields hold.
 	options []string
 	// classPath has its wildcards expanded. An empty entry is the working directory.
-	classPath    []string
-	mode, target string
-	args         []string
+	classPath []string
+	// modulePath and bootPath have the entries of --module-path and -Xbootclasspath/a.
+	modulePath, bootPath []string
+	mode, target         string
+	args                 []string
 	// properties are those that the launcher derives from the command line, as name=value.
 	properties []string
+	// tool names the JDK's own tool that the command runs, if it does.
+	tool string
+	// shared says that calls which name a class go to one worker, even while it has others.
+	shared bool
+}
+
+// A javaLine is the command line of java while it is being read.
+type javaLine struct {
+	command
+	program process.Program
+	words   []string
+	// expanded counts the first words, which came from a file and so name no further file.
+	expanded int
+	// path is the class path, if the command or CLASSPATH gives one.
+	path   *string
+	source bool
 }
 
 // parseJava takes a java command line apart, or says why it must run cold.
-func parseJava(program process.Program) (c command, err error) {
+func parseJava(program process.Program, j jdk) (command, error) {
 	if err := checkEnvironment(program, "JDK_JAVA_OPTIONS"); err != nil {
-		return c, err
+		return command{}, err
 	}
-	args, classPath := program.Args[1:], "."
+	l := &javaLine{command: command{mode: modeClass}, program: program, words: program.Args[1:]}
 	if hasClassPathVariable(program) {
-		classPath = program.Getenv("CLASSPATH")
+		l.path = new(program.Getenv("CLASSPATH"))
 	}
-	c.mode = modeClass
-	for len(args) > 0 && strings.HasPrefix(args[0], "-") {
-		option := args[0]
-		args = args[1:]
-		if takesValue(option) {
-			if len(args) == 0 || args[0] == "" && !isClassPath(option) || strings.HasPrefix(args[0], "-") || strings.HasPrefix(args[0], "@") {
-				return c, fmt.Errorf("the option %q has no plain value", option)
-			}
-			option, args = option+"="+args[0], args[1:]
-		} else if name, _, _ := strings.Cut(option, "="); name == "-cp" || name == "-classpath" {
-			return c, errOption(option)
-		}
-		switch name, value, _ := strings.Cut(option, "="); {
-		case option == "-jar":
-			c.mode = modeJar
-		case isClassPath(name) && option != "--class-path=":
-			classPath = value
-		case !isQuiet(option):
-			return c, errOption(option)
+	for l.target == "" {
+		word, err := l.next()
+		switch {
+		case err != nil:
+		case word == "":
+			err = errors.New("the command names no class or jar")
+		case strings.HasPrefix(word, "-"):
+			err = l.readOption(word)
 		default:
-			c.options = append(c.options, option)
+			l.target = word
+		}
+		if err != nil {
+			return command{}, err
 		}
 	}
+	l.args = l.words
+	return l.finish(j)
+}
+
+// next returns the next word, with "@file" replaced by the words in that file, or "" at the end.
+func (l *javaLine) next() (string, error) {
+	for len(l.words) > 0 {
+		word := l.words[0]
+		l.words = l.words[1:]
+		if l.expanded--; l.expanded >= 0 || !strings.HasPrefix(word, "@") || word == "@" {
+			return word, nil
+		}
+		if strings.HasPrefix(word, "@@") {
+			return word[1:], nil
+		}
+		words, err := readArgumentFile(l.program, word[1:])
+		if err != nil {
+			return "", err
+		}
+		l.words, l.expanded = slices.Concat(words, l.words), len(words)
+	}
+	return "", nil
+}
+
+func (l *javaLine) readOption(option string) error {
+	name, value, joined := strings.Cut(option, "=")
+	if takesValue(option) {
+		if len(l.words) == 0 || l.words[0] == "" && !isClassPath(option) || strings.HasPrefix(l.words[0], "-") || strings.HasPrefix(l.words[0], "@") {
+			return fmt.Errorf("the option %q has no plain value", option)
+		}
+		value, _ = l.next()
+		option = name + "=" + value
+	} else if joined && takesValue(name) && (value == "" || !strings.HasPrefix(name, "--")) {
+		return errOption(option)
+	}
+	switch bootPath, isBootPath := strings.CutPrefix(option, "-Xbootclasspath/a:"); {
+	case option == "-jar":
+		l.mode = modeJar
+	case isClassPath(name):
+		l.path = &value
+	case name == "-p" || name == "--module-path":
+		l.modulePath = strings.Split(value, ":")
+	case (name == "-m" || name == "--module") && l.mode == modeClass:
+		l.mode, l.target = modeModule, value
+	case name == "--source":
+		l.source, l.options = true, append(l.options, "-Djdk.internal.javac.source="+value)
+	case isBootPath:
+		l.bootPath = append(l.bootPath, strings.Split(bootPath, ":")...)
+	case !isQuiet(option):
+		return errOption(option)
+	default:
+		l.options = append(l.options, option)
+	}
+	return nil
+}
+
+// finish works out the class path and the properties.
+func (l *javaLine) finish(j jdk) (command, error) {
 	switch {
-	case len(args) == 0 || args[0] == "":
-		return c, errors.New("the command names no class or jar")
-	case strings.HasPrefix(args[0], "@"):
-		return c, errors.New("the launcher's options are in a file")
-	case c.mode == modeClass && strings.HasSuffix(args[0], ".java"):
-		return c, errors.New("the launcher compiles a source file")
-	case c.mode == modeJar && strings.ContainsAny(args[0], ":*"):
-		return c, errors.New("the jar's name holds a colon or a star")
-	case c.mode == modeJar:
-		classPath = args[0]
+	case l.mode == modeJar && strings.ContainsAny(l.target, ":*"):
+		return command{}, errors.New("the jar's name holds a colon or a star")
+	case l.source && l.mode != modeClass:
+		return command{}, errOption("--source")
+	case l.mode == modeJar:
+		l.path = &l.target
+	case l.mode == modeModule:
+		module, _, _ := strings.Cut(l.target, "/")
+		l.options = append(l.options, "-Djdk.module.main="+module)
+	case l.source || strings.HasSuffix(l.target, ".java"):
+		if err := l.launchSource(j); err != nil {
+			return command{}, err
+		}
 	}
-	if classPath, err = expandWildcards(program, classPath); err != nil {
-		return c, err
+	var classPath string
+	if l.path == nil && (l.mode != modeModule || l.tool != "") {
+		classPath = "."
+	} else if l.path != nil {
+		var err error
+		if classPath, err = expandWildcards(l.program, *l.path); err != nil {
+			return command{}, err
+		}
 	}
-	c.classPath, c.target, c.args = strings.Split(classPath, ":"), args[0], args[1:]
-	c.properties = launcherProperties(classPath, args)
-	return c, nil
+	// With a main module, an empty class path is not the working directory.
+	if classPath != "" || l.mode != modeModule || l.tool != "" {
+		l.classPath = strings.Split(classPath, ":")
+	}
+	l.properties = launcherProperties(classPath, slices.Concat([]string{l.target}, l.args))
+	if l.modulePath != nil {
+		l.properties = append(l.properties, "jdk.module.path="+strings.Join(l.modulePath, ":"))
+	}
+	return l.command, nil
+}
+
+// launchSource makes of "java Foo.java" the command that compiles and runs the file.
+func (l *javaLine) launchSource(j jdk) error {
+	if _, err := os.Stat(l.program.Abs(l.target)); err != nil && !l.source || l.program.Sandbox != nil {
+		return errors.New("the launcher's source file is absent, or may lie outside the grants")
+	}
+	class := "Main"
+	if j.release() >= 22 {
+		class = "SourceLauncher"
+	}
+	if j.release() >= 23 {
+		l.options = append(l.options, "-Dsun.java.launcher.mode=source")
+	}
+	l.options = append(l.options, "--add-modules=ALL-DEFAULT")
+	l.args = slices.Concat([]string{l.target}, l.args)
+	l.mode, l.target, l.tool = modeModule, "jdk.compiler/com.sun.tools.javac.launcher."+class, "source launcher"
+	return nil
 }
 
 // launcherProperties returns the properties of a command whose words begin with the class or jar.
@@ -85,46 +188,10 @@ func launcherProperties(classPath string, words []string) []string {
 	return []string{"java.class.path=" + classPath, "sun.java.command=" + strings.Join(words, " ")}
 }
 
-// parseJavac makes of a javac command line the java command that its launcher would run.
-func parseJavac(program process.Program, j jdk) (c command, err error) {
-	const module, class = "jdk.compiler", "com.sun.tools.javac.Main"
-	if err := checkEnvironment(program); err != nil {
-		return c, err
-	}
-	c = command{mode: modeClass, target: class, classPath: []string{noClassPath}}
-	for i := 1; i < len(program.Args) && err == nil; i++ {
-		switch arg := program.Args[i]; {
-		case strings.HasPrefix(arg, "-J") && isQuiet(arg[2:]):
-			c.options = append(c.options, arg[2:])
-		case strings.HasPrefix(arg, "-J"):
-			err = errOption(arg)
-		case strings.HasPrefix(arg, "--class-path="):
-			arg, err = expandWildcards(program, arg[len("--class-path="):])
-			c.args = append(c.args, "--class-path="+arg)
-		case isClassPath(program.Args[i-1]) && i > 1:
-			arg, err = expandWildcards(program, arg)
-			c.args = append(c.args, arg)
-		default:
-			c.args = append(c.args, arg)
-		}
-	}
-	c.properties = append(launcherProperties("", slices.Concat([]string{module + "/" + class}, c.args)),
-		"application.home="+j.home, "jdk.module.main="+module)
-	if err == nil && hasClassPathVariable(program) {
-		var classPath string
-		classPath, err = expandWildcards(program, program.Getenv("CLASSPATH"))
-		c.properties = append(c.properties, "env.class.path="+classPath)
-	}
-	return c, err
-}
-
 // hasClassPathVariable tells an empty CLASSPATH from none, as the launcher does.
 func hasClassPathVariable(program process.Program) bool {
 	return slices.ContainsFunc(program.Env, func(entry string) bool { return strings.HasPrefix(entry, "CLASSPATH=") })
 }
-
-// noClassPath is an entry that cannot exist. Without any, the JVM would take the working directory.
-const noClassPath = "/dev/null/none"
 
 func isClassPath(option string) bool {
 	return option == "-cp" || option == "-classpath" || option == "--class-path"

@@ -30,10 +30,13 @@ func TestJavaCommandLines(t *testing.T) {
 	onEachJDK(t, func(t *testing.T, w *javaWorld) {
 		w.jar("lib/probe.jar", "", w.classes)
 		w.jar("lib/other.JAR", "", "empty")
+		w.Write("options", "# comment\n-cp 'lib/probe.jar' \"-Dname=a\\tb \\\n   c\"\nProbe caller")
 		w.jar("app.jar", "Main-Class: Probe\nClass-Path: lib/probe.jar\nAdd-Opens: java.base/java.lang", "empty")
 		for _, c := range []struct{ env, words []string }{
 			{nil, []string{"-classpath", "absent:lib/*:none/*:", "Probe", "caller", "properties"}},
 			{nil, []string{"-jar", "-Dname=a b", "app.jar", "caller", "properties"}},
+			{nil, []string{"@options", "properties", "@options"}},
+			{nil, []string{"-Xbootclasspath/a:lib/probe.jar", "Probe", "calls"}},
 			{nil, []string{"-jar", "-Dname=a b", "app.jar", "caller", "internals"}},
 			{[]string{"CLASSPATH=lib/*"}, []string{"-Xmx48m", "-ea", "-XX:+UseSerialGC", "Probe", "caller", "options"}},
 			{nil, []string{"--class-path=lib/probe.jar", "--add-opens", "java.base/java.lang=ALL-UNNAMED", "Probe", "caller", "internals"}},
@@ -61,7 +64,7 @@ func TestJavaCommandLines(t *testing.T) {
 func TestJavaCommandLinesThatRunCold(t *testing.T) {
 	ngtest.Slow(t)
 	w := servedJavaWorld(t)
-	w.Write("options", "-cp "+w.classes)
+	w.Write("options", "-cp "+w.classes+"#comment")
 	w.Write("broken.jar", "no zip")
 	w.jar("agent.jar", "Main-Class: Probe\nLauncher-Agent-Class: Absent", w.classes)
 	probe := []string{"-cp", w.classes, "Probe", "exit", "system"}
@@ -71,7 +74,7 @@ func TestJavaCommandLinesThatRunCold(t *testing.T) {
 	}{
 		{`"-version"`, []string{"-version"}},
 		{"no class or jar", []string{"-ea"}},
-		{"in a file", []string{"@options", "Probe", "exit", "system"}},
+		{"unusual way", []string{"@options", "Probe", "exit", "system"}},
 		{"source file", []string{"Absent.java"}},
 		{`"-XX:+PrintCommandLineFlags"`, append([]string{"-XX:+PrintCommandLineFlags"}, probe...)},
 		{`"-Duser.dir"`, append([]string{"-Duser.dir=/"}, probe...)},
@@ -89,7 +92,15 @@ func TestJavaCommandLinesThatRunCold(t *testing.T) {
 
 func TestJavaIsNeverStale(t *testing.T) {
 	ngtest.Slow(t)
-	w := servedJavaWorld(t)
+	t.Run("fresh state", func(t *testing.T) { checkNeverStale(t, servedJavaWorld(t)) })
+	t.Run("kept state", func(t *testing.T) {
+		w := servedJavaWorld(t)
+		w.keepState()
+		checkNeverStale(t, w)
+	})
+}
+
+func checkNeverStale(t *testing.T, w *javaWorld) {
 	version := func(dir, text string) {
 		w.javac(dir, "Part", `static String text() { return "`+text+`"; }`)
 	}
@@ -142,30 +153,35 @@ func TestJavaIsNeverStale(t *testing.T) {
 	}
 }
 
-// A copy of the launcher finds its libraries beside itself, so this makes a runtime that the test may change.
-func TestJavaNoticesAChangedRuntime(t *testing.T) {
-	ngtest.Slow(t)
-	w := withJava(ngtest.NewWorld(t), oldestJVM(t))
+// copyRuntime makes a runtime in "jre" that the test may change. A copy of the launcher finds its libraries beside itself.
+func (w *javaWorld) copyRuntime() {
 	w.Must("cp", "-rsL", w.home+"/lib/server", w.Mkdir("jre/lib"))
 	libraries, _ := filepath.Glob(w.home + "/lib/*")
 	for _, library := range append(libraries, w.home+"/conf", w.home+"/release") {
 		if name, _ := filepath.Rel(w.home, library); name != "lib/server" {
-			ngtest.Check(t, os.Symlink(library, w.Path("jre/"+name)))
+			ngtest.Check(w.T, os.Symlink(library, w.Path("jre/"+name)))
 		}
 	}
 	w.Must("cp", w.home+"/bin/java", w.Mkdir("jre/bin"))
+}
+
+func TestJavaNoticesAChangedRuntime(t *testing.T) {
+	ngtest.Slow(t)
+	w := withJava(ngtest.NewWorld(t), oldestJVM(t))
+	w.copyRuntime()
 	w.Serve()
-	words := slices.Concat([]string{w.Path("jre/bin/java")}, w.probe("calls")[1:])
+	words := slices.Concat([]string{w.Path("jre/bin/java")}, w.probe("pid")[1:])
 	w.prime(words...)
-	ngtest.Equal(t, w.warm("", words...).Stdout, "1\n")
+	worker := w.warm("", words...).Stdout
 
 	// A worker does not need the cache once it runs.
 	ngtest.Check(t, os.RemoveAll(w.Getenv("XDG_CACHE_HOME")))
-	ngtest.Equal(t, w.warm("", words...).Stdout, "2\n")
+	ngtest.Equal(t, w.warm("", words...).Stdout, worker)
 	w.warmAsBare("", slices.Concat(words[:1], w.probe("threads sleeper")[1:])...)
 
 	ngtest.Check(t, os.Remove(w.Path("jre/release")))
 	w.Write("jre/release", `JAVA_VERSION="11.0.2"`)
+	words[len(words)-1] = "calls"
 	w.prime(words...)
 	w.coldAsBare("older than release 17", words...)
 }

@@ -20,11 +20,13 @@ func TestParseJava(t *testing.T) {
 		"-cp a:b -ea Main -cp c":           "-ea|a b|class|Main|-cp c",
 		"-cp a --class-path=b a.Main @x":   "|b|class|a.Main|@x",
 		"-cp a -jar -Dx=1 app.jar -jar":    "-Dx=1|app.jar|jar|app.jar|-jar",
+		"-p mods -m m/c -ea":               "-Djdk.module.main=m||module|m/c|-ea",
+		"--source 17 script a":             "-Djdk.internal.javac.source=17 --add-modules=ALL-DEFAULT|.|module|jdk.compiler/com.sun.tools.javac.launcher.Main|script a",
 		"--add-opens m/p=ALL-UNNAMED Main": "--add-opens=m/p=ALL-UNNAMED|.|class|Main|",
 
 		"-Djava.security.manager=disallow -XX:+HeapDumpOnOutOfMemoryError M": "-Djava.security.manager=disallow -XX:+HeapDumpOnOutOfMemoryError|.|class|M|",
 	} {
-		c, err := parseJava(programOf(strings.ReplaceAll(line, " ", "\x00")))
+		c, err := parseJava(programOf(strings.ReplaceAll(line, " ", "\x00")), jdk{})
 		got := strings.Join([]string{strings.Join(c.options, " "), strings.Join(c.classPath, " "), c.mode, c.target, strings.Join(c.args, " ")}, "|")
 		if err != nil || got != want {
 			t.Errorf("%s: got %q, %v; want %q", line, got, err, want)
@@ -33,10 +35,10 @@ func TestParseJava(t *testing.T) {
 }
 
 func TestParseJavaDeclines(t *testing.T) {
-	for line := range strings.SplitSeq("-cp|-cp a|-cp=a M|-cp @file M|-cp -ea M|--class-path= M|-jar|-jar a:b.jar|@file|M.java|-m m/c|"+
-		"-p mods M|--source 17 M|-javaagent:a.jar M|-agentlib:jdwp=secret M|-verbose:gc M|-Xlog:gc M|-XX:Flags=f M|-showversion M|"+
-		"-XX:+HeapDumpAfterFullGC M|-Djava.security.manager M|-Djava.class.path=secret M|-Xbootclasspath/a:x M|--add-opens", "|") {
-		if _, err := parseJava(programOf(strings.ReplaceAll(line, " ", "\x00"))); err == nil || strings.Contains(err.Error(), "secret") {
+	for line := range strings.SplitSeq("-cp|-cp a|-cp=a M|-cp @file M|-cp -ea M|--class-path= M|-jar|-jar a:b.jar|@file|M.java|-m|-m=m/c|"+
+		"-p=mods M|--source 17 -jar a|-javaagent:a.jar M|-agentlib:jdwp=secret M|-verbose:gc M|-Xlog:gc M|-XX:Flags=f M|-showversion M|"+
+		"-XX:+HeapDumpAfterFullGC M|-Djava.security.manager M|-Djava.class.path=secret M|-Xbootclasspath/p:x M|--add-opens", "|") {
+		if _, err := parseJava(programOf(strings.ReplaceAll(line, " ", "\x00")), jdk{}); err == nil || strings.Contains(err.Error(), "secret") {
 			t.Errorf("%s: got %v", line, err)
 		}
 	}
@@ -49,7 +51,7 @@ func FuzzJavaCommandLine(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, args, variable string) {
 		program := programOf(args, "JAVA_TOOL_OPTIONS="+variable, "CLASSPATH="+variable)
-		if c, err := parseJava(program); err == nil {
+		if c, err := parseJava(program, jdk{}); err == nil && c.mode != modeModule && !strings.Contains(args, "@") {
 			tail := append([]string{c.target}, c.args...)
 			if !slices.Equal(tail, program.Args[len(program.Args)-len(tail):]) || c.target == "" || strings.ContainsAny(c.target[:1], "-@") {
 				t.Fatalf("%q became %+v", program.Args, c)
@@ -60,13 +62,13 @@ func FuzzJavaCommandLine(f *testing.F) {
 			if c.mode == modeClass {
 				plain = slices.Concat(c.options, tail)
 			}
-			again, err := parseJava(programOf(strings.Join(plain, "\x00"), "CLASSPATH="+strings.Join(c.classPath, ":")))
-			if err != nil || !slices.Equal(again.options, c.options) || !slices.Equal(again.properties, c.properties) {
+			again, err := parseJava(programOf(strings.Join(plain, "\x00"), "CLASSPATH="+strings.Join(c.classPath, ":")), jdk{})
+			if err != nil || !slices.Equal(again.options, c.options) || !slices.Equal(again.properties, c.properties[:2]) {
 				t.Fatalf("%+v became %+v, %v", c, again, err)
 			}
 		}
-		if c, err := parseJavac(program, jdk{}); err == nil {
-			if len(c.options)+len(c.args) != len(program.Args)-1 {
+		if c, err := parseTool(program, jdk{}, "jar"); err == nil {
+			if len(c.options)-2+len(c.args) != len(program.Args)-1 {
 				t.Fatalf("%q became %+v", program.Args, c)
 			}
 			checkOptions(t, c)
@@ -79,6 +81,18 @@ func checkOptions(t *testing.T, c command) {
 	for _, option := range c.options {
 		if !strings.HasPrefix(option, "-") || takesValue(option) || warm.Matches("-agent* -javaagent* -verbose* -Xlog* -jar -m -p", option) {
 			t.Fatalf("a worker would get the option %q", option)
+		}
+	}
+}
+
+func TestSplitArguments(t *testing.T) {
+	for text, want := range map[string]string{
+		" a\tb\r\n# c\nd": "a|b|d", `a"b c"'d"' e\f`: `ab cd"|e\f`, `"a\tb\\\"\x"`: "a\tb\\\"x", "\"a\\\n \n b\"": "ab", "#": "",
+		"a#b": "refused", "\"a\nb\"": "refused", "'a": "refused", `""`: "refused", "a\x00": "refused",
+	} {
+		words, ok := splitArguments(text)
+		if got := strings.Join(words, "|"); ok && got != want || !ok && want != "refused" {
+			t.Errorf("%q: got %q, %t; want %q", text, got, ok, want)
 		}
 	}
 }

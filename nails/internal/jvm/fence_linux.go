@@ -8,6 +8,8 @@ func fenceFilter() []byte {
 	const (
 		load, equals, hasBits = unix.BPF_LD | unix.BPF_W | unix.BPF_ABS, unix.BPF_JMP | unix.BPF_JEQ, unix.BPF_JMP | unix.BPF_JSET
 		number, argument      = 0, 16 // offsets in seccomp_data
+		// Fence.java puts the socket's descriptor in its place.
+		rewriterSocket = 0x7fffffff
 	)
 	allow := unix.SockFilter{Code: unix.BPF_RET, K: unix.SECCOMP_RET_ALLOW}
 	deny := unix.SockFilter{Code: unix.BPF_RET, K: unix.SECCOMP_RET_ERRNO | uint32(unix.EPERM)}
@@ -34,8 +36,9 @@ func fenceFilter() []byte {
 		unix.SockFilter{Code: load, K: argument + 2*8},
 		unix.SockFilter{Code: hasBits, K: unix.O_ACCMODE | unix.O_CREAT | unix.O_TRUNC, Jt: 1}, allow, deny,
 		// Stdout and stderr are /dev/null by now, and a writer that the tool keeps would remember an error.
-		unix.SockFilter{Code: equals, K: unix.SYS_WRITE, Jf: 4},
+		unix.SockFilter{Code: equals, K: unix.SYS_WRITE, Jf: 5},
 		unix.SockFilter{Code: load, K: argument},
+		unix.SockFilter{Code: equals, K: rewriterSocket, Jt: 2},
 		unix.SockFilter{Code: equals, K: 1, Jt: 1},
 		unix.SockFilter{Code: equals, K: 2, Jf: 1}, allow, deny,
 	)

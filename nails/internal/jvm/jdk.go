@@ -20,10 +20,10 @@ type jdk struct {
 	state string
 }
 
-// launcherOf tells whether a program is the java or javac of a Java runtime.
+// launcherOf tells whether a program is java or another launcher of a Java runtime, and which.
 func launcherOf(path string) (j jdk, tool string, ok bool) {
 	path, err := filepath.EvalSymlinks(path)
-	if tool = filepath.Base(path); err != nil || tool != "java" && tool != "javac" {
+	if tool = filepath.Base(path); err != nil || !isLauncher(tool) {
 		return j, "", false
 	}
 	j.home = filepath.Dir(filepath.Dir(path))
@@ -36,12 +36,17 @@ func launcherOf(path string) (j jdk, tool string, ok bool) {
 
 func (j jdk) java() string { return j.home + "/bin/java" }
 
-// checkRelease refuses a runtime that says it is too old. One that does not say may try.
-func (j jdk) checkRelease() error {
+// release returns the number of the runtime's release, or 0 if it does not say.
+func (j jdk) release() int {
 	text, _ := os.ReadFile(j.home + "/release")
 	_, version, _ := strings.Cut("\n"+string(text), "\nJAVA_VERSION=\"")
-	digits := version[:len(version)-len(strings.TrimLeft(version, "0123456789"))]
-	if release, err := strconv.Atoi(digits); err == nil && release < oldestRelease {
+	release, _ := strconv.Atoi(version[:len(version)-len(strings.TrimLeft(version, "0123456789"))])
+	return release
+}
+
+// checkRelease refuses a runtime that says it is too old. One that does not say may try.
+func (j jdk) checkRelease() error {
+	if release := j.release(); release != 0 && release < oldestRelease {
 		return fmt.Errorf("the Java in %q is older than release %d", j.home, oldestRelease)
 	}
 	return nil

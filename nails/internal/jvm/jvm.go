@@ -1,13 +1,14 @@
 // Package jvm runs Java tools warm: java, javac, the scripts that launch them, and nails written for
 // the stock Nailgun. A worker is the tool's own JVM with the program in host/ in place of its main class.
 // This side decides which worker suits a call, and the host whether the worker is still as good as new.
-// It assumes that a worker serves one call at a time.
+// A worker has one call at a time, unless its calls are those of stock nails.
 package jvm
 
 import (
 	"bytes"
 	"context"
-	"strings"
+	"path/filepath"
+	"slices"
 
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/warm"
@@ -20,65 +21,95 @@ const (
 	smallTool = 1 << 20
 )
 
+// A planner makes the plans for Java programs.
+type planner struct {
+	pool      *warm.Pool
+	histories histories
+}
+
 // New returns the runtime for Java programs, which keeps its workers in pool.
 func New(pool *warm.Pool) warm.Runtime {
+	r := &planner{pool: pool}
 	return warm.Runtime{
-		Name: runtimeName,
-		Plan: func(program process.Program) (*warm.Plan, error) { return planLauncher(pool, program) },
-		InScript: func(text []byte) bool {
-			return bytes.Contains(text, []byte("java")) || bytes.Contains(text, []byte("JAVA"))
-		},
-		IsLauncher: func(path string) bool { return strings.HasSuffix(path, "/java") || strings.HasSuffix(path, "/javac") },
+		Name: runtimeName, Plan: r.planLauncher, InScript: mentionsJava,
+		IsLauncher: func(path string) bool { return isLauncher(filepath.Base(path)) },
 	}
 }
 
-// planLauncher makes the plan for a command of the tool java or javac.
-func planLauncher(pool *warm.Pool, program process.Program) (*warm.Plan, error) {
+// mentionsJava reports whether a script names Java, or reads another script, which may.
+func mentionsJava(script []byte) bool {
+	for line := range bytes.Lines(script) {
+		line = bytes.TrimSpace(line)
+		if bytes.HasPrefix(line, []byte(". ")) || bytes.HasPrefix(line, []byte("source ")) {
+			return true
+		}
+	}
+	return slices.ContainsFunc([]string{"java", "JAVA", ".jar", "keytool"}, func(word string) bool { return bytes.Contains(script, []byte(word)) })
+}
+
+// planLauncher makes the plan for a command of java, or of another of the JDK's launchers.
+func (r *planner) planLauncher(program process.Program) (*warm.Plan, error) {
 	j, tool, ok := launcherOf(program.Abs(program.Path))
 	if !ok {
 		return nil, nil
 	}
-	var c command
-	var err error
 	if tool == "java" {
-		c, err = parseJava(program)
-	} else {
-		c, err = parseJavac(program, j)
+		c, err := parseJava(program, j)
+		if err != nil {
+			return nil, err
+		}
+		return r.plan(j, program, program.Env, c, nil)
 	}
+	c, err := parseTool(program, j, tool)
 	if err != nil {
 		return nil, err
 	}
-	return plan(pool, j, program, c, nil)
+	// The worker is started by java, which would obey the variable.
+	starter := program
+	starter.Env = without(program.Env, "JDK_JAVA_OPTIONS")
+	return r.plan(j, starter, program.Env, c, nil)
 }
 
-// plan makes the plan for a parsed command. The client is described only for a stock nail.
-func plan(pool *warm.Pool, j jdk, program process.Program, c command, client []string) (*warm.Plan, error) {
-	env := without(program.Env, sandboxVariables(program)...)
-	if c.classPath[0] == noClassPath {
-		// This is javac. Its worker is started by java, which would obey the variable.
-		program.Env = without(program.Env, "JDK_JAVA_OPTIONS")
-	}
-	r, err := newRecipe(j, program, c)
+// plan makes the plan for a parsed command. A worker is started as program says, and the call has env.
+// The client is described only for a stock nail.
+func (r *planner) plan(j jdk, program process.Program, env []string, c command, client []string) (*warm.Plan, error) {
+	recipe, err := newRecipe(j, program, c)
 	if err != nil {
 		return nil, err
 	}
+	key, spoiled := recipe.key(), false
 	p := &warm.Plan{
-		Key: r.key(), Miss: warm.StartNow,
+		Key: key, Miss: warm.StartNow, Reserves: true, AsksForInput: true,
 		Start: func(ctx context.Context, launcher *warm.Launcher) (*warm.Worker, error) {
-			return r.start(ctx, pool, launcher)
+			return recipe.start(ctx, r.pool, launcher, r.histories.of(key))
 		},
 		// Call.java describes these.
 		Request: func(worker *warm.Worker) warm.Message {
+			state := worker.State.(workerState)
 			return warm.Message{
-				"env": env, "target": {c.target}, "arg": c.args, "property": c.properties,
-				"preamble": {worker.State.(string)}, "client": client,
+				"env": without(env, sandboxVariables(program)...), "target": {c.target}, "arg": c.args, "property": c.properties,
+				"entry": recipe.entries(state.host), "preamble": {state.preamble}, "client": client,
+			}
+		},
+		Note: func(m warm.Message) {
+			if m.Has("spoiled") {
+				spoiled = true
+				r.histories.learn(key, m)
 			}
 		},
 	}
 	if c.mode == modeNails {
-		p.Miss = warm.MustStart
-	} else if c.classPath[0] != noClassPath && r.path.jarBytes < smallTool {
+		if p.Miss = warm.MustStart; c.shared {
+			p.Miss = warm.Share
+		}
+	} else if c.tool == "" && c.modulePath == nil && c.bootPath == nil && recipe.path.jarBytes < smallTool {
 		p.Miss = warm.RunCold
+	}
+	p.Next = func(outcome warm.Outcome) warm.Starter {
+		if spoiled || outcome.Worker == nil && p.Miss == warm.RunCold || outcome.Worker != nil && program.Fresh {
+			return p.Start
+		}
+		return nil
 	}
 	return p, nil
 }

@@ -37,6 +37,10 @@ func TestJavaLauncherScripts(t *testing.T) {
 		}
 	}
 	ngtest.Equal(t, len(w.Status().Workers), 1)
+
+	// Like groovyc, this one leaves it to another file to name java.
+	w.launcher("library", "run() { exec java PROBE \"$@\"; }")
+	w.warmAsBare("", w.launcher("sourcing", "#!/bin/sh\n. ./library\nrun calls"))
 }
 
 func TestJavaLauncherScriptsThatRunCold(t *testing.T) {

@@ -13,7 +13,7 @@ import (
 // The lists of words in this file are constants, which cost a start of ng nothing.
 const (
 	// valued options take a value, as the next argument or after "=".
-	valued = "--add-opens --add-exports --add-reads --add-modules --enable-native-access"
+	valued = "--add-opens --add-exports --add-reads --add-modules --enable-native-access --limit-modules"
 	// quiet options set the JVM up without a word, and leave nothing to do when it exits. A star stands for any ending.
 	quiet = "-D* -XX:* -Xmx* -Xms* -Xmn* -Xss* -ea -ea:* -da -da:* -esa -dsa -enableassertions* -disableassertions* " +
 		"-enablesystemassertions -disablesystemassertions -server -client -Xint -Xmixed -Xbatch -Xshare:auto -Xshare:off " +
@@ -25,7 +25,9 @@ const (
 	loudFlags = "Print Log Trace Verbose Dump Record Archive AOT Flags File Command OnError Start Pause Check Native"
 )
 
-func takesValue(option string) bool { return isClassPath(option) || warm.Matches(valued, option) }
+func takesValue(option string) bool {
+	return isClassPath(option) || warm.Matches(valued, option) || warm.Matches("-p --module-path -m --module --source", option)
+}
 
 // isQuiet reports whether a JVM option has the same effect on each of many calls as on a single run.
 func isQuiet(option string) bool {

@@ -99,16 +99,61 @@ func TestJavaDescriptorNumberIsNotItsFile(t *testing.T) {
 	}
 }
 
-func TestJavaStockNailWaitsForAFullPool(t *testing.T) {
+func TestJavaClassWaitsForAFullPool(t *testing.T) {
 	ngtest.Slow(t)
 	w := newJavaWorld(t, oldestJVM(t))
-	w.Serve("--classpath", w.stockNails(), "--workers", "1")
-	client, wait := w.startWaiting("ng", "example.Stock", "listen", w.Path("gone"))
+	w.Serve("--classpath", w.stockNails()+":"+w.classes, "--workers", "1")
+	_, wait := w.startWaiting("ng", "Probe", "await", "go")
 	second := w.Start(w.Command("ng", "example.Stock", "exit"))
-	ngtest.Eventually(t, "the second call has come", func() bool { return w.Counts("example.Stock").Running == 2 })
-	ngtest.Check(t, client.Kill())
-	wait()
+	ngtest.Eventually(t, "the second call has come", func() bool { return w.Counts("example.Stock").Running == 1 })
+	w.Write("go", "")
+	ngtest.Equal(t, wait(), ngtest.Result{})
 	ngtest.Equal(t, second(), ngtest.Result{Code: 8})
+}
+
+func TestJavaOverlappingStockNailsShareOneJVM(t *testing.T) {
+	ngtest.Slow(t)
+	w := newJavaWorld(t, oldestJVM(t))
+	w.Serve("--classpath", w.stockNails()+":"+w.classes)
+	// These race to start the worker.
+	first, second := w.Start(w.Command("ng", "example.Stock", "calls")), w.Start(w.Command("ng", "example.Stock", "calls"))
+	ngtest.Equal(t, first().Code+second().Code, 0)
+	ngtest.Equal(t, len(w.Status().Workers), 1)
+
+	_, popped := w.startWaiting("ng", "example.Stock", "pop")
+	// A caller that gives up takes neither the JVM nor the other call with it.
+	client, interrupted := w.startWaiting("ng", "example.Stock", "listen", w.Path("gone"))
+	ngtest.Check(t, client.Signal(syscall.SIGINT))
+	ngtest.Equal(t, interrupted().Code, -int(syscall.SIGINT))
+	// A main method needs a process to itself.
+	ngtest.Equal(t, w.Must("ng", "Probe", "caller", "read", "name"), "first\n")
+	ngtest.Equal(t, w.Feed("item", "ng", "example.Stock", "push"), ngtest.Result{Stdout: "pushed\n"})
+	ngtest.Equal(t, popped(), ngtest.Result{Stdout: "item\n"})
+}
+
+func TestJavaAsksForStdinOnlyWhenItIsRead(t *testing.T) {
+	ngtest.Slow(t)
+	ngtest.Need(t, ngtest.StockClient)
+	w := newJavaWorld(t, oldestJVM(t))
+	w.ServeTCP("--classpath", w.stockNails()+":"+w.classes)
+	w.prime(w.probe("nothing")...)
+	const loop = `printf '1\n2\n3\n' | while read n; do "$@" >/dev/null; echo $n; done`
+	for _, words := range [][]string{{"example.Stock", "calls"}, {"Probe", "calls"}, w.probe("calls")} {
+		for _, client := range []string{ngtest.StockClient, "ng"} {
+			ngtest.Equal(t, w.Must("sh", slices.Concat([]string{"-c", loop, "sh", client}, words)...), "1\n2\n3\n")
+		}
+	}
+	for behaviour := range strings.FieldsSeq("copy descriptors child by-name") {
+		ngtest.Contains(t, w.warm(javaInput, w.probe("streams "+behaviour)...).Stdout, javaInput)
+	}
+}
+
+func TestJavaHeartbeatListenersHearOnlyTheClient(t *testing.T) {
+	ngtest.Slow(t)
+	w := newJavaWorld(t, oldestJVM(t))
+	w.ServeTCP("--classpath", w.stockNails())
+	// In this mode ng is like the clients that came before heartbeats.
+	ngtest.Equal(t, w.Must("ng", "--nailgun-stdin=once", "example.Stock", "beats"), "0\n")
 }
 
 // A nail has about a second to act on each of these, which a busy machine may not give it. So each gets several tries.

@@ -3,9 +3,13 @@ package jvm
 import (
 	"context"
 	"errors"
+	"net"
+	"os"
 	"slices"
 	"strings"
+	"syscall"
 
+	"nailgun/nails/internal/jvm/rewrite"
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/warm"
 )
@@ -19,41 +23,119 @@ type recipe struct {
 	program process.Program
 	command command
 	path    resolvedPath
+	// modules and boot are the module path and what is added to the boot class path.
+	modules, boot fixedPath
 }
 
-func newRecipe(j jdk, program process.Program, c command) (recipe, error) {
-	path, err := resolve(program, c.classPath)
-	return recipe{j, program, c, path}, err
+func newRecipe(j jdk, program process.Program, c command) (r recipe, err error) {
+	r = recipe{jdk: j, program: program, command: c}
+	if r.path, err = resolve(program, c.classPath); err != nil {
+		return r, err
+	}
+	if r.modules, err = fix(program, c.modulePath); err != nil {
+		return r, err
+	}
+	r.boot, err = fix(program, c.bootPath)
+	return r, err
+}
+
+// keepsState reports whether static fields live on between the worker's calls.
+func (r recipe) keepsState() bool {
+	return (r.program.KeepState || r.command.mode == modeNails) && (!r.program.Fresh || r.command.mode == modeNails)
 }
 
 func (r recipe) key() warm.Key {
-	var class string
-	if r.command.mode == modeClass {
-		class = r.command.target
+	target, path := r.command.target, r.path.real
+	if r.command.mode == modeJar || r.command.mode == modeNails {
+		target = ""
+	}
+	if r.command.shared {
+		target = "shared"
+	}
+	if !r.keepsState() {
+		// The host can move to other directories, so a tool stays warm from one project to the next.
+		path = r.path.archives
 	}
 	return warm.KeyFor(r.program, startVariables,
-		[]string{runtimeName, r.jdk.home, r.jdk.state, r.command.mode, class, r.program.Terminals},
-		r.command.options, configurationStates(r.program, r.command.options), r.path.real)
+		[]string{runtimeName, r.jdk.home, r.jdk.state, r.command.mode, target, r.program.Terminals},
+		r.command.options, configurationStates(r.program, r.command.options), path, r.modules.states, r.boot.states)
+}
+
+// entries returns the worker's class path.
+func (r recipe) entries(host string) []string {
+	if r.command.mode == modeNails {
+		return slices.Concat([]string{host + "/stock.jar"}, r.path.entries)
+	}
+	return r.path.entries
 }
 
 // launch returns the command that starts the worker.
 func (r recipe) launch(host string) process.Program {
-	classPath, tool := r.path.entries, r.command.target
-	switch r.command.mode {
-	case modeJar:
-		tool = classPath[0]
-	case modeNails:
-		classPath = slices.Concat([]string{host + "/stock.jar"}, classPath)
+	args := []string{
+		"java", "-Xbootclasspath/a:" + strings.Join(slices.Concat([]string{host + "/host.jar"}, r.boot.entries), ":"),
+		"-XX:+PerfDisableSharedMem",   // A worker that is killed would leave its file of performance counters behind.
+		"-XX:-DontCompileHugeMethods", // Guards may take a method over the size that the JVM would compile.
+	}
+	if r.modules.entries != nil {
+		args = append(args, "--module-path="+strings.Join(r.modules.entries, ":"))
 	}
 	launch := r.program
 	launch.Path, launch.Sandbox = r.jdk.java(), granted(r.program, "--ro", host)
-	launch.Args = slices.Concat(
-		// A worker that is killed would leave its file of performance counters behind.
-		[]string{"java", "-Xbootclasspath/a:" + host + "/host.jar", "-XX:+PerfDisableSharedMem"}, r.command.options,
-		[]string{"-cp", strings.Join(classPath, ":"), "nailgun.host.Host", host, r.program.Terminals, r.command.mode, tool},
-		sandboxVariables(r.program),
-	)
+	launch.Args = slices.Concat(args, r.command.options,
+		[]string{"-Djava.class.path=" + strings.Join(r.entries(host), ":"), "nailgun.host.Host", host})
 	return launch
+}
+
+// setUp returns the first message to the host. Unless the worker keeps state or serves one call,
+// a socket on which its classes are rewritten goes with it.
+func (r recipe) setUp(host string, past history) warm.Message {
+	m := warm.Message{
+		"terminals": {r.program.Terminals}, "entry": r.entries(host), "own-variable": sandboxVariables(r.program), "class": past.classes,
+	}
+	switch r.command.mode {
+	case modeNails:
+	case modeJar:
+		m["mode"], m["tool"] = []string{modeJar}, r.path.entries[:1]
+	default:
+		m["mode"], m["tool"] = []string{r.command.mode}, []string{r.command.target}
+	}
+	switch {
+	case r.keepsState():
+		m["keep-state"] = []string{""}
+	case r.program.Fresh:
+		m["once"] = []string{"the nail is fresh"}
+	case past.inexact != "":
+		m["once"] = []string{past.inexact}
+	}
+	if r.boot.entries != nil {
+		m["boot-path"] = []string{""}
+	}
+	return m
+}
+
+// boot sends that message, and serves the worker's requests for rewriting for as long as it lives.
+func boot(conn *net.UnixConn, setUp warm.Message) error {
+	if setUp.Has("keep-state") || setUp.Has("once") {
+		return warm.Send(conn, setUp)
+	}
+	// The socket blocks, so that a request wakes a thread at once. A tool waits for each of its classes.
+	syscall.ForkLock.RLock()
+	fds, err := syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_STREAM, 0)
+	if err == nil {
+		syscall.CloseOnExec(fds[0])
+		syscall.CloseOnExec(fds[1])
+	}
+	syscall.ForkLock.RUnlock()
+	if err != nil {
+		return os.NewSyscallError("socketpair", err)
+	}
+	ours, theirs := os.NewFile(uintptr(fds[0]), "rewriter"), os.NewFile(uintptr(fds[1]), "rewriter")
+	defer theirs.Close()
+	go func() {
+		defer ours.Close()
+		_ = rewrite.Serve(ours) // The host sees the socket close, and loads the class as it is.
+	}()
+	return warm.Send(conn, setUp, theirs)
 }
 
 // sandboxVariables names the variables that the worker gets from its sandbox, and keeps in place of each caller's.
@@ -76,36 +158,47 @@ func (r recipe) label() string {
 	switch {
 	case r.command.mode == modeNails:
 		return "classes"
-	case r.command.classPath[0] == noClassPath:
-		return "javac"
+	case r.command.tool != "":
+		return r.command.tool
 	default:
 		return r.command.target
 	}
 }
 
-// start returns a new worker. Its State is what the JVM says on stderr whenever it starts.
-func (r recipe) start(ctx context.Context, pool *warm.Pool, launcher *warm.Launcher) (*warm.Worker, error) {
+// workerState is the State of a worker.
+type workerState struct {
+	// preamble is what the JVM says on stderr whenever it starts.
+	preamble string
+	host     string
+}
+
+// start returns a new worker.
+func (r recipe) start(ctx context.Context, pool *warm.Pool, launcher *warm.Launcher, past history) (*warm.Worker, error) {
 	host, err := builtHost(ctx, pool, r.jdk, r.program)
 	if err != nil {
 		return nil, err
 	}
-	var preamble string
-	worker, _, err := launcher.Start(ctx, warm.Spec{Label: r.label(), Program: r.launch(host), Printed: func(text string, ready bool) error {
-		preamble = text
-		for line := range strings.Lines(text) {
-			// Stdout and stderr are one file here, so only what is known to go to stderr can be said again.
-			if ready && !strings.Contains(line, "Picked up ") && !strings.HasPrefix(line, "WARNING: ") && !strings.Contains(line, " VM warning: ") {
-				return errors.New("the JVM prints messages as it starts")
+	state := workerState{host: host}
+	worker, _, err := launcher.Start(ctx, warm.Spec{
+		Label: r.label(), Program: r.launch(host), Concurrent: r.command.shared,
+		Boot: func(conn *net.UnixConn) error { return boot(conn, r.setUp(host, past)) },
+		Printed: func(text string, ready bool) error {
+			state.preamble = text
+			for line := range strings.Lines(text) {
+				// Stdout and stderr are one file here, so only what is known to go to stderr can be said again.
+				if ready && !strings.Contains(line, "Picked up ") && !strings.HasPrefix(line, "WARNING: ") && !strings.Contains(line, " VM warning: ") {
+					return errors.New("the JVM prints messages as it starts")
+				}
 			}
-		}
-		return nil
-	}})
+			return nil
+		},
+	})
 	if errors.Is(err, warm.ErrNotReady) {
 		// The cold run will say which. It may be mended at once, so the next call tries again.
 		return nil, errors.New("the JVM refused its options, or found no main method")
 	} else if err != nil {
 		return nil, err
 	}
-	worker.State = preamble
+	worker.State = state
 	return worker, nil
 }

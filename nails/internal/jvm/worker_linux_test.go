@@ -55,13 +55,25 @@ func TestJavaWorkersEndWithClientAndServer(t *testing.T) {
 	}
 }
 
-func TestJavaFreshUsesEachWorkerOnce(t *testing.T) {
+func TestJavaSettingsOfANail(t *testing.T) {
 	ngtest.Slow(t)
 	w := servedJavaWorld(t)
-	w.Define("once", fmt.Sprintf("command = [\"java\", \"-cp\", %q, \"Probe\"]\nfresh = true\n", w.classes))
-	w.prime("once", "nothing")
-	for range 3 {
+	direct := fmt.Sprintf("command = [\"java\", \"-cp\", %q, \"Probe\"]\n", w.classes)
+	script := fmt.Sprintf("command = [%q]\n", w.launcher("script", "#!/bin/sh\nexec java PROBE \"$@\""))
+	for _, command := range []string{direct, script} {
+		w.Define("once", command+"fresh = true\n")
+		w.prime("once", "nothing")
+		workers := map[string]bool{}
+		for range 3 {
+			workers[w.warm("", "once", "pid").Stdout] = true
+		}
+		ngtest.Equal(t, len(workers), 3)
 		ngtest.Equal(t, w.warm("", "once", "calls").Stdout, "1\n")
+
+		w.Define("kept", command+"keep_state = true\n")
+		w.prime("kept", "nothing")
+		calls, _ := strconv.Atoi(strings.TrimSpace(w.warm("", "kept", "calls").Stdout))
+		ngtest.Equal(t, w.warm("", "kept", "calls").Stdout, fmt.Sprintln(calls+1))
 	}
 }
 
@@ -91,13 +103,14 @@ func TestJavaFullPoolKeepsItsWarmWorker(t *testing.T) {
 	ngtest.Slow(t)
 	w := servedJavaWorld(t, "--workers", "1")
 	w.prime(w.probe("nothing")...)
+	worker := w.worker()
 	_, warm := w.startWaiting(append([]string{"ng"}, w.probe("await first")...)...)
 	_, cold := w.startWaiting(append([]string{"ng"}, w.probe("await second")...)...)
 	w.Write("first", "")
 	ngtest.Equal(t, warm(), ngtest.Result{})
 	w.Write("second", "")
 	ngtest.Equal(t, cold(), ngtest.Result{})
-	ngtest.Equal(t, w.warm("", w.probe("calls")...).Stdout, "2\n")
+	ngtest.Equal(t, w.worker(), worker)
 }
 
 func TestJavaWorkerDoesNotGrow(t *testing.T) {
@@ -108,14 +121,16 @@ func TestJavaWorkerDoesNotGrow(t *testing.T) {
 		calls = 100
 	}
 	// These options keep the JVM from starting threads of its own as it goes.
-	w.options = []string{"-XX:+UseSerialGC", "-XX:-UseDynamicNumberOfCompilerThreads"}
-	behaviours := []string{"exit hook-exit", "exit throw", "streams copy", "exit caught", "caller directory", "state unclosed", "state settings", "exit thread"}
+	w.options = []string{"-XX:+UseSerialGC", "-XX:-UseDynamicNumberOfCompilerThreads", "-XX:SoftRefLRUPolicyMSPerMB=0"}
+	w = w.In(".", "WHO=me")
+	behaviours := []string{
+		"exit hook-exit", "exit throw", "streams copy", "exit caught", "caller directory", "state unclosed", "state settings", "exit thread",
+		"fresh annotations", "fresh own-loader", "fresh class-value", "fresh getter", "jdk logging", "jdk finalisers", "state kept-lock",
+	}
 	w.prime(w.probe("nothing")...)
 	proc := "/proc/" + strings.TrimSpace(w.warm("", w.probe("pid")...).Stdout)
 	measure := func() (threads, descriptors int) {
-		// This one makes the worker collect garbage, and the next waits until it has tidied up.
-		w.warm("", w.probe("state lock")...)
-		w.warm("", w.probe("nothing")...)
+		w.warm("", w.probe("jdk collect")...)
 		names, _ := filepath.Glob(proc + "/task/*/comm")
 		for _, name := range names {
 			// The JDK keeps the threads that wait for children for a minute.
@@ -131,9 +146,20 @@ func TestJavaWorkerDoesNotGrow(t *testing.T) {
 			w.Feed(javaInput, "ng", w.probe(behaviours[i%len(behaviours)])...)
 		}
 	}
-	run(len(behaviours))
+	memory := func() (heap, metaspace int) {
+		_, err := fmt.Sscan(w.warm("", w.probe("jdk memory")...).Stdout, &heap, &metaspace)
+		ngtest.Check(t, err)
+		return heap, metaspace
+	}
+	memory()
+	run(20 * len(behaviours))
+	heap, metaspace := memory()
 	threads, descriptors := measure()
 	run(calls)
+	// The compilers go on gathering profiles, which live in metaspace.
+	if laterHeap, laterMetaspace := memory(); laterHeap > heap+256<<10 || laterMetaspace > metaspace+2<<20 {
+		t.Errorf("the heap grew from %d to %d bytes, and metaspace from %d to %d", heap, laterHeap, metaspace, laterMetaspace)
+	}
 	ngtest.Eventually(t, fmt.Sprintf("the worker has at most %d threads and %d descriptors", threads, descriptors), func() bool {
 		laterThreads, laterDescriptors := measure()
 		return laterThreads <= threads && laterDescriptors <= descriptors

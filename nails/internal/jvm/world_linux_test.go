@@ -44,7 +44,7 @@ var installedJVMs = sync.OnceValue(func() (found []jvm) {
 var javaFixtures = sync.OnceValues(func() (string, error) {
 	dir := filepath.Join(ngtest.BinDir(), "probe")
 	sources, _ := filepath.Glob("testdata/probe/*.java")
-	out, err := exec.Command(installedJVMs()[0].home+"/bin/javac", append([]string{"-d", dir}, sources...)...).CombinedOutput()
+	out, err := exec.Command(installedJVMs()[0].home+"/bin/javac", append([]string{"-nowarn", "-d", dir}, sources...)...).CombinedOutput()
 	if err != nil {
 		return "", fmt.Errorf("javac: %w\n%s", err, out)
 	}
@@ -56,6 +56,8 @@ type javaWorld struct {
 	*ngtest.World
 	jvm
 	classes string
+	// log is the file that holds the server's log, if the world was made with a server.
+	log string
 }
 
 func oldestJVM(t testing.TB) jvm {
@@ -83,14 +85,14 @@ func withJava(w *ngtest.World, j jvm) *javaWorld {
 	w.T.Attr("runtime", "JDK "+version) // CI checks which were tested.
 	w.Setenv("PATH", j.home+"/bin:"+w.Getenv("PATH"))
 	w.Write("name", "first\n")
-	return &javaWorld{w, j, classes}
+	return &javaWorld{World: w, jvm: j, classes: classes}
 }
 
 // servedJavaWorld has a server, and the oldest JDK.
 func servedJavaWorld(t testing.TB, flags ...string) *javaWorld {
 	t.Helper()
 	w := newJavaWorld(t, oldestJVM(t))
-	w.Serve(flags...)
+	w.log = w.Serve(flags...).Log
 	return w
 }
 
@@ -112,7 +114,7 @@ func onJVMs(t *testing.T, withOptions bool, test func(t *testing.T, w *javaWorld
 		}
 		t.Run(j.name, func(t *testing.T) {
 			w := newJavaWorld(t, j)
-			w.Serve()
+			w.log = w.Serve().Log
 			test(t, w)
 		})
 	}
@@ -120,7 +122,7 @@ func onJVMs(t *testing.T, withOptions bool, test func(t *testing.T, w *javaWorld
 
 // In is the world's own, for a javaWorld.
 func (w *javaWorld) In(dir string, env ...string) *javaWorld {
-	return &javaWorld{w.World.In(dir, env...), w.jvm, w.classes}
+	return &javaWorld{w.World.In(dir, env...), w.jvm, w.classes, w.log}
 }
 
 // probe returns the command that shows a behaviour, such as "exit system".
@@ -167,6 +169,29 @@ func (w *javaWorld) coldAsBare(reason string, words ...string) ngtest.Result {
 		w.T.Errorf("%q: want a cold call because of %q, got %+v", words, reason, after)
 	}
 	return want
+}
+
+// keepState makes the static fields of every "ng java" live on.
+func (w *javaWorld) keepState() {
+	w.Define("java", fmt.Sprintf("command = [%q]\nkeep_state = true\n", w.home+"/bin/java"))
+}
+
+// worker returns the process that runs the probe, which has to be warm.
+func (w *javaWorld) worker() string {
+	w.T.Helper()
+	return strings.TrimSpace(w.warm("", w.probe("pid")...).Stdout)
+}
+
+// costsTheWorker expects a warm call to show what the bare command does, and its worker to be retired for a reason.
+func (w *javaWorld) costsTheWorker(reason string, words ...string) {
+	w.T.Helper()
+	worker := w.worker()
+	w.warmAsBare(javaInput, words...)
+	ngtest.Equal(w.T, w.Run("ng", w.probe("state lock")...), ngtest.Result{Stdout: "true\n"})
+	_, retired, _ := strings.Cut(w.Read(w.log), `"worker retired" pid=`+worker+" ")
+	if retired, _, _ = strings.Cut(retired, "\n"); !strings.Contains(retired, reason) {
+		w.T.Errorf("%q: want the worker retired because of %q, got %q", words, reason, retired)
+	}
 }
 
 // untouched expects that no code ran which a real exit would have cut off. The probes' would leave a mark.

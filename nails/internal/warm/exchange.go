@@ -23,8 +23,6 @@ import (
 const (
 	// beginGrace is how long a concurrent worker may still take to answer when its call has been cancelled.
 	beginGrace = time.Second
-	// partingTime is how long a graceful program may run on after its caller has gone.
-	partingTime = 800 * time.Millisecond
 	// lingerTime is how long anybody waits for a worker that has answered its caller, but is not done.
 	lingerTime = 2 * time.Second
 )
@@ -60,6 +58,9 @@ func (a *attempt) offer(ctx context.Context, worker *Worker) (x *exchange, answe
 		}
 	}
 	request := Message{"fd": {"0", "1", "2"}, "dir": {x.program.Dir}, "umask": {strconv.Itoa(x.program.Mask())}, "env": x.program.Env}
+	if isInputHeld(x.call) {
+		request["held"] = []string{""}
+	}
 	maps.Copy(request, x.plan.Request(worker))
 	// A host answers before it runs anything, so a failure to send shows in what is read.
 	_ = Send(x.conn, request, x.addContext(request)...)
@@ -100,7 +101,10 @@ func (x *exchange) follow(ctx context.Context, began Message) int {
 	if began.Has("child") {
 		return x.followChild(ctx)
 	}
-	return x.followHost(ctx, began.Has("graceful"))
+	if began.Has("graceful") {
+		return x.followGraceful(ctx)
+	}
+	return x.followHost(ctx)
 }
 
 // await returns the message that ends the call for its caller, and the exit code.
@@ -109,6 +113,9 @@ func (x *exchange) await() (Message, int, error) {
 		m, err := Receive(x.from)
 		if err != nil {
 			return nil, 0, err
+		}
+		if m.Has("read") {
+			releaseInput(x.call)
 		}
 		if x.plan.Note != nil {
 			x.plan.Note(m)
@@ -158,29 +165,15 @@ func endsHost(sig syscall.Signal) bool {
 }
 
 // followHost is for a program that runs in the host's own process, and so shares its signals and its fate.
-func (x *exchange) followHost(ctx context.Context, graceful bool) int {
+func (x *exchange) followHost(ctx context.Context) int {
 	var fatal, delivered atomic.Int32
-	life, end := context.WithCancel(context.WithoutCancel(ctx))
-	defer end()
-	leave := end
-	if graceful {
-		leave = func() {
-			_ = Send(x.conn, Message{"left": {""}})
-			time.AfterFunc(partingTime, end)
+	over := x.attend(ctx, process.Job{Group: int(x.worker.group.Load()), Program: x.pid, Deliver: func(sig syscall.Signal) bool {
+		if delivered.Store(int32(sig)); endsHost(sig) {
+			fatal.Store(int32(sig))
 		}
-	}
-	stop := context.AfterFunc(ctx, leave)
-	over := x.attend(life, process.Job{Group: int(x.worker.group.Load()), Program: x.pid, Deliver: func(sig syscall.Signal) bool {
-		if delivered.Store(int32(sig)); !endsHost(sig) {
-			return false
-		}
-		if fatal.Store(int32(sig)); graceful {
-			leave()
-		}
-		return graceful
+		return false
 	}})
 	last, code, err := x.await()
-	stop()
 	over()
 	x.endRelay()
 	sig := syscall.Signal(fatal.Load())
@@ -188,24 +181,18 @@ func (x *exchange) followHost(ctx context.Context, graceful bool) int {
 	switch {
 	case err != nil:
 		code = x.died(sig != 0 || ctx.Err() != nil, syscall.Signal(delivered.Load()))
-	case last.Has("answered"):
-		x.linger()
-		return code
 	case last.Has("spoiled"):
 		// What it holds, such as a lock or a port, must be free when the caller goes on.
 		x.lose(last.Text("spoiled"))
 		_ = x.worker.conn.Close()
 		x.worker.awaitExit(lingerTime)
-	case sig != 0 && !graceful || life.Err() != nil:
+	case sig != 0 || ctx.Err() != nil:
 		// The signal may yet arrive, in another caller's call.
 		x.lose("the last call got a signal")
 	}
 	x.close()
 	x.worker.refill()
 	x.worker.giveBack()
-	if graceful && sig != 0 {
-		return x.call.Killed(sig)
-	}
 	return code
 }
 
@@ -224,25 +211,4 @@ func (x *exchange) died(expected bool, delivered syscall.Signal) int {
 		fmt.Fprintln(x.files[2], "nailgun: hint: the call may have done part of its work; the next one gets a new worker")
 	}
 	return process.ExitCode(x.call, status)
-}
-
-// linger gives the worker back when its program, which has answered, returns. Most do at once,
-// so the next call waits a little for this worker and finds the state that this one left.
-func (x *exchange) linger() {
-	back := make(chan struct{})
-	go func() {
-		defer close(back)
-		if last, err := Receive(x.from); err != nil || last.Has("spoiled") {
-			x.worker.Retire("its program ran on after it had answered, and failed")
-		}
-		x.close()
-		x.worker.giveBack()
-	}()
-	x.pool.prepare(x.key, func(context.Context) *Worker {
-		select {
-		case <-back:
-		case <-time.After(lingerTime):
-		}
-		return nil
-	})
 }

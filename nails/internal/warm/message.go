@@ -22,10 +22,13 @@ import (
 //	server  fd dir umask env       a call, with a descriptor attached for each fd
 //	          open-files=N         ... whose soft limit on open files is N
 //	          tty                  ... whose caller has a terminal; only where the plan Forks
+//	          held                 ... whose stdin stays empty until the host asks; only where the plan AsksForInput
 //	host    began                  the program is about to run; from here on it is never run again
 //	          child                ... in the process that sent this, which leads its own group
 //	          graceful             ... and is to be told "left" in place of a signal that would end it
 //	          (one descriptor)     ... after "tty", the master of its terminal; it runs once an empty message has come
+//	host    read                   the program wants its input
+//	server  heartbeat              to a graceful program: the client has sent one
 //	server  left                   the caller has gone
 //	host    status=STATUS          a child has stopped or ended, as wait(2) reports it
 //	host    exit=CODE              the program in the host's own process is over

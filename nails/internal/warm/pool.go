@@ -35,6 +35,7 @@ type Pool struct {
 	mu        sync.Mutex
 	workers   []*Worker
 	preparing map[Key]chan struct{}
+	unproven  map[Key]bool // see victim
 }
 
 // NewPool returns an empty pool.
@@ -139,30 +140,26 @@ func (p *Pool) prepare(key Key, work func(context.Context) *Worker) <-chan struc
 	return done
 }
 
-// makeRoom evicts the idle worker that was used least recently, if the pool is full.
+// makeRoom evicts an idle worker for one of the key, if the pool is full.
 // The caller holds the lock.
-func (p *Pool) makeRoom() error {
+func (p *Pool) makeRoom(key Key) error {
 	if p.ctx.Err() != nil {
 		return errors.New("the server is stopping")
 	}
-	var oldest *Worker
 	living := 0
 	for _, worker := range p.workers {
-		if !worker.living() {
-			continue
-		}
-		living++
-		if worker.users == 0 && (oldest == nil || worker.lastUsed.Before(oldest.lastUsed)) {
-			oldest = worker
+		if worker.living() {
+			living++
 		}
 	}
-	switch {
-	case living < p.limits.Workers:
-	case oldest == nil:
+	if living < p.limits.Workers {
+		return nil
+	}
+	victim := p.victim(key)
+	if victim == nil {
 		return errFull
-	default:
-		oldest.retire("evicted for another")
 	}
+	victim.retire("evicted for another")
 	return nil
 }
 

@@ -50,6 +50,8 @@ func (p *Pool) servePlan(ctx context.Context, call *ngp.Call, program process.Pr
 	if program.Caller != nil {
 		call.MarkSignals()
 	}
+	call, over := holdInput(call, plan)
+	defer over()
 	return process.OnFiles(call, func(call *ngp.Call) int {
 		a := p.newAttempt(call, program, runtime, plan, reason)
 		a.attend = func(ctx context.Context, job process.Job) func() {
@@ -59,6 +61,7 @@ func (p *Pool) servePlan(ctx context.Context, call *ngp.Call, program process.Pr
 		code, ran := a.run(ctx)
 		if !ran {
 			counter.count(a.cold)
+			releaseInput(call)
 			if program.Caller != nil && a.plan != nil {
 				p.afterCaller(a.key, program.Caller.Process.PID, counter.ended, a.prepareNext)
 				return runCold(ctx, call, program)
@@ -119,7 +122,11 @@ func (a *attempt) run(ctx context.Context) (code int, ran bool) {
 				return 0, false
 			}
 			var err error
-			if worker, err = a.startNow(ctx); errors.Is(err, errFull) && a.plan.Miss == MustStart {
+			start := a.startNow
+			if a.plan.Miss == Share {
+				start = a.startShared
+			}
+			if worker, err = start(ctx); errors.Is(err, errFull) && a.plan.Miss != StartNow {
 				if sig := a.awaitRoom(); sig != 0 {
 					return a.call.Killed(sig), true
 				}

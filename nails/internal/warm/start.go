@@ -105,7 +105,7 @@ func (l *Launcher) spawn(spec Spec, output *os.File) (*Worker, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if err == nil {
-		err = p.makeRoom()
+		err = p.makeRoom(l.key)
 	}
 	if err == nil {
 		w.started, err = spec.Program.StartWith([3]*os.File{theirs, output, output}, extras)

@@ -41,6 +41,8 @@ type Plan struct {
 	// Reserves says that a host which does not fork takes descriptors above 2 too. Its worker starts with /dev/null
 	// at their numbers, and it puts that back after each call.
 	Reserves bool
+	// AsksForInput says that the host sends "read" when a program first wants input that is "held".
+	AsksForInput bool
 	// Choose picks one of the key's available workers, which are listed with the most recently used
 	// first, or tells why none suits the call. By default the one that has run most calls is taken.
 	Choose func([]*Worker) (*Worker, error)
@@ -65,6 +67,7 @@ const (
 	RunCold   Miss = iota // the program runs cold
 	StartNow              // the call starts a worker and runs in it, unless the pool is full
 	MustStart             // the same, but it waits for room: the program cannot run without a worker
+	Share                 // the same, and calls that miss at the same time get one concurrent worker
 )
 
 // A Starter makes a worker with launcher.Start, and returns it still taken. After an

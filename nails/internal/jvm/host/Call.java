@@ -2,7 +2,9 @@ package nailgun.host;
 
 /** One request of the server. */
 final class Call {
+    /** The descriptors as they arrived, and the numbers that the caller has them under: 0, 1, 2 and perhaps more. */
     final int[] streams;
+    final int[] numbers;
     final int umask;
     final byte[] directory;
     /** The class to run, if the worker was not started for one. */
@@ -10,14 +12,27 @@ final class Call {
     /** What a new JVM would say on stderr before the tool runs. */
     final byte[] preamble;
     final String[] args;
+    /** Whether the server waits to be asked for the input. */
+    final boolean inputHeld;
+    /** The entries of the class path, as absolute names. */
+    final String[] classPath;
     final byte[][] environment;
     /** The system properties that the launcher derives from a command line, as name=value. */
     final String[] properties;
     /** What a stock nail may ask besides: the command's name, the client's address and port, and its variables. */
     final String[] client;
 
-    Call(int[] streams, Message request) {
-        this.streams = streams;
+    Call(Message request) throws java.io.IOException {
+        streams = request.descriptors;
+        if (streams.length != request.bytes("fd").length) {
+            throw new java.io.IOException("the call's descriptors did not arrive");
+        }
+        numbers = new int[streams.length];
+        for (int i = 0; i < numbers.length; i++) {
+            numbers[i] = Integer.parseInt(request.strings("fd")[i]);
+        }
+        inputHeld = request.has("held");
+        classPath = request.strings("entry");
         umask = Integer.parseInt(request.strings("umask")[0]);
         directory = request.bytes("dir")[0];
         target = request.strings("target")[0];
@@ -26,5 +41,11 @@ final class Call {
         environment = request.bytes("env");
         properties = request.strings("property");
         client = request.strings("client");
+    }
+
+    void close() {
+        for (int fd : streams) {
+            Link.close(fd);
+        }
     }
 }

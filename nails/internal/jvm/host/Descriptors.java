@@ -4,26 +4,32 @@ import java.io.File;
 import java.lang.ref.Cleaner;
 import java.lang.ref.Reference;
 import java.lang.ref.ReferenceQueue;
+import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
 import jdk.internal.access.SharedSecrets;
 import jdk.internal.ref.CleanerFactory;
+import jdk.internal.ref.CleanerImpl;
 
 /** The descriptors that a tool leaves for the end of the process to close. */
 final class Descriptors {
     /** How many harmless descriptors may gather before a garbage collection, and how many a tool may keep. */
-    private static final int SLACK = 16;
+    private static final int SLACK = 64;
     private static final int LIMIT = 512;
+    private static final ReferenceQueue<?> CLEANABLE =
+        Slot.of(CleanerImpl.class, "queue").get(Slot.of(Cleaner.class, "impl").get(CleanerFactory.cleaner()));
+    private static final Slot LOCKS = Slot.ofStatic(Slot.type("sun.nio.ch.FileLockTable"), "lockMap");
 
-    private final ClassPath classPath;
     /** A number alone would not do: one that was open only for a moment would hide whatever gets it next. */
     private final Map<Integer, Stamp> own = new HashMap<>();
     private final Map<Integer, Stamp> harmless = new HashMap<>();
+    private final List<Integer> noticeable = new ArrayList<>();
+    private final Stamp nothing = Stamp.of(Libc.NULL);
     private boolean channels;
     private int kept;
 
-    Descriptors(ClassPath classPath) {
-        this.classPath = classPath;
+    Descriptors() {
         adoptAll();
     }
 
@@ -49,13 +55,20 @@ final class Descriptors {
      * The call's threads may be frozen, so this takes no lock that they could hold.
      */
     boolean anyNoticeable() {
+        synchronized (Link.RECEIVED) {
+            look();
+        }
+        return !noticeable.isEmpty();
+    }
+
+    private void look() {
         harmless.clear();
+        noticeable.clear();
         channels = false;
-        boolean noticeable = false;
         for (String name : list()) {
             int fd = Integer.parseInt(name);
             Stamp stamp = Stamp.of(fd);
-            int flags = stamp.sameFile(own.get(fd)) ? -1 : Libc.flags(fd);
+            int flags = fd <= 2 || Link.hasReceived(fd) || stamp.sameFile(own.get(fd)) ? -1 : Libc.flags(fd);
             // The JVM's own threads open files for a moment.
             if (flags < 0 || stamp.type == Stamp.ABSENT && stamp.inode == 0) {
                 continue;
@@ -63,14 +76,13 @@ final class Descriptors {
             boolean file = stamp.type == Stamp.REGULAR || stamp.type == Stamp.DIRECTORY
                 || stamp.type == Stamp.CHARACTER_DEVICE;
             // With no events asked for, poll tells only of a peer that has gone.
-            if (file ? (flags & Libc.O_ACCMODE) != 0 : Libc.poll(fd, 0, 0) == 0) {
-                noticeable = true;
+            if (file ? (flags & Libc.O_ACCMODE) != 0 && !stamp.sameFile(nothing) : Libc.poll(fd, 0, 0) == 0) {
+                noticeable.add(fd);
                 channels |= !file;
             } else {
                 harmless.put(fd, stamp);
             }
         }
-        return noticeable;
     }
 
     /** Tells whether a pipe or socket was among the noticeable ones. */
@@ -78,16 +90,43 @@ final class Descriptors {
         return channels;
     }
 
-    /** Closes those that are garbage, and returns why the rest spoil the worker, or null. */
+    /** Puts /dev/null in the place of the noticeable ones. Their numbers stay taken: their owners may yet close them. */
+    void disarm() {
+        for (int fd : noticeable) {
+            Libc.dup2(Libc.NULL, fd);
+            harmless.put(fd, nothing);
+        }
+        noticeable.clear();
+    }
+
+    /** Gives up the shared locks, which need no writable descriptor. The call's threads must have ended. */
+    void unlock(Leftovers leftovers) {
+        Map<?, List<Reference<?>>> locks = LOCKS.get(null);
+        if (locks == null || locks.isEmpty()) {
+            return;
+        }
+        for (Map.Entry<Integer, Stamp> entry : harmless.entrySet()) {
+            if (entry.getValue().type == Stamp.REGULAR) {
+                Libc.unlock(entry.getKey());
+            }
+        }
+        for (List<Reference<?>> ofFile : locks.values()) {
+            for (Reference<?> lock : Host.keepsState() ? ofFile : List.<Reference<?>>of()) {
+                leftovers.mustBeGarbage(lock.get(), "the tool left a file locked");
+            }
+        }
+        locks.clear();
+    }
+
+    /** Closes those that are garbage if that is needed, and returns why the rest spoil the worker, or null. */
     String close() throws InterruptedException {
-        if (!anyNoticeable() && countHarmless() <= kept + SLACK) {
+        if (noticeable.isEmpty() && countHarmless() <= kept + SLACK) {
             return null;
         }
         collect();
-        if (anyNoticeable()) {
+        if (!noticeable.isEmpty()) {
             return "the tool left a socket, a pipe or a writable file open";
         }
-        kept = countHarmless();
         return kept > LIMIT ? "the tool keeps more than " + LIMIT + " files open" : null;
     }
 
@@ -95,24 +134,26 @@ final class Descriptors {
     private int countHarmless() {
         int count = 0;
         for (Map.Entry<Integer, Stamp> entry : harmless.entrySet()) {
-            if (entry.getValue().type != Stamp.REGULAR || !classPath.holds(entry.getKey(), entry.getValue())) {
+            if (entry.getValue().type != Stamp.REGULAR || !Archives.holds(entry.getKey(), entry.getValue())) {
                 count++;
             }
         }
         return count;
     }
 
-    /** Collects garbage and does the cleaner's work, so as to know when it is done. */
-    static void collect() throws InterruptedException {
+    /** Collects garbage and does the cleaner's work, so as to know when it is done. Then it looks again. */
+    void collect() throws InterruptedException {
         Jvmti.collect();
         boolean pending = true;
         while (pending) {
             pending = SharedSecrets.getJavaLangRefAccess().waitForReferenceProcessing();
         }
-        Object cleaner = Slot.of(Cleaner.class, "impl").get(CleanerFactory.cleaner());
-        ReferenceQueue<?> queue = Slot.of(cleaner.getClass(), "queue").get(cleaner);
-        for (Reference<?> next = queue.poll(); next != null; next = queue.poll()) {
-            ((Cleaner.Cleanable) next).clean();
+        for (Reference<?> next = CLEANABLE.poll(); next != null; next = CLEANABLE.poll()) {
+            try {
+                ((Cleaner.Cleanable) next).clean();
+            } catch (RuntimeException ignored) {
+                // So does the cleaner.
+            }
         }
         for (Thread thread : Threads.all()) {
             while (thread.getName().equals("Common-Cleaner")
@@ -120,5 +161,8 @@ final class Descriptors {
                 Thread.sleep(1);
             }
         }
+        Archives.forgetOthers();
+        anyNoticeable();
+        kept = countHarmless();
     }
 }

@@ -3,6 +3,7 @@ package nailgun.host;
 import java.io.IOException;
 import java.lang.reflect.Method;
 import java.lang.reflect.Modifier;
+import java.util.List;
 import java.util.jar.JarFile;
 import java.util.jar.Manifest;
 import jdk.internal.vm.annotation.Hidden;
@@ -10,13 +11,15 @@ import sun.launcher.LauncherHelper;
 
 /** Where a call enters the tool: a main method, or a stock nail's nailMain. */
 final class Entry {
-    private static final int LAUNCH_CLASS = 1;
-    private static final int LAUNCH_JAR = 2;
+    /** The launcher's modes, in the order of its numbers for them. */
+    private static final List<String> MODES = List.of("", "class", "jar", "module");
+    private static final Slot LAUNCHER_STREAM = Slot.ofStatic(LauncherHelper.class, "ostream");
 
     final Class<?> type;
     /** What a stock nail takes, an NGContext or its arguments; null for a main method. */
     final Class<?> context;
     private final Method method;
+    private final ClassLoader systemLoader = ClassLoader.getSystemClassLoader();
 
     private Entry(Class<?> type, Method method) {
         this.type = type;
@@ -25,8 +28,8 @@ final class Entry {
     }
 
     /** Finds a main method as the launcher does, which ends the process if there is none. */
-    static Entry launch(String what, boolean jar) throws NoSuchMethodException {
-        if (jar) {
+    static Entry launch(String mode, String what) throws NoSuchMethodException {
+        if (mode.equals("jar")) {
             try (JarFile file = new JarFile(what)) {
                 Manifest manifest = file.getManifest();
                 for (String key : new String[] {"Launcher-Agent-Class", "SplashScreen-Image"}) {
@@ -38,13 +41,22 @@ final class Entry {
                 // The launcher fails on it too.
             }
         }
-        Class<?> type = LauncherHelper.checkAndLoadMain(true, jar ? LAUNCH_JAR : LAUNCH_CLASS, what);
+        Class<?> type = LauncherHelper.checkAndLoadMain(true, MODES.indexOf(mode), what);
         // It would look as if the tool had kept System.err.
-        Slot.ofStatic(LauncherHelper.class, "ostream").set(null, null);
+        LAUNCHER_STREAM.set(null, null);
         if (type != LauncherHelper.getApplicationClass()) {
             throw new UnsupportedOperationException("a JavaFX application starts only once");
         }
         return new Entry(type, mainOf(type));
+    }
+
+    /** Returns this entry, or its like in a system class loader that has replaced the one that it came from. */
+    Entry current() throws ClassNotFoundException, NoSuchMethodException {
+        if (systemLoader == Scope.application().loader) {
+            return this;
+        }
+        Class<?> found = Class.forName(type.getName(), false, Scope.application().loader);
+        return new Entry(found, mainOf(found));
     }
 
     /** Finds a class by name. As in the stock server, nailMain comes before main. */
@@ -95,6 +107,9 @@ final class Entry {
     /** Initialises the class, and returns what run needs. */
     @Hidden
     long initialise() {
+        if (!Host.keepsState()) {
+            Initialiser.initialise(type);
+        }
         String parameter = method.getParameterCount() == 0 ? "" : method.getParameterTypes()[0].descriptorString();
         String signature = "(" + parameter + ")" + method.getReturnType().descriptorString();
         return Modifier.isStatic(method.getModifiers())

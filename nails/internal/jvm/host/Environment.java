@@ -18,10 +18,12 @@ final class Environment {
     private final long nameOf = Jni.staticMethod(name, "valueOf", "([B)Ljava/lang/ProcessEnvironment$Variable;");
     private final long valueOf = Jni.staticMethod(value, "valueOf", "([B)Ljava/lang/ProcessEnvironment$Value;");
     private final Object map = Slot.ofStatic(variables, "theEnvironment").get(null);
+    private final Class<?> process = Slot.type("java.lang.ProcessImpl");
+    private final long splitPath = Jni.staticMethod(process, "init", "()V");
     private final long clearenv = Native.symbol("clearenv");
     private final long putenv = Native.symbol("putenv");
 
-    private final Object ioFiles = Slot.ofStatic(File.class, "fs").get(null);
+    private final Object ioFiles = Slot.ofStatic(File.class, "fs", "FS").get(null);
     private final Slot ioDirectory = Slot.of(ioFiles.getClass(), "userDir");
     private final Object nioFiles = FileSystems.getDefault();
     private final Slot nioDirectory = Slot.of(Slot.type("sun.nio.fs.UnixFileSystem"), "defaultDirectory");
@@ -33,7 +35,7 @@ final class Environment {
     private long[] strings = {};
 
     /** The named variables keep the values that the worker started with. */
-    Environment(List<String> kept) {
+    Environment(String[] kept) {
         for (String variable : kept) {
             if (System.getenv(variable) != null) {
                 own.add((variable + "=" + System.getenv(variable)).getBytes(Libc.NAMES));
@@ -60,6 +62,11 @@ final class Environment {
         Libc.enter(ROOT);
     }
 
+    /** Says that native code may have changed the variables. */
+    void forget() {
+        current = null;
+    }
+
     void set(byte[][] entries) {
         if (Arrays.deepEquals(entries, current)) {
             return;
@@ -78,8 +85,7 @@ final class Environment {
         refill();
         if (!java.util.Objects.equals(path, System.getenv("PATH"))) {
             // The JDK splits PATH once, to find the programs that it starts.
-            Class<?> process = Slot.type("java.lang.ProcessImpl");
-            Jni.value(Jni.CALL_STATIC_VOID, process, Jni.staticMethod(process, "init", "()V"), null, null);
+            Jni.value(Jni.CALL_STATIC_VOID, process, splitPath, null, null);
         }
     }
 

@@ -10,6 +10,8 @@ import jdk.internal.vm.annotation.Hidden;
 public final class Exit {
     private static final Class<?> SHUTDOWN = Slot.type("java.lang.Shutdown");
     private static final Slot RUNNING_HOOK = Slot.ofStatic(SHUTDOWN, "currentRunningHook");
+    private static final long EXIT = Jni.staticMethod(SHUTDOWN, "exit", "(I)V");
+    private static final long HALT = Jni.staticMethod(SHUTDOWN, "halt", "(I)V");
     /** The call of a stock nail that a thread stems from, if any. */
     private static final ThreadLocal<Exit> ORIGIN = new InheritableThreadLocal<>();
     private static volatile Exit current;
@@ -41,7 +43,7 @@ public final class Exit {
     /** Stands for Shutdown.exit. */
     @Hidden
     public static void exit(int status) {
-        Exit exit = current;
+        Exit exit = current();
         if (exit == null) {
             reallyExit(status);
         }
@@ -57,7 +59,7 @@ public final class Exit {
     /** Stands for Shutdown.halt. */
     @Hidden
     public static void halt(int status) {
-        Exit exit = current;
+        Exit exit = current();
         if (exit == null || RUNNING_HOOK.getInt(null) >= 0) {
             reallyHalt(status);
         }
@@ -66,12 +68,20 @@ public final class Exit {
         exit.leave();
     }
 
+    /** Throws an Ended again. */
+    @Hidden
+    public static void passOn(Object thrown) {
+        if (thrown instanceof Ended ended) {
+            throw ended;
+        }
+    }
+
     static void reallyExit(int status) {
-        Jni.value(Jni.CALL_STATIC_VOID, SHUTDOWN, Jni.staticMethod(SHUTDOWN, "exit", "(I)V"), status);
+        Jni.value(Jni.CALL_STATIC_VOID, SHUTDOWN, EXIT, status);
     }
 
     private static void reallyHalt(int status) {
-        Jni.value(Jni.CALL_STATIC_VOID, SHUTDOWN, Jni.staticMethod(SHUTDOWN, "halt", "(I)V"), status);
+        Jni.value(Jni.CALL_STATIC_VOID, SHUTDOWN, HALT, status);
     }
 
     /** Runs the hooks and ends the call, unless another thread is doing so. */
@@ -110,10 +120,6 @@ public final class Exit {
     private void checkThread() {
         if (Threads.inInitialiser()) {
             spoil("the tool exited in a static initialiser");
-        }
-        Exit origin = ORIGIN.get();
-        if (origin != null && origin != this) {
-            origin.leave();
         }
     }
 
@@ -172,9 +178,10 @@ public final class Exit {
         return spoiled;
     }
 
-    /** Returns the call that is running, or ran last. */
+    /** Returns the call of a stock nail that this thread stems from, or else the call that is running or ran last. */
     static Exit current() {
-        return current;
+        Exit origin = ORIGIN.get();
+        return origin != null ? origin : current;
     }
 
     boolean stock() {

@@ -12,12 +12,21 @@ final class Fence {
     private static final long HANDLER = Native.symbol("nailgun_fence");
     private static final long QUEUE_SIGNAL = Native.find("pthread_sigqueue");
     private static final int RECEIPT = 16;
+    private static final long RECEIPT_MILLIS = 2000;
+    /** Stands in the filter for the one descriptor above 2 that may be written. */
+    private static final int PLACEHOLDER = 0x7fffffff;
+    private static final long FILTER = Native.symbol("nailgun_filter");
+    private static final int FILTER_SIZE = 8 * (int) Native.MEMORY.getLong(FILTER);
+    private static final long INSTRUCTIONS = Native.string(Native.bytes(FILTER + 8, FILTER_SIZE));
     private static final long PROGRAM = program();
     /** A siginfo_t whose value is a program, as the handler expects. */
     private static final long INFO = Native.allocate(128);
 
-    private static long osThreadOffset = -1;
-    private static long pthreadOffset = -1;
+    /** The way from a Java thread to its pthread. */
+    private static final Slot JVM_THREAD = Slot.of(Thread.class, "eetop");
+    private static final long OS_THREAD = HotSpot.offset("_osthread");
+    private static final long PTHREAD = HotSpot.offset("_pthread_id");
+
     private static Boolean reachesOthers;
 
     static {
@@ -29,11 +38,19 @@ final class Fence {
 
     /** Returns a struct sock_fprog, followed by the word in which the handler leaves its receipt. */
     private static long program() {
-        long filter = Native.symbol("nailgun_filter");
         long program = Native.allocate(RECEIPT + 8);
-        Native.MEMORY.putLong(program, Native.MEMORY.getLong(filter));
-        Native.MEMORY.putLong(program + 8, filter + 8);
+        Native.MEMORY.putLong(program, FILTER_SIZE / 8);
+        Native.MEMORY.putLong(program + 8, INSTRUCTIONS);
         return program;
+    }
+
+    /** Lets fenced threads write to one descriptor, so that the classes that they load are rewritten too. */
+    static void allow(int fd) {
+        for (long operand = INSTRUCTIONS + 4; operand < INSTRUCTIONS + FILTER_SIZE; operand += 8) {
+            if (Native.MEMORY.getInt(operand) == PLACEHOLDER) {
+                Native.MEMORY.putInt(operand, fd);
+            }
+        }
     }
 
     /** Fences the current thread, and tells whether the kernel agreed. */
@@ -44,11 +61,10 @@ final class Fence {
     /** Tells whether other threads can be reached. Call it before suspending any. */
     static boolean prepare() {
         if (reachesOthers == null) {
-            findOffsets();
             long action = Native.allocate(152);
             Native.MEMORY.putLong(action, HANDLER);
             Native.MEMORY.putInt(action + 136, SA_SIGINFO);
-            reachesOthers = QUEUE_SIGNAL != 0 && osThreadOffset >= 0 && pthreadOffset >= 0
+            reachesOthers = QUEUE_SIGNAL != 0 && OS_THREAD >= 0 && PTHREAD >= 0
                 && (int) Native.call(Native.symbol("sigaction"), SIGNAL, action, 0) == 0;
         }
         return reachesOthers;
@@ -59,35 +75,15 @@ final class Fence {
      * receipt is there, the thread has let go of the caller's streams.
      */
     static boolean other(Thread thread) {
-        long osThread = Native.MEMORY.getLong(Slot.of(Thread.class, "eetop").getLong(thread) + osThreadOffset);
+        long osThread = Native.MEMORY.getLong(JVM_THREAD.getLong(thread) + OS_THREAD);
         Native.MEMORY.putLongVolatile(null, PROGRAM + RECEIPT, 0);
-        if ((int) Native.call(QUEUE_SIGNAL, Native.MEMORY.getLong(osThread + pthreadOffset), SIGNAL, PROGRAM) != 0) {
+        if ((int) Native.call(QUEUE_SIGNAL, Native.MEMORY.getLong(osThread + PTHREAD), SIGNAL, PROGRAM) != 0) {
             return false;
         }
         Stopwatch stopwatch = new Stopwatch();
-        while (Native.MEMORY.getLongVolatile(null, PROGRAM + RECEIPT) == 0 && stopwatch.read(true) < Strays.LIMIT_MILLIS) {
+        while (Native.MEMORY.getLongVolatile(null, PROGRAM + RECEIPT) == 0 && stopwatch.read(true) < RECEIPT_MILLIS) {
             Native.MEMORY.park(false, 20_000);
         }
         return Native.MEMORY.getLongVolatile(null, PROGRAM + RECEIPT) == -1;
-    }
-
-    /** Reads the way from a Java thread to its pthread in the table that HotSpot exports for debuggers. */
-    private static void findOffsets() {
-        long typeName = exported("gHotSpotVMStructEntryTypeNameOffset");
-        long fieldName = exported("gHotSpotVMStructEntryFieldNameOffset");
-        long offset = exported("gHotSpotVMStructEntryOffsetOffset");
-        long stride = exported("gHotSpotVMStructEntryArrayStride");
-        for (long at = exported("gHotSpotVMStructs"); Native.MEMORY.getLong(at + typeName) != 0; at += stride) {
-            long field = Native.MEMORY.getLong(at + fieldName);
-            if (Native.startsWith(field, "_osthread\0")) {
-                osThreadOffset = Native.MEMORY.getLong(at + offset);
-            } else if (Native.startsWith(field, "_pthread_id\0")) {
-                pthreadOffset = Native.MEMORY.getLong(at + offset);
-            }
-        }
-    }
-
-    private static long exported(String name) {
-        return Native.MEMORY.getLong(Native.symbol(name));
     }
 }

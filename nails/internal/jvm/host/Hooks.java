@@ -18,8 +18,9 @@ public final class Hooks {
     private static final Slot TABLE = Slot.ofStatic(REAL, "hooks");
     private static final Runnable[] STAGES = Slot.ofStatic(Slot.type("java.lang.Shutdown"), "hooks").get(null);
     private static final int DELETE_ON_EXIT_STAGE = 2;
+    private static final Slot DOOMED_FILES = Slot.ofStatic(Slot.type("java.io.DeleteOnExitHook"), "files");
 
-    /** The hooks that wait for the end of the worker: those of stock nails, and that of java.util.logging. */
+    /** The hooks that wait for the end of the worker: those of stock nails, and where state is kept that of logging. */
     private static final List<Thread> LASTING = new java.util.Vector<>();
     private static volatile Thread logging;
 
@@ -31,12 +32,12 @@ public final class Hooks {
     public static void add(Thread hook) {
         Jni.value(Jni.CALL_STATIC_VOID, REAL, ADD, hook, null);
         Exit exit = Exit.current();
-        if (hook.getClass().getName().equals("java.util.logging.LogManager$Cleaner")) {
+        if (Host.keepsState() && hook.getClass().getName().equals("java.util.logging.LogManager$Cleaner")) {
             logging = hook;
             LASTING.add(hook);
         } else if (exit == null || exit.stock()) {
             LASTING.add(hook);
-        } else if (Threads.inInitialiser()) {
+        } else if (Host.keepsState() ? Threads.inInitialiser() : Threads.inLastingInitialiser()) {
             exit.spoil("a static initialiser added a shutdown hook, which can run only once");
         }
     }
@@ -88,7 +89,7 @@ public final class Hooks {
         }
         TABLE.set(null, table);
         if (STAGES[DELETE_ON_EXIT_STAGE] != null) {
-            Slot.ofStatic(Slot.type("java.io.DeleteOnExitHook"), "files").set(null, new LinkedHashSet<String>());
+            DOOMED_FILES.set(null, new LinkedHashSet<String>());
         }
     }
 }

@@ -9,8 +9,8 @@ import java.util.Vector;
 import jdk.internal.vm.annotation.Hidden;
 
 /**
- * What lies under one call's System.in. It notes its use: a reader that the tool keeps in a static field holds
- * input that it read ahead, or has seen the end, and must not serve the next caller.
+ * What lies under one call's System.in where state is kept. It notes its use: a reader that the tool keeps in a
+ * static field holds input that it read ahead, or has seen the end, and must not serve the next caller.
  */
 final class Input extends FilterInputStream {
     private static final String KEPT = "the tool keeps a reader of standard input that it has used";

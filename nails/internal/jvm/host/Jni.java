@@ -17,9 +17,16 @@ final class Jni {
     static final int CALL_STATIC_BOOLEAN = 117;
     static final int CALL_STATIC_VOID = 141;
     static final int GET_STATIC_OBJECT = 145;
+    static final int GET_METHOD_ID = 33;
+    static final int GET_STATIC_METHOD_ID = 113;
+    static final int UNREGISTER_NATIVES = 216;
     private static final int FROM_REFLECTED_METHOD = 7;
-    private static final int GET_METHOD_ID = 33;
-    private static final int GET_STATIC_METHOD_ID = 113;
+    private static final int REGISTER_NATIVES = 215;
+
+    /** The JVM's own functions. Those in the table may be replaced for a tool's native library. */
+    private static long getMethodId;
+    private static long getStaticMethodId;
+    private static long hashCode;
 
     private Jni() {
     }
@@ -35,6 +42,9 @@ final class Jni {
             "jdk.internal.module", "jdk.internal.ref", "jdk.internal.vm", "sun.launcher"}) {
             value(CALL_VOID, base, export, name, Jni.class.getModule());
         }
+        getMethodId = Native.MEMORY.getLong(Jvmti.JNI_FUNCTIONS + 8 * GET_METHOD_ID);
+        getStaticMethodId = Native.MEMORY.getLong(Jvmti.JNI_FUNCTIONS + 8 * GET_STATIC_METHOD_ID);
+        hashCode = Native.string("hashCode\0()I");
     }
 
     /** Applies the JNI function in a slot, if it returns a primitive or nothing. */
@@ -47,22 +57,45 @@ final class Jni {
     @Hidden
     static native Object object(int slot, Object target, long id, Object a, Object b);
 
+    /** Calls a C function whose first parameter is a JNIEnv. */
+    @Hidden
+    static native Object apply(long function, Object target, long a);
+
+    @Hidden
+    private static native long applyForValue(long function, Object target, long a, long b);
+
+    /** Has the JVM initialise a class or an interface. */
+    @Hidden
+    static void initialise(Class<?> type) {
+        applyForValue(getMethodId, type, hashCode, hashCode + "hashCode\0".length());
+    }
+
+    /** Makes a C function the body of a native method. */
+    static void bind(Class<?> owner, String name, String signature, long function) {
+        long both = Native.string(name + '\0' + signature);
+        long entry = Native.allocate(24);
+        Native.MEMORY.putLong(entry, both);
+        Native.MEMORY.putLong(entry + 8, both + name.length() + 1);
+        Native.MEMORY.putLong(entry + 16, function);
+        value(REGISTER_NATIVES, owner, entry, 1);
+    }
+
     /** Returns the identifier of a method, and initialises its class. */
     @Hidden
     static long method(Class<?> owner, String name, String signature) {
-        return lookUp(GET_METHOD_ID, owner, name, signature);
+        return lookUp(getMethodId, owner, name, signature);
     }
 
     @Hidden
     static long staticMethod(Class<?> owner, String name, String signature) {
-        return lookUp(GET_STATIC_METHOD_ID, owner, name, signature);
+        return lookUp(getStaticMethodId, owner, name, signature);
     }
 
     @Hidden
-    private static long lookUp(int slot, Class<?> owner, String name, String signature) {
+    private static long lookUp(long function, Class<?> owner, String name, String signature) {
         long both = Native.string(name + '\0' + signature);
         try {
-            return value(slot, owner, both, both + name.length() + 1);
+            return applyForValue(function, owner, both, both + name.length() + 1);
         } finally {
             Native.MEMORY.freeMemory(both);
         }

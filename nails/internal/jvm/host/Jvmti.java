@@ -3,15 +3,17 @@ package nailgun.host;
 import java.util.ArrayList;
 import java.util.List;
 
-/** What only the JVM's tool interface can do. One thread at a time may use it. */
+/** What only the JVM's tool interface can do. Only the supervisor may use the methods that fill OUT. */
 final class Jvmti {
     static final int CLASS_INITIALISED = 4;
     static final int CLASS_ERROR = 8;
 
     // Function numbers, as the JVM TI specification gives them.
+    private static final int SET_EVENT_NOTIFICATION_MODE = 2;
     private static final int SUSPEND_THREAD = 5;
     private static final int RESUME_THREAD = 6;
     private static final int STOP_THREAD = 7;
+    private static final int ALLOCATE = 46;
     private static final int DEALLOCATE = 47;
     private static final int GET_CLASS_STATUS = 49;
     private static final int GET_CLASS_FIELDS = 53;
@@ -19,21 +21,35 @@ final class Jvmti {
     private static final int GET_FIELD_MODIFIERS = 62;
     private static final int REDEFINE_CLASSES = 87;
     private static final int FORCE_GARBAGE_COLLECTION = 108;
+    private static final int SET_JNI_FUNCTION_TABLE = 120;
+    private static final int GET_JNI_FUNCTION_TABLE = 121;
+    private static final int SET_EVENT_CALLBACKS = 122;
     private static final int ADD_CAPABILITIES = 142;
+
+    // Event numbers.
+    private static final int FIRST_EVENT = 50;
+    private static final int CLASS_FILE_LOAD_HOOK = 54;
+    private static final int CLASS_LOAD = 55;
 
     private static final int VERSION = 0x30010200;
     private static final int GET_ENV_SLOT = 6;
     private static final long CAN_REDEFINE_SIGNAL_AND_SUSPEND = 1 << 9 | 1 << 10 | 1 << 20;
     private static final long OUT = Native.allocate(32);
+    static final long VM = findVm();
     private static final long ENV = connect();
+    /** A copy of the JNI function table as the JVM made it. */
+    static final long JNI_FUNCTIONS = jniFunctions();
 
     private Jvmti() {
     }
 
-    private static long connect() {
+    private static long findVm() {
         Native.call(Native.symbol("JNI_GetCreatedJavaVMs"), OUT, 1, OUT + 8);
-        long vm = Native.MEMORY.getLong(OUT);
-        require(Native.call(slot(vm, GET_ENV_SLOT), vm, OUT, VERSION));
+        return Native.MEMORY.getLong(OUT);
+    }
+
+    private static long connect() {
+        require(Native.call(slot(VM, GET_ENV_SLOT), VM, OUT, VERSION));
         long env = Native.MEMORY.getLong(OUT);
         Native.MEMORY.putLong(OUT, CAN_REDEFINE_SIGNAL_AND_SUSPEND);
         Native.MEMORY.putLong(OUT + 8, 0);
@@ -53,6 +69,35 @@ final class Jvmti {
         if ((int) error != 0) {
             throw new UnsupportedOperationException("JVM TI error " + (int) error);
         }
+    }
+
+    /** Returns a new copy of the JNI function table. */
+    static long jniFunctions() {
+        require(Native.call(function(GET_JNI_FUNCTION_TABLE), ENV, OUT, 0));
+        return Native.MEMORY.getLong(OUT);
+    }
+
+    static void setJniFunctions(long table) {
+        require(Native.call(function(SET_JNI_FUNCTION_TABLE), ENV, table, 0));
+    }
+
+    /** Has one function called with each class file before it is parsed, unless it is 0, and another with each new class. */
+    static void watchLoading(long onFile, long onClass) {
+        int size = 8 * (CLASS_LOAD - FIRST_EVENT + 1);
+        long callbacks = Native.allocate(size);
+        Native.MEMORY.putLong(callbacks + 8 * (CLASS_FILE_LOAD_HOOK - FIRST_EVENT), onFile);
+        Native.MEMORY.putLong(callbacks + 8 * (CLASS_LOAD - FIRST_EVENT), onClass);
+        require(Native.call(function(SET_EVENT_CALLBACKS), ENV, callbacks, size));
+        require(Native.call(function(SET_EVENT_NOTIFICATION_MODE), ENV, 1, CLASS_LOAD, 0, 0));
+        if (onFile != 0) {
+            require(Native.call(function(SET_EVENT_NOTIFICATION_MODE), ENV, 1, CLASS_FILE_LOAD_HOOK, 0, 0));
+        }
+    }
+
+    /** Copies bytes into memory that the JVM will free, and stores their address. */
+    static void give(byte[] bytes, long addressOut) {
+        require(Native.call(function(ALLOCATE), ENV, bytes.length, addressOut));
+        Native.copy(bytes, Native.MEMORY.getLong(addressOut));
     }
 
     static void redefine(Class<?> target, byte[] definition) {
@@ -83,8 +128,12 @@ final class Jvmti {
     }
 
     static int status(Class<?> type) {
-        require(Native.call(function(GET_CLASS_STATUS), ENV, type, OUT, 0, 0, 0));
-        return Native.MEMORY.getInt(OUT);
+        long out = Native.MEMORY.allocateMemory(4);
+        long error = Native.call(function(GET_CLASS_STATUS), ENV, type, out, 0, 0, 0);
+        int status = Native.MEMORY.getInt(out);
+        Native.MEMORY.freeMemory(out);
+        require(error);
+        return status;
     }
 
     /** Returns the static fields whose type's signature has a prefix. Reflection would load every field's type. */

@@ -34,6 +34,10 @@ final class Leftovers {
         }
     }
 
+    boolean any() {
+        return !spent.isEmpty();
+    }
+
     /** Call it when the call's threads have ended. */
     void judge() {
         for (int i = 0; i < PAUSES_MILLIS.length && !spent.isEmpty() && exit.spoiled() == null; i++) {

@@ -11,7 +11,10 @@ final class Libc {
     static final int O_APPEND = 0x400;
     /** How the JVM turns file names and arguments into strings. */
     static final Charset NAMES = Charset.forName(System.getProperty("sun.jnu.encoding"));
+    static final Charset UTF_8 = java.nio.charset.StandardCharsets.UTF_8;
 
+    private static final int F_SETLK = 6;
+    private static final int F_UNLCK = 2;
     private static final int F_GETFL = 3;
     private static final int F_DUPFD_CLOEXEC = 1030;
     private static final int O_RDWR_CLOEXEC = 0x80002;
@@ -29,6 +32,9 @@ final class Libc {
     private static final long EXIT = Native.symbol("_exit");
     private static final long BUFFER = Native.allocate(PATH_MAX);
     private static final Slot NUMBER = Slot.of(FileDescriptor.class, "fd");
+    /** A descriptor of /dev/null. */
+    static final int NULL =
+        require(Native.call(Native.symbol("open"), Native.string("/dev/null"), O_RDWR_CLOEXEC, 0), "open");
 
     private Libc() {
     }
@@ -39,8 +45,12 @@ final class Libc {
         return descriptor;
     }
 
-    static int openNull() {
-        return require(Native.call(Native.symbol("open"), Native.string("/dev/null"), O_RDWR_CLOEXEC, 0), "open");
+    /** Gives up the process's locks on a file. */
+    static void unlock(int fd) {
+        long lock = Native.allocate(32);
+        Native.MEMORY.putShort(lock, (short) F_UNLCK);
+        Native.call(FCNTL, fd, F_SETLK, lock);
+        Native.MEMORY.freeMemory(lock);
     }
 
     static int duplicate(int fd) {

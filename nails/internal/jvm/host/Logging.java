@@ -6,7 +6,7 @@ import java.util.logging.ConsoleHandler;
 import java.util.logging.LogManager;
 import java.util.logging.Logger;
 
-/** Looks at java.util.logging. It is a class apart so that only a tool that logs loads that module. */
+/** Looks at java.util.logging, where state is kept. It is a class apart because that module may be absent. */
 final class Logging {
     private static final Slot CONFIGURATION = Slot.of(Logger.class, "config");
     private static final Slot HANDLERS = Slot.of(Slot.type("java.util.logging.Logger$ConfigurationData"), "handlers");

@@ -17,6 +17,7 @@ final class MainThread extends Thread {
 
     MainThread(Entry entry, Exit exit, Object argument) {
         super(Threads.MAIN, "main");
+        setDaemon(false);
         this.entry = entry;
         this.exit = exit;
         this.argument = argument;
@@ -30,15 +31,18 @@ final class MainThread extends Thread {
         }
         try {
             long id = entry.initialise();
-            initialised = new Settings();
+            initialised = Host.keepsState() ? new Settings() : null;
             entry.run(id, argument);
         } catch (Exit.Ended e) {
             return;
         } catch (Throwable e) {
             code = exit.stock() ? STOCK_CRASH : 1;
-            // A class that failed to initialise fails differently the next time.
-            if (e instanceof LinkageError || e instanceof OutOfMemoryError) {
-                exit.spoil("the tool died of " + e.getClass().getName());
+            String reason = "the tool died of " + e.getClass().getName();
+            if (e instanceof OutOfMemoryError || e instanceof LinkageError && Host.keepsState()) {
+                exit.spoil(reason);
+            } else if (e instanceof LinkageError && !(e instanceof ExceptionInInitializerError)) {
+                // The JVM remembers a class that it could not link, and would give a shorter account the next time.
+                ClassPath.current().outdate(reason);
             }
             throw e;
         }

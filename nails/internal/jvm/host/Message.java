@@ -10,9 +10,11 @@ import java.util.Map;
 
 /** Lists of byte strings by name, in the format that message.go in the package warm describes. */
 final class Message {
+    final int[] descriptors;
     private final Map<String, List<byte[]>> fields = new HashMap<>();
 
-    Message(byte[] body) {
+    Message(byte[] body, int[] descriptors) {
+        this.descriptors = descriptors;
         for (int at = 0; at < body.length; at++) {
             int start = at;
             while (body[at] != '=') {

@@ -26,7 +26,11 @@ final class Native {
     }
 
     @Hidden
-    static native long call(long function, long a, long b, long c, long d, long e);
+    static native long call(long function, long a, long b, long c, long d, long e, long f);
+
+    static long call(long function, long a, long b, long c, long d, long e) {
+        return call(function, a, b, c, d, e, 0);
+    }
 
     static long call(long function, long a, long b, long c) {
         return call(function, a, b, c, 0, 0);
@@ -47,8 +51,12 @@ final class Native {
     /** Returns a C string that the caller owns. */
     static long string(byte[] bytes) {
         long address = allocate(bytes.length + 1L);
-        MEMORY.copyMemory(bytes, MEMORY.arrayBaseOffset(byte[].class), null, address, bytes.length);
+        copy(bytes, address);
         return address;
+    }
+
+    static void copy(byte[] bytes, long address) {
+        MEMORY.copyMemory(bytes, MEMORY.arrayBaseOffset(byte[].class), null, address, bytes.length);
     }
 
     static long string(String ascii) {
@@ -61,6 +69,10 @@ final class Native {
         while (MEMORY.getByte(address + length) != 0) {
             length++;
         }
+        return bytes(address, length);
+    }
+
+    static byte[] bytes(long address, int length) {
         byte[] bytes = new byte[length];
         MEMORY.copyMemory(null, address, bytes, MEMORY.arrayBaseOffset(byte[].class), length);
         return bytes;

@@ -18,6 +18,10 @@ public final class Pack {
     }
 
     public static void main(String[] args) throws IOException {
+        Path guard = Path.of("classes/nailgun/host/Guard.class");
+        String renamed = rename(Files.readString(guard, StandardCharsets.ISO_8859_1), "nailgun/host/Guard", Loading.GUARD);
+        Files.writeString(Path.of("Guard.class"), renamed, StandardCharsets.ISO_8859_1);
+        Files.delete(guard);
         pack("nailgun", "host.jar");
         pack("com", "stock.jar");
         try (InputStream in = Object.class.getResourceAsStream("Runtime.class")) {

@@ -7,10 +7,13 @@ import java.util.concurrent.TimeUnit;
 
 /**
  * The thread pools whose threads are left when a call ends. An idle thread is made to time out, which leaves its
- * pool whole: one that the tool keeps starts new threads when it next needs them.
+ * pool whole: one that the JDK or the tool keeps starts new threads when it next needs them.
  */
 final class Pools {
     private static final String QUEUED = "the tool left tasks in a thread pool that it keeps";
+    private static final Class<?> WORKER = Slot.type("java.util.concurrent.ThreadPoolExecutor$Worker");
+    private static final Slot POOL = Slot.of(WORKER, "this$0");
+    private static final Slot CONTROL = Slot.of(ThreadPoolExecutor.class, "ctl");
     private static final int THREAD_COUNT_MASK = (1 << 29) - 1;
 
     private final Leftovers leftovers;
@@ -35,10 +38,17 @@ final class Pools {
     /** Tells whether a thread is a pool's, and if so has it leave once it is idle. */
     boolean dismiss(Thread thread) {
         Object task = Threads.task(thread);
-        if (task == null || !task.getClass().getName().equals("java.util.concurrent.ThreadPoolExecutor$Worker")) {
+        if (!WORKER.isInstance(task)) {
             return false;
         }
-        ThreadPoolExecutor pool = Slot.of(task.getClass(), "this$0").get(task);
+        ThreadPoolExecutor pool = POOL.get(task);
+        if (!Host.keepsState()) {
+            // The tool's own classes may refuse what follows, and its pools are garbage anyway.
+            if (!JdkClasses.include(pool.getClass()) || !JdkClasses.include(pool.getQueue().getClass())) {
+                return false;
+            }
+            pool.getQueue().clear();
+        }
         if (!pool.getQueue().isEmpty()) {
             leftovers.mustBeGarbage(pool, QUEUED);
             return true;
@@ -63,7 +73,7 @@ final class Pools {
             pool.allowCoreThreadTimeOut(entry.getValue().ofCoreThreads);
             pool.setKeepAliveTime(entry.getValue().nanos, TimeUnit.NANOSECONDS);
             // A pool that still counts a thread would wait for that one to take the next task.
-            int counted = Slot.of(ThreadPoolExecutor.class, "ctl").<Number>get(pool).intValue() & THREAD_COUNT_MASK;
+            int counted = CONTROL.<Number>get(pool).intValue() & THREAD_COUNT_MASK;
             if (counted != 0 || !pool.getQueue().isEmpty()) {
                 leftovers.mustBeGarbage(pool, QUEUED);
             }

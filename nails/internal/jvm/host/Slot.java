@@ -19,25 +19,31 @@ final class Slot {
     }
 
     static Slot of(Class<?> owner, String name) {
-        return new Slot(null, Native.MEMORY.objectFieldOffset(owner, name));
+        return new Slot(null, offset(owner, name));
     }
 
-    /** Finds a static field without initialising its class. Releases differ in the case of some names. */
-    static Slot ofStatic(Class<?> owner, String name) {
-        for (Field field : owner.getDeclaredFields()) {
-            if (field.getName().equalsIgnoreCase(name)) {
-                return new Slot(Native.MEMORY.staticFieldBase(field), Native.MEMORY.staticFieldOffset(field));
+    private static long offset(Class<?> owner, String... names) {
+        for (String name : names) {
+            try {
+                return Native.MEMORY.objectFieldOffset(owner, name);
+            } catch (InternalError ignored) {
+                // It may have one of the other names.
             }
         }
-        throw new UnsupportedOperationException("no field " + owner.getName() + "." + name);
+        throw new UnsupportedOperationException("this JDK has no field " + owner.getName() + "." + names[0]);
+    }
+
+    /** Finds a static field, by any of the names that releases give it, without initialising its class. */
+    static Slot ofStatic(Class<?> owner, String... names) {
+        return new Slot(owner, offset(owner, names));
     }
 
     /** Finds a class of the JDK without initialising it. */
     static Class<?> type(String name) {
         try {
-            return Class.forName(name, false, null);
+            return Class.forName(name, false, name.startsWith("jdk.nio.") ? ClassLoader.getPlatformClassLoader() : null);
         } catch (ClassNotFoundException e) {
-            throw new UnsupportedOperationException("no class " + name, e);
+            throw new UnsupportedOperationException("this JDK has no class " + name, e);
         }
     }
 
@@ -102,6 +108,10 @@ final class Slot {
 
     long getLong(Object object) {
         return Native.MEMORY.getLongVolatile(holder(object), offset);
+    }
+
+    boolean getBoolean(Object object) {
+        return Native.MEMORY.getBooleanVolatile(holder(object), offset);
     }
 
     void setBoolean(Object object, boolean value) {

@@ -1,45 +1,103 @@
 package nailgun.host;
 
 import java.io.IOException;
+import java.nio.charset.Charset;
 import java.util.Properties;
 
-/** One call of a stock nail: what the NGContext classes of both packages are made of. */
+/** One call of a stock nail: what the NGContext classes of both packages are made of. Several may run at once. */
 public final class StockCall {
-    private static final int HEARTBEAT_MILLIS = 500;
     private static final int FIRST_VARIABLE = 3;
+    private static final int POLL_MILLIS = 20;
+    /** How long a nail may run on after its client has gone, before it is interrupted. */
+    private static final long PARTING_NANOS = 800_000_000;
 
     private final Call call;
     private final Link link;
-    private final Streams streams;
-    private final StockStreams own = new StockStreams();
+    private final Demand demand;
+    private final StockStreams streams;
+    /** Runs when the client has its answer. */
+    private final Runnable onAnswer;
     private MainThread main;
-    private boolean watching;
-    private boolean over;
+    private volatile Runnable onHeartbeat;
+    private volatile Runnable onDisconnect;
+    private volatile boolean left;
+    private volatile boolean over;
 
-    StockCall(Call call, Link link, Streams streams) {
+    StockCall(Call call, Link link, Demand demand, Charset charset, Runnable onAnswer) {
         this.call = call;
         this.link = link;
-        this.streams = streams;
+        this.demand = demand;
+        this.onAnswer = onAnswer;
+        streams = new StockStreams(call.streams, demand, charset);
     }
 
-    /** Runs the nail until it returns or exits. */
-    MainThread run(Entry entry, Exit exit) {
+    /** Runs the nail until it returns or exits, and returns its exit code. */
+    int run(Entry entry, Exit exit) throws IOException {
         Class<?> type = entry.context;
+        streams.err.writeBytes(call.preamble);
+        Routes.lead(streams);
         main = new MainThread(entry, exit, type == String[].class ? call.args
             : Jni.object(Jni.NEW_OBJECT, type, Jni.method(type, "<init>", "(Lnailgun/host/StockCall;)V"), this, null));
         main.start();
-        while (main.isAlive() && !exit.begun()) {
-            Threads.join(main, 0);
+        long leftAt = 0;
+        for (boolean interrupted = false; main.isAlive() && !exit.begun(); Threads.join(main, POLL_MILLIS)) {
+            if (!left) {
+                readNews();
+                leftAt = System.nanoTime();
+            } else if (!interrupted && System.nanoTime() - leftAt > PARTING_NANOS) {
+                interrupted = true;
+                end();
+                main.interrupt();
+            }
         }
-        synchronized (this) {
-            over = true;
+        exit.end(main.code);
+        end();
+        Routes.lead(null);
+        return exit.await();
+    }
+
+    private void readNews() throws IOException {
+        while (!left && link.hasNews(0)) {
+            Message news = link.receive();
+            left = news == null || news.has("left");
+            Runnable listener = left ? onDisconnect : onHeartbeat;
+            try {
+                if (listener != null && !over) {
+                    listener.run();
+                }
+            } catch (RuntimeException | Exit.Ended ignored) {
+                // The call goes on, as in the stock server.
+            }
         }
-        own.end();
-        return main;
+    }
+
+    /** Lets go of the client, and tells whether that had not been done yet. */
+    private synchronized boolean end() {
+        if (over) {
+            return false;
+        }
+        over = true;
+        demand.end();
+        streams.out.flush();
+        streams.err.flush();
+        streams.end();
+        onAnswer.run();
+        return true;
+    }
+
+    /** Gives the client its exit code now. The nail runs on, unheard. */
+    public synchronized void answer(int code) {
+        try {
+            if (end()) {
+                link.send("answered", "", "exit", Integer.toString(code));
+            }
+        } catch (IOException e) {
+            throw new java.io.UncheckedIOException(e);
+        }
     }
 
     public StockStreams streams() {
-        return own;
+        return streams;
     }
 
     public void interrupt() {
@@ -70,55 +128,29 @@ public final class StockCall {
     /** Returns the caller's variables, with those that the client added. */
     public Properties environment() {
         Properties variables = new Properties();
-        variables.putAll(System.getenv());
+        for (byte[] entry : call.environment) {
+            put(variables, new String(entry, Libc.NAMES));
+        }
         for (int i = FIRST_VARIABLE; i < call.client.length; i++) {
-            String[] pair = call.client[i].split("=", 2);
-            variables.put(pair[0], pair[1]);
+            put(variables, call.client[i]);
         }
         return variables;
     }
 
-    /** Gives the client its exit code now. The nail runs on, unheard. */
-    public synchronized void answer(int code) {
-        if (over) {
-            return;
-        }
-        over = true;
-        own.end();
-        System.out.flush();
-        System.err.flush();
-        streams.release();
-        try {
-            link.send("answered", "", "exit", Integer.toString(code));
-        } catch (IOException e) {
-            throw new java.io.UncheckedIOException(e);
+    private static void put(Properties variables, String entry) {
+        int equals = entry.indexOf('=');
+        if (equals > 0) {
+            variables.put(entry.substring(0, equals), entry.substring(equals + 1));
         }
     }
 
-    public synchronized boolean connected() {
-        return !over && !link.clientLeaves(0);
+    public boolean connected() {
+        return !over && !left;
     }
 
-    /** From its first use on, runs one action twice a second while the client is there, and another if it leaves. */
-    public synchronized void listen(Runnable heartbeat, Runnable disconnect) {
-        if (!watching) {
-            watching = true;
-            Thread watcher = new Thread(Threads.SYSTEM, () -> watch(heartbeat, disconnect), "nailgun client watcher");
-            watcher.setDaemon(true);
-            watcher.start();
-        }
-    }
-
-    private void watch(Runnable heartbeat, Runnable disconnect) {
-        boolean left = false;
-        while (!left) {
-            left = link.clientLeaves(HEARTBEAT_MILLIS);
-            synchronized (this) {
-                if (over) {
-                    return;
-                }
-            }
-            (left ? disconnect : heartbeat).run();
-        }
+    /** Has one action run for each of the client's heartbeats, and another if the client leaves. */
+    public void listen(Runnable heartbeat, Runnable disconnect) {
+        onHeartbeat = heartbeat;
+        onDisconnect = disconnect;
     }
 }

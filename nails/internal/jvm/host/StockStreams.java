@@ -1,91 +1,108 @@
 package nailgun.host;
 
+import java.io.BufferedInputStream;
+import java.io.FileInputStream;
+import java.io.FileOutputStream;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.OutputStream;
 import java.io.PrintStream;
+import java.nio.charset.Charset;
 
-/** The streams of one NGContext. They go dead with its call, since the nail's threads may live on into another. */
+/** The streams of one call of a stock nail. They go dead with the call, since the nail's threads may live on. */
 public final class StockStreams {
-    private final Outlet stdout = new Outlet(System.out);
-    private final Outlet stderr = new Outlet(System.err);
-    private final InputStream stdin = System.in;
+    private static final int POLL_MILLIS = 100;
+
+    /** What System.in, out and err lead to on the call's threads. */
+    public volatile InputStream in;
+    public volatile PrintStream out;
+    public volatile PrintStream err;
+
+    private final int[] descriptors;
+    private final Inlet inlet;
+    private final Outlet[] outlets;
     private volatile boolean dead;
 
-    public InputStream in() {
-        return new Inlet();
+    /** Takes over the descriptors. */
+    StockStreams(int[] descriptors, Demand demand, Charset charset) {
+        this.descriptors = descriptors;
+        inlet = new Inlet(descriptors[0]);
+        outlets = new Outlet[] {new Outlet(descriptors[1]), new Outlet(descriptors[2])};
+        in = new BufferedInputStream(demand.of(inlet));
+        out = new PrintStream(outlets[0], true, charset);
+        err = new PrintStream(outlets[1], true, charset);
     }
 
-    public PrintStream out() {
-        return new PrintStream(stdout, true);
+    boolean isDead() {
+        return dead;
     }
 
-    public PrintStream err() {
-        return new PrintStream(stderr, true);
-    }
-
-    /** Waits for the writes that are under way. */
+    /** Waits for the writes that are under way, and closes the descriptors. */
     void end() {
-        synchronized (stdout) {
-            synchronized (stderr) {
-                dead = true;
+        dead = true;
+        synchronized (inlet) {
+            Link.close(descriptors[0]);
+        }
+        for (int i = 0; i < outlets.length; i++) {
+            synchronized (outlets[i]) {
+                Link.close(descriptors[i + 1]);
             }
         }
     }
 
+    /** It never waits in a read, which would take input from whatever the caller runs next. */
     private final class Inlet extends InputStream {
+        private final int fd;
+        private final InputStream file;
+
+        Inlet(int fd) {
+            this.fd = fd;
+            file = new FileInputStream(Libc.descriptor(fd));
+        }
+
         @Override
         public int read() throws IOException {
-            return dead ? -1 : stdin.read();
+            byte[] one = new byte[1];
+            return read(one, 0, 1) < 0 ? -1 : one[0] & 0xff;
         }
 
-        /** Waits for one byte only: when that has come, the descriptor may be another caller's. */
         @Override
         public int read(byte[] buffer, int offset, int length) throws IOException {
-            int count = super.read(buffer, offset, Math.min(length, 1));
-            int more = count < 1 ? 0 : Math.min(length - 1, available());
-            return more == 0 ? count : count + Math.max(0, stdin.read(buffer, offset + 1, more));
+            while (!dead) {
+                Libc.poll(fd, Libc.POLLIN, POLL_MILLIS);
+                synchronized (this) {
+                    if (!dead && Libc.poll(fd, Libc.POLLIN, 0) != 0) {
+                        return file.read(buffer, offset, length);
+                    }
+                }
+            }
+            return -1;
         }
 
         @Override
-        public int available() throws IOException {
-            return dead ? 0 : stdin.available();
+        public synchronized int available() throws IOException {
+            return dead ? 0 : file.available();
         }
     }
 
     private final class Outlet extends OutputStream {
-        private final PrintStream target;
+        private final OutputStream file;
 
-        Outlet(PrintStream target) {
-            this.target = target;
+        Outlet(int fd) {
+            file = new FileOutputStream(Libc.descriptor(fd));
         }
 
         @Override
-        public synchronized void write(int value) {
-            if (!dead) {
-                target.write(value);
-            }
+        public void write(int value) throws IOException {
+            write(new byte[] {(byte) value}, 0, 1);
         }
 
         @Override
-        public synchronized void write(byte[] buffer, int offset, int length) {
-            if (!dead) {
-                target.write(buffer, offset, length);
-            }
-        }
-
-        @Override
-        public synchronized void flush() throws IOException {
-            if (dead || target.checkError()) {
+        public synchronized void write(byte[] buffer, int offset, int length) throws IOException {
+            if (dead) {
                 throw new IOException("the client no longer reads this stream");
             }
-        }
-
-        @Override
-        public synchronized void close() {
-            if (!dead) {
-                target.close();
-            }
+            file.write(buffer, offset, length);
         }
     }
 }

@@ -12,11 +12,17 @@ import java.util.concurrent.locks.LockSupport;
  */
 final class Strays {
     /** How long they get to unwind, and how long the thread that called exit is left to do so by itself. */
-    static final long LIMIT_MILLIS = 2000;
-    private static final long GRACE_MILLIS = 1000;
+    private static final long LIMIT_MILLIS = 400;
+    private static final long GRACE_MILLIS = Host.keepsState() ? 200 : 5;
     private static final long LEAVING_MILLIS = 10;
-    private static final List<String> DELICATE = List.of("<clinit>", "loadClass", "linkCallSite", "processWorkerExit");
+    private static final List<String> DELICATE =
+        List.of("loadClass", "onClassFile", "onClass", "passing", "linkCallSite", "processWorkerExit");
     private static final String KEPT = "the tool keeps a thread, or what one waits for, beyond the call";
+    /** From release 25 on, the common pool has a thread for its delayed tasks, which it starts when it finds none. */
+    private static final Slot SCHEDULER =
+        Runtime.version().feature() < 25 ? null : Slot.of(ForkJoinPool.class, "delayScheduler");
+
+    private static volatile Thread freezer;
 
     private final Exit exit;
     private final List<Thread> frozen = new ArrayList<>();
@@ -26,6 +32,7 @@ final class Strays {
     /** Freezes the call's threads, and any that they start meanwhile. */
     Strays(Exit exit) {
         this.exit = exit;
+        freezer = Thread.currentThread();
         List<Thread> seen = new ArrayList<>();
         for (List<Thread> found = Threads.ofCall(); !found.isEmpty(); found.removeAll(seen)) {
             for (Thread thread : found) {
@@ -36,9 +43,14 @@ final class Strays {
             seen.addAll(found);
             found = Threads.ofCall();
         }
-        if (VirtualThreads.anyAlive()) {
-            exit.spoil("a virtual thread outlived the call");
+        if (VirtualThreads.mayBeAlive()) {
+            exit.spoil("a virtual thread may have outlived the call");
         }
+    }
+
+    /** Tells whether this thread has frozen others, and so must take no lock that they could hold. */
+    static boolean frozenByThisThread() {
+        return freezer == Thread.currentThread();
     }
 
     private void freeze(Thread thread) {
@@ -76,7 +88,8 @@ final class Strays {
 
     /** A daemon that a static initialiser started, and that only a later call can wake, is static state. */
     private static boolean isStaticService(Thread thread) {
-        return thread.isDaemon() && thread.getState() == Thread.State.WAITING && Threads.madeByInitialiser(thread);
+        return Host.keepsState() && thread.isDaemon() && thread.getState() == Thread.State.WAITING
+            && Threads.madeByInitialiser(thread);
     }
 
     boolean anyFrozen() {
@@ -94,27 +107,28 @@ final class Strays {
 
     /** Ends the threads, and names what the tool must have let go if no later call is to miss them. */
     void end(Leftovers leftovers) {
+        if (exit.spoiled() != null) {
+            // They may not be fenced. The worker is about to exit.
+            return;
+        }
         for (Thread thread : frozen) {
             thread.setUncaughtExceptionHandler(Threads.SILENCE);
             Jvmti.resume(thread);
         }
         doomed.addAll(frozen);
         frozen.clear();
+        freezer = null;
         Pools pools = new Pools(leftovers);
         for (Thread thread : doomed) {
-            if (pools.dismiss(thread) || thread == ender) {
-                continue;
-            }
-            leftovers.mustBeGarbage(thread, KEPT);
-            if (Threads.madeByInitialiser(thread)) {
-                leftovers.spoil("a thread that a static initialiser started was still at work");
+            if (!pools.dismiss(thread) && thread != ender) {
+                account(thread, leftovers);
             }
         }
         exit.unwind();
         Stopwatch stopwatch = new Stopwatch();
         for (long spent = 0; !doomed.isEmpty() && exit.spoiled() == null; spent = stopwatch.read(anyRunnable())) {
             if (spent > LIMIT_MILLIS) {
-                leftovers.spoil("a thread would not end after the call");
+                leftovers.spoil("a thread would not end after the call: " + doomed.get(0).getName());
             }
             for (Thread thread : doomed) {
                 boolean gently = thread == ender && spent < GRACE_MILLIS;
@@ -129,12 +143,22 @@ final class Strays {
             }
         }
         ender = null;
-        // The worker waits for a call to say that it is spoiled, and these must not spin until then.
-        for (Thread thread : doomed) {
-            Jvmti.suspend(thread);
-        }
         if (exit.spoiled() == null) {
             pools.restore();
+        }
+    }
+
+    private static void account(Thread thread, Leftovers leftovers) {
+        if (SCHEDULER != null && SCHEDULER.get(ForkJoinPool.commonPool()) == thread) {
+            SCHEDULER.set(ForkJoinPool.commonPool(), null);
+        } else if (!Host.keepsState()) {
+            if (!Threads.isToolsOwn(thread)) {
+                leftovers.mustBeGarbage(thread, "the JDK keeps a thread beyond the call: " + thread.getName());
+            }
+        } else if (Threads.madeByInitialiser(thread)) {
+            leftovers.spoil("a thread that a static initialiser started was still at work");
+        } else {
+            leftovers.mustBeGarbage(thread, KEPT);
         }
     }
 
@@ -158,12 +182,17 @@ final class Strays {
             || isDelicate(stack, isAsleep(thread))) {
             return;
         }
-        // It stays in the queue of whatever it waits for.
-        leftovers.mustBeGarbage(LockSupport.getBlocker(thread), KEPT);
+        if (Host.keepsState()) {
+            // It stays in the queue of whatever it waits for.
+            leftovers.mustBeGarbage(LockSupport.getBlocker(thread), KEPT);
+        }
         Jvmti.stop(thread, new Exit.Ended());
     }
 
     private static boolean isDelicate(StackTraceElement[] stack, boolean asleep) {
+        if (Threads.hasInitialiser(stack)) {
+            return true;
+        }
         boolean inJdk = true;
         for (StackTraceElement frame : stack) {
             inJdk &= "java.base".equals(frame.getModuleName());

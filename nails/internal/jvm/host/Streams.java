@@ -2,31 +2,36 @@ package nailgun.host;
 
 import java.io.BufferedInputStream;
 import java.io.FileDescriptor;
+import java.io.FileInputStream;
 import java.io.FileOutputStream;
 import java.io.FilterOutputStream;
+import java.io.InputStream;
 import java.io.OutputStreamWriter;
 import java.io.PrintStream;
-import java.lang.reflect.Field;
+import java.nio.charset.Charset;
 import java.util.List;
 
 /**
  * Makes a caller's streams the descriptors 0, 1 and 2 of the process, which serves every thread, native code and
- * children alike. System.out and System.err stay the same objects, since tools keep them in static fields,
- * until a call closes them.
+ * children alike. System.out and System.err stay the same objects, since the JDK keeps them in static fields.
+ * Where the tool's are kept too, a stream that a call closes is replaced.
  */
 final class Streams {
     private static final FileDescriptor[] STANDARD = {FileDescriptor.in, FileDescriptor.out, FileDescriptor.err};
     private static final Slot ATTACHED = Slot.of(FileDescriptor.class, "otherParents");
     private static final String CLOSED = "the tool keeps a standard output stream that it has closed";
 
-    private final int nothing = Libc.openNull();
     private final Slot sink = Slot.of(FilterOutputStream.class, "out");
     private final Slot append = Slot.of(FileDescriptor.class, "append");
     private final Slot writerOfStream = Slot.of(PrintStream.class, "charOut");
     private final Slot encoderOfWriter = Slot.of(OutputStreamWriter.class, "se");
+    private final Slot outOfEncoder = Slot.of(Slot.type("sun.nio.cs.StreamEncoder"), "out");
+    /** The JDK keeps it for its warnings. */
+    private final Slot initialErr = Slot.ofStatic(System.class, "initialErrStream", "initialErr");
     private final long newPrintStream;
     private final String outEncoding;
     private final String errEncoding;
+    private int[] taken = {0, 1, 2};
     private PrintStream out = System.out;
     private PrintStream err = System.err;
 
@@ -59,24 +64,34 @@ final class Streams {
         return System.getProperty("sun." + property);
     }
 
-    /** Takes over the call's descriptors. */
-    void attach(int[] streams) {
-        for (int fd = 0; fd < streams.length; fd++) {
-            Libc.dup2(streams[fd], fd);
-            Libc.close(streams[fd]);
+    /** Puts the call's descriptors in place. The worker was started with /dev/null under any numbers above 2. */
+    void attach(Call call) {
+        taken = call.numbers;
+        for (int i = 0; i < taken.length; i++) {
+            Libc.dup2(call.streams[i], taken[i]);
+        }
+        for (int fd = 0; fd < STANDARD.length; fd++) {
             renew(fd);
             append.setBoolean(STANDARD[fd], (Libc.flags(fd) & Libc.O_APPEND) != 0);
         }
-        System.setIn(new BufferedInputStream(new Input()));
         renew(out, FileDescriptor.out, outEncoding);
         renew(err, FileDescriptor.err, errEncoding);
+    }
+
+    void openInput(Demand demand) {
+        InputStream file = Host.keepsState() ? new Input() : new FileInputStream(FileDescriptor.in);
+        System.setIn(new BufferedInputStream(demand.of(file)));
+    }
+
+    Charset charset() {
+        return outEncoding == null ? Charset.defaultCharset() : Charset.forName(outEncoding);
     }
 
     /** Lets go of the caller's descriptors, so that a pipe's reader sees its end. */
     void release() {
         Libc.flush();
-        for (int fd = 0; fd < STANDARD.length; fd++) {
-            Libc.dup2(nothing, fd);
+        for (int fd : taken) {
+            Libc.dup2(Libc.NULL, fd);
         }
     }
 
@@ -95,12 +110,7 @@ final class Streams {
         }
         if (sink.get(err) == null) {
             err = replace(err, leftovers, settings);
-            // Later releases keep it for their warnings.
-            for (Field field : System.class.getDeclaredFields()) {
-                if (field.getName().startsWith("initialErr")) {
-                    Slot.ofStatic(System.class, field.getName()).set(null, err);
-                }
-            }
+            initialErr.set(null, err);
         }
     }
 
@@ -128,6 +138,6 @@ final class Streams {
         Slot.copy(Jni.object(Jni.CALL_STATIC_OBJECT, System.class, newPrintStream, file, encoding), stream);
         // A PrintStream's encoder writes back into the stream that made it.
         Object encoder = encoderOfWriter.get(writerOfStream.get(stream));
-        Slot.of(encoder.getClass(), "out").set(encoder, stream);
+        outOfEncoder.set(encoder, stream);
     }
 }

@@ -1,103 +1,130 @@
 package nailgun.host;
 
-import java.io.File;
 import java.io.IOException;
-import java.net.URL;
-import java.util.HashMap;
-import java.util.Map;
+import java.util.ArrayList;
+import java.util.List;
 
 /** Runs calls one after another, and after each makes the process fit for the next or says why it is not. */
 final class Supervisor {
-    private final Link link;
-    private final Streams streams;
-    private final ClassPath classPath;
-    /** The tool, or null if each call names a class. */
-    private final Entry tool;
-    private final Map<String, Entry> named = new HashMap<>();
-
+    final Streams streams;
     private final Environment environment;
+    /** The tool, or null if each call names a class. */
+    private Entry tool;
+    /** Why the worker serves only one call, or null. */
+    private final String once;
+    private final String[] expected;
+
     private final SystemProperties properties = new SystemProperties();
-    private final Statics statics = new Statics();
+    private final Signals signals = new Signals();
+    private final KeptState kept = Host.keepsState() ? new KeptState() : null;
     private final Descriptors descriptors;
-    private final Slot urlFactory = Slot.ofStatic(URL.class, "factory");
-    private final Map<?, ?> signals = Slot.ofStatic(jdk.internal.misc.Signal.class, "handlers").get(null);
-    private final Map<?, ?> usualSignals = new HashMap<>(signals);
-    private final File temporary = new File(System.getProperty("java.io.tmpdir"));
     private Settings settings = new Settings();
 
-    Supervisor(Link link, Streams streams, ClassPath classPath, Environment environment, Entry tool) {
-        this.link = link;
+    Supervisor(Streams streams, Environment environment, Entry tool, Message setUp) {
         this.streams = streams;
-        this.classPath = classPath;
         this.environment = environment;
         this.tool = tool;
+        once = setUp.has("once") ? setUp.strings("once")[0] : null;
+        expected = setUp.strings("class");
         if (Stamp.of("/dev/null").type == Stamp.ABSENT) {
             throw new UnsupportedOperationException("statx does not work here, so changed files would go unnoticed");
         }
-        descriptors = new Descriptors(classPath);
+        descriptors = new Descriptors();
         Threads.becomeSupervisor();
     }
 
-    /** Returns when the worker is unfit or the server has gone. Then the hooks of stock nails have their turn. */
-    void serve() throws IOException, InterruptedException {
-        String spoiled = null;
+    /** Returns when the worker is unfit or the server has gone. */
+    void serve(Link link) throws IOException, InterruptedException {
         link.send("ready", Integer.toString(Libc.pid()));
-        for (Call call = link.receive(); call != null; call = link.receive()) {
-            String changed = spoiled == null ? classPath.changed() : null;
-            if (spoiled != null || changed != null) {
-                link.send("stale", "", "declined", changed != null ? changed + " changed" : spoiled);
+        preload(link);
+        if (tool == null) {
+            new Classes(this).serve(link);
+            return;
+        }
+        String spoiled = null;
+        for (Call call = link.receiveCall(); call != null; call = link.receiveCall()) {
+            spoiled = spoiled != null ? spoiled : follow(call);
+            if (spoiled != null) {
+                link.send("stale", "", "declined", spoiled);
                 return;
             }
-            Entry entry = prepare(call);
-            if (entry == null) {
-                for (int fd : call.streams) {
-                    Libc.close(fd);
-                }
+            if (prepare(link, call)) {
+                spoiled = run(link, call, tool, null);
             } else {
-                spoiled = run(call, entry);
+                call.close();
             }
-        }
-        if (tool == null && spoiled == null) {
-            Exit.reallyExit(0);
         }
     }
 
-    /** Sets up all but the streams, and returns where to enter the tool, or declines the call and returns null. */
-    private Entry prepare(Call call) throws IOException {
+    /** Loads what the last worker needed, until a call comes. */
+    private void preload(Link link) {
+        for (int i = 0; i < expected.length && !link.hasNews(0); i++) {
+            Loaded.preload(expected[i]);
+        }
+        if (kept == null) {
+            Initialiser.resetAll();
+        }
+    }
+
+    /** Catches up with the files that have changed, and returns why that takes a new worker, or null. */
+    String follow(Call call) throws InterruptedException {
+        if (Archives.otherChanged() != null && kept == null) {
+            // It may be open only because its owner is garbage.
+            descriptors.collect();
+        }
+        String changed = Archives.otherChanged();
+        String reason = changed != null ? changed + " changed" : ClassPath.follow(call.classPath);
+        if (reason == null && tool != null) {
+            try {
+                tool = tool.current();
+            } catch (ReflectiveOperationException | LinkageError | SecurityException e) {
+                return "the main class changed";
+            }
+        }
+        return reason;
+    }
+
+    /** Sets up all but the streams, or declines the call and returns false. */
+    boolean prepare(Link link, Call call) throws IOException {
         String directory = environment.enter(call.directory);
         if (directory == null) {
             link.send("declined", "the worker cannot enter the caller's directory");
-            return null;
+            return false;
         }
         Libc.umask(call.umask);
         environment.set(call.environment);
         properties.restore(directory, call.properties);
         settings.restore();
-        try {
-            if (tool == null && !named.containsKey(call.target)) {
-                named.put(call.target, Entry.named(call.target));
-            }
-            return tool != null ? tool : named.get(call.target);
-        } catch (ClassNotFoundException e) {
-            link.send("no-such-nail", "", "declined", "no such class on the class path");
-        } catch (NoSuchMethodException e) {
-            link.send("no-such-nail", "", "declined", "the class has neither nailMain nor main");
-        } catch (LinkageError e) {
-            link.send("no-such-nail", "", "declined", e.toString());
-        }
-        return null;
+        return true;
     }
 
-    /** Runs a call, and returns why the worker is spoiled, or null. */
-    private String run(Call call, Entry entry) throws IOException, InterruptedException {
-        streams.attach(call.streams);
-        Exit exit = new Exit(entry.context != null);
-        link.send("began", Integer.toString(Libc.pid()), "graceful", exit.stock() ? "" : null);
+    /** Runs a main method, and returns why the worker is spoiled, or null. The action, if any, runs before the answer. */
+    String run(Link link, Call call, Entry entry, Runnable onAnswer) throws IOException, InterruptedException {
+        Demand demand = new Demand(link, call);
+        streams.attach(call);
+        streams.openInput(demand);
+        call.close();
+        Exit exit = new Exit(false);
+        link.send("began", Integer.toString(Libc.pid()));
         System.err.writeBytes(call.preamble);
-        if (exit.stock()) {
-            runStockNail(call, entry, exit);
-        } else {
-            end(exit, runMain(call, entry, exit));
+        demand.watch();
+        int code = runMain(call, entry, exit);
+        if (JdkState.removeSecurityManager() && kept != null) {
+            exit.spoil("the tool set a SecurityManager");
+        }
+        demand.end();
+        Leftovers leftovers = new Leftovers(exit);
+        // Whatever may spoil the worker comes first, so that the server can start another at once.
+        boolean tidyFirst = release(exit, leftovers);
+        if (tidyFirst) {
+            tidy(exit, leftovers);
+        }
+        if (onAnswer != null) {
+            onAnswer.run();
+        }
+        answer(link, code, exit.spoiled());
+        if (!tidyFirst) {
+            tidy(exit, leftovers);
         }
         environment.leave();
         return exit.spoiled();
@@ -111,7 +138,7 @@ final class Supervisor {
             shutDown(exit, main.code);
         }
         int code = exit.await();
-        if (tool != null && main.initialised != null) {
+        if (kept != null && tool != null && main.initialised != null) {
             settings = main.initialised;
         }
         return code;
@@ -129,6 +156,7 @@ final class Supervisor {
                 exit.shutDown(code);
             }
         };
+        closer.setDaemon(false);
         closer.start();
         exit.await();
         if (exit.endedBy(closer)) {
@@ -136,77 +164,104 @@ final class Supervisor {
         }
     }
 
-    /** Answers as soon as nothing that the call left can be noticed, and tidies up while the caller goes on. */
-    private void end(Exit exit, int code) throws IOException, InterruptedException {
+    /** Ends the threads and frees what another process could notice. Tells whether the answer must wait for the rest. */
+    private boolean release(Exit exit, Leftovers leftovers) {
         Strays strays = new Strays(exit);
         streams.release();
-        strays.fence();
-        checkJvm(exit);
-        boolean tidyFirst = exit.spoiled() == null && descriptors.anyNoticeable();
-        if (tidyFirst && descriptors.sawChannel() && strays.anyFrozen()) {
-            // Nothing gets a thread out of reading one.
-            exit.spoil("the tool left threads running with a socket or a pipe open");
-        } else if (tidyFirst) {
-            tidy(exit, strays);
-        }
-        String spoiled = exit.spoiled();
-        link.send("exit", Integer.toString(code), "spoiled", spoiled);
-        if (spoiled != null) {
-            Libc.exit(0);
-        }
-        if (!tidyFirst) {
-            tidy(exit, strays);
-        }
-    }
-
-    @SuppressWarnings("removal")
-    private void checkJvm(Exit exit) {
+        exit.spoil(once != null ? once : Loading.inexact());
         if (Libc.hasChildren()) {
             exit.spoil("a child process outlived the call");
-        } else if (urlFactory.get(null) != null) {
-            exit.spoil("the tool set a URLStreamHandlerFactory");
-        } else if (System.getSecurityManager() != null) {
-            exit.spoil("the tool set a SecurityManager");
-        } else if (!usualSignals.equals(signals)) {
+        }
+        if (exit.spoiled() != null) {
+            return false;
+        }
+        boolean noticeable = descriptors.anyNoticeable();
+        if (kept == null) {
+            Initialiser.close();
+            if (descriptors.sawChannel() && Threads.anyNewService()) {
+                exit.spoil("a thread of the JDK was left with a socket or a pipe open");
+            }
+            descriptors.disarm();
+        } else if (descriptors.sawChannel() && strays.anyFrozen()) {
+            // Nothing but closing it gets a thread out of reading one.
+            exit.spoil("the tool left threads running with a socket or a pipe open");
+        } else if (signals.changed()) {
             exit.spoil("the tool set a signal handler");
         }
+        strays.fence();
+        strays.end(leftovers);
+        if (exit.spoiled() == null) {
+            descriptors.unlock(leftovers);
+        }
+        return kept == null ? leftovers.any() || Libraries.any() : noticeable;
     }
 
-    private void tidy(Exit exit, Strays strays) throws InterruptedException {
-        Leftovers leftovers = new Leftovers(exit);
-        strays.end(leftovers);
+    private static void answer(Link link, int code, String spoiled) throws IOException {
+        List<String> fields = new ArrayList<>(List.of("exit", Integer.toString(code)));
+        if (spoiled == null) {
+            link.send(fields.toArray(new String[0]));
+            return;
+        }
+        fields.addAll(List.of("spoiled", spoiled));
+        if (Loading.inexact() != null) {
+            fields.addAll(List.of("inexact", Loading.inexact()));
+        }
+        for (Object name : Loaded.names()) {
+            fields.add("class");
+            fields.add((String) name);
+        }
+        link.send(fields.toArray(new String[0]));
+        Libc.exit(0);
+    }
+
+    private void tidy(Exit exit, Leftovers leftovers) throws InterruptedException {
         if (exit.spoiled() != null) {
             return;
         }
         Hooks.reset();
-        streams.account(leftovers, settings);
+        List<ClassLoader> loaders = Loaded.takeLoaders();
+        if (kept == null) {
+            startAfresh(exit, loaders);
+        } else {
+            streams.account(leftovers, settings);
+            Input.account(leftovers);
+        }
+        loaders.clear();
         settings.restore();
-        Input.account(leftovers);
-        Registries.forgetJars(classPath);
+        if (Archives.forgetUrls() && kept != null) {
+            descriptors.collect();
+        }
         leftovers.judge();
-        exit.spoil(Registries.check(temporary));
         exit.spoil(descriptors.close());
-        exit.spoil(statics.check(classPath.newClasses()));
+        exit.spoil(kept == null ? null : kept.check());
     }
 
-    /** A stock nail is written for a lasting server: its threads, files and hooks are its own affair. */
-    private void runStockNail(Call call, Entry entry, Exit exit) throws IOException, InterruptedException {
-        MainThread main = new StockCall(call, link, streams).run(entry, exit);
-        if (!exit.begun()) {
-            exit.end(main.code);
+    private void startAfresh(Exit exit, List<ClassLoader> loaders) {
+        Finalisers.drop();
+        if (signals.changed() || Libraries.any()) {
+            signals.restore();
         }
-        int code = exit.await();
-        System.out.flush();
-        System.err.flush();
-        streams.release();
-        link.send("exit", Integer.toString(code), "spoiled", exit.spoiled());
-        Threads.join(main, Strays.LIMIT_MILLIS);
-        if (main.isAlive()) {
-            exit.spoil("a stock nail went on running after its exit");
+        if (Libraries.any()) {
+            environment.forget();
+            exit.spoil(Libraries.unloadAll(loaders));
         }
+        JdkState.putBack();
+        RelinkedSite.unlinkAll();
+        ClassCaches.clear(Loaded.lasting());
+        Loading.endCall();
+        Initialiser.resetAll();
+        Threads.noteServices();
+        if (Scope.application() != Scope.FIRST && Loaded.jdkInApplicationLoader()) {
+            exit.spoil("the tool used one of the JDK's tools after its classes had changed");
+        }
+    }
+
+    /** Lets all that is there now outlive calls, when the last of some stock nails has returned. */
+    void adoptAll() {
         Input.forget();
-        Registries.forgetJars(classPath);
+        Archives.forgetUrls();
         Threads.adoptAll();
         descriptors.adoptAll();
+        environment.leave();
     }
 }

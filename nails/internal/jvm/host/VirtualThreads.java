@@ -4,31 +4,36 @@ import java.util.stream.Stream;
 
 /** Looks for virtual threads, in a way that also compiles for release 17, which has none. */
 final class VirtualThreads {
+    private static final boolean EXIST = Runtime.version().feature() >= 21;
+    /** Without this the JDK does not list those that were started directly. */
+    private static final boolean TRACKED = !"false".equalsIgnoreCase(System.getProperty("jdk.trackAllThreads"));
+    private static final Class<?> CONTAINER = EXIST ? Slot.type("jdk.internal.vm.ThreadContainer") : null;
+    private static final Class<?> CONTAINERS = EXIST ? Slot.type("jdk.internal.vm.ThreadContainers") : null;
+    private static final long ROOT = EXIST ? Jni.staticMethod(CONTAINERS, "root", "()" + CONTAINER.descriptorString()) : 0;
+    private static final long THREADS = EXIST ? Jni.method(CONTAINER, "threads", "()Ljava/util/stream/Stream;") : 0;
+    private static final long CHILDREN = EXIST ? Jni.method(CONTAINER, "children", "()Ljava/util/stream/Stream;") : 0;
+
     private VirtualThreads() {
     }
 
-    static boolean anyAlive() {
+    static boolean mayBeAlive() {
         for (Thread thread : Threads.all()) {
             // The JDK starts its helpers with the first virtual thread.
             if (thread.getName().startsWith("VirtualThread-")
                 || thread.getClass().getName().equals("jdk.internal.misc.CarrierThread")) {
-                try {
-                    return anyAlive(Slot.type("jdk.internal.vm.ThreadContainers").getMethod("root").invoke(null));
-                } catch (ReflectiveOperationException | UnsupportedOperationException e) {
-                    return true;
-                }
+                return !EXIST || !TRACKED || anyAlive(Jni.object(Jni.CALL_STATIC_OBJECT, CONTAINERS, ROOT, null, null));
             }
         }
         return false;
     }
 
-    private static boolean anyAlive(Object container) throws ReflectiveOperationException {
-        for (Object thread : list(container, "threads")) {
-            if (((Thread) thread).isAlive() && (Boolean) Thread.class.getMethod("isVirtual").invoke(thread)) {
+    private static boolean anyAlive(Object container) {
+        for (Object thread : list(container, THREADS)) {
+            if (((Thread) thread).isAlive() && thread.getClass().getName().equals("java.lang.VirtualThread")) {
                 return true;
             }
         }
-        for (Object child : list(container, "children")) {
+        for (Object child : list(container, CHILDREN)) {
             if (anyAlive(child)) {
                 return true;
             }
@@ -36,7 +41,7 @@ final class VirtualThreads {
         return false;
     }
 
-    private static Object[] list(Object container, String method) throws ReflectiveOperationException {
-        return ((Stream<?>) Slot.type("jdk.internal.vm.ThreadContainer").getMethod(method).invoke(container)).toArray();
+    private static Object[] list(Object container, long method) {
+        return ((Stream<?>) Jni.object(Jni.CALL_OBJECT, container, method, null, null)).toArray();
     }
 }

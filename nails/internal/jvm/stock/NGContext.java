@@ -26,9 +26,9 @@ public final class NGContext {
 
     NGContext(StockCall call) {
         this.call = call;
-        in = call.streams().in();
-        out = call.streams().out();
-        err = call.streams().err();
+        in = call.streams().in;
+        out = call.streams().out;
+        err = call.streams().err;
         environment = call.environment();
         command = call.command();
         args = call.args();
@@ -52,17 +52,17 @@ public final class NGContext {
 
     public void setIn(InputStream stream) {
         in = stream;
-        System.setIn(stream);
+        call.streams().in = stream;
     }
 
     public void setOut(PrintStream stream) {
         out = stream;
-        System.setOut(stream);
+        call.streams().out = stream;
     }
 
     public void setErr(PrintStream stream) {
         err = stream;
-        System.setErr(stream);
+        call.streams().err = stream;
     }
 
     public String getWorkingDirectory() {

@@ -6,10 +6,14 @@ import java.io.FileInputStream;
 import java.io.FileOutputStream;
 import java.io.IOException;
 import java.util.Arrays;
+import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.CountDownLatch;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.atomic.AtomicInteger;
 
 /** A nail as one writes it for the stock server. */
 public class Stock {
+    static final BlockingQueue<String> QUEUE = new LinkedBlockingQueue<>();
     static int calls;
     static String farewell;
     static CountDownLatch gate;
@@ -85,6 +89,20 @@ public class Stock {
                 meddler.join();
                 context.in.transferTo(context.out);
                 context.exit(5);
+            }
+            case "pop" -> {
+                System.out.println("waiting");
+                System.out.println(QUEUE.take());
+            }
+            case "push" -> {
+                QUEUE.add(new String(System.in.readAllBytes()));
+                System.out.println("pushed");
+            }
+            case "beats" -> {
+                AtomicInteger beats = new AtomicInteger();
+                context.addHeartbeatListener(beats::incrementAndGet);
+                Thread.sleep(1500);
+                context.out.println(beats);
             }
             case "keep" -> kept = new FileInputStream(args[1]);
             case "open-gate" -> gate.countDown();

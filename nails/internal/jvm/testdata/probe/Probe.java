@@ -4,7 +4,7 @@ import java.util.Arrays;
 public class Probe {
     static int calls;
 
-    public static void main(String[] args) throws Exception {
+    public static void main(String[] args) throws Throwable {
         calls++;
         String[] rest = Arrays.copyOfRange(args, Math.min(2, args.length), args.length);
         switch (args[0]) {
@@ -22,6 +22,8 @@ public class Probe {
             case "exit" -> Exits.show(args[1]);
             case "threads" -> Threads.show(args[1]);
             case "state" -> State.show(args[1]);
+            case "fresh" -> Fresh.show(args[1]);
+            case "jdk" -> Registrations.show(args[1]);
             default -> throw new IllegalArgumentException(args[0]);
         }
     }

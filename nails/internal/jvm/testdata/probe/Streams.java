@@ -16,6 +16,7 @@ class Streams {
     static void show(String what) throws Exception {
         switch (what) {
             case "copy" -> System.in.transferTo(System.out);
+            case "by-name" -> java.nio.file.Files.copy(java.nio.file.Path.of("/dev/stdin"), System.out);
             case "line" -> System.out.println(new BufferedReader(new InputStreamReader(System.in)).readLine());
             case "descriptors" -> {
                 new FileInputStream(FileDescriptor.in).transferTo(new FileOutputStream(FileDescriptor.out));

@@ -128,6 +128,22 @@ class Threads {
                 (Thread) Thread.class.getMethod("startVirtualThread", Runnable.class).invoke(null, (Runnable) Threads::sleepThenAct));
             case "virtual-joined" -> Probe.join(
                 (Thread) Thread.class.getMethod("startVirtualThread", Runnable.class).invoke(null, (Runnable) System.out::println));
+            case "stubborn" -> Probe.awaitRest(Probe.start(true, () -> {
+                while (true) {
+                    try {
+                        Thread.sleep(1_000_000);
+                    } catch (Throwable e) {
+                        continue;
+                    }
+                }
+            }));
+            case "unstoppable" -> Probe.awaitRest(Probe.start(true, Threads::sleepForEver));
+            case "timer" -> new java.util.Timer(true).schedule(new java.util.TimerTask() {
+                @Override
+                public void run() {
+                    Probe.touch("mark");
+                }
+            }, 1_000_000);
             case "stuck" -> Probe.awaitRest(Probe.start(true, Stuck::new));
             case "reading" -> {
                 Pipe pipe = Pipe.open();
@@ -143,6 +159,24 @@ class Threads {
             System.out.println("last");
         } else {
             Probe.start(false, () -> relay(left - 1));
+        }
+    }
+
+    /** It has two handlers, so that an error thrown into one of them lands in the other. */
+    @SuppressWarnings("finally")
+    static void sleepForEver() {
+        while (true) {
+            try {
+                while (true) {
+                    try {
+                        Thread.sleep(1_000_000);
+                    } finally {
+                        continue;
+                    }
+                }
+            } finally {
+                continue;
+            }
         }
     }
 

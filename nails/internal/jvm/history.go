@@ -1,0 +1,44 @@
+package jvm
+
+import (
+	"sync"
+
+	"nailgun/nails/internal/warm"
+)
+
+// maxHistories bounds the keys that are remembered. Each may hold the names of some thousand classes.
+const maxHistories = 64
+
+// A history is what the workers that a key has lost can tell the next one.
+type history struct {
+	// classes are those that the last one had loaded. The next loads them before its first call.
+	classes []string
+	// inexact, if set, is why the tool's classes cannot be rewritten, so that each worker serves one call.
+	inexact string
+}
+
+// histories holds them by key. Its zero value is ready.
+type histories struct {
+	mu    sync.Mutex
+	byKey map[warm.Key]history
+}
+
+func (h *histories) of(key warm.Key) history {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.byKey[key]
+}
+
+// learn takes the last message of a worker that is spoiled.
+func (h *histories) learn(key warm.Key, last warm.Message) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	known, found := h.byKey[key]
+	if h.byKey == nil || !found && len(h.byKey) >= maxHistories {
+		h.byKey = map[warm.Key]history{}
+	}
+	if known.classes = last["class"]; last.Has("inexact") {
+		known.inexact = last.Text("inexact")
+	}
+	h.byKey[key] = known
+}

@@ -1,0 +1,102 @@
+package nailgun.host;
+
+import java.net.URL;
+import java.nio.file.spi.FileSystemProvider;
+import java.util.List;
+import java.util.Map;
+import jdk.internal.misc.VM;
+
+/** What a call leaves in the static fields of those of the JDK's classes that cannot start afresh. */
+final class JdkState {
+    private static final Slot URL_FACTORY = Slot.ofStatic(URL.class, "factory");
+    private static final Map<?, ?> URL_HANDLERS = Slot.ofStatic(URL.class, "handlers").get(null);
+    private static final Slot PROVIDERS = Slot.ofStatic(FileSystemProvider.class, "installedProviders");
+    private static final Slot LOADING_PROVIDERS = Slot.ofStatic(FileSystemProvider.class, "loadingProviders");
+    private static final Slot ZIPS = JdkClasses.hasModule("jdk.zipfs")
+        ? Slot.of(Slot.type("jdk.nio.zipfs.ZipFileSystemProvider"), "filesystems") : null;
+
+    private static final int RELEASE = Runtime.version().feature();
+    private static final Slot SECURITY = RELEASE < 24 ? Slot.ofStatic(System.class, "security") : null;
+    // These say whether warnings have been given that come once in a process.
+    private static final Slot SECURITY_WARNED =
+        RELEASE < 24 ? Slot.ofStatic(Slot.type("java.lang.System$CallersHolder"), "callers") : null;
+    private static final Slot UNSAFE_WARNED = RELEASE >= 24 && JdkClasses.hasModule("jdk.unsupported")
+        ? Slot.ofStatic(Slot.type("sun.misc.Unsafe"), "memoryAccessWarned") : null;
+    private static final Slot NATIVE_ACCESS = RELEASE >= 24 ? Slot.of(Module.class, "enableNativeAccess") : null;
+    private static final Module UNNAMED = Slot.ofStatic(Module.class, "ALL_UNNAMED_MODULE").get(null);
+    private static boolean nativeAccess;
+
+    private JdkState() {
+    }
+
+    /** Takes back the warning that the JVM gave for the host's own library. */
+    static void forgetHost() {
+        if (NATIVE_ACCESS != null) {
+            boolean enabled = false;
+            for (String option : VM.getRuntimeArguments()) {
+                enabled |= option.startsWith("--enable-native-access") && option.contains("ALL-UNNAMED");
+            }
+            NATIVE_ACCESS.setBoolean(UNNAMED, enabled);
+        }
+    }
+
+    /** Notes how things are when the tool's main class has been found. */
+    static void note() {
+        nativeAccess = NATIVE_ACCESS != null && NATIVE_ACCESS.getBoolean(UNNAMED);
+    }
+
+    /** Removes a security manager, which would run the tool's code in the supervisor. Tells whether there was one. */
+    static boolean removeSecurityManager() {
+        if (SECURITY == null || SECURITY.get(null) == null) {
+            return false;
+        }
+        SECURITY.set(null, null);
+        return true;
+    }
+
+    /** Restores them. No thread of the tool may be running. */
+    static void putBack() {
+        if (hasUrlFactory() || anyForeign(URL_HANDLERS.values().toArray())) {
+            URL_FACTORY.set(null, null);
+            URL_HANDLERS.clear();
+        }
+        List<?> providers = PROVIDERS.get(null);
+        if (providers != null && (hasOpenZip() || anyForeign(providers.toArray()))) {
+            PROVIDERS.set(null, null);
+            LOADING_PROVIDERS.setBoolean(null, false);
+        }
+        if (SECURITY_WARNED != null && SECURITY_WARNED.get(null) instanceof Map<?, ?> callers) {
+            callers.clear();
+        }
+        if (UNSAFE_WARNED != null) {
+            UNSAFE_WARNED.setBoolean(null, false);
+        }
+        if (NATIVE_ACCESS != null) {
+            NATIVE_ACCESS.setBoolean(UNNAMED, nativeAccess);
+        }
+    }
+
+    private static boolean anyForeign(Object[] objects) {
+        for (Object object : objects) {
+            if (!JdkClasses.include(object.getClass())) {
+                return true;
+            }
+        }
+        return false;
+    }
+
+    static boolean hasUrlFactory() {
+        return URL_FACTORY.get(null) != null;
+    }
+
+    static boolean hasOpenZip() {
+        List<?> providers = PROVIDERS.get(null);
+        for (Object provider : providers == null ? List.of() : providers) {
+            if (provider.getClass().getName().equals("jdk.nio.zipfs.ZipFileSystemProvider")
+                && !ZIPS.<Map<?, ?>>get(provider).isEmpty()) {
+                return true;
+            }
+        }
+        return false;
+    }
+}
