@@ -137,7 +137,14 @@ func (c *addCmd) link() (string, error) {
 		}
 	}
 	link := filepath.Join(dir, c.Name)
-	if err = links.Check(link); err == nil {
+	if err = links.Check(link); err != nil && c.BinDir == "" {
+		// The tool itself is there, as pipx and pip install it. A link in a directory before that one leaves it in peace.
+		other := filepath.Join(filepath.Dir(dir), "share", "nailgun", "bin")
+		again := slices.Clone(os.Args)
+		again = slices.Insert(again, slices.Index(again, "add")+1, "--bin-dir", other)
+		return "", fmt.Errorf("%w\nhint: this puts the link in a directory of its own; add the part before && to your shell's profile:\n"+
+			"hint: export PATH=%s:\"$PATH\" && %s", err, pathname.Quote(other), pathname.QuoteAll(again))
+	} else if err == nil {
 		err = links.Make(link, binary)
 	}
 	if err != nil {
