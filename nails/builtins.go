@@ -5,9 +5,11 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"os"
 	"slices"
 	"strings"
 
+	"nailgun/internal/caller"
 	"nailgun/nails/internal/bundled"
 	"nailgun/protocol/ngp"
 )
@@ -55,6 +57,9 @@ func runBundled(ctx context.Context, call *ngp.Call, n nail) (code int, found bo
 	}
 	open, release := n.opener(call)
 	defer release()
+	if c := caller.From(ctx); c != nil && c.Here && !n.Confined() {
+		open = func(name string, flags int) (*os.File, error) { return os.OpenFile(name, flags, 0) }
+	}
 	return bundled.All[i].Run(ctx, n.environment(call), open), true
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"nailgun/internal/caller"
 	"nailgun/internal/lookup"
@@ -57,7 +58,12 @@ func (r *Runner) serveForeign(ctx context.Context, call *ngp.Call, n nail, c *ca
 	name := program.Args[0]
 	changesServer := name == aliasNail || name == classPathNail
 	switch ofServer := changesServer || n.private || r.namesClass(program); {
-	case !changesServer && r.builtin(ctx, name) != nil, ofServer && !c.Stranger:
+	case !changesServer && r.builtin(ctx, name) != nil:
+		return r.run(caller.With(ctx, nil), call, n)
+	case c.Wider && !c.Last && !n.private && !r.holdsSettings():
+		c.Answer(caller.Answer{Action: caller.Again})
+		return 0
+	case ofServer && !c.Stranger:
 		return r.run(caller.With(ctx, nil), call, n)
 	case changesServer && !c.Last:
 		c.Answer(caller.Answer{Action: caller.ElsewhereAlways})
@@ -79,6 +85,21 @@ func (r *Runner) serveForeign(ctx context.Context, call *ngp.Call, n nail, c *ca
 	}
 	process.AnswerFor(ctx, c, caller.Answer{Action: caller.Resolve, Repeats: repeats})
 	return 0
+}
+
+// holdsSettings reports whether calls have told this server something that the next would not know.
+func (r *Runner) holdsSettings() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return len(r.aliases)+len(r.classPath.list()) > 0
+}
+
+// bundledNeedsCaller reports whether a bundled nail must run in ng's own process, to have its limits or its descriptors.
+func bundledNeedsCaller(c *caller.Caller, n nail, words []string) bool {
+	if c == nil || c.Here || n.private || !isBundled(words[0]) {
+		return false
+	}
+	return !c.Plain || slices.ContainsFunc(words, func(word string) bool { return strings.HasPrefix(word, "/dev/") || strings.HasPrefix(word, "/proc/") })
 }
 
 func isBundled(name string) bool {

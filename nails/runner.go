@@ -160,6 +160,10 @@ func (r *Runner) run(ctx context.Context, call *ngp.Call, n nail) int {
 	if builtin := r.builtin(ctx, words[0]); builtin != nil {
 		return builtin(renamed(call, words))
 	}
+	if c := caller.From(ctx); bundledNeedsCaller(c, n, words) {
+		c.Answer(caller.Answer{Action: caller.Resolve})
+		return 0
+	}
 	if code, ok := runBundled(ctx, renamed(call, words), n); ok {
 		return code
 	}

@@ -23,6 +23,8 @@ const (
 	ElsewhereAlways Action = "elsewhere-always"
 	// Again says that the server is leaving, and that ng is to start the next.
 	Again Action = "again"
+	// Attending leaves nothing to ng. It says that the context has been read, so ng may catch the signals that it ignores.
+	Attending Action = "attending"
 )
 
 // An Answer gives a call back to ng. Nothing of it has run.

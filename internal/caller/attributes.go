@@ -32,6 +32,9 @@ func (a Attributes) OpenFiles() uint64 { return a.Limits[limitFiles].Soft }
 // LimitsCPU reports whether there is a limit on processor time.
 func (a Attributes) LimitsCPU() bool { return a.Limits[limitCPU].Soft != ^uint64(0) }
 
+// Ignores reports whether a signal is ignored.
+func (a Attributes) Ignores(sig syscall.Signal) bool { return a.Ignored&(1<<(sig-1)) != 0 }
+
 // ForWorker leaves out what differs between terminals and editors, and is set anew for each call or by the runtime
 // itself: the soft limit on open files, and whether SIGPIPE and SIGXFSZ are ignored.
 func (a Attributes) ForWorker() Attributes {

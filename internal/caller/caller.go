@@ -21,6 +21,10 @@ type Caller struct {
 	Foreign error
 	// Stranger says that the caller is known to have another identity.
 	Stranger bool
+	// Wider says that a server which the caller starts could do all that this one can, and that this one may give way to it.
+	Wider bool
+	// Here says that this is ng itself, finding the command without a server.
+	Here bool
 	// Inexact, if set, is why no worker could give this call what the bare command has.
 	Inexact error
 	// Answer gives the call back to ng. The handler then returns 0.

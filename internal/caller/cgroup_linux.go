@@ -2,14 +2,15 @@ package caller
 
 import (
 	"path"
+	"slices"
 	"strings"
 )
 
-// limitingCgroups returns, from the text of /proc/PID/cgroup, the innermost cgroups that limit memory or processors.
+// limitingCgroups returns, from the text of /proc/PID/cgroup, the innermost cgroups that limit a resource.
 //
 // Desktops give each terminal and editor a cgroup of its own, so to compare cgroups themselves would keep them from
-// sharing workers. But a call must not escape a limit that was put on it. The limit on the number of
-// processes does not count, since systemd sets one on every unit.
+// sharing workers. But a call must not escape a limit that was put on it. A limit on the number of
+// processes counts only below 1,000, since systemd sets a higher one on every unit.
 func limitingCgroups(mount, membership string) (found string) {
 	for line := range strings.Lines(membership) {
 		parts := strings.SplitN(strings.TrimSuffix(line, "\n"), ":", 3)
@@ -33,11 +34,13 @@ func isLimited(controllers, dir string) bool {
 		value := strings.TrimSpace(readSmall(dir + file))
 		return value != "" && !strings.HasPrefix(value, unlimited)
 	}
-	limited := false
+	processes := strings.TrimSpace(readSmall(dir + "pids.max"))
+	limited := processes != "" && processes != "max" && len(processes) < len("1000")
 	for controller := range strings.SplitSeq(controllers, ",") {
 		switch controller {
 		case "":
-			limited = isSet("memory.max", "max") || isSet("memory.high", "max") || isSet("cpu.max", "max") || isSet("cpuset.cpus", "max")
+			limited = limited || slices.ContainsFunc([]string{"memory.max", "memory.high", "cpu.max", "cpuset.cpus", "io.max"},
+				func(file string) bool { return isSet(file, "max") })
 		case "memory":
 			limited = limited || isSet("memory.limit_in_bytes", "92233720368") // nearly 2^63
 		case "cpu":

@@ -261,3 +261,38 @@ func TestClassNailsStayWithTheirServer(t *testing.T) {
 	ngtest.Equal(t, w.In(".", "XDG_RUNTIME_DIR="+w.Mkdir("other")).Must("ng", "Tool", "read", "note"), "read\n") // over TCP
 	ngtest.Fails(t, w.Run("setpriv", "--no-new-privs", "ng", "Tool", "read", "note"), 126, "no_new_privs", "NAILGUN_SERVER")
 }
+
+func TestCallerThatCanStartNoServerRunsInPlace(t *testing.T) {
+	needRoot(t)
+	ngtest.Need(t, "bwrap")
+	ngtest.NeedSandbox(t)
+	if !ngtest.InOwnNetwork(t) {
+		return
+	}
+	w := newWorld(t)
+	ngtest.Fails(t, w.sameAsBare("bwrap --ro-bind / / --dev /dev NG touch f"), 1, "Read-only")
+	w.Define("cat", "ro = ['tool.py']")
+	ngtest.Fails(t, w.sh("XDG_RUNTIME_DIR=/nonexistent ng cat context.sh"), 1, "No such file")
+	ngtest.Equal(t, len(w.StartedServers()), 0)
+}
+
+func TestServerDoesNotKeepAContainerAlive(t *testing.T) {
+	ngtest.Slow(t)
+	needRoot(t)
+	ngtest.Need(t, "bwrap")
+	if !ngtest.InOwnNetwork(t) {
+		return
+	}
+	w := newWorld(t)
+	// The substitution ends when bubblewrap's first process does, and that waits for all its children.
+	got := w.sh(`echo "$(bwrap --bind / / --dev /dev --unshare-pid --proc /proc sh -c 'ng echo in; sleep 0.5; ng ng-stats')"`)
+	ngtest.Contains(t, got.Stdout, "in\n", "echo: 1/0")
+}
+
+func TestAliasesOutliveAWiderCaller(t *testing.T) {
+	if !ngtest.InOwnNetwork(t) {
+		return
+	}
+	w := newUserWorld(t)
+	ngtest.Equal(t, w.sh("nice ng ng-alias hi ng-echo; ng true; ng true; ng hi there"), ngtest.Result{Stdout: "there\n"})
+}

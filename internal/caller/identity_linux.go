@@ -91,7 +91,7 @@ func (c *Context) Read(process Process) (*Context, error) {
 	if id.root, err = place(procPath(pid, "root")); err != nil {
 		return nil, err
 	}
-	for _, kind := range [...]string{"mnt", "user", "pid", "net", "ipc", "uts", "cgroup", "time"} {
+	for _, kind := range namespaceKinds() {
 		var link [64]byte
 		n, err := unix.Readlinkat(dir, kind, link[:])
 		if err != nil && !errors.Is(err, unix.ENOENT) { // The kernel may lack a kind.
@@ -112,6 +112,10 @@ func (c *Context) Read(process Process) (*Context, error) {
 	read.MayBeFenced = field(status, "NoNewPrivs") == "1" || effective&(1<<unix.CAP_SYS_ADMIN) != 0
 	read.Attributes, err = readAttributes(pid, status)
 	return read, err
+}
+
+func namespaceKinds() [8]string {
+	return [...]string{"mnt", "user", "pid", "net", "ipc", "uts", "cgroup", "time"}
 }
 
 // place identifies a directory with its mount. Linux 6.8 has an id for that which is never used again.
@@ -163,6 +167,15 @@ func CanInspect(pid int) bool {
 // Name returns, for this process's own context, a short name that is the same for those that can share a server.
 func (c *Context) Name() string {
 	text := fmt.Sprint(c.Identity, c.Attributes.ceiling())
+	// A new namespace often gets the inode of one that has just ended. Linux 6.18 has an id that is never used again.
+	const getNamespaceID = 0x8008b70d
+	for _, kind := range namespaceKinds() {
+		if fd, err := unix.Open("/proc/self/ns/"+kind, unix.O_RDONLY|unix.O_CLOEXEC, 0); err == nil {
+			id, _ := unix.IoctlGetInt(fd, getNamespaceID)
+			text += " " + strconv.Itoa(id)
+			unix.Close(fd)
+		}
+	}
 	if c.MayBeFenced {
 		// A Landlock domain may begin below an ancestor that is the same user's and yet cannot be inspected.
 		below := c.Process.ID

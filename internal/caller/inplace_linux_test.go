@@ -57,6 +57,7 @@ func TestWrapperInPlaceFindsTheNextProgram(t *testing.T) {
 	view := world{w.In(".", "LINKS="+w.Path("links"), "PATH="+w.Path("shim")+":"+w.Path("real")+":"+w.Getenv("PATH"))}
 	ngtest.Equal(t, view.sh("ng tool; ng tool"), ngtest.Result{Stdout: "shim\nreal\nshim\nreal\n"})
 	ngtest.Fails(t, view.sh("ng loop"), 228, "nested 64 deep")
+	ngtest.Equal(t, view.sh("XDG_RUNTIME_DIR=/nonexistent PATH=$LINKS:$PATH tool"), ngtest.Result{Stdout: "shim\nreal\n"})
 	// Here no server may act for the caller, and none can be started.
 	w.Must("chmod", "500", w.Getenv("XDG_RUNTIME_DIR")+"/nailgun")
 	if w.User != nil || os.Getuid() != 0 {
@@ -105,7 +106,7 @@ func TestScriptRunsInPlaceAndItsJavaWarm(t *testing.T) {
 		"exec JAVA context context.sh",
 		"java -version 2>/dev/null; JAVA run sh -c 'exit 3'; echo \"code $?\"",
 		"ulimit -f 4000; umask 027; echo piped | JAVA run sh -c 'cat; umask; ulimit -f' | tr a-z A-Z",
-		"JAVA run echo --nailgun-help & wait",
+		"JAVA run echo --nailgun-help",
 	} {
 		w.Write("script", "#!/bin/sh\n"+strings.ReplaceAll(text, "JAVA", javaTool)+"\n")
 		w.warmAsBare("NG ./script")
@@ -114,6 +115,9 @@ func TestScriptRunsInPlaceAndItsJavaWarm(t *testing.T) {
 		after := w.Counts("./script")
 		ngtest.Equal(t, fmt.Sprint(after.Warm-before.Warm, after.Cold-before.Cold), "1 0")
 	}
+	w.Write("script", "#!/bin/sh\n"+javaTool+" run echo daemon & wait\n")
+	w.sameAsBare("NG ./script")
+	ngtest.Contains(t, w.Counts("./script").Reason, "in the background")
 	w.Write("script", "#!/bin/sh\necho $$ # java\n")
 	pids := strings.Fields(w.sh("echo $$; exec ng ./script").Stdout)
 	ngtest.Equal(t, pids[0], pids[1])
@@ -216,4 +220,40 @@ func TestOnlyAServerOfThisContextChoosesTheCommand(t *testing.T) {
 	w.Must("ng", "ng-alias", "say", "echo")
 	ngtest.Equal(t, w.Must("nice", "ng", "say", "hi"), "hi\n")
 	ngtest.Fails(t, w.Run("setpriv", "--no-new-privs", "ng", "say", "hi"), 126, "only the server knows")
+}
+
+func TestBundledNailHasItsCallersLimitsAndDescriptors(t *testing.T) {
+	if !ngtest.InOwnNetwork(t) {
+		return
+	}
+	w := newUserWorld(t)
+	w.Write("big", strings.Repeat("x", 100000))
+	w.Must("bash", "-c", "ulimit -S -f 8; taskset -c 0 ionice -c 3 ng true")
+	ngtest.Equal(t, w.sh("ng ng-cat big >copy; wc -c <copy").Stdout, "100000\n")
+	ngtest.Equal(t, w.sh("(ulimit -f 8; ng ng-cat big >copy); wc -c <copy").Stdout, "8192\n")
+	ngtest.Equal(t, w.sh("ng ng-cat <(echo sub)"), ngtest.Result{Stdout: "sub\n"})
+	// The server itself has shed what its first caller could have.
+	given := "NAILGUN_SERVER=local:$XDG_RUNTIME_DIR/nailgun/ng.sock NG sh -c 'ulimit -f; ionice; nproc'"
+	w.sameAsBare(given)
+}
+
+func TestHandlerGetsASignalThatWasIgnored(t *testing.T) {
+	ngtest.Slow(t)
+	if !ngtest.InOwnNetwork(t) {
+		return
+	}
+	w := newUserWorld(t)
+	w.Write("waits.py", "import os, signal, time\nsignal.signal(signal.SIGHUP, lambda *_: os._exit(7))\nprint(os.getpid(), file=open('pid', 'w'), flush=True)\ntime.sleep(600)\n")
+	w.untilWarm(func() {
+		_ = os.Remove(w.Path("pid"))
+		cmd := w.Command("sh", "-c", "trap '' HUP INT; exec ng python3 waits.py")
+		wait := w.Start(cmd)
+		w.AwaitPID("pid")
+		ngtest.Check(t, cmd.Process.Signal(syscall.SIGINT))
+		ngtest.Eventually(t, "the handler has run", func() bool {
+			_ = cmd.Process.Signal(syscall.SIGHUP)
+			return ngtest.ProcessState(cmd.Process.Pid) == ""
+		})
+		ngtest.Equal(t, wait(), ngtest.Result{Code: 7})
+	})
 }

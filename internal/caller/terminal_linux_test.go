@@ -168,3 +168,42 @@ func TestChildLeftInTheBackgroundGetsNoHangUp(t *testing.T) {
 		ngtest.Check(t, os.Remove(c.w.Path("pid")))
 	})
 }
+
+func TestPromptHidesItsInputAgainAfterAStop(t *testing.T) {
+	ngtest.Need(t, "ssh-keygen")
+	onEachTool(t, func(t *testing.T, c console, prefix string) {
+		c.w.Must("ssh-keygen", "-q", "-t", "ed25519", "-a", "1", "-N", "open sesame", "-f", "key")
+		c.whenWarm(prefix, func() {
+			c.begin(prefix + "sh -c 'echo $$ >pid; exec ssh-keygen -y -f key'")
+			c.Expect("passphrase")
+			asker := c.w.AwaitPID("pid")
+			c.Send("\x1a")
+			c.Expect("Stopped", ngtest.ShellPrompt)
+			ngtest.Eventually(t, "it has stopped", func() bool { return ngtest.ProcessState(asker) == "T" })
+			c.Send("fg\n")
+			c.Expect("passphrase")
+			c.Send("open sesame\n")
+			shown := c.Expect(ngtest.ShellPrompt)
+			ngtest.Contains(t, shown, "ssh-ed25519")
+			ngtest.Equal(t, strings.Contains(shown, "sesame"), false)
+		})
+	})
+}
+
+func TestOnlyAPromptThatIsPolledGetsInput(t *testing.T) {
+	onEachTool(t, func(t *testing.T, c console, prefix string) {
+		c.w.Write("busy", "#!/bin/sh\nexec 5<>/dev/tty; printf working... >&5; sleep 0.5; echo done >&5\n")
+		c.w.Write("asks.py", "import select\ntty = open('/dev/tty', 'r+b', 0)\ntty.write(b'Sure? ')\nselect.select([tty], [], [])\nprint(tty.read(99).decode().upper())\n")
+		c.whenWarm(prefix, func() {
+			c.begin(prefix + "./busy")
+			c.Expect("working...")
+			c.Send("echo $((6*7))\n")
+			c.Expect(ngtest.ShellPrompt, "42", ngtest.ShellPrompt)
+
+			c.begin(prefix + "env python3 asks.py")
+			c.Expect("Sure? ")
+			c.Send("yes\n")
+			c.Expect("YES", ngtest.ShellPrompt)
+		})
+	})
+}

@@ -13,7 +13,7 @@ func TestOnlyCgroupsWithALimitCount(t *testing.T) {
 	mount := t.TempDir()
 	for name, text := range map[string]string{
 		"user/terminal/memory.max": "max", "user/terminal/cpu.max": "max 100000", "user/terminal/pids.max": "4000",
-		"user/small/memory.max": "1000000", "user/small/inner/memory.max": "max", "user/slow/cpu.max": "5000 100000",
+		"user/few/pids.max": "20", "user/small/memory.max": "1000000", "user/small/inner/memory.max": "max", "user/slow/cpu.max": "5000 100000",
 		"memory/free/memory.limit_in_bytes": "9223372036854771712", "memory/small/memory.limit_in_bytes": "1000000",
 		"cpu,cpuacct/free/cpu.cfs_quota_us": "-1", "cpu,cpuacct/slow/cpu.cfs_quota_us": "5000",
 	} {
@@ -24,7 +24,7 @@ func TestOnlyCgroupsWithALimitCount(t *testing.T) {
 	}
 	for membership, want := range map[string]string{
 		"0::/user/terminal\n": "", "0::/user/editor\n": "", "0::/\n": "",
-		"0::/user/small/inner\n": "/user/small;", "0::/user/slow\n": "/user/slow;", "0::/../other\n": "/../other;",
+		"0::/user/few\n": "/user/few;", "0::/user/small/inner\n": "/user/small;", "0::/user/slow\n": "/user/slow;", "0::/../other\n": "/../other;",
 		"4:memory:/free\n2:cpu,cpuacct:/free\n1:name=systemd:/x\n": "",
 		"4:memory:/small\n2:cpu,cpuacct:/slow\n":                   "memory/small;cpu,cpuacct/slow;",
 	} {

@@ -33,14 +33,7 @@ func Catch(signals ...syscall.Signal) (<-chan os.Signal, error) {
 		return nil, fmt.Errorf("cannot make a pipe for signals: %w", err)
 	}
 	caughtFD = int64(pipe[1])
-	// Go's own action has the flags that its threads need, such as a stack for signals.
-	action := sigaction.Swap(unix.SIGSEGV, nil)
-	action.Handler = uint64(handler())
-	for _, sig := range signals {
-		if !sigaction.Ignored(sig) {
-			sigaction.Swap(sig, &action)
-		}
-	}
+	CatchToo(slices.DeleteFunc(slices.Clone(signals), sigaction.Ignored)...)
 	caught := make(chan os.Signal)
 	go func() {
 		numbers := os.NewFile(uintptr(pipe[0]), "signals")
@@ -56,4 +49,14 @@ func Catch(signals ...syscall.Signal) (<-chan os.Signal, error) {
 		}
 	}()
 	return caught, nil
+}
+
+// CatchToo adds signals to those that [Catch] collects, even if they are ignored.
+func CatchToo(signals ...syscall.Signal) {
+	// Go's own action has the flags that its threads need, such as a stack for signals.
+	action := sigaction.Swap(unix.SIGSEGV, nil)
+	action.Handler = uint64(handler())
+	for _, sig := range signals {
+		sigaction.Swap(sig, &action)
+	}
 }

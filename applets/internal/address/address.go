@@ -92,7 +92,7 @@ func (a Address) ForContext(name string) (Address, error) {
 	return Unix(filepath.Join(filepath.Dir(a.Place), "ng-"+name+".sock"))
 }
 
-// Contexts lists the sockets that ForContext has named, the oldest first.
+// Contexts lists the sockets that ForContext has named, the one that was used least recently first.
 func (a Address) Contexts() (sockets []Address) {
 	made := map[Address]time.Time{}
 	entries, _ := os.ReadDir(filepath.Dir(a.Place))

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -21,8 +22,12 @@ import (
 	"nailgun/protocol/ngp"
 )
 
-// maxInherited bounds the descriptors above 2 that a warm call can have.
-const maxInherited = 64
+const (
+	// maxInherited bounds the descriptors above 2 that a warm call can have.
+	maxInherited = 64
+	// groupWait is how long a signal for ng alone waits to see whether the same one follows for the group.
+	groupWait = 25 * time.Millisecond
+)
 
 // A localCall is one that must have this process's context: in a worker, or else in this process's place.
 type localCall struct {
@@ -43,7 +48,9 @@ func (v *invocation) callFromHere() (status ngp.Status, err error) {
 	var answer caller.Answer
 	for attempt := 1; ; {
 		conn, perUser, err := c.connectAfter(answer.Action)
-		if err != nil {
+		if errors.Is(err, errMayNotStart) {
+			return ngp.Status{Code: c.resolveAlone()}, nil
+		} else if err != nil {
 			return status, err
 		}
 		c.request.Retries = perUser && attempt < maxAttempts
@@ -170,7 +177,12 @@ func (c *localCall) try(conn net.Conn) (status ngp.Status, answer caller.Answer,
 	c.request.Extensions = c.announcement.Words()
 	var decodeErr error
 	client := *c.client
-	client.Told = func(note string) { answer, decodeErr = caller.DecodeAnswer(note) }
+	client.Told = func(note string) {
+		if answer, decodeErr = caller.DecodeAnswer(note); answer.Action == caller.Attending {
+			answer = caller.Answer{}
+			relay.CatchToo(fatalSignals()...)
+		}
+	}
 	status, err = client.Run(context.Background(), conn, &c.request)
 	if answer.Action != "" {
 		return status, answer, nil // The call is this process's now, whatever became of the server.
@@ -184,7 +196,7 @@ func (c *localCall) try(conn net.Conn) (status ngp.Status, answer caller.Answer,
 // fatalSignals are the ones that ng passes on and that end a process without a handler.
 func fatalSignals() []syscall.Signal {
 	return []syscall.Signal{
-		unix.SIGINT, unix.SIGTERM, unix.SIGHUP, unix.SIGQUIT, unix.SIGUSR1, unix.SIGUSR2, unix.SIGALRM, unix.SIGVTALRM, unix.SIGABRT,
+		unix.SIGINT, unix.SIGTERM, unix.SIGHUP, unix.SIGQUIT, unix.SIGUSR1, unix.SIGUSR2, unix.SIGALRM, unix.SIGVTALRM, unix.SIGABRT, unix.SIGPWR,
 	}
 }
 
@@ -200,7 +212,13 @@ func (c *localCall) catchSignals() error {
 	go func() {
 		for received := range caught {
 			sig := received.(syscall.Signal)
-			if witness.Alone(sig) {
+			alone := witness.Alone(sig)
+			if alone && sig != unix.SIGWINCH {
+				// timeout(1) signals its child and then the group, and the call must not end between the two.
+				time.Sleep(groupWait)
+				alone = witness.Alone(sig)
+			}
+			if alone {
 				sig |= ngp.SignalAlone
 			}
 			marked <- sig
@@ -219,7 +237,7 @@ func (c *localCall) endWitness() {
 // dieIfSignalled acts on a signal that went to a server which did not run the call.
 func (c *localCall) dieIfSignalled() {
 	for _, sig := range fatalSignals() {
-		if relay.Seen(sig) {
+		if relay.Seen(sig) && !inherited.Ignored(sig) {
 			c.endWitness()
 			relay.Raise(sig)
 		}

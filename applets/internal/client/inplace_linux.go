@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -15,6 +16,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"nailgun/applets/internal/address"
 	"nailgun/applets/internal/inherited"
 	"nailgun/applets/internal/xdg"
 	"nailgun/internal/caller"
@@ -55,6 +57,28 @@ func mayCommand(pid int) bool {
 	return err == nil && listener.Identity == own.Identity
 }
 
+// handedOn is the variable by which ng knows, with no server, that a wrapper has handed a command back to it.
+const handedOn = "NAILGUN_HANDED_ON"
+
+// resolveAlone runs the command here, for a caller that can have no server.
+func (c *localCall) resolveAlone() int {
+	var answer caller.Answer
+	if perUser, err := address.PerUser(); err == nil {
+		answer.Guarded = []string{filepath.Dir(perUser.Place)}
+	}
+	linked := slices.ContainsFunc(filepath.SplitList(c.request.Getenv("PATH")), func(dir string) bool {
+		return lookup.LeadsToSelf(filepath.Join(dir, c.request.Command))
+	})
+	if linked {
+		mark := fmt.Sprintf("%x:", sha256.Sum256(fmt.Appendf(nil, "%q", slices.Concat([]string{c.request.Dir, c.request.Command}, c.request.Args))))
+		if count, repeated := strings.CutPrefix(c.request.Getenv(handedOn), mark); repeated {
+			answer.Repeats, _ = strconv.Atoi(count)
+		}
+		c.setenv(handedOn, mark+strconv.Itoa(answer.Repeats+1))
+	}
+	return c.resolve(answer)
+}
+
 // resolve finds the nail as a server with this process's view of the files would, and runs it here.
 func (c *localCall) resolve(answer caller.Answer) (code int) {
 	// A bundled nail runs in this process, and ends of a signal as a program would.
@@ -78,7 +102,7 @@ func (c *localCall) resolve(answer caller.Answer) (code int) {
 	var command *caller.Answer
 	code = runner.ServeCall(caller.With(context.Background(), &caller.Caller{
 		Announcement: caller.Announcement{Confined: answer.Confined || c.announcement.Confined},
-		Inexact:      errors.New("there are no workers here"), Repeats: answer.Repeats,
+		Here:         true, Inexact: errors.New("there are no workers here"), Repeats: answer.Repeats,
 		Answer: func(answer caller.Answer) { command = &answer },
 	}), call)
 	if command != nil {

@@ -146,7 +146,8 @@ func TestNoServerStartsUnderATinyLimit(t *testing.T) {
 		return
 	}
 	w := ngtest.NewWorld(t).WithoutAddress()
-	ngtest.Fails(t, w.Run("sh", "-c", "ulimit -n 20; exec ng echo first"), 230, "limit of 20 open files")
+	ngtest.Equal(t, w.Run("sh", "-c", "ulimit -n 20; exec ng sh -c 'ulimit -n'"), ngtest.Result{Stdout: "20\n"})
+	ngtest.Equal(t, len(w.StartedServers()), 0)
 	ngtest.Equal(t, w.Run("ng", "echo", "next"), ngtest.Result{Stdout: "next\n"})
 }
 

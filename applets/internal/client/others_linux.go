@@ -6,13 +6,14 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"nailgun/applets/internal/address"
 	"nailgun/internal/caller"
 )
 
 const (
-	// maxOthers bounds the servers for other contexts. Beyond it, the oldest leaves.
+	// maxOthers bounds the servers for other contexts. Beyond it, the one that was used least recently leaves.
 	maxOthers = 8
 	// maxSeen is how many contexts back a second call is noticed.
 	maxSeen = 32
@@ -32,6 +33,7 @@ func dialOwnContext(startAtOnce bool) net.Conn {
 		return nil
 	}
 	if conn, err := dialTrusted(socket); err == nil {
+		_ = os.Chtimes(socket.Place, time.Time{}, time.Now()) // The time tells which server leaves first.
 		return conn
 	}
 	dir, err := socket.PrivateDir()

@@ -23,15 +23,20 @@ const (
 	leastDescriptors = 256
 )
 
+// errMayNotStart is in the error for a caller that is too restricted to start a server.
+var errMayNotStart = errors.New("this caller may not")
+
 // startServer starts a server on a socket in the user's own directory, and connects to it. Callers
 // take turns, so all but the first find one running.
 func startServer(socket address.Address) (net.Conn, error) {
+	var lock *os.File
 	dir, err := socket.PrivateDir()
-	if err != nil {
-		return nil, err
+	if err == nil {
+		lock, err = os.OpenFile(filepath.Join(dir, "start.lock"), os.O_RDWR|os.O_CREATE, 0o600)
 	}
-	lock, err := os.OpenFile(filepath.Join(dir, "start.lock"), os.O_RDONLY|os.O_CREATE, 0o600)
-	if err != nil {
+	if errors.Is(err, syscall.EROFS) || errors.Is(err, os.ErrPermission) || errors.Is(err, os.ErrNotExist) {
+		return nil, fmt.Errorf("%w: %w", errMayNotStart, err)
+	} else if err != nil {
 		return nil, err
 	}
 	defer lock.Close()
@@ -57,7 +62,7 @@ func startServer(socket address.Address) (net.Conn, error) {
 func spawn(socket address.Address) error {
 	var limit syscall.Rlimit
 	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit) == nil && limit.Max < leastDescriptors {
-		return fmt.Errorf("it would inherit a limit of %d open files, and needs %d\nhint: make the first call without that ulimit", limit.Max, leastDescriptors)
+		return fmt.Errorf("%w: it would inherit a limit of %d open files, and needs %d", errMayNotStart, limit.Max, leastDescriptors)
 	}
 	binary, err := self.Path()
 	if err != nil {

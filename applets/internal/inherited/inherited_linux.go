@@ -48,6 +48,12 @@ func signals() (ignored, blocked uint64) {
 	return ignored, atStart.blocked
 }
 
+// Ignored reports whether a signal was ignored.
+func Ignored(sig syscall.Signal) bool {
+	ignored, _ := signals()
+	return ignored&(1<<(sig-1)) != 0
+}
+
 // ClosedStream reports whether stdin, stdout or stderr was closed. The runtime has opened /dev/null in its place.
 func ClosedStream() bool { return min(atStart.flags[0], atStart.flags[1], atStart.flags[2]) < 0 }
 

@@ -15,9 +15,10 @@ import (
 const DetachFlag = "--detach"
 
 // Detach starts the binary with args in a session of its own, and returns when stdin ends.
-// The new process is then nobody's child, so a program that takes ng's place never waits for it.
+// Init then adopts the new process, so it is no child of a program that takes ng's place.
 func Detach(args []string) int {
 	self.CloseInheritedOnExec()
+	dropRestrictions()
 	binary, err := self.Path()
 	null, nullErr := os.Open(os.DevNull)
 	if err == nil && nullErr == nil {

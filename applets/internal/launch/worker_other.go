@@ -6,3 +6,5 @@ import "errors"
 
 // Worker needs Linux.
 func Worker([]string) int { return fail(errors.ErrUnsupported) }
+
+func dropRestrictions() {}

@@ -18,3 +18,5 @@ func (ownContext) describe(c *caller.Caller, _ *ngp.Call) (wider bool) {
 	c.Foreign = errors.New("the server does not run on Linux")
 	return false
 }
+
+func (*server) leaveEndingContainer() {}

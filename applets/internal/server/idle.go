@@ -14,10 +14,11 @@ type idleTimer struct {
 
 // start arms the timer, unless the limit is 0. A call costs it only a clock reading.
 func (t *idleTimer) start(limit time.Duration, fire func()) {
-	if limit <= 0 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.last = time.Now(); limit <= 0 {
 		return
 	}
-	t.last = time.Now()
 	go func() {
 		for left := limit; left > 0; left = limit - t.idleFor() {
 			time.Sleep(left)

@@ -86,6 +86,10 @@ func Run(config Config) error {
 	}
 	s.idle.start(config.Idle, func() { s.stop("it was idle", true) })
 
+	if config.OnDemand {
+		go s.leaveEndingContainer()
+	}
+
 	failed := make(chan error, len(s.listeners))
 	for _, listener := range s.listeners {
 		go func() { failed <- protocol.Serve(listener) }()
@@ -197,11 +201,10 @@ func (s *server) withCaller(runner ngp.Handler) ngp.Handler {
 			return 0
 		}
 		c := &caller.Caller{Announcement: announcement}
-		wider := s.context.describe(c, call)
+		c.Wider = s.context.describe(c, call) && s.OnDemand && call.Retries
 		c.Answer = func(answer caller.Answer) {
-			if answer.Action == caller.Elsewhere && wider && s.OnDemand && call.Retries {
+			if answer.Action == caller.Again {
 				s.stop("a caller can start one with higher limits or a higher priority", true)
-				answer = caller.Answer{Action: caller.Again}
 			}
 			call.Tell(answer.Encode())
 		}

@@ -19,6 +19,8 @@ type Job struct {
 	// Child says that the leader's parent reports its stops to the call, so that
 	// it may decide about SIGTSTP itself. Any other job is stopped with SIGSTOP.
 	Child bool
+	// OnTerminal says that the group has a terminal, whose modes its members may want to restore before they stop.
+	OnTerminal bool
 	// Deliver, if set, is offered each signal first, and returns true to keep it from the group.
 	Deliver func(syscall.Signal) bool
 }
@@ -55,8 +57,10 @@ func (j Job) Signal(call *ngp.Call, sig syscall.Signal) {
 	switch sig &^= ngp.SignalAlone; {
 	case j.Deliver != nil && j.Deliver(sig):
 	case sig == syscall.SIGTSTP && !j.Child:
-		_ = syscall.Kill(-j.Group, syscall.SIGSTOP)
-		awaitStop(j.Group)
+		if !j.OnTerminal || syscall.Kill(-j.Group, sig) != nil || !awaitStop(j.Program) {
+			_ = syscall.Kill(-j.Group, syscall.SIGSTOP)
+			awaitStop(j.Group)
+		}
 		call.Stopped(sig)
 	case alone && sig != syscall.SIGTSTP: // SIGCONT will go to the whole group.
 		_ = syscall.Kill(j.Program, sig)

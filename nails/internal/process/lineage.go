@@ -81,14 +81,14 @@ func (p Program) Enter(ctx context.Context, group int) (_ context.Context, repea
 	if own.parent != nil {
 		own.depth = own.parent.depth + 1
 	}
-	if own.depth >= maxNesting {
+	if p.Caller != nil {
+		repeats = p.Caller.Repeats
+	}
+	if own.depth+repeats >= maxNesting {
 		return ctx, 0, fmt.Errorf("calls are nested %d deep\nhint: %q seems to run itself through ng; make it name the real program", maxNesting, p.Args[0])
 	}
 	for l := own.parent; l != nil && l.dir == p.Dir && slices.Equal(l.args, p.Args); l = l.parent {
 		repeats++
-	}
-	if p.Caller != nil {
-		repeats += p.Caller.Repeats
 	}
 	return context.WithValue(ctx, lineageKey{}, own), repeats, nil
 }

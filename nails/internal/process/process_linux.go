@@ -17,8 +17,8 @@ func dieWithServer(attr *syscall.SysProcAttr, supervisor bool) {
 	}
 }
 
-// awaitStop waits a moment for every thread of a process to obey SIGSTOP.
-func awaitStop(pid int) {
+// awaitStop waits a moment for every thread of a process to stop, and reports whether they have.
+func awaitStop(pid int) bool {
 	for deadline := time.Now().Add(2 * time.Second); time.Now().Before(deadline); time.Sleep(time.Millisecond) {
 		threads, _ := filepath.Glob("/proc/" + strconv.Itoa(pid) + "/task/*/stat")
 		running := false
@@ -29,7 +29,8 @@ func awaitStop(pid int) {
 			}
 		}
 		if !running {
-			return
+			return true
 		}
 	}
+	return false
 }

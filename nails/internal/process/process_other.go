@@ -9,7 +9,7 @@ import (
 
 func dieWithServer(*syscall.SysProcAttr, bool) {}
 
-func awaitStop(int) {}
+func awaitStop(int) bool { return true }
 
 // AwaitExit needs Linux, and returns at once.
 func AwaitExit(context.Context, int) {}

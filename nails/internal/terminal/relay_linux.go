@@ -31,6 +31,7 @@ type relay struct {
 	stopped      atomic.Bool
 
 	mirrored modes // what both terminals had at the last look
+	behind   bool  // the program has set modes while the caller was in the background
 	size     unix.Winsize
 	// interactive says that the program has turned echo or editing off through /dev/tty,
 	// and prompted that it has written the start of a line there.
@@ -122,8 +123,9 @@ func (r *relay) serveOpen() {
 			wait = time.Millisecond
 		}
 		reader, unread := slaveState(r.master)
-		// A program that waits in poll cannot be seen, so its modes or its prompt have to speak for it.
-		if !unread && (reader || (r.interactive || r.prompted) && since > reactionTime) && r.mayUseTerminal(reader, unix.SIGTTIN) {
+		// Only a blocked read can be seen for certain. For a program that polls, its modes or its prompt have to speak.
+		polls := since > reactionTime && (r.interactive || r.prompted && poll(r.real, unix.POLLIN, 0) != 0 && hasPoller(r.master))
+		if !unread && (reader || polls) && r.mayUseTerminal(reader, unix.SIGTTIN) {
 			fds = append(fds, unix.PollFd{Fd: int32(r.real), Events: unix.POLLIN})
 		}
 		if _, _ = unix.Poll(fds, int(wait.Milliseconds())); len(fds) == 2 && fds[0].Revents == 0 && fds[1].Revents != 0 {
@@ -166,9 +168,16 @@ func (r *relay) copyModes() {
 	own, ownErr := getModes(r.master)
 	shown, shownErr := getModes(r.real)
 	own, shown = own.external(false), shown.external(false)
-	// In the background, the terminal has the modes of another job.
-	if ownErr != nil || shownErr != nil || own == r.mirrored && shown == own || !r.mayUseTerminal(own != r.mirrored, unix.SIGTTOU) {
+	if ownErr != nil || shownErr != nil || own == r.mirrored && shown == own && !r.behind {
 		return
+	}
+	// In the background, the terminal has the modes of another job.
+	if !r.mayUseTerminal(own != r.mirrored, unix.SIGTTOU) {
+		r.mirrored, r.behind = own, r.behind || own != r.mirrored
+		return
+	}
+	if r.behind {
+		r.mirrored, r.behind = shown, false
 	}
 	if own != r.mirrored {
 		shown, r.interactive = shown.changed(r.mirrored, own), !own.ordinary()

@@ -16,6 +16,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"nailgun/internal/caller"
 	"nailgun/nails/internal/process"
 	"nailgun/protocol/ngp"
 )
@@ -62,6 +63,10 @@ func (a *attempt) offer(ctx context.Context, worker *Worker) (x *exchange, answe
 		request["held"] = []string{""}
 	}
 	maps.Copy(request, x.plan.Request(worker))
+	if c := x.program.Caller; c != nil && c.Attributes.ForWorker().Ignored != 0 {
+		// The program may set a handler for a signal that it starts out ignoring.
+		c.Answer(caller.Answer{Action: caller.Attending})
+	}
 	// A host answers before it runs anything, so a failure to send shows in what is read.
 	_ = Send(x.conn, request, x.addContext(request)...)
 	answer, x.pid, x.master, err = receiveWithSender(x.conn)
@@ -167,7 +172,7 @@ func endsHost(sig syscall.Signal) bool {
 // followHost is for a program that runs in the host's own process, and so shares its signals and its fate.
 func (x *exchange) followHost(ctx context.Context) int {
 	var fatal, delivered atomic.Int32
-	over := x.attend(ctx, process.Job{Group: int(x.worker.group.Load()), Program: x.pid, Deliver: func(sig syscall.Signal) bool {
+	over := x.attend(ctx, process.Job{Group: int(x.worker.group.Load()), Program: x.pid, OnTerminal: x.worker.terminal != nil, Deliver: func(sig syscall.Signal) bool {
 		if delivered.Store(int32(sig)); endsHost(sig) {
 			fatal.Store(int32(sig))
 		}

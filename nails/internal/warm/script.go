@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 	"time"
 
 	"nailgun/internal/caller"
@@ -84,6 +85,7 @@ func (p *Pool) serveScript(ctx context.Context, call *ngp.Call, script process.P
 // A followedScript is one that runs in ng's place.
 type followedScript struct {
 	fresh, keepState bool
+	ignoresInterrupt bool
 	counter          *counter
 }
 
@@ -100,7 +102,7 @@ func (p *Pool) followInPlace(ctx context.Context, call *ngp.Call, script process
 		return runCold(ctx, call, script)
 	}
 	counter.count(launchers.unused())
-	process.LineageOf(ctx).Script = &followedScript{script.Fresh, script.KeepState, counter}
+	process.LineageOf(ctx).Script = &followedScript{script.Fresh, script.KeepState, c.Attributes.Ignores(syscall.SIGINT), counter}
 	return process.HandBack(ctx, script, caller.ExecuteFollowed)
 }
 
@@ -115,6 +117,10 @@ func (p *Pool) ServeIntercepted(ctx context.Context, call *ngp.Call, program pro
 	}
 	program.Fresh, program.KeepState = script.fresh, script.keepState
 	runtime, plan, reason := "", (*Plan)(nil), program.Caller.Foreign
+	// A shell has its background commands ignore SIGINT. Those are often daemons, which must not depend on the server.
+	if reason == nil && program.Caller.Attributes.Ignores(syscall.SIGINT) && !script.ignoresInterrupt {
+		reason = errors.New("the script runs it in the background")
+	}
 	if reason == nil {
 		runtime, plan, reason = p.recognize(program)
 	}
