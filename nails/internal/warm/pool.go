@@ -45,6 +45,9 @@ func NewPool(limits Limits, cacheDir string, log *slog.Logger) *Pool {
 	return p
 }
 
+// Limits returns the pool's bounds.
+func (p *Pool) Limits() Limits { return p.limits }
+
 // The reasons for having no worker.
 var (
 	errNoWorker = errors.New("no worker fitted yet")

@@ -166,7 +166,7 @@ func (p *Pool) Workers() []WorkerStatus {
 		workers = append(workers, WorkerStatus{
 			PID: int(w.pid.Load()), Runtime: strings.ToLower(w.runtime), Label: w.spec.Label,
 			Busy: w.users > 0, Confined: w.spec.Program.Sandbox != nil, Calls: w.calls,
-			MemoryBytes: w.memory(), IdleSeconds: int(time.Since(w.lastUsed).Seconds()), Imports: w.Imports.Load(),
+			MemoryBytes: w.memory() + w.OtherMemory.Load(), IdleSeconds: int(time.Since(w.lastUsed).Seconds()), Imports: w.Imports.Load(),
 		})
 	}
 	return workers

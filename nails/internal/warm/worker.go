@@ -30,6 +30,8 @@ type Worker struct {
 	Stamps
 	// Imports is shown in the worker's status, if the runtime sets it.
 	Imports atomic.Pointer[ImportStatus]
+	// OtherMemory is the resident bytes of the host's further processes, which the host keeps within the limit.
+	OtherMemory atomic.Int64
 
 	pool     *Pool
 	key      Key
