@@ -1,4 +1,4 @@
-# status: differs
+# status: mended
 # apt: python3-gevent python3-urllib3
 cat >s.py <<'END'
 from gevent import monkey; monkey.patch_all()  # as gevent's manual says: first of all

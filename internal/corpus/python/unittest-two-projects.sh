@@ -1,4 +1,4 @@
-# status: differs
+# status: mended
 # apt: python3-pip python3-dill
 # ignore: *.pyc
 # All projects share the worker of "-m unittest". What a's libraries do to the standard library must not reach b.

@@ -38,8 +38,9 @@ func BenchmarkPythonWarm(b *testing.B) {
 	for _, words := range pyTools(w) {
 		b.Run(words[0], func(b *testing.B) {
 			ngtest.Need(b, words[0])
-			ours := ngtest.Warmed(w.Timed("ng", 0, append([]string{"ng"}, words...)...), 5)
+			ours := ngtest.Warmed(w.Timed("ng", 0, append([]string{"ng"}, words...)...), 1)
 			pySettled(w)
+			ngtest.Warmed(ours, 4)
 			ngtest.Race(b, ours, w.Timed("bare", 0, words...))
 		})
 	}
@@ -57,11 +58,10 @@ func BenchmarkPythonFirstCall(b *testing.B) {
 				calls++ // A variable that Python might read makes it another tool to the server.
 				call := w.In(".", "PYTHON_CALL="+strconv.Itoa(calls)).Timed("", 0, append([]string{"ng"}, words...)...)
 				took := call.Run()
-				call.Run() // This waits for the worker, whose making must not slow the next contender.
 				pySettled(w)
 				return took
 			}}
-			times := ngtest.Race(b, ngtest.Warmed(first, 1), w.Timed("bare", 0, words...))
+			times := ngtest.Race(b, ngtest.Warmed(first, 2), w.Timed("bare", 0, words...))
 			b.ReportMetric(float64(times[0])/float64(times[1]), "first/bare")
 		})
 	}

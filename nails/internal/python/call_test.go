@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"syscall"
 	"testing"
@@ -26,15 +27,18 @@ func TestPythonProgramsBehaveAsCold(t *testing.T) {
 	programs, err := os.ReadDir("testdata/programs")
 	ngtest.Check(t, err)
 	onEachPython(t, func(t *testing.T, p pyWorld) {
-		// All take turns in one file, so that each meets a worker that holds the imports of the others.
-		p.Write("bin/main.py", "import argparse, asyncio, ctypes, inspect, json, logging, multiprocessing.pool, xml.dom\n")
-		p.warmUp("python3", "bin/main.py")
+		// All take turns in one file. The second call of each resumes from what the first has left.
+		p.Write("bin/main.py", "")
+		p.same("python3", "bin/main.py")
 		for _, program := range programs {
 			p.Write("bin/main.py", pyProgram(t, program.Name()))
-			view := p.In(program.Name(), "PROGRAM="+program.Name()+"\xff")
-			got := view.warmBy(func(name string, args ...string) ngtest.Result {
-				return view.Feed("one\r\ntwo\xff\n", name, args...)
-			}, "python3", "../bin/main.py", "", "caf\xe9", "-m")
+			var got ngtest.Result
+			for _, dir := range []string{"one", "two"} {
+				view := p.In(dir, "PROGRAM="+program.Name()+dir+"\xff")
+				got = view.warmBy(func(name string, args ...string) ngtest.Result {
+					return view.Feed(dir+"\r\ntwo\xff\n", name, args...)
+				}, "python3", "../bin/main.py", dir, "", "caf\xe9", "-m")
+			}
 			if t.Failed() {
 				t.Fatalf("that was %s", program.Name())
 			}
@@ -60,6 +64,42 @@ func TestPythonModulesBehaveAsCold(t *testing.T) {
 		ngtest.Equal(t, p.In("two").warm("python3", "-m", "own").Code, 3)
 		ngtest.Contains(t, p.warm("python3", "-m", "own").Stderr, "No module named own")
 	})
+}
+
+func TestPythonCommandsBehaveAsCold(t *testing.T) {
+	ngtest.Slow(t)
+	onEachPython(t, func(t *testing.T, p pyWorld) {
+		p.install("library.py", "")
+		p.Write("two/library.py", "print('its own')\n")
+		about := "import sys, library\nprint(sys.argv, sys.path[0], sorted(globals()), __loader__, sorted(sys.modules))\n"
+		p.warmUp("python3", "-c", about, "a")
+		ngtest.Equal(t, p.In("one").held("python3", "-c", about+pyReportHeld), "library")
+		for _, dir := range []string{"one", "two", "one"} {
+			for _, command := range []string{about, about + "1 / 0", pyProgram(t, "stack.py"), "'doc'; import os; 'é'; print(__doc__)", ""} {
+				p.In(dir).warm("python3", "-c", command, dir)
+			}
+		}
+		p.cold("does not compile", "python3", "-c", "def (")
+		p.cold("does not compile", "python3", "-c", "'\xff'")
+	})
+}
+
+func TestPythonBehindAShim(t *testing.T) {
+	t.Parallel()
+	if runtime.GOOS != "linux" {
+		t.Skip("only Linux follows scripts")
+	}
+	p := newPyWorld(t)
+	p.install("library.py", "")
+	python := ngtest.LookPath(p.Getenv("PATH"), "python3")
+	p.Write("real/tool", "#!"+python+"\nimport os, sys, library\nprint(sys.argv, os.environ['CHOSEN'])\n"+pyReportHeld)
+	p.Write("shims/python3", "#!/bin/sh\nexport CHOSEN=yes\nexec "+python+" \"$@\"\n")
+	p.Write("shims/tool", "#!/bin/sh\n# from pyenv\nexport CHOSEN=yes\nexec real/tool \"$@\"\n")
+	p.Write("other", "#!/usr/bin/env python3\nimport os\nprint(os.environ['CHOSEN'])\n")
+	p.warmUp("shims/python3", "real/tool", "a")
+	p.warmUp("shims/tool", "b")
+	ngtest.Equal(t, p.held("shims/tool"), "library")
+	p.In(".", "PATH="+p.Path("shims")+":"+p.Getenv("PATH")).same("./other")
 }
 
 func TestPythonCommandLines(t *testing.T) {
@@ -91,7 +131,7 @@ func TestPythonRunsColdAndSaysWhy(t *testing.T) {
 	p := newPyWorld(t)
 	p.Write("main.py", "print('main')\n")
 	p.Write("app/__main__.py", "print('app')\n")
-	p.cold(`option "-c"`, "python3", "-c", "print(1)")
+	p.cold(`option "-c"`, "python3", "-c")
 	p.cold(`option "-S"`, "python3", "-S", "main.py")
 	p.cold(`option "-m"`, "python3", "-m")
 	p.cold("neither a script nor a module", "python3")
@@ -99,8 +139,6 @@ func TestPythonRunsColdAndSaysWhy(t *testing.T) {
 	p.cold("not a regular file", "python3", "absent.py")
 	p.cold("not a regular file", "python3", "/dev/stdin")
 	p.In(".", "PYTHONINSPECT=1").cold("PYTHONINSPECT", "python3", "main.py")
-	p.Write("shim/python3", "#!/bin/sh\nexec "+pySystem+" \"$@\"\n")
-	p.cold("not the interpreter itself", "shim/python3", "main.py")
 
 	p.warmUp("python3", "main.py")
 	for _, source := range []string{"def broken(:\n", "print(1 is 1)\nreturn\n", "print(1)\x00\n", "# caf\xe9\nprint(1)\n"} {
@@ -123,8 +161,21 @@ func TestPythonTooOldRunsCold(t *testing.T) {
 	w := ngtest.NewWorld(t)
 	p := pyWorld{World: w, server: w.Serve()}
 	p.Write("main.py", "print('old')\n")
+	words := []string{old[len(old)-1], "-B", "main.py"}
+	ngtest.Eventually(t, "the server knows why", func() bool {
+		p.same(words...)
+		return strings.Contains(p.Counts(words[0]).Reason, "not CPython 3.9 or later")
+	})
+	ngtest.Equal(t, p.cold("not CPython 3.9 or later", words...).Stdout, "old\n")
+}
+
+func TestPythonWithoutAPrivateNameRunsCold(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	p.Write(p.site+"/future.pth", "import atexit; vars(atexit).pop('_ncallbacks', None)\n")
+	p.Write("main.py", "print('ran')\n")
 	for range 2 {
-		ngtest.Equal(t, p.cold("not CPython 3.9 or later", old[len(old)-1], "-B", "main.py").Stdout, "old\n")
+		p.cold("no attribute '_ncallbacks'", "python3", "main.py")
 	}
 }
 
@@ -168,13 +219,13 @@ func TestPythonOverChunks(t *testing.T) {
 	ngtest.Equal(t, feed(ngtest.StockClient, "python3", "main.py"), want)
 	ngtest.Equal(t, p.Counts("python3").Warm, 2)
 
-	// A call that the worker declines must still get all its input.
-	p.Write("other.py", "import json\n"+pyProgram(t, "stdin.py"))
+	// A call that the worker declines runs cold.
+	p.Write("other.py", pyProgram(t, "stdin.py"))
 	p.compare(feed, "python3", "other.py")
 	p.warmBy(feed, "python3", "other.py")
-	p.Write("json.py", "")
+	p.Write("other.py", "def (")
 	p.compare(feed, "python3", "other.py")
-	ngtest.Contains(t, p.Counts("python3").Reason, "module 'json'")
+	ngtest.Contains(t, p.Counts("python3").Reason, "does not compile")
 }
 
 // pyAwaitLine starts a command and waits for its first line of output. The result has the rest.

@@ -22,23 +22,28 @@ type command struct {
 	// interpreter is the executable's path, and line its whole command line.
 	interpreter string
 	line        []string
-	// options are those of the interpreter. Either module or script is set, and argv is sys.argv.
-	options        []string
-	module, script string
-	argv           []string
+	// options are those of the interpreter, and argv is sys.argv.
+	options, argv []string
+	// target is the script's path, the module's name or the text of -c, as kind says.
+	kind, target string
 }
+
+// The kinds of program, by the host's names for them.
+const (
+	kindScript  = "script"
+	kindModule  = "module"
+	kindCommand = "command"
+)
 
 // recognize finds the interpreter behind a program. An error other than
 // errNotPython is the reason why this Python program must run cold.
 func recognize(program process.Program) (*command, error) {
-	cmd := &command{program: program, interpreter: program.Path, line: program.Args}
-	if !isInterpreter(program.Path) {
-		if err := cmd.followShebang(); err != nil {
-			return nil, err
-		}
+	cmd, err := findInterpreter(program)
+	if err != nil {
+		return nil, err
 	}
-	if start := warm.Head(program.Abs(cmd.interpreter), 2); len(start) == 0 || bytes.HasPrefix(start, []byte("#!")) {
-		return nil, fmt.Errorf("%q is not the interpreter itself; name the one that it starts", cmd.interpreter)
+	if start := warm.Head(program.Abs(cmd.interpreter), 2); len(start) == 0 || isScript(start) {
+		return nil, fmt.Errorf("%q is not the interpreter itself", cmd.interpreter)
 	}
 	if program.Getenv("PYTHONINSPECT") != "" {
 		return nil, errors.New("PYTHONINSPECT is set")
@@ -56,6 +61,17 @@ func recognize(program process.Program) (*command, error) {
 	}
 	return cmd, cmd.checkScript()
 }
+
+// findInterpreter returns the command of a program that is an interpreter, or whose #! line names one.
+func findInterpreter(program process.Program) (*command, error) {
+	cmd := &command{program: program, interpreter: program.Path, line: program.Args}
+	if isInterpreter(program.Path) && !isScript(warm.Head(program.Abs(program.Path), 2)) {
+		return cmd, nil
+	}
+	return cmd, cmd.followShebang()
+}
+
+func isScript(start []byte) bool { return bytes.HasPrefix(start, []byte("#!")) }
 
 func hasNUL(text string) bool { return strings.IndexByte(text, 0) >= 0 }
 
@@ -97,7 +113,7 @@ func (c *command) parseLine() error {
 			continue
 		}
 		option, value := valued[:1], valued[1:]
-		if !strings.ContainsAny(option, "mWX") || value == "" && len(rest) == 0 {
+		if !strings.ContainsAny(option, "cmWX") || value == "" && len(rest) == 0 {
 			return fmt.Errorf("a worker does not take the option %q", word)
 		}
 		if value == "" {
@@ -106,8 +122,11 @@ func (c *command) parseLine() error {
 		if name, _, _ := strings.Cut(value, "="); option == "X" && !slices.Contains([]string{"utf8", "int_max_str_digits", "frozen_modules"}, name) {
 			return fmt.Errorf("a worker does not take the option %q", "-X "+value)
 		}
-		if option == "m" && value != "" {
-			c.module, c.argv = value, slices.Concat([]string{"-m"}, rest)
+		if option == "c" || option == "m" && value != "" {
+			c.kind, c.target, c.argv = kindModule, value, slices.Concat([]string{"-" + option}, rest)
+			if option == "c" {
+				c.kind = kindCommand
+			}
 			return nil
 		}
 		c.options = append(c.options, "-"+option, value)
@@ -115,24 +134,24 @@ func (c *command) parseLine() error {
 	if len(rest) == 0 || rest[0] == "-" || rest[0] == "" || slices.Contains(c.options, "-m") {
 		return errors.New("it names neither a script nor a module")
 	}
-	c.script, c.argv = rest[0], rest
+	c.kind, c.target, c.argv = kindScript, rest[0], rest
 	return nil
 }
 
 // checkScript makes the script's path that of the file itself.
 func (c *command) checkScript() error {
-	if c.script == "" {
+	if c.kind != kindScript {
 		return nil
 	}
-	given := c.program.Abs(c.script)
+	given := c.program.Abs(c.target)
 	// Names such as /dev/stdin would lead to the server's own files.
 	if clean := filepath.Clean(given); !strings.HasPrefix(clean, "/proc/") && (!strings.HasPrefix(clean, "/dev/") || strings.HasPrefix(clean, "/dev/shm/")) {
 		if info, err := os.Stat(given); err == nil && info.Mode().IsRegular() {
-			c.script = resolved(given)
+			c.target = resolved(given)
 			return nil
 		}
 	}
-	return fmt.Errorf("%q is not a regular file", c.script)
+	return fmt.Errorf("%q is not a regular file", c.target)
 }
 
 func resolved(path string) string {
@@ -144,8 +163,8 @@ func resolved(path string) string {
 
 // label says in a status what the command's workers are for.
 func (c *command) label() string {
-	if c.module != "" {
-		return "-m " + c.module
+	if c.kind == kindModule {
+		return "-m " + c.target
 	}
 	return filepath.Base(c.argv[0])
 }

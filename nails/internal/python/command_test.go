@@ -10,11 +10,12 @@ import (
 
 func TestParseLine(t *testing.T) {
 	for line, want := range map[string]string{
-		"a.py -m x":            "; ; a.py -m x",
-		"-uB -- -a.py":         "-u -B; ; -a.py",
-		"-Imtool -c":           "-I; tool; -m -c",
-		"-W error -Xutf8 -m t": "-W error -X utf8; t; -m",
-		"-c 1":                 "cold",
+		"a.py -m x":            "; script a.py; a.py -m x",
+		"-uB -- -a.py":         "-u -B; script -a.py; -a.py",
+		"-Imtool -c":           "-I; module tool; -m -c",
+		"-W error -Xutf8 -m t": "-W error -X utf8; module t; -m",
+		"-uc 1 -m":             "-u; command 1; -c -m",
+		"-c":                   "cold",
 		"-ui a.py":             "cold",
 		"-X dev a.py":          "cold",
 		"--version":            "cold",
@@ -23,7 +24,7 @@ func TestParseLine(t *testing.T) {
 	} {
 		c, got := &command{line: strings.Fields("python3 " + line)}, "cold"
 		if c.parseLine() == nil {
-			got = strings.Join(c.options, " ") + "; " + c.module + "; " + strings.Join(c.argv, " ")
+			got = strings.Join(c.options, " ") + "; " + c.kind + " " + c.target + "; " + strings.Join(c.argv, " ")
 		}
 		if got != want {
 			t.Errorf("%q gives %q, want %q", line, got, want)
@@ -46,7 +47,7 @@ func FuzzCommandLine(f *testing.F) {
 		if c.parseLine() != nil {
 			return
 		}
-		if (c.module == "") == (c.script == "") || !slices.Equal(c.argv[1:], c.line[len(c.line)-len(c.argv)+1:]) {
+		if c.kind == "" || !slices.Equal(c.argv[1:], c.line[len(c.line)-len(c.argv)+1:]) {
 			t.Errorf("%q gives %+v", c.line, c)
 		}
 	})

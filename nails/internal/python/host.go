@@ -5,25 +5,63 @@ import (
 	"embed"
 	"errors"
 	"fmt"
-	"maps"
 	"net"
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"nailgun/nails/internal/warm"
 )
 
-// bootLimit is how long an interpreter may take to start.
-const bootLimit = 20 * time.Second
+const (
+	// bootLimit is how long an interpreter may take to start.
+	bootLimit = 20 * time.Second
+	// maxCompiledBytes bounds compiledHosts, which starts over beyond it.
+	maxCompiledBytes = 8 << 20
+	// maxInputs bounds what a worker's start may depend on.
+	maxInputs = 5000
+
+	hostModules = `wire native pages caller startup finalizers script launch facts hooks libc imports snapshot recorder
+		watch_files watch_caller watch_clock watch_native watch_system queries repairs call tree worker`
+)
+
+// compiledHosts holds the host as interpreters have compiled it. On disk, a confined
+// nail that may write to the user's cache could put in code for unconfined workers.
+type compiledHosts struct {
+	mu    sync.Mutex
+	code  map[warm.Key][]byte
+	bytes int
+}
+
+func (h *compiledHosts) get(key warm.Key) []byte {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.code[key]
+}
+
+func (h *compiledHosts) put(key warm.Key, code []byte) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.bytes += len(code); h.code == nil || h.bytes > maxCompiledBytes {
+		h.code, h.bytes = map[warm.Key][]byte{}, len(code)
+	}
+	h.code[key] = code
+}
+
+// hostKey names the compiled host for the command. What a confined worker compiled must never run with other grants.
+func (c *command) hostKey() warm.Key {
+	sandbox := c.program.Sandbox
+	return warm.KeyOf([]string{resolved(c.program.Abs(c.interpreter)), strconv.FormatBool(sandbox != nil)}, sandbox)
+}
 
 //go:embed host/*.py
 var hostFiles embed.FS
 
 // hostSources returns names and texts of the host's modules, each after those that it imports.
 func hostSources() (parts []string) {
-	for _, name := range strings.Fields("wire native pages caller startup finalizers shelf launch call spies traces repairs learn worker") {
+	for _, name := range strings.Fields(hostModules) {
 		text, _ := hostFiles.ReadFile("host/ng_" + name + ".py")
 		parts = append(parts, "ng_"+name, string(text))
 	}
@@ -38,22 +76,26 @@ func bootLine(size int) string {
 
 var errBoot = errors.New("the interpreter died or hung as it started")
 
-// startWorker starts a worker for the command, tells it what to hold, and returns it as taken, with its report.
-func startWorker(ctx context.Context, launcher *warm.Launcher, cmd *command, orders warm.Message) (*warm.Worker, warm.Message, error) {
+// startWorker starts a worker for the command, and returns it as taken.
+func (r *runtime) startWorker(ctx context.Context, launcher *warm.Launcher, cmd *command) (*warm.Worker, error) {
 	boot, _ := hostFiles.ReadFile("host/boot.py")
 	program := cmd.program
 	program.Path = cmd.interpreter
 	program.Args = slices.Concat(cmd.line[:1], cmd.options, []string{"-c", bootLine(len(boot)), "nailgun worker for " + cmd.label()})
-	first := warm.Message{"env": program.Env, "dir": {program.Dir}, "umask": {strconv.Itoa(program.Mask())}}
-	maps.Copy(first, cmd.request(nil))
-	maps.Copy(first, orders)
+	orders := warm.Message{"env": program.Env, cmd.kind: {""}, "memory": {strconv.FormatInt(r.pool.Limits().Memory, 10)}}
+	if program.Sandbox != nil {
+		orders["confined"] = []string{""}
+	}
+	if program.Fresh {
+		orders["fresh"] = []string{""}
+	}
 	spec := warm.Spec{
 		Label: cmd.label(), Program: program, Concurrent: true,
 		Boot: func(conn *net.UnixConn) error {
-			if err := load(conn, boot, cmd); err != nil {
+			if err := r.load(conn, boot, cmd.hostKey()); err != nil {
 				return fmt.Errorf("%w: %w", errBoot, err)
 			}
-			return warm.Send(conn, first)
+			return warm.Send(conn, orders)
 		},
 		// Either it failed, or a cold start prints something that a fork would not.
 		Printed: func(text string, _ bool) error {
@@ -63,19 +105,33 @@ func startWorker(ctx context.Context, launcher *warm.Launcher, cmd *command, ord
 			return nil
 		},
 	}
-	worker, report, err := launcher.Start(ctx, spec)
+	before := warm.LastSettled()
+	worker, ready, err := launcher.Start(ctx, spec)
 	if errors.Is(err, errBoot) && ctx.Err() == nil {
 		// It has run nothing of the tool's, and may only have been killed or stopped.
-		return launcher.Start(ctx, spec)
+		worker, ready, err = launcher.Start(ctx, spec)
 	}
-	return worker, report, err
+	if err != nil {
+		return nil, err
+	}
+	if len(ready["input"]) > maxInputs {
+		err = warm.Unfit(fmt.Errorf("the interpreter's start names more than %d variables", maxInputs))
+		worker.Discard(err.Error())
+		return nil, err
+	}
+	inputs := startInputs{}
+	for _, name := range ready["input"] {
+		inputs[name] = cmd.input(name)
+	}
+	if worker.State = inputs; worker.Born.After(before) {
+		before = worker.Born
+	}
+	worker.Watch(before, append(ready["file"], program.Abs(cmd.interpreter))...)
+	return worker, nil
 }
 
 // load gives the interpreter the host program; see host/boot.py.
-func load(conn *net.UnixConn, boot []byte, cmd *command) error {
-	// What a confined worker compiled must never run with other grants.
-	sandbox := cmd.program.Sandbox
-	key := warm.KeyOf([]string{resolved(cmd.program.Abs(cmd.interpreter)), strconv.FormatBool(sandbox != nil)}, sandbox)
+func (r *runtime) load(conn *net.UnixConn, boot []byte, key warm.Key) error {
 	_ = conn.SetDeadline(time.Now().Add(bootLimit))
 	defer conn.SetDeadline(time.Time{}) //nolint:errcheck // it fails only on a closed socket
 	ask := func(data []byte) ([]byte, error) {
@@ -84,24 +140,17 @@ func load(conn *net.UnixConn, boot []byte, cmd *command) error {
 		}
 		return warm.ReadFrame(conn)
 	}
-	if wish, err := ask(slices.Concat(boot, warm.Frame(compiledHosts.get(key)))); err != nil || len(wish) == 0 {
+	if wish, err := ask(slices.Concat(boot, warm.Frame(r.hosts.get(key)))); err != nil || len(wish) == 0 {
 		return err
 	}
 	compiled, err := ask(warm.Frame([]byte(strings.Join(hostSources(), "\x00"))))
 	if err == nil {
-		compiledHosts.put(key, compiled)
+		r.hosts.put(key, compiled)
 	}
 	return err
 }
 
 // request returns what the host needs to know of the command.
-func (c *command) request(*warm.Worker) warm.Message {
-	m := warm.Message{"line": c.line, "argv": c.argv, "terminal": {c.program.Terminals}}
-	if c.module != "" {
-		m["module"] = []string{c.module}
-	}
-	if c.program.Sandbox != nil {
-		m["confined"] = []string{""}
-	}
-	return m
+func (c *command) request() warm.Message {
+	return warm.Message{"line": c.line, "argv": c.argv, c.kind: {c.target}}
 }

@@ -15,16 +15,16 @@ func newPyToolWorld(t *testing.T, tool string) pyWorld {
 	t.Parallel()
 	ngtest.Need(t, tool)
 	w := ngtest.NewUserWorld(t)
-	return pyWorld{World: w, server: w.Serve()}
+	p := pyWorld{World: w, server: w.Serve()}
+	p.compileHost(pySystem)
+	return p
 }
 
-// holdsAll expects that no module was kept from the tool's worker, which would only show as lost speed.
-func (p pyWorld) holdsAll() {
+// holdsMost expects that little was kept from the tool's snapshots, which would only show as lost speed.
+func (p pyWorld) holdsMost(label string, share float64) {
 	p.T.Helper()
-	for line := range strings.Lines(p.Read(p.server.Log)) {
-		if strings.Contains(line, "module not held") {
-			p.T.Error(line)
-		}
+	if imports := p.awaitWorker(label).Imports; imports.Held < share {
+		p.T.Errorf("too little is held: %+v", imports)
 	}
 }
 
@@ -47,7 +47,7 @@ func TestPythonBlack(t *testing.T) {
 	}
 	p.compare(format(p), "black", "a.py")
 	ngtest.Contains(t, p.warmBy(format(p), "black", "a.py").Stdout, `{"a": 1, "b": 2}`)
-	p.holdsAll()
+	p.holdsMost("black", 0.9)
 	ngtest.Contains(t, p.warmBy(format(p), "black", "-").Stdout, "y = 1\n")
 	ngtest.Contains(t, p.warmBy(format(p), "black", "--quiet", ".").Stdout, `print("fine")`)
 	other := p.In("other", "UNRELATED=1")
@@ -64,7 +64,7 @@ func TestPythonYamllint(t *testing.T) {
 	p := newPyToolWorld(t, "yamllint")
 	p.Write("a.yaml", "a:   1\n")
 	ngtest.Equal(t, p.warmUp("yamllint", "a.yaml").Code, 1)
-	p.holdsAll()
+	p.holdsMost("yamllint", 0.9)
 	p.Write("a.yaml", "---\na: 1\n")
 	ngtest.Equal(t, p.warm("yamllint", "a.yaml").Code, 0)
 	p.Write("a.yaml", "a: [\n")
@@ -82,7 +82,7 @@ func TestPythonPylint(t *testing.T) {
 	p.Write("a.py", "import helper\nprint(helper.VALUE, __import__('os'))\n")
 	p.Write("helper.py", "")
 	ngtest.Contains(t, p.warmUp(lint...).Stdout, "no-member")
-	p.holdsAll()
+	p.holdsMost("pylint", 0.9)
 	if testing.Short() {
 		return
 	}
@@ -104,7 +104,7 @@ func TestPythonMercurial(t *testing.T) {
 	one, two := p.In("one", "HGUSER=one"), p.In("two", "HGUSER=two", "HGPLAIN=1")
 	one.Write("a", "first\n")
 	ngtest.Equal(t, one.warmUp("hg", "status").Stdout, "? a\n")
-	p.holdsAll()
+	p.holdsMost("hg", 0.5)
 	one.Write("b", "")
 	ngtest.Equal(t, one.warm("hg", "status").Stdout, "? a\n? b\n")
 	if testing.Short() {

@@ -10,8 +10,13 @@ import (
 	"nailgun/internal/ngtest"
 )
 
-func pyChildren(p pyWorld, pid int) []string {
-	return strings.Fields(p.Run("ps", "-o", "pid=", "--ppid", strconv.Itoa(pid)).Stdout)
+// pyDescendants lists the living processes below one.
+func pyDescendants(p pyWorld, pid int) (found []string) {
+	for child := range strings.FieldsSeq(p.Run("ps", "-o", "pid=", "--ppid", strconv.Itoa(pid)).Stdout) {
+		number, _ := strconv.Atoi(child)
+		found = append(append(found, child), pyDescendants(p, number)...)
+	}
+	return found
 }
 
 func TestPythonWorkersDieWithTheServer(t *testing.T) {
@@ -24,9 +29,9 @@ func TestPythonWorkersDieWithTheServer(t *testing.T) {
 	_, _, wait := pyStartWaiting(p)
 	p.Must("ng", "python3", "main.py")
 	var children []string
-	ngtest.Eventually(t, "the worker has the call's child and a spare", func() bool {
-		children = pyChildren(p, worker)
-		return len(children) == 2
+	ngtest.Eventually(t, "the worker has its first snapshot, the call's child and a spare", func() bool {
+		children = pyDescendants(p, worker)
+		return len(children) >= 3
 	})
 	ngtest.Check(t, syscall.Kill(p.server.PID, syscall.SIGKILL))
 	if wait().Code == 0 {
@@ -51,7 +56,7 @@ func TestPythonWorkerDoesNotGrow(t *testing.T) {
 	p.warmUp("python3", "main.py")
 	worker := p.pyWorker()
 	size := func() (counts [3]int) {
-		ngtest.Eventually(t, "only the spare child is left", func() bool { return len(pyChildren(p, worker)) == 1 })
+		ngtest.Eventually(t, "only the first snapshot and its spare child are left", func() bool { return len(pyDescendants(p, worker)) == 2 })
 		for i, dir := range []string{strconv.Itoa(worker) + "/task", strconv.Itoa(worker) + "/fd", strconv.Itoa(p.server.PID) + "/fd"} {
 			entries, err := os.ReadDir("/proc/" + dir)
 			ngtest.Check(t, err)
@@ -94,9 +99,14 @@ with tempfile.TemporaryFile():
 	for range 3 {
 		ngtest.Equal(t, p.Run("ng", "inside", secret), ngtest.Result{Stdout: "False ['a.yaml', 'main.py']\n"})
 		ngtest.Equal(t, p.Run("ng", "yamllint", "a.yaml"), p.Run("yamllint", "a.yaml"))
+		p.awaitWorker("main.py")
+		p.awaitWorker("yamllint")
 	}
 	ngtest.Equal(t, p.Counts("inside").Warm, 2)
 	ngtest.Equal(t, p.Counts("yamllint").Warm, 2)
+	p.holdsMost("yamllint", 0.9)
+	p.Must("ng", pySystem, "-c", "")
+	p.awaitWorker("-c")
 	ngtest.Contains(t, p.warmUp(pySystem, "main.py", secret).Stdout, "True")
 
 	p.Write("main.py", strings.Replace(pyWaiting, `open("runs", "a").write("x")`, "", 1))
@@ -124,6 +134,7 @@ func TestPythonConfinedWorkerFollowsItsGrants(t *testing.T) {
 		for range 2 {
 			ngtest.Equal(t, p.In("project").Run("ng", "inside"), ngtest.Result{Stdout: output})
 			ngtest.Check(t, os.Rename(p.Path("made"), p.Path("kept")))
+			p.awaitWorker("main.py")
 		}
 		ngtest.Equal(t, p.Counts("inside").Warm, before+1)
 	}

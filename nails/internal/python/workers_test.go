@@ -3,10 +3,8 @@ package python_test
 import (
 	"fmt"
 	"os"
-	"path/filepath"
 	"runtime"
 	"strconv"
-	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -65,6 +63,7 @@ func TestPythonWorkerIsKilledAsItStarts(t *testing.T) {
 	p.Write(p.site+"/once.pth", fmt.Sprintf("import os; os.path.exists(%q) and (os.remove(%[1]q), os.kill(os.getpid(), 9))\n", mark))
 	p.Write("main.py", "print('ran')\n")
 	ngtest.Equal(t, p.Run("ng", "python3", "main.py"), ngtest.Result{Stdout: "ran\n"})
+	p.awaitWorker("main.py")
 	p.warm("python3", "main.py")
 }
 
@@ -127,6 +126,7 @@ print(random.random(), file=sys.stderr)
 			})
 		}
 		calls.Wait()
+		p.awaitWorker("main.py")
 	}
 	if counts := p.Counts("python3"); counts.Warm < 8 {
 		t.Errorf("too few calls were warm: %+v", counts)
@@ -141,60 +141,46 @@ func TestPythonFreshNailUsesEachWorkerOnce(t *testing.T) {
 	parents := map[string]bool{}
 	for range 4 {
 		parents[p.Must("ng", "once")] = true
+		p.awaitWorker("main.py")
 	}
 	ngtest.Equal(t, len(parents), 4)
 	ngtest.Equal(t, p.Counts("once").Warm, 3)
 }
 
-func TestPythonWorkerOverItsMemory(t *testing.T) {
+func TestPythonSnapshotsStayWithinTheMemoryLimit(t *testing.T) {
 	if runtime.GOOS != "linux" {
-		t.Skip("only Linux tells a worker's memory")
+		t.Skip("only Linux has snapshots")
 	}
 	t.Parallel()
 	w := ngtest.NewUserWorld(t)
-	p := withPython(w, w.Serve("--worker-memory=40"), pySystem)
-	p.install("large.py", "DATA = b'x' * (50 << 20)")
-	p.Write("main.py", "import large\nprint(len(large.DATA))\n")
-	p.same("python3", "main.py")
-	p.cold("more memory than a worker may", "python3", "main.py")
+	p := withPython(w, w.Serve("--worker-memory=60"), pySystem)
+	p.install("large.py", "import os\nDATA = b'x' * (int(os.environ['SIZE']) << 20)")
+	p.Write("main.py", "import large\nprint(len(large.DATA))\n"+pyReportHeld)
+	for size, held := range map[string]string{"80": "", "20": "large", "21": "large", "22": "large"} {
+		view := p.In(".", "SIZE="+size)
+		view.warmUp("python3", "main.py")
+		ngtest.Equal(t, view.held("python3", "main.py"), held)
+		if memory := p.awaitWorker("main.py").MemoryBytes; memory > 60<<20 || held != "" && memory < 20<<20 {
+			t.Errorf("the worker is said to take %d bytes", memory)
+		}
+	}
 }
 
-func TestPythonCache(t *testing.T) {
+func TestPythonFirstCallDoesNotWait(t *testing.T) {
 	t.Parallel()
-	p := newPyWorld(t)
-	p.install("first.py", "")
-	p.install("second.py", "")
-	p.Write("main.py", "import sys\nlist(map(__import__, sys.argv[1:]))\n"+pyReportHeld)
-	p.Setenv("SECRET", "not-to-be-stored")
-	cache := filepath.Join(p.Getenv("XDG_CACHE_HOME"), "nailgun")
-	restart := func(meanwhile func()) {
-		ngtest.Check(t, syscall.Kill(p.server.PID, syscall.SIGTERM))
-		p.server.Wait()
-		meanwhile()
-		p.server = p.Serve()
+	w := ngtest.NewUserWorld(t)
+	p := pyWorld{World: w, server: w.Serve()}
+	// Only a worker's interpreter waits, for a file that is not there yet.
+	p.Setenv("PYTHONPATH", p.Mkdir("hooks"))
+	p.Write("hooks/sitecustomize.py", fmt.Sprintf(`import os, sys, time
+while sys.argv[0] == "-c" and not os.path.exists(%q):
+    time.sleep(0.01)
+`, p.Path("go")))
+	p.Write("main.py", "print('ran')\n")
+	for range 2 {
+		p.cold("worker", pySystem, "-B", "main.py")
 	}
-	p.warmUp("python3", "main.py", "first")
-
-	// A new server holds what the last one learned, though none of its own calls has imported it.
-	restart(func() {})
-	p.same("python3", "main.py")
-	ngtest.Equal(t, p.held("python3", "main.py", "first"), "first")
-
-	restart(func() {
-		files, _ := filepath.Glob(cache + "/python/*")
-		ngtest.Equal(t, len(files), 1) // the imports, and no code
-		for _, file := range files {
-			content := p.Read(file)
-			ngtest.Equal(t, strings.Contains(content, "not-to-be-stored"), false)
-			p.Write(file, content[:len(content)-9]) // as a full disk leaves it
-		}
-	})
-	p.warmUp("python3", "main.py", "second")
-
-	restart(func() {
-		ngtest.Check(t, os.RemoveAll(cache))
-		p.Write(cache, "a file, so nothing can be stored")
-	})
-	p.warmUp("python3", "main.py", "second")
-	ngtest.Equal(t, p.held("python3", "main.py", "second"), "second")
+	p.Write("go", "")
+	p.awaitWorker("main.py")
+	p.warm(pySystem, "-B", "main.py")
 }

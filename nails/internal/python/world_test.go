@@ -3,13 +3,14 @@ package python_test
 import (
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 
 	"nailgun/internal/ngtest"
+	"nailgun/nails"
 )
 
 const pySystem = "/usr/bin/python3"
@@ -38,7 +39,35 @@ func withPython(w *ngtest.World, s *ngtest.Server, interpreter string) pyWorld {
 	w.Setenv("PATH", venv+"/bin:"+w.Getenv("PATH"))
 	// Writing a package's first cache file would change its directory, and cost the worker.
 	w.Setenv("PYTHONDONTWRITEBYTECODE", "1")
-	return pyWorld{w, s, sites[0]}
+	p := pyWorld{w, s, sites[0]}
+	p.compileHost(interpreter)
+	return p
+}
+
+// compileHost gives the server the compiled host for an interpreter, and leaves no worker.
+// From then on a tool's first call starts its worker and is recorded, and its second is warm.
+func (p pyWorld) compileHost(interpreter string) {
+	p.T.Helper()
+	link := p.Mkdir(p.Root+"/first") + "/python"
+	ngtest.Check(p.T, os.Symlink(interpreter, link))
+	p.Must("ng", link, "-Bc", "")
+	ngtest.Check(p.T, syscall.Kill(p.pyWorker(), syscall.SIGKILL))
+	ngtest.Eventually(p.T, "no worker is left", func() bool { return len(p.Status().Workers) == 0 })
+}
+
+// awaitWorker waits until a worker for a label is ready, and none for it is starting or has a call.
+func (p pyWorld) awaitWorker(label string) (worker nails.WorkerStatus) {
+	p.T.Helper()
+	ngtest.Eventually(p.T, "a worker for "+label+" is ready", func() bool {
+		workers := slices.DeleteFunc(p.Status().Workers, func(each nails.WorkerStatus) bool { return each.Label != label })
+		for _, worker = range workers {
+			if worker.Busy {
+				return false
+			}
+		}
+		return len(workers) > 0
+	})
+	return worker
 }
 
 // pythons lists the system's interpreter, and those of pyenv from a minor version of 3 up to another.
@@ -71,10 +100,13 @@ func (p pyWorld) In(dir string, env ...string) pyWorld {
 	return pyWorld{p.World.In(dir, env...), p.server, p.site}
 }
 
-// install writes a module to site-packages. It notes, unseen by the worker, which process imported it.
+// pyPrelude notes which process imports a module, past the worker's watch. It takes long enough to be worth a snapshot.
+const pyPrelude = "import posix\nIMPORTER = type(len).__call__(posix.getpid)\nsum(range(1000000))\n"
+
+// install writes a module to site-packages.
 func (p pyWorld) install(name, source string) {
 	p.T.Helper()
-	p.Write(filepath.Join(p.site, name), "import posix\nIMPORTER = posix.getpid()\n"+source+"\n")
+	p.Write(filepath.Join(p.site, name), pyPrelude+source+"\n")
 }
 
 // compare runs a command bare and then through ng, expects the same, and tells whether the call was warm.
@@ -128,12 +160,12 @@ func (p pyWorld) warmUp(words ...string) ngtest.Result {
 	return p.warm(words...)
 }
 
-// pyReportHeld, at the end of a script, writes the names of the modules that it got from a worker to $HELD.
+// pyReportHeld, at the end of a script, writes the names of the modules that it got from a snapshot to $HELD.
 const pyReportHeld = `
 import os, sys
 if "HELD" in os.environ:
     with open(os.environ["HELD"], "w") as file:
-        file.write(" ".join(sorted(n for n, m in sys.modules.items() if vars(m).get("IMPORTER", os.getpid()) != os.getpid())))
+        file.write(" ".join(sorted(n for n, m in sys.modules.items() if getattr(m, "__dict__", {}).get("IMPORTER", os.getpid()) != os.getpid())))
 `
 
 // held makes a call, of a script that ends in pyReportHeld, and returns its report.
@@ -157,9 +189,13 @@ func (p pyWorld) pyWorker() (pid int) {
 	return pid
 }
 
-// notHeld returns the reasons that the server has logged for not holding a module.
-func (p pyWorld) notHeld(module string) string {
-	pattern := regexp.MustCompile(`module not held.* module=` + regexp.QuoteMeta(module) + ` `)
-	lines := strings.Split(p.Read(p.server.Log), "\n")
-	return strings.Join(slices.DeleteFunc(lines, func(line string) bool { return !pattern.MatchString(line) }), "\n")
+// notHeld returns why the last call of the worker for a label imported a module itself.
+func (p pyWorld) notHeld(label, module string) string {
+	p.T.Helper()
+	for _, missing := range p.awaitWorker(label).Imports.Missing {
+		if missing.Module == module {
+			return missing.Reason
+		}
+	}
+	return ""
 }

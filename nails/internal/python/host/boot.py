@@ -3,9 +3,14 @@
 The server sends a frame with what an earlier worker compiled, and an empty answer accepts that.
 After any other it sends the sources, and gets them back compiled.
 """
+import builtins
 import marshal
 import os
 import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 
 def read(size: int) -> bytes:
@@ -25,6 +30,16 @@ def answer(body: bytes) -> None:
         unsent = unsent[os.write(0, unsent):]
 
 
+def import_copy(name: str, *args: "Any") -> object:
+    """Gives the host its own copy of a module whose functions a program may replace, as gevent does."""
+    module = __import__(name, *args)
+    if name not in "os posix time select marshal gc atexit _signal _socket _thread".split():
+        return module
+    copy = type(sys)(name)
+    vars(copy).update(vars(module))
+    return copy
+
+
 def load() -> None:
     before = set(sys.modules)
     if not (sys.flags.isolated or getattr(sys.flags, "safe_path", False)):
@@ -35,17 +50,24 @@ def load() -> None:
     else:
         answer(b"sources")
         parts = frame().decode().split("\0")
+        # A warning's stack level does not count frames whose file name has these two words.
         compiled = version + marshal.dumps([
-            (name, compile(text, f"<nailgun {name}>", "exec", optimize=2))
+            (name, compile(text, f"<nailgun importlib_bootstrap {name}>", "exec", optimize=2))
             for name, text in zip(parts[::2], parts[1::2])
         ])
         answer(compiled)
     modules = marshal.loads(compiled[len(version):])
+    own_builtins = {**vars(builtins), "__import__": import_copy}
     for name, code in modules:
         sys.modules[name] = type(sys)(name)
+        vars(sys.modules[name])["__builtins__"] = own_builtins
         exec(code, vars(sys.modules[name]))
     host = [sys.modules.pop(name) for name, _ in modules]
     host[-1].main(before)
 
 
-load()
+try:
+    load()
+except Exception as error:
+    # The host uses private names of CPython's, and looks all of them up before it takes a call.
+    sys.exit(f"this release is not as the worker expects: {error!r}")

@@ -6,6 +6,7 @@ import os
 import posix
 import sys
 
+import ng_native
 from ng_wire import Message, texts
 
 TYPE_CHECKING = False
@@ -27,18 +28,15 @@ def variables(message: Message) -> dict[bytes, bytes]:
 
 def set_environment(wanted: dict[bytes, bytes]) -> None:
     # Setting all anew keeps their order, which the program's children see too.
-    for name in ENVIRON:
-        posix.unsetenv(name)
+    if ng_native.LINUX:
+        ng_native.call("clearenv")
+    else:
+        for name in ENVIRON:
+            posix.unsetenv(name)
     for name, value in wanted.items():
         posix.putenv(name, value)
     ENVIRON.clear()
     ENVIRON.update(wanted)
-
-
-def set_arguments(message: Message) -> None:
-    sys.argv[:] = texts(message, "argv")
-    if sys.version_info >= (3, 10):
-        sys.orig_argv[:] = texts(message, "line")
 
 
 def first_path(message: Message) -> list[str]:
@@ -47,23 +45,37 @@ def first_path(message: Message) -> list[str]:
         return []
     if "module" in message:
         return [os.getcwd()]
-    return [os.path.dirname(os.path.realpath(sys.argv[0]))]
+    if "command" in message:
+        return [""]
+    return [os.path.dirname(os.path.realpath(texts(message, "argv")[0]))]
 
 
-def set_streams(fds: list[int]) -> None:
-    """Makes the descriptors 0 to 2. The stream objects stay the same, since held modules may have them."""
-    for fd, (given, stream) in enumerate(zip(fds, STREAMS)):
-        os.dup2(given, fd)
-        os.close(given)
-        raw = _io.FileIO(fd, "wb" if fd else "rb", closefd=False)
-        raw.name = stream.name
-        buffer, through = stream.buffer, stream.write_through
-        if isinstance(buffer, _io.FileIO):
-            buffer = raw
-        else:
-            buffer.__init__(raw, _buffer_size(raw._blksize))
-        by_line = not through and (fd == 2 or raw.isatty())
-        stream.__init__(buffer, stream.encoding, stream.errors, "\n", by_line, through)
+def place_descriptors(given: list[int], numbers: list[int]) -> None:
+    """Moves each descriptor to its number, which another of them may have now."""
+    pending = dict(zip(numbers, given))
+    while pending:
+        number, fd = pending.popitem()
+        if fd == number:
+            os.set_inheritable(fd, True)
+            continue
+        for other in [other for other in pending if pending[other] == number]:
+            pending[other] = os.dup(number)
+        os.dup2(fd, number)
+        os.close(fd)
+
+
+def renew_stream(fd: int) -> None:
+    """Sets a standard stream's object up for the descriptor that it has now."""
+    stream = STREAMS[fd]
+    raw = _io.FileIO(fd, "wb" if fd else "rb", closefd=False)
+    raw.name = stream.name
+    buffer, through = stream.buffer, stream.write_through
+    if isinstance(buffer, _io.FileIO):
+        buffer = raw
+    else:
+        buffer.__init__(raw, _buffer_size(raw._blksize))
+    by_line = not through and (fd == 2 or raw.isatty())
+    stream.__init__(buffer, stream.encoding, stream.errors, "\n", by_line, through)
 
 
 def _buffer_size(block: int) -> int:
@@ -72,36 +84,5 @@ def _buffer_size(block: int) -> int:
     return block
 
 
-def umask() -> int:
-    mask = posix.umask(0o077)
-    posix.umask(mask)
-    return mask
-
-
 def streams() -> dict[str, Any]:
     return {name: vars(sys).get(name) for name in ("stdin", "stdout", "stderr")}
-
-
-class Inputs:
-    """The caller's values as a call began, by the names that the server and ng_spies know them by."""
-
-    def __init__(self) -> None:
-        self.environ = dict(ENVIRON)
-        self.others = self.read_others()
-        self.umask = umask()  # Reading it changes it for a moment, so it is compared only where it matters.
-
-    @staticmethod
-    def read_others() -> dict[str, object]:
-        try:
-            directory = posix.getcwd()
-        except OSError:
-            directory = ""
-        return {"argv": sys.argv[:], "dir": directory, "path": sys.path[:]}
-
-    def changed(self) -> set[str]:
-        """Names the inputs that the program itself has changed since."""
-        names = {name for name, value in self.read_others().items() if value != self.others[name]}
-        if ENVIRON != self.environ:
-            names |= {"env", "environ"}
-            names |= {"$" + os.fsdecode(name) for name, _ in ENVIRON.items() ^ self.environ.items()}
-        return names

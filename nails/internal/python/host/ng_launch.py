@@ -4,13 +4,13 @@ from __future__ import annotations
 import _frozen_importlib_external as external  # type: ignore[import]
 import _io  # type: ignore[import]
 import _thread
-import gc
 import os
 import sys
 
 import ng_finalizers
 import ng_native
 from ng_caller import STREAMS, streams
+from ng_script import MOST_PARTS, Script
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -40,35 +40,22 @@ def _bind(function: Any, *args: object) -> Any:
     return function
 
 
-def compile_script(path: str) -> Any:
-    """Returns the script's code, or raises for whatever only the interpreter reports in the right words."""
-    with open(path, "rb") as file:
-        source = file.read()
-    if b"coding" not in b"".join(source.split(b"\n", 2)[:2]):
-        source.decode()
-    # If it fails, the cold run gives the warnings.
-    stderr, warned = sys.stderr, _io.StringIO()
-    sys.stderr = warned
-    try:
-        code = compile(source, path, "exec", dont_inherit=True)
-    finally:
-        sys.stderr = stderr
-    if warned.tell():
-        _say(warned.getvalue())
-    return code
-
-
 class Launch:
     def __init__(self) -> None:
         self.error: BaseException | None = None
         self.script_globals: dict[str, object] = {}
         self.status: int | None = None  # the exit status, if nothing but finalization is left to do
 
-    def run_script(self, code: Any) -> NoReturn:
-        path, main = code.co_filename, vars(sys.modules["__main__"])
+    def name_script(self, path: str) -> None:
+        main = self.script_globals = vars(sys.modules["__main__"])
+        sys.path_importer_cache.pop(main.get("__file__", ""), None)
+        sys.path_importer_cache[path] = None
         main.update(__file__=path, __cached__=None, __loader__=external.SourceFileLoader("__main__", path))
-        self.script_globals = main
-        self.run(_bind(exec, code, main), 3)
+
+    def run_code(self, next_part: Callable[[], Any]) -> NoReturn:
+        """Runs a script, or the command of -c, in the parts that a function returns until it has none."""
+        main = vars(sys.modules["__main__"])
+        self.run(_bind(any, map(exec, iter(next_part, None), [main] * (MOST_PARTS + 1))), 4)
 
     def run_module(self, name: str) -> NoReturn:
         self.run(_bind(__import__("runpy")._run_module_as_main, name, True), 2)
@@ -114,20 +101,23 @@ class Launch:
             main.pop("__cached__", None)
         if type(error) is KeyboardInterrupt:
             ng_native.interrupt_at_exit()
-        elif isinstance(code, int) and 0 <= code < 256:
+        elif not isinstance(code, int):
+            self.status = 1  # The interpreter prints it.
+        elif 0 <= code < 256:
             self.status = int(code)
         return code
 
-    def idle_status(self, first_fds: set[int]) -> int | None:
+    def idle_status(self, first_fds: set[int], frozen: ng_finalizers.Frozen) -> int | None:
         """Returns the exit status if finalizing the interpreter would do nothing but free memory."""
-        if self.status is None or _thread._count() or ng_native.descriptors() - first_fds:
+        if self.status is None or _thread._count():
+            return None
+        if not all(map(ng_native.only_readable, ng_native.descriptors() - first_fds)):
             return None
         harmless = []
         for stream in (*STREAMS, *streams().values()):
             if type(stream) is _io.TextIOWrapper:
                 harmless += [stream, stream.buffer, getattr(stream.buffer, "raw", None)]
-        # Objects from before the fork are frozen, and so not listed. None of them has a finalizer.
-        if set(map(id, ng_finalizers.pending(gc.get_objects(), {}))) - set(map(id, harmless)):
+        if set(map(id, frozen.pending())) - set(map(id, harmless)):
             return None
         try:
             for stream in (sys.stdout, sys.stderr, *STREAMS[1:]):
@@ -135,6 +125,12 @@ class Launch:
         except Exception:
             return None
         return self.status
+
+
+def register_command(script: Script) -> None:
+    """Gives tracebacks the lines of -c, as the interpreter does from 3.13 on."""
+    if script.path == "<string>" and sys.version_info >= (3, 13):
+        __import__("linecache")._register_code("<string>", os.fsdecode(script.text), "<string>")
 
 
 def _flush(name: str) -> None:
@@ -156,14 +152,14 @@ def _print(error: BaseException) -> SystemExit | None:
         return leaving
     except BaseException as second:
         below = second.__traceback__ and second.__traceback__.tb_next
-        _say("Error in sys.excepthook:\n")
+        say("Error in sys.excepthook:\n")
         _DEFAULT_HOOK(type(second), second.with_traceback(below), below)
-        _say("\nOriginal exception was:\n")
+        say("\nOriginal exception was:\n")
         _DEFAULT_HOOK(*info)
     return None
 
 
-def _say(text: str) -> None:
+def say(text: str) -> None:
     try:
         sys.stderr.write(text)
     except Exception:

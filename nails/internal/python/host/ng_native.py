@@ -4,6 +4,9 @@ from __future__ import annotations
 import _signal  # type: ignore[import]
 import os
 import sys
+import time
+
+from ng_wire import is_open
 
 try:
     import _ctypes
@@ -15,20 +18,112 @@ if TYPE_CHECKING:
     from typing import Any, Iterator
 
 LINUX = sys.platform == "linux"
-PR_SET_PDEATHSIG = 1
+PR_SET_PDEATHSIG, PR_SET_CHILD_SUBREAPER = 1, 36
+MACHINE = os.uname().machine
+_CLONE = {"x86_64": 56, "aarch64": 220}.get(MACHINE) if LINUX and sys.maxsize > 1 << 32 else None
+_F_GETFL = 3
+_CLONE_PARENT = 0x8000
+CAN_SNAPSHOT = _CLONE is not None and "t" not in sys.abiflags  # The hooks rely on the interpreter's lock.
 
 _api: Any = _ctypes
 _process = _api.dlopen(None, os.RTLD_NOW)
 _Word: Any = type(_api._SimpleCData)("Word", (_api._SimpleCData,), {"_type_": "P"})
-# Unlike call_function, this keeps the interpreter's lock.
-_Function: Any = type(_api.CFuncPtr)("Function", (_api.CFuncPtr,), {
-    "_flags_": _api.FUNCFLAG_CDECL | _api.FUNCFLAG_PYTHONAPI,
-})
+_Object: Any = type(_api._SimpleCData)("Object", (_api._SimpleCData,), {"_type_": "O"})
+
+
+def _function_type(**members: object) -> Any:
+    """Unlike call_function, the functions of this type keep the interpreter's lock."""
+    flags = _api.FUNCFLAG_CDECL | _api.FUNCFLAG_PYTHONAPI
+    return type(_api.CFuncPtr)("Function", (_api.CFuncPtr,), {"_flags_": flags, **members})
+
+
+_Function = _function_type()
+_WordFunction, _ObjectFunction = _function_type(_restype_=_Word), _function_type(_restype_=_Object)
+# These are looked up before ng_libc diverts them.
+_DIVERTED = ["fork", "syscall", "getenv", "ioctl", "setrlimit"] + ["clearenv"] * LINUX
+_addresses = {name: _api.dlsym(_process, name) for name in _DIVERTED}
+
+
+def address(name: str) -> int:
+    if name not in _addresses:
+        _addresses[name] = _api.dlsym(_process, name)
+    return int(_addresses[name])
 
 
 def call(name: str, *args: int) -> int:
-    """Calls a C function whose arguments are integers or addresses."""
-    return int(_Function(_api.dlsym(_process, name))(*map(_Word, args)))
+    """Calls a C function that returns an int, and whose arguments are integers or addresses."""
+    return int(_Function(address(name))(*map(_Word, args)))
+
+
+def call_for_address(name: str, *args: int) -> int:
+    return int(_WordFunction(address(name))(*map(_Word, args)) or 0)
+
+
+# All memory but its first word, since a view must not begin at zero.
+_MEMORY: memoryview = _ObjectFunction(address("PyMemoryView_FromMemory"))(
+    _Word(8), _Word(sys.maxsize >> 4 << 3), _Word(0x200))
+_WORDS = _MEMORY.cast("Q")
+
+
+def memory(start: int, size: int) -> memoryview:
+    return _MEMORY[start - 8:start - 8 + size]
+
+
+def word(where: int) -> int:
+    return _WORDS[where // 8 - 1]
+
+
+def set_word(where: int, value: int) -> None:
+    _WORDS[where // 8 - 1] = value
+
+
+def string(start: int) -> bytes:
+    return bytes(memory(start, call("strlen", start)))
+
+
+def getenv(name: bytes) -> list[bytes]:
+    """Returns the value in the C library's environment, if there is one."""
+    value = call_for_address("getenv", id(name) + bytes.__basicsize__ - 1)
+    return [string(value)] if value else []
+
+
+def loaded_objects() -> Iterator[tuple[bytes, int, int]]:
+    """Yields name, base address and dynamic section of each object in glibc's list."""
+    entry = _process
+    while entry:
+        yield string(word(entry + 8)), word(entry), word(entry + 16)
+        entry = word(entry + 24)
+
+
+def has_glibc() -> bool:
+    try:
+        return bool(address("gnu_get_libc_version"))
+    except OSError:
+        return False
+
+
+def fork() -> int:
+    """Forks without running Python's fork handlers: the program is to go on as if nothing had happened."""
+    return call("fork")
+
+
+def fork_sibling() -> int:
+    """Forks a process that has this one's parent, so that the program cannot take it for its child."""
+    return call("syscall", _CLONE or 0, _CLONE_PARENT | int(_signal.SIGCHLD), 0, 0, 0, 0)
+
+
+def limit_open_files(soft: int) -> None:
+    limits = bytearray(16)
+    where, resource = _api.addressof(_Word.from_buffer(limits)), 7 if LINUX else 8
+    call("getrlimit", resource, where)
+    limits[:8] = soft.to_bytes(8, sys.byteorder)
+    if call("setrlimit", resource, where) != 0:
+        raise OSError("its limit on open files cannot be set")
+
+
+def adopt_orphans() -> None:
+    if LINUX:
+        call("prctl", PR_SET_CHILD_SUBREAPER, 1)
 
 
 def die_with(parent: int) -> None:
@@ -40,14 +135,12 @@ def die_with(parent: int) -> None:
 
 def interrupt_at_exit() -> None:
     """Makes SIGINT end the process once the interpreter has been finalized."""
-    call("__cxa_atexit", _api.dlsym(_process, "raise"), int(_signal.SIGINT), 0)
+    call("__cxa_atexit", address("raise"), int(_signal.SIGINT), 0)
 
 
 def finish_c_library() -> bool:
     """Does what exit does before it ends the process, and returns False where that cannot be done apart."""
-    try:
-        call("gnu_get_libc_version")
-    except OSError:
+    if not has_glibc():
         return False
     call("__cxa_finalize", 0)
     call("fflush", 0)
@@ -56,19 +149,37 @@ def finish_c_library() -> bool:
 
 def descriptors() -> set[int]:
     listed = map(int, os.listdir("/proc/self/fd" if LINUX else "/dev/fd"))
-    return {fd for fd in listed if _is_open(fd)}  # One was open only for the listing.
+    return {fd for fd in listed if is_open(fd)}  # One was open only for the listing.
 
 
-def _is_open(fd: int) -> bool:
-    try:
-        os.get_inheritable(fd)
-    except OSError:
-        return False
-    return True
+def status_flags(fd: int) -> int:
+    return call("fcntl", fd, _F_GETFL)
+
+
+def only_readable(fd: int) -> bool:
+    return status_flags(fd) & 3 == os.O_RDONLY
 
 
 def threads() -> int:
     return len(os.listdir("/proc/self/task")) if LINUX else 1
+
+
+def park_threads() -> bool:
+    """Tells whether a fork ends all other threads. OpenBLAS ends its own, and starts them when needed."""
+    pid = fork()
+    if pid == 0:
+        os._exit(0)
+    if pid > 0:
+        try:
+            os.waitpid(pid, 0)
+        except ChildProcessError:
+            pass  # The program ignores SIGCHLD.
+        _signal.sigtimedwait([_signal.SIGCHLD], 0)
+    for _ in range(20):  # The kernel lists a thread for a moment after it has been joined.
+        if threads() == 1:
+            return True
+        time.sleep(0.0002)
+    return False
 
 
 def mappings() -> Iterator[tuple[int, int, bytes, bytes]]:
@@ -82,6 +193,23 @@ def mappings() -> Iterator[tuple[int, int, bytes, bytes]]:
         yield int(start, 16), int(end, 16), rights, b"".join(rest[3:])
 
 
+def shared_memory() -> list[int]:
+    """Returns the addresses of the writable mappings that a fork would share."""
+    with open("/proc/self/maps", "rb") as maps:
+        text = maps.read()
+    parts = text.replace(b" rwxs ", b" rw-s ").split(b" rw-s ")[:-1]
+    return [int(part.rpartition(b"\n")[2].partition(b"-")[0], 16) for part in parts]
+
+
 def libraries() -> set[str]:
     """Returns the files whose machine code is loaded."""
     return {os.fsdecode(path) for _, _, rights, path in mappings() if b"x" in rights and path[:1] == b"/"}
+
+
+def own_memory() -> int:
+    """Returns the resident bytes that no file backs."""
+    if not LINUX:
+        return 0
+    with open("/proc/self/statm", "rb") as statm:
+        _, resident, shared, *_ = map(int, statm.read().split())
+    return (resident - shared) * os.sysconf("SC_PAGESIZE")

@@ -14,12 +14,12 @@ _COPIED = bytes(byte >> 7 & byte & 1 for byte in range(256))
 
 
 class Pages:
-    """A mark for each page of the worker that a call has used. All children of the worker share the marks."""
+    """A mark for each page of a snapshot that a call has used. All its children share the marks."""
 
-    def __init__(self, wanted: bool) -> None:
+    def __init__(self) -> None:
         self.areas: list[tuple[int, int, int, bool]] = []  # first page, first mark, length, and if writable
         total = 0
-        for start, end, rights, path in ng_native.mappings() if wanted else ():
+        for start, end, rights, path in ng_native.mappings():
             length = (end - start) // mmap.PAGESIZE
             usable = rights[:1] == b"r" and rights[3:] == b"p" and not path.startswith(b"[v")
             if usable and (total + length) * mmap.PAGESIZE <= MOST_BYTES:
@@ -27,13 +27,18 @@ class Pages:
                 total += length
         self.marks = mmap.mmap(-1, total + 1)
 
-    def mark(self) -> None:
+    def owns(self, start: int) -> bool:
+        return start == ng_native.word(id(self.marks) + object.__basicsize__)
+
+    def mark(self, everything: bool) -> None:
+        """Marks the pages that this call has written to, or all of them if finalization is about to."""
         try:
             with open("/proc/self/pagemap", "rb", buffering=0) as pagemap:
                 for page, mark, length, writable in self.areas:
                     pagemap.seek(8 * page)
                     flags = pagemap.read(8 * length)[7::8]
-                    self.marks[mark:mark + len(flags)] = flags.translate(_COPIED if writable else _PRESENT)
+                    used = _COPIED if writable and not everything else _PRESENT
+                    self.marks[mark:mark + len(flags)] = flags.translate(used)
         except OSError:
             pass  # Calls are only slower without marks.
 

@@ -1,40 +1,213 @@
-"""Standard modules that note something of their process when imported, and how to note it afresh.
+"""What widely used libraries take from their process when imported, and how a resumed call gets its own.
 
-Nearly every tool imports one of them, so without this little could be held.
+An entry names the code that it excuses, and what that code must look like. For a version of the
+library that differs, the general rule holds: recording ends.
 """
 from __future__ import annotations
 
 import os
-import time
+import sys
 
-from ng_spies import CHANCE, CLOCK
+from ng_hooks import hide_host, program_frames
+from ng_queries import Queries
+from ng_recorder import Recorder
+from ng_watch_native import Native
+from ng_watch_system import CHANCE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any, Callable
+    from types import FrameType
+    from typing import Any
 
+    from ng_hooks import Rule
 
-def _logging(module: Any) -> None:
-    module._startTime = time.time_ns() if isinstance(module._startTime, int) else time.time()
-
-
-def _process(module: Any) -> None:
-    module.current_process().authkey = os.urandom(32)
-    try:
-        module.ORIGINAL_DIR = os.getcwd()
-    except OSError:
-        module.ORIGINAL_DIR = None
-
-
-def _threading(module: Any) -> None:
-    if hasattr(module, "get_native_id"):
-        module.main_thread()._native_id = module.get_native_id()
-
-
-# For each module: the inputs and faults that it is forgiven, and its repair.
-REPAIRS: dict[str, tuple[tuple[str, ...], Callable[[Any], None]]] = {
-    "logging": ((CLOCK,), _logging),
-    "multiprocessing.process": (("dir", CHANCE), _process),
-    "random": ((CHANCE,), lambda module: None),  # It reseeds itself after a fork.
-    "threading": ((), _threading),
+_PID = "reads its process id"
+# By module and function: a name that its code uses, and the beginnings of what it is excused.
+_EXCUSES = {
+    ("threading", "<module>"): ("_MainThread", ("calls _thread.get_native_id",)),
+    ("selectors", "_can_use"): ("poll", ("calls select.",)),
+    ("multiprocessing.process", "<module>"): ("ORIGINAL_DIR", (CHANCE, "reads the directory")),
+    ("numpy.testing._private.utils", "<module>"): ("memusage", (_PID,)),
+    ("sympy.core.symbol", "Dummy"): ("_base_dummy_index", (CHANCE,)),
+    # This only varies the order of equivalent deductions.
+    ("sympy.core.assumptions", "_ask"): ("shuffle", (CHANCE,)),
+    # This makes the name of a private attribute.
+    ("asgiref.local", "__init__"): ("_attr_name", (CHANCE,)),
+    # These try whether the system has IPv6, and semaphores.
+    ("urllib3.util.connection", "_has_ipv6"): ("AF_INET6", ("calls socket.__new__", "calls socket.bind")),
+    ("joblib._multiprocessing_helpers", "<module>"): ("SemLock", (_PID, CHANCE)),
+    # These find out what /proc offers, and note the processor times to count from.
+    ("psutil._pslinux", "<module>"): ("set_scputimes_ntuple", (_PID, "reads '/proc/")),
+    ("psutil", "<module>"): ("_last_cpu_times", ("reads '/proc/stat'",)),
 }
+# By module: the C functions whose calls are excused while it is imported.
+_NATIVE_EXCUSES = {
+    "joblib._multiprocessing_helpers": ("sem_open", "getpid"),
+    "lxml.etree": ("time",),  # libxml2 seeds its hash tables.
+    "_awscrt": ("read",),  # It seeds a generator, and does so again after a fork.
+    "_tkinter": ("lseek",),  # Tcl looks whether the standard streams are open.
+}
+
+
+class Repairs:
+    def __init__(self, recorder: Recorder, queries: Queries, native: Native) -> None:
+        self.native = native
+        self.recorder, self.queries, self.hooks = recorder, queries, recorder.hooks
+        self.generators: dict[int, Any] = {}  # those that the system has seeded, by id
+        self.numpy_seeds = 0
+        recorder.excused = self.excused
+        for name, watch in (
+            ("_random", self.random), ("threading", self.threading), ("tempfile", self.tempfile),
+            ("multiprocessing.process", self.multiprocessing), ("numpy.random.mtrand", self.numpy),
+            ("numpy.testing._private.utils", self.numpy_testing), ("sympy.core.symbol", self.sympy),
+            ("_ssl", self.ssl), ("psutil", self.psutil),
+        ):
+            recorder.when_imported(name, watch)
+
+    def excused(self, reason: str) -> bool:
+        importing = self.recorder.leaving or "".join(self.recorder.imports.stack[-1:])
+        if reason == CHANCE and importing == "numpy.random.mtrand":
+            self.numpy_seeds += 1
+            return self.numpy_seeds == 1
+        for module in (*self.recorder.imports.stack, importing):
+            if reason.removeprefix("calls ") in _NATIVE_EXCUSES.get(module, ()):
+                return True
+        frames = program_frames()
+        for frame in frames[:7]:
+            module = str(frame.f_globals.get("__name__")).rpartition("._vendor.")[2]
+            name, reasons = _EXCUSES.get((module, frame.f_code.co_name), ("", ()))
+            if reason.startswith(reasons) and name in frame.f_code.co_names:
+                if reason == "calls socket.__new__":
+                    self.recorder.depend("binds", "::1")
+                return True
+        return self.queries.excuses(frames)
+
+    def threading(self, module: Any) -> None:
+        def repair() -> None:
+            module._main_thread._native_id = module.get_native_id()
+
+        if hasattr(module, "get_native_id"):
+            self.expect(hasattr(getattr(module, "_main_thread", None), "_native_id"))
+            self.recorder.on_fork.append(repair)
+
+    def multiprocessing(self, module: Any) -> None:
+        def repair() -> None:
+            process._config["authkey"] = module.AuthenticationString(os.urandom(32))
+            module.ORIGINAL_DIR = os.getcwd()
+            keys[:] = process._config["authkey"],
+
+        process = module.current_process()
+        keys = [process._config["authkey"]]
+        self.expect(hasattr(module, "ORIGINAL_DIR"))
+        stop = self.recorder.stop
+        self.hooks.variables(vars(module), {"ORIGINAL_DIR": lambda _: stop("looks up its first directory")})
+        self.recorder.before_snapshot.append(lambda: self.expect(process._config["authkey"] is keys[0]))
+        self.recorder.on_resume.append(repair)
+
+    def expect(self, holds: bool) -> None:
+        if not holds:
+            self.recorder.spoil("is not as its repair expects")
+
+    def tempfile(self, module: Any) -> None:
+        """The temporary directory is the first that takes a file of a random name."""
+        def probe(args: tuple[Any, ...]) -> Any:
+            for name in (b"TMPDIR", b"TEMP", b"TMP"):
+                self.recorder.depend("variable", name)
+            first = module._candidate_tempdir_list()[0]
+            self.recorder.note(("access", (first, os.W_OK | os.X_OK)))
+            self.recorder.note(("mode", first))
+            usable = first.startswith("/") and os.path.isdir(first) and os.access(first, os.W_OK | os.X_OK)
+            return real() if usable and not args else None
+
+        def find(*args: Any) -> Any:
+            try:
+                return self.hooks.run(probe, args) or real(*args)
+            except BaseException as error:
+                hide_host(error)
+                raise
+
+        real: Any = getattr(module, "_get_default_tempdir", None)
+        if real is not None:
+            self.hooks.attribute(module, "_get_default_tempdir", find)
+
+    def random(self, module: Any) -> None:
+        """A generator that the system has seeded is seeded again, and drawing from it ends recording."""
+        def seeding(generator: Any) -> Rule:
+            def notice(_: FrameType, seed: object = None) -> None:
+                self.generators.pop(id(generator), None)
+                if seed is None:
+                    self.generators[id(generator)] = generator
+
+            return self.hooks.with_arguments(notice)
+
+        def drawing(generator: Any) -> Rule:
+            return lambda *_: self.recorder.stop(CHANCE) if id(generator) in self.generators else None
+
+        self.hooks.method(module.Random, "seed", seeding)
+        for name in ("random", "getrandbits", "getstate", "setstate"):
+            self.hooks.method(module.Random, name, drawing)
+        self.recorder.on_fork.append(lambda: any(map(module.Random.seed, self.generators.values())))
+        inherited = getattr(sys.modules.get("random"), "_inst", None)  # from a .pth file
+        if inherited is not None:
+            self.generators[id(inherited)] = inherited
+            for name in ("random", "getrandbits"):
+                self.hooks.function(getattr(sys.modules["random"], name), drawing(inherited))
+
+    def numpy(self, module: Any) -> None:
+        def state() -> object:
+            values = generator.get_state(legacy=False)
+            return values["state"]["key"].tobytes(), values["state"]["pos"], values["has_gauss"]
+
+        def check() -> None:
+            if state() != seeded[0]:
+                self.recorder.spoil(CHANCE)
+
+        def reseed() -> None:
+            generator._bit_generator.__init__()
+            seeded[:] = state(),
+
+        generator: Any = getattr(module, "_rand", None)
+        self.expect(type(getattr(generator, "_bit_generator", None)).__name__ == "MT19937")
+        if self.recorder.on:
+            seeded = [state()]
+            self.recorder.guards.append(check)
+            self.recorder.on_fork.append(reseed)
+
+    def numpy_testing(self, module: Any) -> None:
+        def repair() -> None:
+            module.memusage.__defaults__ = (f"/proc/{os.getpid()}/stat",)
+
+        defaults = getattr(getattr(module, "memusage", None), "__defaults__", None)
+        if defaults == (f"/proc/{os.getpid()}/stat",):
+            self.recorder.on_fork.append(repair)
+        else:
+            self.expect(not defaults)
+
+    def sympy(self, module: Any) -> None:
+        """Dummy symbols count from a random number, so that two runs' differ. Later ones must sort last."""
+        def repair() -> None:
+            module.Dummy._base_dummy_index += int.from_bytes(os.urandom(3), "big") >> 1
+
+        if type(getattr(getattr(module, "Dummy", None), "_base_dummy_index", None)) is int:
+            self.recorder.on_fork.append(repair)
+
+    def ssl(self, module: Any) -> None:
+        """A new context draws keys for a server's session tickets. OpenSSL's generator is seeded again."""
+        seeding = self.native.excusing("getpid", "getentropy", "getrandom", "syscall", "time", "gettimeofday")
+
+        def new_context(function: Any, frame: FrameType) -> Any:
+            if frame.f_locals.get("protocol") == module.PROTOCOL_TLS_CLIENT:
+                return seeding(function, frame)
+            return None
+
+        self.hooks.function(module._SSLContext.__new__, new_context)
+        self.recorder.on_fork.append(lambda: module.RAND_add(os.urandom(48), 48.0))
+
+    def psutil(self, module: Any) -> None:
+        def repair() -> None:
+            for name in names:
+                old, new = getattr(module, name), module.cpu_times(percpu="per_cpu" in name)
+                setattr(module, name, dict.fromkeys(old, new) if type(old) is dict else new)
+
+        names = [name for name in vars(module) if name.startswith(("_last_cpu_times", "_last_per_cpu_times"))]
+        self.recorder.on_resume.append(repair)

@@ -8,10 +8,6 @@ import ng_native
 from ng_caller import ENVIRON, variables
 from ng_wire import Message
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
 # The path without the directory of the script, which differs between calls.
 PATH = sys.path[:]
 _PACKAGES = ("site-packages", "dist-packages")
@@ -31,10 +27,15 @@ def standard(origin: str | None) -> bool:
         origin.startswith(_STANDARD) and not any(f"/{name}/" in origin for name in _PACKAGES))
 
 
-def spec_installed(spec: Any) -> bool:
-    if spec.has_location:
-        return installed(spec.origin)
-    return all(map(installed, spec.submodule_search_locations or ()))
+def forget_host_imports(before: set[str]) -> None:
+    """Leaves only the modules of a cold start. Those in before were there when the host began."""
+    if sys.version_info >= (3, 13) and [name for name in sys.modules if name in before][-1] == "linecache":
+        before.remove("linecache")  # It was imported for the sake of -c.
+        sys.modules["linecache"].cache.clear()
+    for name in [name for name in sys.modules if name not in before]:
+        del sys.modules[name]
+    for entry in [entry for entry in sys.path_importer_cache if not installed(entry)]:
+        del sys.path_importer_cache[entry]
 
 
 class Startup:

@@ -1,143 +1,302 @@
-"""The worker: it learns its imports once, and then forks a child for each socket that the server sends."""
+"""The worker's main process, the dispatcher: it hands each call to a child of the snapshot that fits best.
+
+It stands between the server and the calls, and itself runs none of the program's code.
+"""
 from __future__ import annotations
 
 import _signal  # type: ignore[import]
-import gc
 import os
 import select
 import sys
-import time
 
 import ng_caller
 import ng_native
+import ng_snapshot
 import ng_startup
 import ng_wire
 from ng_call import Call
-from ng_learn import Learner, shelve
-from ng_pages import Pages
-from ng_shelf import Held, Shelf
+from ng_facts import Facts
+from ng_script import Scripts
+from ng_tree import Snapshot, Tree
+from ng_wire import Channel, Message
 
-# A directory's listing is kept only if its time is too old for a change to leave it the same.
-SETTLED_SECONDS = 3
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, Callable, NoReturn
+
+_MOST_HINTS = 256
+_OWN_MEMORY = 20 << 20  # is left to the dispatcher of what a worker may take
 
 
 def main(before: set[str]) -> None:
     """Runs the worker. The modules in before are those of the interpreter's own start."""
-    message, _ = ng_wire.receive(0)
-    if "confined" in message and "COMM_FD" in os.environ:
+    server = Channel(os.dup(0))
+    orders = ng_wire.decode((server.read() or sys.exit(1))[0])
+    if "confined" in orders and "COMM_FD" in os.environ:
         os.close(int(os.environ.pop("COMM_FD")))  # Calls must not share a connection to the broker.
-    if ng_native.threads() > 1 or not all(map(os.get_inheritable, ng_native.descriptors())):
+    if ng_native.threads() > 1 or not all(map(os.get_inheritable, ng_native.descriptors() - {server.fd})):
         sys.exit("its start leaves a thread running or a file open")
-    control = os.dup(0)
-    null = os.open(os.devnull, os.O_RDWR)
-    os.dup2(null, 0)
-    startup, shelf = ng_startup.Startup(message), Shelf()
-    if sys.version_info >= (3, 13) and [name for name in sys.modules if name in before][-1] == "linecache":
-        before.remove("linecache")  # It was imported for the sake of -c.
-        sys.modules["linecache"].cache.clear()
-    for name in [name for name in sys.modules if name not in before]:
-        held = shelf.held[name] = Held(name, sys.modules[name].__spec__)
-        shelf.places[name] = held.place
+    startup = ng_startup.Startup(orders)
+    ng_startup.forget_host_imports(before)
     for stream in ng_caller.STREAMS[1:]:
         stream.flush()
+    compile("", "", "exec")  # The first use sets up the types of the syntax tree.
 
-    report = {} if "brief" in message else learn(startup, shelf, message)
-    shelve(shelf)
-    os.dup2(null, 1)
-    os.dup2(null, 2)
+    ng_native.adopt_orphans()
+    ours, theirs = ng_wire.pair()
+    mask = ng_snapshot.block_signals()
+    if ng_native.fork() == 0:
+        server.close()
+        os.close(ours)
+        Call(startup, orders).serve(theirs, mask)
+    os.close(theirs)
+    _signal.signal(_signal.SIGCHLD, _signal.SIG_IGN)  # The orphans that it adopts need no waiting for.
+    ng_snapshot.set_mask(mask)
+    startup.survey()
+    control = Channel(ours)
+    try:
+        control.receive()
+    except EOFError:
+        os._exit(1)  # The first snapshot has said why.
+    null = os.open(os.devnull, os.O_RDWR)
+    for fd in (0, 1, 2):
+        os.dup2(null, fd)
     os.close(null)
     os.chdir("/")
-    gc.freeze()
-    pages = Pages("brief" not in message)
-    ng_wire.send(control, ready=[str(os.getpid())], **report)
-
-    parent = os.getpid()
-    line = ng_wire.Line(Forker(control).serve())
-    ng_native.die_with(parent)
-    os.setpgid(0, 0)
-    Call(line, startup, shelf, pages).serve()
+    server.answer(ready=[str(os.getpid())], file=list(startup.files), input=list(startup.inputs))
+    Dispatcher(server, Tree(control, int(orders["memory"][0]) - _OWN_MEMORY), "fresh" not in orders).serve()
 
 
-def learn(startup: ng_startup.Startup, shelf: Shelf, message: ng_wire.Message) -> dict[str, list[str]]:
-    startup.survey()
-    ng_caller.set_arguments(message)
-    started = time.time()
-    first = ng_caller.first_path(message)
-    sys.path[:0] = first
-    learner = Learner(shelf, message)
-    learner.learn(ng_wire.texts(message, "import"))
-    del sys.path[:len(first)]
-    compile("", "", "exec")  # The first use sets up the types of the syntax tree.
-    for entry in list(sys.path_importer_cache):
-        if entry in first and started - os.stat(entry).st_ctime > SETTLED_SECONDS:
-            shelf.names_in(entry)  # Listing a directory such as /usr/bin takes milliseconds.
-        elif not ng_startup.installed(entry):
-            del sys.path_importer_cache[entry]
-    return {
-        "file": [*startup.files, *learner.files, *filter(ng_startup.installed, sys.path_importer_cache)],
-        "input": list(startup.inputs.union(*(held.inputs for held in shelf.held.values()))),
-        "forbidden": list(learner.forbidden_read),
-        "refused": learner.with_importers(learner.refused),
-        "withheld": learner.with_importers(learner.withheld),
-    }
+class Job:
+    """A child of a snapshot, and once it has one, its call."""
+
+    def __init__(self, number: int, origin: Snapshot, channel: Channel, with_terminal: bool) -> None:
+        self.number, self.origin, self.channel, self.with_terminal = number, origin, channel, with_terminal
+        self.line: Channel | None = None  # to the server
+        self.request: Message = {}
+        self.fds: list[int] = []  # the caller's, until the call has begun
+        self.began = False
+        # The snapshots that the call came from and took, each with how many things it had missed by then.
+        self.chain = [(origin, 0)]
+        self.missed: list[Any] = []
+        self.figures: dict[str, list[str]] = {}
 
 
-class Forker:
-    """Forks the children, and tells the server on each one's socket when it stops or ends."""
+class Dispatcher:
+    def __init__(self, server: Channel, tree: Tree, records: bool) -> None:
+        self.server, self.tree, self.records = server, tree, records and ng_native.CAN_SNAPSHOT
+        self.scripts = Scripts()
+        self.readers: dict[int, Callable[[], object]] = {}
+        self.poll = select.poll()
+        self.jobs: dict[int, Job] = {}
+        self.spares: dict[Snapshot, Job] = {}
+        self.numbers = 0
+        self.hints: frozenset[tuple[str, bool]] = frozenset()
 
-    def __init__(self, control: int) -> None:
-        self.control = control
-        self.sockets: dict[int, int] = {}
-        self.woken, self.waker = os.pipe()
-
-    def serve(self) -> int:
-        """Returns only in a child, with its socket."""
-        os.set_blocking(self.waker, False)
-        _signal.set_wakeup_fd(self.waker, warn_on_full_buffer=False)
-        handler = _signal.signal(_signal.SIGCHLD, lambda *_: None)
+    def serve(self) -> NoReturn:
+        self.listen(self.server, self.take_line)
+        self.listen_to_snapshot(self.tree.root)
+        self.fork_spare(self.tree.root, False)
         while True:
-            ready = select.select([self.control, self.woken], [], [])[0]
-            if self.woken in ready:
-                os.read(self.woken, 4096)
-                self.reap()
-            if self.control in ready:
-                for sock in self.receive():
-                    if self.fork(sock):
-                        _signal.set_wakeup_fd(-1)
-                        _signal.signal(_signal.SIGCHLD, handler)
-                        for fd in (self.control, self.woken, self.waker, *self.sockets.values()):
-                            os.close(fd)
-                        return sock
+            for fd, _ in self.poll.poll():
+                self.readers.get(fd, tuple)()
+            while self.tree.given_up:
+                spare = self.spares.pop(self.tree.given_up.pop(), None)
+                if spare:
+                    self.forget(spare)
 
-    def receive(self) -> list[int]:
+    def listen(self, channel: Channel, reader: Callable[[], object]) -> None:
+        self.readers[channel.fd] = reader
+        self.poll.register(channel.fd, select.POLLIN)
+
+    def ignore(self, channel: Channel) -> None:
+        if self.readers.pop(channel.fd, None):
+            self.poll.unregister(channel.fd)
+
+    def close(self, channel: Channel) -> None:
+        self.ignore(channel)
+        channel.close()
+
+    # The server.
+
+    def take_line(self) -> None:
         try:
-            return ng_wire.receive(self.control)[1]
-        except (EOFError, OSError):
-            for pid in self.sockets:
-                os.kill(pid, _signal.SIGKILL)
-            for pid in self.sockets:
-                os.waitpid(pid, 0)
-            os._exit(0)
+            message = self.server.read(wait=False)
+        except EOFError:
+            self.end()
+        for fd in message[1] if message else ():
+            line = Channel(fd)
+            self.listen(line, lambda line=line: self.take_request(line))  # type: ignore[misc]
 
-    def fork(self, sock: int) -> bool:
-        """Returns True in the child."""
+    def end(self) -> NoReturn:
+        """Closing their channels ends the snapshots and their calls."""
+        for fd in self.readers:
+            os.close(fd)
+        os._exit(0)
+
+    def take_request(self, line: Channel) -> None:
         try:
-            pid = os.fork()
-        except OSError:
-            os.close(sock)
-            return False
-        if pid:
-            self.sockets[pid] = sock
-        return pid == 0
+            message = line.read(wait=False)
+        except EOFError:
+            self.close(line)
+            return
+        if message is not None:
+            self.ignore(line)
+            self.dispatch(line, ng_wire.decode(message[0]), message[1])
 
-    def reap(self) -> None:
-        while self.sockets:
-            pid, status = os.waitpid(-1, os.WNOHANG | os.WUNTRACED)
-            if pid == 0:
-                return
+    def dispatch(self, line: Channel, request: Message, fds: list[int]) -> None:
+        try:
+            if len(fds) != len(request["fd"]) or request["fd"][:3] != [b"0", b"1", b"2"]:
+                raise OSError("a descriptor is missing")
+            os.chdir(request["dir"][0])
+            script = self.scripts.load(request)
+            facts = Facts(request, fds, script)
+            snapshot = self.tree.choose(facts)
+            record = self.records and self.tree.worth_recording(facts)
+            job = self.spares.pop(snapshot, None)
+            if job and job.with_terminal != ("tty" in request):
+                self.forget(job)
+                job = None
+            job = job or self.fork(snapshot, "tty" in request)
+        except OSError as error:
+            self.decline(line, fds, f"it could not be set up: {error.strerror or error}")
+            return
+        finally:
+            os.chdir("/")
+        job.line, job.request, job.fds = line, request, fds
+        # If the child is gone, reading from it tells.
+        job.channel.send(request, script and script.fields(), self.tree.varying, self.hints, record,
+                         fds=[line.fd, *fds])
+
+    @staticmethod
+    def decline(line: Channel, fds: list[int], reason: str) -> None:
+        for fd in fds:
+            os.close(fd)
+        line.answer(declined=[reason])
+        line.close()
+
+    # The snapshots.
+
+    def listen_to_snapshot(self, snapshot: Snapshot) -> None:
+        def read() -> None:
             try:
-                ng_wire.send(self.sockets[pid], status=[str(status)])
-            except (OSError, KeyError):
-                pass  # The server no longer cares.
-            if pid in self.sockets and not os.WIFSTOPPED(status):
-                os.close(self.sockets.pop(pid))
+                while message := control.receive(wait=False):
+                    number, status = message[0]
+                    if number in self.jobs:
+                        self.read_job(self.jobs[number], status)
+            except EOFError:
+                if snapshot is self.tree.root:
+                    self.end()
+                self.tree.give_up(snapshot)
+                self.close(control)
+                for job in [job for job in self.jobs.values() if job.origin is snapshot]:
+                    self.read_job(job)
+                    self.lose(job)
+
+        assert snapshot.control is not None
+        control = snapshot.control
+        self.listen(control, read)
+
+    def fork(self, snapshot: Snapshot, with_terminal: bool) -> Job:
+        ours, theirs = ng_wire.pair()
+        self.numbers += 1
+        job = self.jobs[self.numbers] = Job(self.numbers, snapshot, Channel(ours), with_terminal)
+        if snapshot.control:
+            snapshot.control.send("fork", job.number, with_terminal, fds=[theirs])
+        os.close(theirs)
+        self.listen(job.channel, lambda: self.read_job(job))
+        return job
+
+    def fork_spare(self, snapshot: Snapshot, with_terminal: bool) -> None:
+        if snapshot.control and snapshot not in self.spares:
+            try:
+                self.spares[snapshot] = self.fork(snapshot, with_terminal)
+            except OSError:
+                pass
+
+    # The calls.
+
+    def read_job(self, job: Job, status: int | None = None) -> None:
+        """Takes in what a child has said, and then its status if its snapshot has told that."""
+        try:
+            while job.number in self.jobs and (message := job.channel.receive(wait=False)):
+                (subject, *details), fds = message
+                getattr(self, "on_" + subject)(job, fds, *details)
+        except EOFError:
+            self.ignore(job.channel)  # The program may have closed it, and go on.
+            if not job.began:
+                self.lose(job)
+        if status is not None and job.number in self.jobs:
+            self.on_status(job, [], status)
+
+    def on_began(self, job: Job, _: list[int]) -> None:
+        job.began = True
+        for fd in job.fds:
+            os.close(fd)
+        job.fds = []
+
+    def on_declined(self, job: Job, _: list[int], reason: str) -> None:
+        assert job.line is not None
+        self.decline(job.line, job.fds, reason)
+        job.line, job.fds = None, []
+        self.forget(job)
+
+    def on_snapshot(self, job: Job, fds: list[int], facts: Any, position: int, seconds: float, memory: int,
+                    missed: int) -> None:
+        snapshot = Snapshot(job.chain[-1][0], Channel(fds[0]), facts)
+        snapshot.position, snapshot.seconds, snapshot.memory = position, seconds, memory
+        self.listen_to_snapshot(snapshot)
+        job.chain.append((self.tree.add(job.chain[-1][0], snapshot), missed))
+
+    def on_report(self, job: Job, _: list[int], seconds: float, unheld: list[tuple[str, float, str]],
+                  hints: frozenset[tuple[str, bool]], missed: list[Any]) -> None:
+        if len(self.hints) < _MOST_HINTS:
+            self.hints |= hints
+        job.missed = missed
+        held = job.chain[-1][0].seconds
+        job.figures = {
+            "held": [str(round(100 * held / seconds) if seconds else 100)],
+            "unheld": [f"{round(cost * 1e6)} {name} {reason}" for name, cost, reason in unheld],
+        }
+
+    def on_status(self, job: Job, _: list[int], status: int) -> None:
+        if not job.began:
+            self.lose(job)
+            return
+        assert job.line is not None
+        memory = [str(self.tree.memory())]
+        job.line.answer(status=[str(status)], memory=memory, **job.figures)
+        if os.WIFSTOPPED(status):
+            return
+        self.forget(job)
+        for snapshot, start in job.chain:
+            # What a later snapshot holds is prepared in an earlier one only once that is needed again.
+            wanted = snapshot is job.chain[-1][0] or snapshot.calls > 1
+            if snapshot.control and job.missed[start:] and wanted:
+                snapshot.control.send("prepare", job.missed[start:])
+        if self.records or not ng_native.CAN_SNAPSHOT:
+            self.fork_spare(job.origin, job.with_terminal)
+
+    def lose(self, job: Job) -> None:
+        """Deals with a child that is gone. A call that has not begun gets another snapshot."""
+        if job.number not in self.jobs:
+            return
+        line, fds = job.line, job.fds
+        if line is None or job.began:
+            self.forget(job)
+            return
+        job.line, job.fds = None, []
+        self.forget(job)
+        if job.origin is self.tree.root:
+            self.decline(line, fds, "its process died before it began")
+        else:
+            self.tree.give_up(job.origin)
+            self.dispatch(line, job.request, fds)
+
+    def forget(self, job: Job) -> None:
+        del self.jobs[job.number]
+        if self.spares.get(job.origin) is job:
+            del self.spares[job.origin]
+        self.close(job.channel)
+        if job.line:
+            job.line.close()

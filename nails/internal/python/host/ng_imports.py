@@ -1,0 +1,183 @@
+"""Times a call's imports, and serves those that no snapshot holds with what was prepared for them.
+
+Only the results of pure functions are prepared: the code in a .pyc file, and compiled patterns.
+"""
+from __future__ import annotations
+
+import _frozen_importlib as bootstrap  # type: ignore[import]
+import _frozen_importlib_external as external  # type: ignore[import]
+import _imp
+import _sre  # type: ignore[import]
+import _thread
+import _warnings
+import marshal
+import sys
+import time
+
+from ng_facts import steady
+from ng_hooks import Hooks, hide_host, plain
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, Callable
+
+    Pattern = tuple[str | bytes, int]
+
+_PYC_HEADER = 16
+# The time of a module that is run outside an import statement, as a lazy one is, is guessed from its size.
+_SECONDS_PER_BYTE = 25e-9
+_MOST_PREPARED = 5000
+rename_code = vars(_imp)["_fix_co_filename"]
+_processor_time = plain(time.thread_time)
+_COMPILER = "re._compiler" if sys.version_info >= (3, 11) else "sre_compile"
+
+
+class Imports:
+    def __init__(self, hooks: Hooks) -> None:
+        self.hooks = hooks
+        self.thread = _thread.get_ident()
+        self.stack: list[str] = []
+        self.count = 0
+        self.clock = 0.0
+        # The processor time of all imports since the program began, and of each since the last snapshot.
+        self.seconds = 0.0
+        self.costs: dict[str, float] = {}
+        # This is told the name of a module, and whether its import has ended or is about to begin.
+        self.boundary: Callable[[str, bool], object] | None = None
+        self.code: dict[str, tuple[bytes, Any]] = {}
+        self.patterns: dict[Pattern, Any] = {}
+        # What this call needed and did not find prepared.
+        self.missed: list[str | Pattern] = []
+
+        self.time_imports()
+        self.serve_code()
+        # What to do when a module has first been imported. A profile must not list the host's functions.
+        self.after: dict[str, Callable[[], object]] = {"_lsprof": hooks.remove}
+        if _COMPILER in sys.modules:
+            self.serve_patterns()
+        else:
+            self.after[_COMPILER] = self.serve_patterns
+
+    def restart(self) -> None:
+        """Begins the account of a call in a new process."""
+        self.missed = []
+        self.restart_costs()
+
+    def restart_costs(self) -> None:
+        self.clock, self.costs = _processor_time(), {}
+
+    def charge(self) -> None:
+        then, self.clock = self.clock, _processor_time()
+        if self.stack:
+            self.credit(self.stack[-1], self.clock - then)
+
+    def credit(self, name: str, seconds: float) -> None:
+        self.seconds += seconds
+        self.costs[name] = self.costs.get(name, 0.0) + seconds
+
+    def time_imports(self) -> None:
+        """The interpreter holds a module's lock while it imports it, with no frame of this on the stack."""
+        def enter(lock: Any) -> None:
+            try:
+                real_enter(lock)
+                if _thread.get_ident() == self.thread:
+                    self.charge()
+                    self.stack.append(lock._name)
+                    self.count += 1
+                    if self.boundary:
+                        self.boundary(lock._name, False)
+            except BaseException as error:
+                hide_host(error)
+                raise
+
+        def leave(lock: Any, *args: object) -> None:
+            try:
+                real_leave(lock, *args)
+                if _thread.get_ident() == self.thread and self.stack:
+                    self.charge()
+                    self.stack.pop()
+                    if lock._name in self.after and lock._name in sys.modules:
+                        self.after.pop(lock._name)()
+                    if self.boundary:
+                        self.boundary(lock._name, True)
+            except BaseException as error:
+                hide_host(error)
+                raise
+
+        manager = bootstrap._ModuleLockManager
+        real_enter, real_leave = manager.__enter__, manager.__exit__
+        self.hooks.attribute(manager, "__enter__", enter)
+        self.hooks.attribute(manager, "__exit__", leave)
+
+    def serve_code(self) -> None:
+        def load(data: Any, name: Any = None, bytecode_path: Any = None, source_path: Any = None) -> Any:
+            try:
+                if name not in self.stack[-1:] and type(name) is str:
+                    self.credit(name, len(data) * _SECONDS_PER_BYTE)
+                content, code = self.code.pop(bytecode_path, (None, None))
+                if code is not None and source_path is not None and content == bytes(data):
+                    rename_code(code, source_path)
+                    return code
+                if type(bytecode_path) is str and steady(bytecode_path):
+                    self.missed.append(bytecode_path)
+                return real(data, name, bytecode_path, source_path)
+            except BaseException as error:
+                hide_host(error)
+                raise
+
+        real = external._compile_bytecode
+        self.hooks.attribute(external, "_compile_bytecode", load)
+
+    def serve_patterns(self) -> None:
+        def compile_pattern(p: Any, flags: Any = 0) -> Any:
+            try:
+                if type(p) in (str, bytes) and type(flags) is int and not flags & 128:  # re.DEBUG prints
+                    key = (p, flags)
+                    found = self.patterns.pop((type(p) is str, p, flags), None)  # type: ignore[arg-type]
+                    if found is not None:
+                        return found
+                    if len(self.missed) < _MOST_PREPARED:
+                        self.missed.append(key)
+                return real(p, flags)
+            except BaseException as error:
+                hide_host(error)
+                raise
+
+        real = sys.modules[_COMPILER].compile
+        self.hooks.attribute(sys.modules[_COMPILER], "compile", compile_pattern)
+
+    # A snapshot's process calls the following between calls.
+
+    def prepare_code(self, path: str) -> None:
+        if path not in self.code and len(self.code) < _MOST_PREPARED:
+            try:
+                with open(path, "rb", buffering=0) as file:
+                    content = file.read()
+                if content.startswith(external.MAGIC_NUMBER):
+                    self.code[path] = content[_PYC_HEADER:], marshal.loads(content[_PYC_HEADER:])
+            except (OSError, ValueError, EOFError, TypeError):
+                pass
+
+    def prepare_pattern(self, arguments: tuple[Any, ...], flags: int) -> None:
+        if len(self.patterns) < _MOST_PREPARED:
+            key: Any = (type(arguments[0]) is str, arguments[0], flags)
+            self.patterns[key] = _sre.compile(*arguments)
+
+
+def translate(patterns: list[Any]) -> list[tuple[tuple[Any, ...], int]]:
+    """Returns the arguments that make each pattern's object, and its flags. This spoils the process."""
+    __import__("re")
+    compiler: Any = sys.modules[_COMPILER]
+    compiler._sre = type(sys)("_sre")
+    vars(compiler._sre).update(vars(_sre), compile=lambda *arguments: arguments)
+    # A pattern that gives a warning must do so in each call.
+    __import__("warnings").simplefilter("error")
+    _warnings.filters.insert(0, ("error", None, Warning, None, 0))
+    found = []
+    for pattern, flags in patterns:
+        try:
+            text, all_flags, code, *rest = compiler.compile(pattern, flags)
+            found.append(((text, int(all_flags), list(map(int, code)), *rest), flags))
+        except Exception:
+            pass
+    return found

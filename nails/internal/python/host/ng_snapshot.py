@@ -1,0 +1,171 @@
+"""The process of a snapshot: a program stopped in mid-run, which forks a child for each call.
+
+It has the program's state, so it must not run the program's code, import anything or flush a stream.
+"""
+from __future__ import annotations
+
+import _signal  # type: ignore[import]
+import marshal
+import os
+import select
+
+import ng_imports
+import ng_native
+import ng_wire
+from ng_wire import Channel
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, NoReturn
+
+_TIOCSCTTY = 0x540e if ng_native.LINUX else 0x20007461
+
+
+def block_signals() -> Any:
+    """Returns the mask to go back to."""
+    return _signal.pthread_sigmask(_signal.SIG_BLOCK, _signal.valid_signals())
+
+
+def set_mask(mask: Any) -> None:
+    _signal.pthread_sigmask(_signal.SIG_SETMASK, mask)
+
+
+class Forker:
+    """Obeys the dispatcher, and tells it when a child stops or ends. It begins with all signals blocked."""
+
+    def __init__(self, control: int, imports: ng_imports.Imports) -> None:
+        self.control, self.imports = Channel(control), imports
+        self.children: dict[int, int] = {}  # the dispatcher's number for each process id
+        self.translators: dict[int, Channel] = {}
+        self.unprepared: list[str] = []
+        self.retired = False
+        self.woken, self.waker = os.pipe()
+
+    def serve(self) -> tuple[int, int | None]:
+        """Returns only in a child: its socket, and the master of its terminal. All signals are blocked."""
+        os.set_blocking(self.waker, False)
+        _signal.set_wakeup_fd(self.waker, warn_on_full_buffer=False)
+        handler = _signal.signal(_signal.SIGCHLD, lambda *_: None)
+        _signal.pthread_sigmask(_signal.SIG_UNBLOCK, [_signal.SIGCHLD])
+        parent, child = os.getpid(), None
+        while child is None:
+            if self.retired and not self.children:
+                os._exit(0)
+            waiting = [self.control.fd, self.woken, *self.translators]
+            ready = select.select(waiting, [], [], 0 if self.unprepared else None)[0]
+            if self.woken in ready:
+                os.read(self.woken, 4096)
+                self.reap()
+            elif self.control.fd in ready:
+                child = self.obey()
+            elif ready:
+                self.take_patterns(self.translators.pop(ready[0]))
+            else:
+                self.imports.prepare_code(self.unprepared.pop())
+        block_signals()
+        _signal.set_wakeup_fd(-1)
+        ng_native.die_with(parent)
+        sock, number, with_terminal = child
+        for fd in (self.woken, self.waker, *self.translators):
+            os.close(fd)
+        master = self.lead(sock, number) if with_terminal else None
+        os.setpgid(0, 0)
+        _signal.signal(_signal.SIGCHLD, handler)
+        self.control.close()
+        return sock, master
+
+    def obey(self) -> tuple[int, int, bool] | None:
+        try:
+            (order, *details), fds = self.control.receive() or self.end()
+        except EOFError:
+            self.end()
+        if order == "retire":
+            self.retired = True
+        elif order == "prepare":
+            self.prepare(details[0])
+        for sock in fds:
+            pid = ng_native.fork()
+            if pid == 0:
+                return sock, details[0], details[1]
+            os.close(sock)
+            if pid > 0:
+                self.children[pid] = details[0]
+        return None
+
+    def end(self) -> NoReturn:
+        for pid in self.children:
+            os.kill(pid, _signal.SIGKILL)
+        for pid in self.children:
+            os.waitpid(pid, 0)
+        os._exit(0)
+
+    def reap(self) -> None:
+        while True:
+            try:
+                pid, status = os.waitpid(-1, os.WNOHANG | os.WUNTRACED)
+            except ChildProcessError:
+                return
+            if pid == 0:
+                return
+            if pid in self.children:  # The others are translators, and snapshots that calls took.
+                self.control.send(self.children[pid], status)
+                if not os.WIFSTOPPED(status):
+                    del self.children[pid]
+
+    def lead(self, sock: int, number: int) -> int | None:
+        """Becomes the leader of a session with a new terminal, and returns only in its foreground child."""
+        try:
+            master, terminal = os.openpty()
+        except OSError:
+            return None
+        os.setsid()
+        ng_native.call("ioctl", terminal, _TIOCSCTTY, 0)
+        leader, pid = os.getpid(), ng_native.fork()
+        if pid == 0:
+            ng_native.die_with(leader)
+            os.setpgid(0, 0)
+            os.tcsetpgrp(terminal, os.getpid())
+            os.close(terminal)
+            return master
+        for fd in (sock, master, terminal):
+            os.close(fd)
+        while pid > 0:
+            status = os.waitpid(pid, os.WUNTRACED)[1]
+            self.control.send(number, status)
+            if not os.WIFSTOPPED(status):
+                break
+        try:
+            # The foreground group gets SIGHUP when the leader ends, and the call's may have members left.
+            os.tcsetpgrp(os.open("/dev/tty", os.O_RDWR), leader)
+        finally:
+            os._exit(0)
+
+    def prepare(self, missed: list[Any]) -> None:
+        """Prepares what a call needed. Patterns are compiled by a process that is then thrown away."""
+        self.unprepared += [each for each in missed if type(each) is str]
+        patterns = [each for each in missed if type(each) is tuple]
+        if not patterns or self.translators:
+            return
+        ours, theirs = ng_wire.pair()
+        if ng_native.fork() == 0:
+            try:
+                for fd in (ours, self.control.fd):
+                    os.close(fd)
+                os.nice(19)
+                Channel(theirs).write(marshal.dumps(ng_imports.translate(patterns)))
+            finally:
+                os._exit(0)
+        os.close(theirs)
+        self.translators[ours] = Channel(ours)
+
+    def take_patterns(self, translator: Channel) -> None:
+        try:
+            message = translator.receive(wait=False)
+        except EOFError:
+            message = [], []
+        if message is None:
+            self.translators[translator.fd] = translator
+            return
+        translator.close()
+        for arguments, flags in message[0]:
+            self.imports.prepare_pattern(arguments, flags)

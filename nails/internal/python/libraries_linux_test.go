@@ -1,0 +1,93 @@
+package python_test
+
+import (
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+
+	"nailgun/internal/ngtest"
+)
+
+// newSystemWorld makes a world whose python3 has the system's packages, and a module named last.
+func newSystemWorld(t *testing.T, modules ...string) pyWorld {
+	t.Helper()
+	p := newPyWorld(t)
+	p.Write(filepath.Join(p.site, "system.pth"), "/usr/lib/python3/dist-packages\n")
+	p.install("last.py", "")
+	for _, module := range modules {
+		if p.Run("python3", "-c", "import importlib.util as u; assert u.find_spec('"+module+"')").Code != 0 {
+			ngtest.Missing(t, "the Python module "+module)
+		}
+	}
+	return p
+}
+
+// Each library has an entry in the host's tables. It must be held, and be as right as after an import.
+func TestPythonRepairsLibraries(t *testing.T) {
+	ngtest.Slow(t)
+	if runtime.GOARCH != "amd64" {
+		t.Skip("only amd64 has a journal of machine code's calls")
+	}
+	for _, c := range []struct {
+		module, imports string
+		same            string // what is printed as by the bare command
+		differs         string // what two calls must not have in common
+	}{
+		{"random", "random; own = random.Random()", "", "random.random(), own.random()"},
+		{"threading", "threading", "threading.main_thread().native_id == os.getpid()", ""},
+		{"tempfile", "tempfile; tempfile.gettempdir()", "tempfile.gettempdir()", "tempfile.mktemp(),"},
+		{"selectors", "selectors", "selectors.DefaultSelector", ""},
+		{"multiprocessing", "multiprocessing as m", "m.process.ORIGINAL_DIR", "bytes(m.current_process().authkey),"},
+		{"ssl", "ssl; ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)", "", "ssl.RAND_bytes(16),"},
+		{"curses", "curses; curses.setupterm('xterm')", "curses.tigetnum('colors')", ""},
+		{"platform", "platform as p, ctypes.util as u; A = p.processor(), p.architecture(), u.find_library('m')", "A", ""},
+		{"numpy", "numpy.testing", "numpy.testing.memusage.__defaults__ == (f'/proc/{os.getpid()}/stat',)", "numpy.random.rand(), numpy.random.default_rng().random()"},
+		{"numpy", "numpy", "(numpy.ones((500, 500)) @ numpy.ones((500, 500))).sum(), len(os.listdir('/proc/self/task'))", ""},
+		{"sympy", "sympy", "sympy.factor('x**2 - 1'), sympy.Dummy().name", "sympy.Dummy().dummy_index,"},
+		{"asgiref", "asgiref.local, random; L = asgiref.local.Local()", "hasattr(L, 'x')", "random.random(),"},
+		{"urllib3", "urllib3", "urllib3.util.connection.HAS_IPV6", ""},
+		{"joblib", "joblib._multiprocessing_helpers as h", "h.mp.__name__", ""},
+		{"psutil", "psutil, time", "psutil.Process().pid == os.getpid(), psutil._pslinux.scputimes._fields", "(time.sleep(0.05), psutil._last_cpu_times),"},
+		{"lxml", "lxml.etree as e", "e.tostring(e.XML('<a b=\"c\"/>'))", ""},
+		{"awscrt", "awscrt.checksums as c", "c.crc32(b'a')", ""},
+		{"tkinter", "tkinter", "tkinter.Tcl().eval('expr 1 + 1')", ""},
+	} {
+		t.Run(c.module, func(t *testing.T) {
+			t.Parallel()
+			p := newSystemWorld(t, c.module)
+			p.Setenv("HELD", p.Root+"/held") // A command that describes the machine may read any variable.
+			script := p.Write("main.py", "import "+c.imports+"\nimport last, os, sys\ndef report(): pass\n"+
+				"if sys.argv[1:]: print(*("+c.differs+"), sep='\\n')\nelse: print("+c.same+")\n"+pyReportHeld)
+			p.In("one").same("python3", script)
+			ngtest.Equal(t, p.In("one").held("python3", script), "last")
+			p.In("two").warm("python3", script)
+			if c.differs == "" {
+				return
+			}
+			seen := map[string]bool{}
+			for range 3 {
+				for line := range strings.Lines(p.In("one").Must("ng", "python3", script, "draw")) {
+					if seen[line] {
+						t.Errorf("two calls have %q", line)
+					}
+					seen[line] = true
+				}
+			}
+		})
+	}
+}
+
+// After a draw, numpy's generator no longer has the state that the system gave it.
+func TestPythonDoesNotHoldNumpysDraws(t *testing.T) {
+	ngtest.Slow(t)
+	t.Parallel()
+	p := newSystemWorld(t, "numpy")
+	p.Write("main.py", "import numpy, sys\nexec(sys.argv[1])\ndrawn = numpy.random.rand()\nimport last\nprint(drawn)\n")
+	seen := map[string]bool{}
+	for range 3 {
+		seen[p.Must("ng", "python3", "main.py", "")] = true
+	}
+	ngtest.Equal(t, len(seen), 3)
+	p.warmUp("python3", "main.py", "numpy.random.seed(1)")
+}

@@ -1,0 +1,79 @@
+package python_test
+
+import (
+	"runtime"
+	"strings"
+	"testing"
+
+	"nailgun/internal/ngtest"
+)
+
+// The constructor of a library reads one thing, which the library then shows.
+const pyLibrary = `#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+char value[4096];
+__attribute__((constructor)) static void start(void) { BODY; }
+`
+
+func TestPythonSeesWhatMachineCodeReads(t *testing.T) {
+	ngtest.Slow(t)
+	ngtest.Need(t, "gcc")
+	for name, c := range map[string]struct {
+		body string
+		held bool
+	}{
+		"variable":  {`char name[] = "xHO"; name[0] = 'W'; strcpy(value, getenv(name))`, true},
+		"absence":   {`strcpy(value, getenv("ONLY_a") ? "set" : "unset")`, true},
+		"setting":   {`setenv("SET", getenv("WHO"), 1); strcpy(value, getenv("SET"))`, true},
+		"directory": {`getcwd(value, sizeof value)`, true},
+		"file":      {`FILE *f = fopen("who", "r"); fgets(value, 9, f); fclose(f)`, true},
+		"writing":   {`FILE *f = fopen("../log", "a"); fputs("x", f); fclose(f); getcwd(value, 4096)`, false},
+		"printing":  {`puts(getenv("WHO")); fflush(stdout)`, false},
+		"clock":     {`strcpy(value, time(0) ? getenv("WHO") : "")`, false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			p := newPyWorld(t)
+			p.Must("gcc", "-shared", "-fPIC", "-w", "-o", "library.so", p.Write("library.c", strings.Replace(pyLibrary, "BODY", c.body, 1)))
+			p.install("plain.py", "")
+			p.install("later.py", "")
+			p.install("foreign.py", "import ctypes\nVALUE = (ctypes.c_char * 4096).in_dll(ctypes.CDLL('"+p.Path("library.so")+"'), 'value').value")
+			p.Write("main.py", "import plain, foreign, later, os\nprint(foreign.VALUE, flush=True)\nos.system('echo $SET')\n"+pyReportHeld)
+			p.Write("a/who", "a")
+			p.Write("b/who", "b")
+			view := func(who string, more ...string) pyWorld {
+				return p.In(who, append(more, "WHO="+who, "ONLY_"+who+"=")...)
+			}
+			first := view("a").warmUp("python3", "../main.py")
+			if view("b").warm("python3", "../main.py") == first {
+				t.Errorf("the callers do not differ: %+v", first)
+			}
+			view("a", "UNREAD=1").warm("python3", "../main.py")
+			if name == "writing" {
+				ngtest.Equal(t, p.Read("log"), "xxxxxxxx")
+			}
+			if runtime.GOARCH == "amd64" {
+				held := view("a", "UNREAD=2").held("python3", "../main.py")
+				ngtest.Contains(t, held, "plain")
+				ngtest.Equal(t, strings.Contains(held, "later"), c.held)
+			}
+		})
+	}
+}
+
+// With LD_PRELOAD there is no journal, as on other processors.
+func TestPythonTakesUnwatchedMachineCodeToReadEverything(t *testing.T) {
+	ngtest.Slow(t)
+	t.Parallel()
+	p := newSystemWorld(t, "numpy")
+	p.Setenv("LD_PRELOAD", p.Write("empty.c", "")+".so")
+	p.Must("env", "-u", "LD_PRELOAD", "gcc", "-shared", "-o", "empty.c.so", "empty.c")
+	p.Write("main.py", "import numpy, last\n"+pyReportHeld)
+	p.warmUp("python3", "main.py")
+	p.held("python3", "main.py")
+	ngtest.Equal(t, p.held("python3", "main.py"), "last")
+	ngtest.Equal(t, p.In(".", "UNREAD=1").held("python3", "main.py"), "")
+}
