@@ -1,6 +1,7 @@
 package jvm_test
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -11,7 +12,13 @@ import (
 // javaWarmUp is how many calls each server gets before it is measured, so that its JIT has done most of its work.
 const javaWarmUp = 100
 
-// raceJava runs a command through ng, bare, and as a class in the stock server, whose class path is given.
+// keeping returns the command as a nail with keep_state.
+func (w *javaWorld) keeping(words []string) ngtest.Contender {
+	w.Define("kept", fmt.Sprintf("command = [%q]\nkeep_state = true\n", words[0]))
+	return ngtest.Warmed(w.Timed("kept", 0, append([]string{"ng", "kept"}, words[1:]...)...), javaWarmUp)
+}
+
+// raceJava runs a command through ng with and without keep_state, bare, and as a class in the stock server, whose class path is given.
 // The stock server's directory is not the caller's, so every path must be absolute.
 func (w *javaWorld) raceJava(b *testing.B, words []string, classPath string, class ...string) {
 	ngtest.Need(b, ngtest.StockClient)
@@ -19,6 +26,7 @@ func (w *javaWorld) raceJava(b *testing.B, words []string, classPath string, cla
 	stock.ServeStock(false, classPath)
 	ngtest.Race(b,
 		ngtest.Warmed(w.Timed("ng", 0, append([]string{"ng"}, words...)...), javaWarmUp),
+		w.keeping(words),
 		ngtest.Warmed(stock.Timed("stock", 0, append([]string{ngtest.StockClient}, class...)...), javaWarmUp),
 		w.Timed("bare", 0, words...),
 	)
@@ -53,7 +61,7 @@ func BenchmarkCheckstyle(b *testing.B) {
 	ngtest.Need(b, "checkstyle")
 	w := servedJavaWorld(b)
 	words := []string{"checkstyle", "-c", "/google_checks.xml", w.Write("Hello.java", helloJava)}
-	ngtest.Race(b, ngtest.Warmed(w.Timed("ng", 0, append([]string{"ng"}, words...)...), javaWarmUp), w.Timed("bare", 0, words...))
+	ngtest.Race(b, ngtest.Warmed(w.Timed("ng", 0, append([]string{"ng"}, words...)...), javaWarmUp), w.keeping(words), w.Timed("bare", 0, words...))
 }
 
 // A first call finds the host in the cache, and no worker.

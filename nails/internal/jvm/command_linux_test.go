@@ -57,6 +57,11 @@ func TestJavaCommandLines(t *testing.T) {
 			w.javac("new", "Short", `void main() { System.out.println("instance"); new Error().printStackTrace(); }`)
 			w.prime("java", "-cp", "new", "Short")
 			ngtest.Equal(t, w.warmAsBare("", "java", "-cp", "new", "Short").Stdout, "instance\n")
+			w.javac("new", "Reader", `void main() { IO.println(IO.readln()); }`)
+			w.Feed(javaInput, "ng", "java", "-cp", "new", "Reader")
+			for _, input := range []string{javaInput, "other\n"} {
+				w.warmAsBare(input, "java", "-cp", "new", "Reader")
+			}
 		}
 	})
 }

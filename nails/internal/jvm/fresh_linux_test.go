@@ -111,6 +111,7 @@ func TestJavaClassWithoutRoomForGuardsGetsAWorkerForEachCall(t *testing.T) {
 	ngtest.Slow(t)
 	w := servedJavaWorld(t)
 	w.javac("classes", "Main", `static int calls;
+		static { System.out.println("once"); }
 		static class Late { static int n = 1; static { System.out.println("late"); } }
 		public static void main(String[] args) {
 			System.out.println(++calls);
@@ -118,7 +119,7 @@ func TestJavaClassWithoutRoomForGuardsGetsAWorkerForEachCall(t *testing.T) {
 	words := []string{"java", "-cp", "classes", "Main"}
 	w.prime(words...)
 	for range 3 {
-		ngtest.Equal(t, w.warm("", words...), ngtest.Result{Stdout: "1\nlate\n6400\n"})
+		ngtest.Equal(t, w.warm("", words...), ngtest.Result{Stdout: "once\n1\nlate\n6400\n"})
 	}
 	ngtest.Equal(t, strings.Count(w.Read(w.log), "Main cannot be made to start afresh"), 3)
 }

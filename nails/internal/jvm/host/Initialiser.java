@@ -138,11 +138,15 @@ public final class Initialiser {
     @Hidden
     private void prepare() {
         if (supertypes == null) {
-            if (hasCode) {
-                method = Jni.staticMethod(type, "<clinit>", "()V");
-            } else {
+            try {
                 Jni.initialise(type);
+            } catch (Error e) {
+                if ((Jvmti.status(type) & Jvmti.CLASS_ERROR) != 0) {
+                    Exit.current().spoil("the JVM failed to initialise " + type.getName());
+                }
+                throw e;
             }
+            method = hasCode ? Jni.staticMethod(type, "<clinit>", "()V") : 0;
             supertypes = findSupertypes();
         }
     }

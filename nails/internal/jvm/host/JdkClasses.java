@@ -23,6 +23,7 @@ final class JdkClasses {
         "sun.security.jca.Provider", "javax.security.auth.login.Configuration", "sun.security.tools.",
         "javax.naming.spi.NamingManager", "java.lang.management.ManagementFactory", "javax.management.MBeanServerFactory",
         "java.beans.", "com.sun.beans.", "javax.imageio.ImageIO", "sun.awt.AppContext", "java.awt.RenderingHints$Key",
+        "java.lang.IO",
     };
     /** The packages of all the modules that the JVM started with, and those of them that come from the module path. */
     private static final Map<String, ?> PACKAGES = Slot.ofStatic(BuiltinClassLoader.class, "packageToModule").get(null);

@@ -18,6 +18,7 @@ final class Loaded {
     private static final List<Reference<ClassLoader>> LOADERS = new ArrayList<>();
     static final Set<String> LIBRARIES = Slot.ofStatic(NativeLibraries.class, "loadedLibraryNames").get(null);
     private static volatile boolean foreignFunctions;
+    private static volatile boolean hasAgent;
     private static volatile int jdkCount;
     private static volatile boolean jdkInApplicationLoader;
 
@@ -51,6 +52,7 @@ final class Loaded {
                 LASTING.add(type);
             }
             foreignFunctions |= name != null && name.startsWith("jdk.internal.foreign.abi.");
+            hasAgent |= "sun.instrument.InstrumentationImpl".equals(name);
             jdkCount += ofJdk ? 1 : 0;
             jdkInApplicationLoader |= ofJdk && scope == Scope.FIRST;
         }
@@ -109,6 +111,10 @@ final class Loaded {
         return null;
     }
 
+    static boolean hasAgent() {
+        return hasAgent;
+    }
+
     static boolean mayCallC() {
         return foreignFunctions || anyLibrary() != null;
     }
@@ -125,6 +131,9 @@ final class Loaded {
 
     /** Loads and verifies a class ahead of its use. That runs none of its code. */
     static void preload(String name) {
+        if (name.startsWith("sun.instrument.")) {
+            return;
+        }
         try {
             Triggers.link(Triggers.load(name, Scope.application().loader));
         } catch (ClassNotFoundException | LinkageError | SecurityException ignored) {

@@ -97,7 +97,7 @@ final class Loading {
             return null;
         }
         Rewritten rewritten = ask(Rewriter.LASTING, Native.bytes(bytes, size), scope.reference);
-        if (rewritten == null) {
+        if (rewritten == null || isLeftToJvm(rewritten)) {
             return null;
         }
         boolean isProxy = domain == null && name.contains("$Proxy");
@@ -107,10 +107,7 @@ final class Loading {
         }
         scope.add(rewritten.name, new Initialiser(rewritten, ofJdk));
         for (Site site : rewritten.sites) {
-            // While no class has been initialised by an earlier call, the JVM can be left to find the moments.
-            if (rewritten.inexact.isEmpty() || !firstCall) {
-                number(rewritten, site, scope.number(site));
-            }
+            number(rewritten, site, scope.number(site));
         }
         return rewritten.file();
     }
@@ -136,15 +133,21 @@ final class Loading {
         if (!rewritten.inexact.isEmpty()) {
             giveUp(rewritten.name, rewritten.inexact);
         }
+        if (isLeftToJvm(rewritten)) {
+            return null;
+        }
         for (Site site : rewritten.sites) {
-            if (rewritten.inexact.isEmpty() || !firstCall) {
-                number(rewritten, site, Sites.add(site));
-            }
+            number(rewritten, site, Sites.add(site));
         }
         if (rewritten.initialiser && reference != null) {
             GIVEN_INITIALISER.put(rewritten.name, reference);
         }
         return rewritten.file();
+    }
+
+    /** While no class has been initialised by an earlier call, one without guards does no harm. */
+    private static boolean isLeftToJvm(Rewritten rewritten) {
+        return firstCall && !rewritten.inexact.isEmpty();
     }
 
     private static void number(Rewritten rewritten, Site site, int number) {

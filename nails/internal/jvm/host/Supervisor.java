@@ -6,6 +6,8 @@ import java.util.List;
 
 /** Runs calls one after another, and after each makes the process fit for the next or says why it is not. */
 final class Supervisor {
+    private static final long HEAP_LIMIT = 400 << 20;
+
     final Streams streams;
     private final Environment environment;
     /** The tool, or null if each call names a class. */
@@ -18,6 +20,7 @@ final class Supervisor {
     private final Signals signals = new Signals();
     private final KeptState kept = Host.keepsState() ? new KeptState() : null;
     private final Descriptors descriptors;
+    private long heapLimit = HEAP_LIMIT;
     private Settings settings = new Settings();
 
     Supervisor(Streams streams, Environment environment, Entry tool, Message setUp) {
@@ -171,6 +174,8 @@ final class Supervisor {
         exit.spoil(once != null ? once : Loading.inexact());
         if (Libc.hasChildren()) {
             exit.spoil("a child process outlived the call");
+        } else if (Loaded.hasAgent() && kept == null) {
+            exit.spoil("the tool attached an agent, which can change any class");
         }
         if (exit.spoiled() != null) {
             return false;
@@ -234,6 +239,15 @@ final class Supervisor {
         leftovers.judge();
         exit.spoil(descriptors.close());
         exit.spoil(kept == null ? null : kept.check());
+        shrinkHeap();
+    }
+
+    /** The collector would rather grow the heap than clear out earlier calls, and the server retires a large worker. */
+    private void shrinkHeap() {
+        if (Runtime.getRuntime().totalMemory() > heapLimit) {
+            Jvmti.collect();
+            heapLimit = Math.max(HEAP_LIMIT, Runtime.getRuntime().totalMemory() * 3 / 2);
+        }
     }
 
     private void startAfresh(Exit exit, List<ClassLoader> loaders) {
