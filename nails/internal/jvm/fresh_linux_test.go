@@ -64,7 +64,9 @@ func TestJavaNativeLibraryStartsAfresh(t *testing.T) {
 	onEachJDK(t, func(_ *testing.T, w *javaWorld) {
 		w.Must("gcc", "-shared", "-fPIC", "-I"+w.home+"/include", "-I"+w.home+"/include/linux", "-o", "native.so",
 			ngtest.Source("nails/internal/jvm/testdata/native.c"))
-		w.showAfterAnother("fresh", "native")
+		// The heap has no room for what three calls would leave.
+		w.options = []string{"-Xmx64m", "-Dlarge=24000000"}
+		w.showAfterAnother("fresh", "native native")
 	})
 }
 

@@ -121,7 +121,9 @@ func TestJavaWorkerDoesNotGrow(t *testing.T) {
 		calls = 100
 	}
 	// These options keep the JVM from starting threads of its own as it goes.
-	w.options = []string{"-XX:+UseSerialGC", "-XX:-UseDynamicNumberOfCompilerThreads", "-XX:SoftRefLRUPolicyMSPerMB=0"}
+	w.options = []string{"-XX:+UseSerialGC", "-XX:-UseDynamicNumberOfCompilerThreads"}
+	// With these a collection leaves no garbage.
+	w.options = append(w.options, "-XX:SoftRefLRUPolicyMSPerMB=0", "-XX:MarkSweepDeadRatio=0")
 	w = w.In(".", "WHO=me")
 	behaviours := []string{
 		"exit hook-exit", "exit throw", "streams copy", "exit caught", "caller directory", "state unclosed", "state settings", "exit thread",
@@ -147,6 +149,7 @@ func TestJavaWorkerDoesNotGrow(t *testing.T) {
 		}
 	}
 	memory := func() (heap, metaspace int) {
+		w.warm("", w.probe("jdk collect")...)
 		_, err := fmt.Sscan(w.warm("", w.probe("jdk memory")...).Stdout, &heap, &metaspace)
 		ngtest.Check(t, err)
 		return heap, metaspace

@@ -53,6 +53,8 @@ final class Jni {
 
     static native long value(int slot, Object target, long a, long b);
 
+    static native long value(int slot, long a);
+
     /** Applies the JNI function in a slot, if it returns an object. */
     @Hidden
     static native Object object(int slot, Object target, long id, Object a, Object b);
@@ -62,7 +64,7 @@ final class Jni {
     static native Object apply(long function, Object target, long a);
 
     @Hidden
-    private static native long applyForValue(long function, Object target, long a, long b);
+    static native long applyForValue(long function, Object target, long a, long b);
 
     /** Has the JVM initialise a class or an interface. */
     @Hidden

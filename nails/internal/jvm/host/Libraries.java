@@ -1,8 +1,10 @@
 package nailgun.host;
 
+import java.lang.reflect.Member;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
 import jdk.internal.loader.NativeLibraries;
 import jdk.internal.vm.annotation.Hidden;
 
@@ -24,9 +26,14 @@ final class Libraries {
 
     // Slots of the JNI function table.
     private static final int FIND_CLASS = 6;
+    private static final int DELETE_GLOBAL_REF = 22;
+    private static final int IS_SAME_OBJECT = 24;
     private static final int[] TAKING_A_CLASS = {27, Jni.GET_METHOD_ID, 94, Jni.GET_STATIC_METHOD_ID, 144};
     /** The function table for the time in which the tool has libraries. */
     private static final long GUARDED = Jvmti.jniFunctions();
+
+    /** The global references to the tool's objects. A library counts on the end of the process to drop them. */
+    private static final Map<Long, Object> REFERENCES = new ConcurrentHashMap<>();
 
     private static boolean guarding;
     private static NativeThreads threads;
@@ -39,6 +46,8 @@ final class Libraries {
             guard(slot, "useClass", "(Ljava/lang/Class;)J");
         }
         guard(FIND_CLASS, "findClass", "(J)J");
+        guard(Jni.NEW_GLOBAL_REF, "refer", "(Ljava/lang/Object;)J");
+        guard(DELETE_GLOBAL_REF, "release", "(J)J");
         String flags = Runtime.version().feature() < 19 ? "ZZ" : "Z";
         Jni.bind(NativeLibraries.class, "load", "(" + LIBRARY.descriptorString() + "Ljava/lang/String;" + flags + "Z)Z",
             Upcall.before(Native.symbol("Java_jdk_internal_loader_NativeLibraries_load"), Libraries.class, "load",
@@ -85,6 +94,34 @@ final class Libraries {
         return 0;
     }
 
+    static long refer(Object object) {
+        Class<?> type = object instanceof Class<?> itself ? itself
+            : object instanceof Member member ? member.getDeclaringClass()
+            : object == null ? Object.class : object.getClass();
+        if (JdkClasses.include(type)) {
+            return 0;
+        }
+        long original = Native.MEMORY.getLong(Jvmti.JNI_FUNCTIONS + 8 * Jni.NEW_GLOBAL_REF);
+        long reference = Jni.applyForValue(original, object, 0, 0);
+        REFERENCES.put(reference, object);
+        return reference;
+    }
+
+    static long release(long reference) {
+        REFERENCES.remove(reference);
+        return 0;
+    }
+
+    private static void releaseAll() {
+        for (Map.Entry<Long, Object> entry : REFERENCES.entrySet()) {
+            // One that was deleted while an exception was pending is still listed.
+            if ((byte) Jni.value(IS_SAME_OBJECT, entry.getValue(), entry.getKey(), 0) != 0) {
+                Jni.value(DELETE_GLOBAL_REF, entry.getKey());
+            }
+        }
+        REFERENCES.clear();
+    }
+
     static boolean any() {
         return guarding;
     }
@@ -95,7 +132,6 @@ final class Libraries {
             return null;
         }
         guarding = false;
-        Jvmti.setJniFunctions(Jvmti.JNI_FUNCTIONS);
         if (threads.anyNew()) {
             return "a native library of the tool left a thread running";
         }
@@ -106,6 +142,8 @@ final class Libraries {
             unbind(loader);
             unload(BY_NAME.get(OF_LOADER.get(loader)), files);
         }
+        Jvmti.setJniFunctions(Jvmti.JNI_FUNCTIONS);
+        releaseAll();
         if (Loaded.anyLibrary() != null) {
             return "the native library " + Loaded.anyLibrary() + " cannot be unloaded";
         }

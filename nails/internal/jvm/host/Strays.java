@@ -13,7 +13,7 @@ import java.util.concurrent.locks.LockSupport;
 final class Strays {
     /** How long they get to unwind, and how long the thread that called exit is left to do so by itself. */
     private static final long LIMIT_MILLIS = 400;
-    private static final long GRACE_MILLIS = Host.keepsState() ? 200 : 5;
+    private static final long GRACE_MILLIS = Host.keepsState() ? 200 : 50;
     private static final long LEAVING_MILLIS = 10;
     private static final List<String> DELICATE =
         List.of("loadClass", "onClassFile", "onClass", "passing", "linkCallSite", "processWorkerExit");

@@ -6,8 +6,6 @@ import java.util.List;
 
 /** Runs calls one after another, and after each makes the process fit for the next or says why it is not. */
 final class Supervisor {
-    private static final long HEAP_LIMIT = 400 << 20;
-
     final Streams streams;
     private final Environment environment;
     /** The tool, or null if each call names a class. */
@@ -20,7 +18,7 @@ final class Supervisor {
     private final Signals signals = new Signals();
     private final KeptState kept = Host.keepsState() ? new KeptState() : null;
     private final Descriptors descriptors;
-    private long heapLimit = HEAP_LIMIT;
+    private final Heap heap = new Heap();
     private Settings settings = new Settings();
 
     Supervisor(Streams streams, Environment environment, Entry tool, Message setUp) {
@@ -239,15 +237,7 @@ final class Supervisor {
         leftovers.judge();
         exit.spoil(descriptors.close());
         exit.spoil(kept == null ? null : kept.check());
-        shrinkHeap();
-    }
-
-    /** The collector would rather grow the heap than clear out earlier calls, and the server retires a large worker. */
-    private void shrinkHeap() {
-        if (Runtime.getRuntime().totalMemory() > heapLimit) {
-            Jvmti.collect();
-            heapLimit = Math.max(HEAP_LIMIT, Runtime.getRuntime().totalMemory() * 3 / 2);
-        }
+        exit.spoil(heap.check());
     }
 
     private void startAfresh(Exit exit, List<ClassLoader> loaders) {

@@ -10,6 +10,9 @@ public class Loaders {
     /** These are public, since they are used from another loader. */
     public static class Shared {
         public static final String NAME = Fresh.say("Shared " + Fresh.WHO);
+        public static final Object LARGE = new Object() {
+            final byte[] content = new byte[Integer.getInteger("large", 0)];
+        };
         public static int count;
     }
 

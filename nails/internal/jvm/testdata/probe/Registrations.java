@@ -145,11 +145,13 @@ class Registrations {
             }
             case "memory" -> {
                 System.gc();
+                long heap = 0;
+                long metaspace = 0;
                 for (var pool : ManagementFactory.getMemoryPoolMXBeans()) {
-                    if (pool.getName().equals("Metaspace")) {
-                        say(ManagementFactory.getMemoryMXBean().getHeapMemoryUsage().getUsed() + " " + pool.getUsage().getUsed());
-                    }
+                    heap += pool.getCollectionUsage() == null ? 0 : pool.getCollectionUsage().getUsed();
+                    metaspace += pool.getName().equals("Metaspace") ? pool.getUsage().getUsed() : 0;
                 }
+                say(heap + " " + metaspace);
             }
             default -> throw new IllegalArgumentException(what);
         }

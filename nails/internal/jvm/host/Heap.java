@@ -1,0 +1,26 @@
+package nailgun.host;
+
+/** Keeps what earlier calls have left in the heap from harming later ones. */
+final class Heap {
+    /** The collector would rather grow the heap than clear it out, and the server retires a large worker. */
+    private static final long USUAL_LIMIT = 400 << 20;
+
+    private final Runtime runtime = Runtime.getRuntime();
+    /** With more than this in use, a call that fits its -Xmx when cold might not. */
+    private final long crowded = Host.keepsState() ? Long.MAX_VALUE : used() + runtime.maxMemory() / 4;
+    private long limit = USUAL_LIMIT;
+
+    private long used() {
+        return runtime.totalMemory() - runtime.freeMemory();
+    }
+
+    /** Collects garbage if there is much, and returns why the rest spoils the worker, or null. */
+    String check() {
+        if (runtime.totalMemory() <= limit && used() <= crowded) {
+            return null;
+        }
+        Jvmti.collect();
+        limit = Math.max(USUAL_LIMIT, runtime.totalMemory() * 3 / 2);
+        return used() > crowded ? "earlier calls have left a quarter of the heap in use" : null;
+    }
+}
