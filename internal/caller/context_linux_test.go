@@ -194,7 +194,7 @@ func TestOrdinaryCallersShareAWorker(t *testing.T) {
 	}
 	w := newUserWorld(t)
 	// As under systemd: started by hand, with SIGPIPE ignored and a low soft limit.
-	w.StartServer(w.Command("sh", "-c", "trap '' PIPE; ulimit -Sn 1024; exec setsid nailgun serve"))
+	w.StartServer(w.Command("sh", "-c", "trap '' PIPE; ulimit -Sn 1024; exec nailgun serve"))
 	for _, tool := range warmTools {
 		w.warmAsBare("NG " + tool + " context context.sh")
 		workers := w.workerIDs()

@@ -13,6 +13,7 @@ import (
 type Process struct {
 	ID
 	Parent, Group int
+	Stopped       bool
 	// HasTerminal says that it has a controlling terminal, and Foreground is the group that may read that.
 	HasTerminal bool
 	Foreground  int
@@ -55,7 +56,7 @@ func ReadProcess(pid int) (Process, bool) {
 		n, _ := strconv.Atoi(fields[i])
 		return n
 	}
-	return Process{ID{pid, uint64(number(started))}, number(parent), number(group), number(terminal) != 0, number(foreground)}, true
+	return Process{ID{pid, uint64(number(started))}, number(parent), number(group), fields[0] == "T", number(terminal) != 0, number(foreground)}, true
 }
 
 // Ancestry yields the process, its parent, and so on, as far as they can be seen.

@@ -138,7 +138,8 @@ func (r *relay) serveOpen() {
 // program insists, the caller is stopped with the signal that would stop the bare command.
 func (r *relay) mayUseTerminal(insists bool, stop syscall.Signal) bool {
 	process, alive := caller.ReadProcess(r.pid)
-	if insists && process.Group != process.Foreground && process.HasTerminal && process.Group > 1 {
+	// To signal one that has stopped already could stop it again just as the shell resumes it.
+	if insists && !process.Stopped && process.Group != process.Foreground && process.HasTerminal && process.Group > 1 {
 		_ = syscall.Kill(-process.Group, stop)
 	}
 	return alive && process.Group == process.Foreground
