@@ -114,18 +114,18 @@ func (t *tree) report(table io.Writer, first outcome, bare, warm []outcome) (sam
 		fmt.Fprintf(table, "files\tcannot tell: this directory holds more than %d\n", maxCompared)
 		return false
 	}
-	unsteady, different, once := map[string]bool{}, map[string]bool{}, map[string]bool{}
+	varying, different, once := map[string]bool{}, map[string]bool{}, map[string]bool{}
 	for i := range bare {
-		differing(unsteady, bare[0].changed, bare[i].changed)
+		differing(varying, bare[0].changed, bare[i].changed)
 		differing(different, bare[i].changed, warm[i].changed)
 	}
-	maps.DeleteFunc(different, func(path string, _ bool) bool { return unsteady[path] })
+	maps.DeleteFunc(different, func(path string, _ bool) bool { return varying[path] })
 	for path := range first.changed {
 		if info, err := os.Lstat(path); bare[0].changed[path] == "" && !different[path] && (err != nil || !info.IsDir()) {
 			once[path] = true
 		}
 	}
-	if same = len(different)+len(unsteady) == 0; same {
+	if same = len(different)+len(varying) == 0; same {
 		fmt.Fprintln(table, "files\tsame")
 	}
 	row := func(verdict string, paths map[string]bool) {
@@ -136,7 +136,7 @@ func (t *tree) report(table io.Writer, first outcome, bare, warm []outcome) (sam
 		}
 	}
 	row("DIFFERENT", different)
-	row("cannot tell: the bare runs differ from each other in", unsteady)
+	row("cannot tell: the bare runs differ from each other in", varying)
 	row("not compared, since only the first run changed them", once)
 	return same
 }

@@ -36,10 +36,11 @@ func (a Attributes) LimitsCPU() bool { return a.Limits[limitCPU].Soft != ^uint64
 func (a Attributes) Ignores(sig syscall.Signal) bool { return a.Ignored&(1<<(sig-1)) != 0 }
 
 // ForWorker leaves out what differs between terminals and editors, and is set anew for each call or by the runtime
-// itself: the soft limit on open files, and whether SIGPIPE and SIGXFSZ are ignored.
+// itself: the soft limit on open files, and whether SIGPIPE, SIGXFSZ and the C library's own signals are ignored.
 func (a Attributes) ForWorker() Attributes {
 	a.Limits[limitFiles].Soft = a.Limits[limitFiles].Hard
-	a.Ignored &^= 1<<(syscall.SIGPIPE-1) | 1<<(syscall.SIGXFSZ-1)
+	const reserved = 1<<(32-1) | 1<<(33-1) // glibc's posix_spawn ignores them, as under make
+	a.Ignored &^= 1<<(syscall.SIGPIPE-1) | 1<<(syscall.SIGXFSZ-1) | reserved
 	return a
 }
 

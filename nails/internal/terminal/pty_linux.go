@@ -1,10 +1,14 @@
 package terminal
 
 import (
+	"context"
 	"fmt"
 	"os"
+	"time"
 
 	"golang.org/x/sys/unix"
+
+	"nailgun/nails/internal/process"
 )
 
 // Open makes a pseudo-terminal.
@@ -22,6 +26,19 @@ func Open() (master, slave *os.File, err error) {
 		return nil, nil, fmt.Errorf("cannot open a pseudo-terminal: %w", err)
 	}
 	return os.NewFile(uintptr(fd), "pseudo-terminal"), os.NewFile(uintptr(peer), "pseudo-terminal"), nil
+}
+
+// CloseAfterSession closes a master once the leader of its session has ended, or after some seconds.
+// A hang-up before that would send SIGHUP to the children that a program has left in the background.
+func CloseAfterSession(master *os.File) {
+	defer master.Close()
+	var leader uint32
+	if raw, err := master.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { leader, _ = unix.IoctlGetUint32(int(fd), unix.TIOCGSID) })
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
+	defer cancel()
+	process.AwaitExit(ctx, int(leader))
 }
 
 func openSlave(master int) (int, error) {

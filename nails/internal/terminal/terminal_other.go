@@ -14,3 +14,6 @@ func Open() (master, slave *os.File, err error) { return nil, nil, errors.ErrUns
 
 // Relay needs Linux.
 func Relay(*os.File, *caller.Caller) (stop func(), err error) { return nil, errors.ErrUnsupported }
+
+// CloseAfterSession closes the master.
+func CloseAfterSession(master *os.File) { _ = master.Close() }

@@ -18,6 +18,7 @@ import (
 
 	"nailgun/internal/caller"
 	"nailgun/nails/internal/process"
+	"nailgun/nails/internal/terminal"
 	"nailgun/protocol/ngp"
 )
 
@@ -94,7 +95,10 @@ func (x *exchange) endRelay() {
 
 func (x *exchange) close() {
 	x.endRelay()
-	_ = x.master.Close()
+	if x.master != nil {
+		go terminal.CloseAfterSession(x.master)
+		x.master = nil
+	}
 	if x.worker.spec.Concurrent {
 		_ = x.conn.Close()
 	}
