@@ -143,7 +143,7 @@ func TestKeyboardSignalsReachTheWholeGroup(t *testing.T) {
 }
 
 func TestBackgroundCallStopsToReadTheTerminal(t *testing.T) {
-	onEachTool(t, func(t *testing.T, c console, prefix string) {
+	onEachTool(t, func(_ *testing.T, c console, prefix string) {
 		c.Run("set -b")
 		c.whenWarm(prefix, func() {
 			c.begin(prefix + "sed -n s/a/b/p\\;q /dev/tty &")
@@ -191,7 +191,7 @@ func TestPromptHidesItsInputAgainAfterAStop(t *testing.T) {
 }
 
 func TestOnlyAPromptThatIsPolledGetsInput(t *testing.T) {
-	onEachTool(t, func(t *testing.T, c console, prefix string) {
+	onEachTool(t, func(_ *testing.T, c console, prefix string) {
 		c.w.Write("busy", "#!/bin/sh\nexec 5<>/dev/tty; printf working... >&5; sleep 0.5; echo done >&5\n")
 		c.w.Write("asks.py", "import select\ntty = open('/dev/tty', 'r+b', 0)\ntty.write(b'Sure? ')\nselect.select([tty], [], [])\nprint(tty.read(99).decode().upper())\n")
 		c.whenWarm(prefix, func() {

@@ -13,7 +13,7 @@ import (
 // before the client is answered without it.
 const signalGrace = 500 * time.Millisecond
 
-// SignalAlone, added to a signal, says that it was sent to the client alone and not to its process group.
+// SignalAlone is added to a signal that was sent to the client alone and not to its process group.
 const SignalAlone syscall.Signal = 1 << 8
 
 // aloneMark goes before such a signal, in a chunk of its own: older servers pass over a name that they do not know.

@@ -43,7 +43,7 @@ func (e execution) prepare(pid int) error {
 func executeAgain(pid int) {
 	if e, ok := findExecution(pid); ok {
 		var err error
-		if e.entry, _, err = takeOver(pid); err == nil {
+		if e.entry, err = takeOver(pid); err == nil {
 			_ = e.prepare(pid)
 		}
 	}
@@ -74,7 +74,7 @@ func substitute(pid int, path string, words []string) (original execution, ok bo
 			return original, false
 		}
 	}
-	if original.entry, _, err = takeOver(pid); err != nil {
+	if original.entry, err = takeOver(pid); err != nil {
 		return original, false
 	}
 

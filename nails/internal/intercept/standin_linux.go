@@ -59,7 +59,7 @@ func startStandIn(ctx context.Context, pid int, exec Exec, interceptor Intercept
 	}
 	_ = unix.PtraceSetOptions(pid, traceOptions|unix.PTRACE_O_EXITKILL)
 	var err error
-	if s.entry, _, err = takeOver(pid); err == nil {
+	if s.entry, err = takeOver(pid); err == nil {
 		err = prepareSystemCall(pid, s.entry, unix.SYS_PPOLL, 0, 0, 0)
 	}
 	s.resume(err)
@@ -104,17 +104,17 @@ func (s *standIn) resume(err error) {
 }
 
 // takeOver brings a process from its exec stop to the end of that system call, where its registers are its
-// own, and puts a system call instruction in the place of its first. It returns that place and the stack's.
-func takeOver(pid int) (entry, stack uintptr, err error) {
+// own, and puts a system call instruction in the place of its first. It returns that place.
+func takeOver(pid int) (entry uintptr, err error) {
 	if err := unix.PtraceSyscall(pid, 0); err != nil {
-		return 0, 0, err
+		return 0, err
 	}
 	// The tracer's loop must still get the status of a process that was killed meanwhile.
 	for err = syscall.EINTR; err == syscall.EINTR; { //nolint:errorlint // a bare errno
 		err = unix.Waitid(unix.P_PID, pid, new(unix.Siginfo), unix.WSTOPPED|unix.WEXITED|unix.WNOWAIT|unix.WALL, nil)
 	}
-	if entry, stack, err = entryAndStack(pid); err == nil {
+	if entry, _, err = entryAndStack(pid); err == nil {
 		_, err = unix.PtracePokeText(pid, entry, []byte(systemCallInstruction))
 	}
-	return entry, stack, err
+	return entry, err
 }
