@@ -33,9 +33,8 @@ func (c *brokerRunCmd) Run() error {
 		return err
 	}
 	if c.Show {
-		grants := box.Grants()
-		box.Close()
-		return showGrants(grants)
+		defer box.Close()
+		return show(box)
 	}
 	argv := slices.Clone(command)
 	if c.Argv0 != nil {
@@ -44,20 +43,23 @@ func (c *brokerRunCmd) Run() error {
 	if c.Grouped {
 		go confine.ServeHints(func() string {
 			defer box.ForgetRefusals()
-			return hintFor(box)
+			return c.hintText(box, true)
 		})
 	}
 	status, err := box.Run(command[0], argv)
 	box.Close()
 	if _, ok := errors.AsType[*sandbox.ExecError](err); ok {
-		defer c.hint(box)
+		defer c.hint(hintFor(box)) // the search for the program is the same under both engines
 		return notStarted(err)
 	}
 	if err != nil {
 		return err
 	}
 	if programFailed(status) {
-		c.hint(box)
+		c.hint(c.hintText(box, false))
+	}
+	if status == 0 && logFailed.Load() {
+		return exitCode(1)
 	}
 	return exitCode(relay.Mimic(status))
 }
@@ -66,6 +68,10 @@ func (c *brokerRunCmd) config(command []string) (config sandbox.Config, err erro
 	config = sandbox.Config{
 		Tmp: c.Grants.placed(c.Tmp), NoDefaults: c.NoDefaults, Net: c.Net, Loopback: c.Loopback, Grouped: c.Grouped,
 		Env: confine.Environment(os.Environ(), c.CleanEnv, c.Env), Args: command, Guarded: ownFiles(),
+		Engine: c.Engine, OnlyStreams: c.OnlyStreams,
+	}
+	if c.Explain {
+		config.Engine = sandbox.Supervisor
 	}
 	if err = confine.CheckSettings(c.Env); err == nil {
 		config.Grants, err = c.Grants.grants()
@@ -93,13 +99,26 @@ func ownFiles() []string {
 
 // programFailed is false for a program that succeeded, or that somebody ended.
 func programFailed(status unix.WaitStatus) bool {
-	return status.ExitStatus() > 0 || status.Signal() == unix.SIGABRT || status.Signal() == unix.SIGSEGV
+	return confine.Failed(status.ExitStatus()) || status.Signal() == unix.SIGABRT || status.Signal() == unix.SIGSEGV
 }
 
-func (c *brokerRunCmd) hint(box *sandbox.Sandbox) {
+func (c *brokerRunCmd) hint(text string) {
 	if !c.NoHint {
-		fmt.Fprint(os.Stderr, hintFor(box))
+		// Unlike os.Stderr, this does not replace the program's status with SIGPIPE if nobody reads.
+		_, _ = unix.Write(2, []byte(text))
 	}
+}
+
+// hintText names the missing flags, or under mounts says how to learn them.
+// A worker outlives its calls, and only the server knows their commands.
+func (c *brokerRunCmd) hintText(box *sandbox.Sandbox, outlivesCalls bool) string {
+	switch {
+	case !box.Mounted():
+		return hintFor(box)
+	case c.ExplainWith != nil && !outlivesCalls:
+		return confine.ExplainNail(os.Args[slices.Index(os.Args, "run")+1:])
+	}
+	return confine.UseExplain
 }
 
 // hintFor returns lines that name the flags which the program lacked, or "". The flags can be pasted into a shell.
@@ -130,14 +149,21 @@ func hintFor(box *sandbox.Sandbox) (text string) {
 	return text + "fsbroker: hint: " + lead + ", use " + pathname.QuoteAll(flags) + "\n"
 }
 
-func showGrants(grants []fsbroker.Grant) error {
+func show(box *sandbox.Sandbox) error {
 	table := newTable()
-	for _, grant := range grants {
+	for _, grant := range box.Grants() {
 		place := printable(grant.Path)
 		if grant.At != "" {
 			place = printable(grant.At) + " -> " + place
 		}
 		fmt.Fprintf(table, "%s\t%s\n", grant.Access, place)
 	}
-	return table.Flush()
+	if err := table.Flush(); err != nil {
+		return err
+	}
+	engine, reason, err := box.Engine()
+	if err == nil {
+		_, err = fmt.Printf("engine: %s (%s)\n", engine, reason)
+	}
+	return err
 }

@@ -11,6 +11,7 @@ import (
 	"os/signal"
 	"slices"
 	"strconv"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
@@ -74,8 +75,14 @@ func (f *grantFlags) openLog() (*fsbroker.Log, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot keep a log: %w", err)
 	}
-	return fsbroker.NewLog(file, func(err error) { report("fsbroker", fmt.Errorf("the log is incomplete: %w", err)) }), nil
+	return fsbroker.NewLog(file, func(err error) {
+		logFailed.Store(true)
+		report("fsbroker", fmt.Errorf("the log is incomplete: %w", err))
+	}), nil
 }
+
+// logFailed is set once a line of the log has been lost.
+var logFailed atomic.Bool
 
 // commandOf drops the "--" that kong leaves before a command.
 func commandOf(words []string) []string {

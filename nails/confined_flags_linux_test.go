@@ -48,6 +48,33 @@ func TestConfinedBlackFindsItsProjectAndHints(t *testing.T) {
 		return w.Counts("fmt-py").Warm > 0
 	})
 	before := w.Counts("fmt-py").Warm
-	ngtest.Fails(t, sub.Run("ng", "fmt-py", outside), 2, "fsbroker: hint: ", "--ro "+outside)
+	_, command, _ := strings.Cut(sub.Run("ng", "fmt-py", outside).Stderr, "names the grant: ")
 	ngtest.Equal(t, w.Counts("fmt-py").Warm, before+1)
+	ngtest.Fails(t, sub.Run("sh", "-c", command), 2, "--ro "+outside)
+
+	// Mounts could not guard a file that a worker is handed, so such a call has a supervised worker, which names the grant itself.
+	var got ngtest.Result
+	ngtest.Eventually(t, "it runs warm on a file", func() bool {
+		got = sub.Run("sh", "-c", `ng fmt-py "$0" <a.py`, outside)
+		return w.Counts("fmt-py").Warm > before+1
+	})
+	ngtest.Fails(t, got, 2, "--ro "+outside)
+}
+
+func TestConfinedWorkerSeesAReplacedGrant(t *testing.T) {
+	ngtest.Slow(t)
+	ngtest.Need(t, "python3")
+	w := ngtest.NewSandboxWorld(t)
+	w.Serve()
+	w.Write("top/main.py", "import os\nprint(open('data/file').read(), os.getpid() < 100, os.access('data', os.W_OK))")
+	w.Define("show", "rw = ['.']\nro = ['data']\ncommand = ['python3', 'main.py']")
+	for _, content := range []string{"old", "new"} {
+		w.Must("rm", "-rf", "top/data")
+		w.Write("top/data/file", content)
+		before := w.Counts("show").Warm
+		ngtest.Eventually(t, "it runs warm", func() bool {
+			ngtest.Equal(t, w.In("top").Must("ng", "show"), content+" True False\n") // so small a number shows that mounts are used
+			return w.Counts("show").Warm > before
+		})
+	}
 }

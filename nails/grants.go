@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 
@@ -67,7 +68,18 @@ func (r *Runner) sandbox(call *ngp.Call, n nail) (flags []string, err error) {
 	if err != nil {
 		return nil, err
 	}
-	flags = []string{} // a nail whose every grant was skipped is confined all the same
+	flags = []string{confine.ExplainFlag + "--literal"}
+	// The environment is filtered already, but a command that the user pastes must filter it too.
+	if n.CleanEnv {
+		flags = append(flags, confine.ExplainFlag+"--clean-env")
+	}
+	for _, setting := range n.Env {
+		flags = append(flags, confine.ExplainFlag+"--env="+setting)
+	}
+	// A worker gets its callers' descriptors on a socket. Mounts can guard only some kinds, so others go to a supervised worker.
+	if !slices.ContainsFunc(call.Files, isNoStream) {
+		flags = append(flags, "--only-streams")
+	}
 	for _, grant := range append(grants, guards...) {
 		flags = append(flags, "--"+grant.Access.String()+"="+grant.Path)
 	}
@@ -81,6 +93,17 @@ func (r *Runner) sandbox(call *ngp.Call, n nail) (flags []string, err error) {
 		flags = append(flags, "--net")
 	}
 	return flags, nil
+}
+
+// isNoStream is false for an anonymous pipe and a character device, such as a terminal.
+func isNoStream(file *os.File) bool {
+	raw, err := file.SyscallConn()
+	var path string
+	if err == nil {
+		_ = raw.Control(func(fd uintptr) { path, _ = os.Readlink("/proc/self/fd/" + strconv.Itoa(int(fd))) })
+	}
+	info, err := file.Stat()
+	return err != nil || info.Mode()&os.ModeCharDevice == 0 && !strings.HasPrefix(path, "pipe:")
 }
 
 // guards makes the server's own files read-only where a writable grant takes them in.

@@ -13,17 +13,37 @@ import (
 	"nailgun/protocol/fsop"
 )
 
-// raceSandboxes times a command confined, bare, and under the two peers.
+// raceSandboxes times a command under both engines, bare, and under the two peers.
 func raceSandboxes(b *testing.B, w *ngtest.World, code int, command ...string) {
 	ngtest.Need(b, "bwrap", "proot", command[0])
+	needMounts(b, w)
 	under := func(name, wrapper string) ngtest.Contender {
 		return ngtest.Warmed(w.Timed(name, code, slices.Concat(strings.Fields(wrapper), command)...), 1)
 	}
-	ngtest.Race(b,
-		under("fsbroker", "fsbroker run --no-hint --rw . --"),
-		under("native", ""),
-		under("bubblewrap", "bwrap --unshare-all --ro-bind / / --dev /dev --proc /proc --bind "+w.Root+" "+w.Root),
-		under("proot", "proot"))
+	b.Run("mounts", func(b *testing.B) {
+		ngtest.Race(b,
+			under("mounts", "fsbroker run --engine mounts --no-hint --rw . --"),
+			under("native", ""),
+			under("bubblewrap", "bwrap --unshare-all --ro-bind / / --dev /dev --proc /proc --bind "+w.Root+" "+w.Root))
+	})
+	b.Run("supervisor", func(b *testing.B) {
+		ngtest.Race(b, under("supervisor", "fsbroker run --engine supervisor --no-hint --rw . --"), under("native", ""), under("proot", "proot"))
+	})
+}
+
+// BenchmarkSandboxGitStatus has a repository of the system's headers.
+func BenchmarkSandboxGitStatus(b *testing.B) {
+	ngtest.Need(b, "git")
+	w := ngtest.NewSandboxWorld(b)
+	w.Must("sh", "-ec", "for copy in 1 2 3; do cp -r /usr/include $copy; done; git init -q; git add .; git -c user.name=n -c user.email=e@example.org -c gc.auto=0 commit -qm all")
+	raceSandboxes(b, w, 0, "git", "status")
+}
+
+// BenchmarkSandboxUntar unpacks the system's headers over the last copy.
+func BenchmarkSandboxUntar(b *testing.B) {
+	w := ngtest.NewSandboxWorld(b)
+	w.Must("tar", "-cf", "headers.tar", "-C", "/usr", "include")
+	raceSandboxes(b, w, 0, "tar", "-xf", "headers.tar")
 }
 
 func BenchmarkSandboxTrue(b *testing.B) { raceSandboxes(b, ngtest.NewSandboxWorld(b), 0, "true") }

@@ -216,12 +216,13 @@ func (c *call) readToken(token *broker.File) string {
 
 // Descriptor returns the file behind /proc/PID/fd/NUMBER, with the rights that the descriptor has.
 func (c *call) Descriptor(pid, number int) (*broker.File, error) {
-	fd, err := c.handle(pid, number)
+	dir := c.sandbox.rootPath() + procFile(pid, "")
+	fd, err := unix.Open(fmt.Sprint(dir, "fd/", number), unix.O_PATH|unix.O_CLOEXEC, 0)
 	if err != nil {
 		return nil, unix.ENOENT
 	}
 	// The number may have come to mean another file meanwhile, whose rights would not be this one's.
-	theirs := readProc(procFile(pid, fmt.Sprint("fdinfo/", number)))
+	theirs := readProc(fmt.Sprint(dir, "fdinfo/", number))
 	ours := readProc(fmt.Sprint("/proc/self/fdinfo/", fd))
 	same := theirs.field("ino") != "" && theirs.field("ino") == ours.field("ino") && theirs.field("mnt_id") == ours.field("mnt_id")
 	var held uint32
@@ -231,13 +232,30 @@ func (c *call) Descriptor(pid, number int) (*broker.File, error) {
 	return c.adopt(fd, held)
 }
 
-// Self returns the caller's process and thread.
-func (c *call) Self() (pid, tid int, err error) {
-	return c.process(), c.tid, c.pending()
+// rootPath returns what to put before a path in /proc or /dev/pts to reach the program's own.
+func (s *Sandbox) rootPath() string {
+	if s.root == nil {
+		return ""
+	}
+	return broker.ProcPath(int(s.root.Fd()))
 }
 
-// Owns tells whether a process runs in the sandbox.
-func (c *call) Owns(pid int) bool { return pid == c.tid || c.sandbox.family.includes(pid) }
+// Self returns the caller's process and thread, by their numbers in its /proc.
+func (c *call) Self() (pid, tid int, err error) {
+	if c.sandbox.root == nil {
+		return c.process(), c.tid, c.pending()
+	}
+	status := readStatus(c.tid)
+	return status.innermost("NStgid"), status.innermost("NSpid"), c.pending()
+}
+
+// Owns tells whether a process in the caller's /proc runs in the sandbox. Under mounts, all but init do.
+func (c *call) Owns(pid int) bool {
+	if c.sandbox.root != nil {
+		return pid > 1
+	}
+	return pid == c.tid || c.sandbox.family.includes(pid)
+}
 
 // path copies the path in argument i, and finds the directory in argument dirArg if it needs one.
 func (c *call) path(dirArg, i int) (*broker.File, string, error) {

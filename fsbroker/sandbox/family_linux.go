@@ -12,19 +12,19 @@ import (
 // A family is the processes in the sandbox: the supervisor's descendants that carry its filter.
 type family struct {
 	filters   uint64 // how many the supervisor has itself
+	ancestor  int    // the supervisor, or under mounts the init process
 	strangers []int  // children from before an exec made this process the supervisor
 }
 
-// found makes orphans the supervisor's children, so that they stay in reach.
-func (f *family) found() error {
-	f.filters = readStatus(os.Getpid()).number("Seccomp_filters", 10)
-	f.strangers = children()
+// adoptOrphans makes orphans the supervisor's children, so that they stay in reach.
+func (f *family) adoptOrphans() error {
+	f.ancestor, f.strangers = os.Getpid(), children()
 	return os.NewSyscallError("prctl", unix.Prctl(unix.PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0))
 }
 
 // includes tells whether a process or thread is inside.
 func (f *family) includes(first int) bool {
-	for self, pid := os.Getpid(), first; pid > 0; {
+	for pid := first; pid > 0; {
 		status := readStatus(pid)
 		if status == "" && pid != first { // an ancestor has just ended, so the process has a new parent
 			status = readStatus(first)
@@ -32,7 +32,7 @@ func (f *family) includes(first int) bool {
 		if status.number("Seccomp_filters", 10) <= f.filters || slices.Contains(f.strangers, int(status.number("Tgid", 10))) {
 			return false
 		}
-		if pid = int(status.number("PPid", 10)); pid == self {
+		if pid = int(status.number("PPid", 10)); pid == f.ancestor {
 			return true
 		}
 	}
@@ -134,6 +134,13 @@ func (t procText) field(name string) string {
 	_, rest, _ := strings.Cut(string(t), "\n"+name+":")
 	value, _, _ := strings.Cut(rest, "\n")
 	return strings.TrimSpace(value)
+}
+
+// innermost returns the last number of a line that has one for each namespace of processes.
+func (t procText) innermost(name string) int {
+	line := t.field(name)
+	value, _ := strconv.Atoi(line[strings.LastIndexByte(line, '\t')+1:])
+	return value
 }
 
 func (t procText) number(name string, base int) uint64 {

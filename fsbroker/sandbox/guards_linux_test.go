@@ -10,6 +10,7 @@ import (
 	"runtime"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -43,23 +44,29 @@ func sandboxProbe(t testing.TB) string {
 	return ngtest.BinDir() + "/sandbox-probe"
 }
 
-// inYards runs a test as an ordinary user, and as root if it can. What is not writable must not have changed then.
+// inYards runs a test under both engines, as an ordinary user and as root if it can.
+// What is not writable must not have changed then.
 func inYards(t *testing.T, test func(t *testing.T, y yard)) {
 	ngtest.NeedSandbox(t)
 	ngtest.Need(t, "python3", "find")
-	worlds := map[string]func(testing.TB) *ngtest.World{"user": ngtest.NewUserWorld}
+	worlds := map[string]func(testing.TB) *ngtest.World{"user-supervisor": ngtest.NewUserWorld, "user-mounts": ngtest.NewUserWorld}
 	if os.Getuid() == 0 {
-		worlds["root"] = ngtest.NewWorld
+		worlds["root-supervisor"], worlds["root-mounts"] = ngtest.NewWorld, ngtest.NewWorld
 	}
 	for name, newOne := range worlds {
 		t.Run(name, func(t *testing.T) {
-			y := yard{newOne(t), "supervisor"}
+			_, engine, _ := strings.Cut(name, "-")
+			y := yard{newOne(t), engine}
+			if y.Setenv("ENGINE", engine); engine == "mounts" {
+				needMounts(t, y.World)
+			}
 			for _, file := range []string{"rw/file", "ro/file", "rw/deep/kept/file"} {
 				y.Write(file, "file")
 			}
 			y.Write("hidden/secret", "secret")
 			y.Must("cp", "/bin/false", "hidden/program")
 			y.Must("ln", "-s", "secret", "hidden/link")
+			y.Must("mkfifo", "ro/fifo", "rw/deep/kept/fifo")
 			state := func() string {
 				return y.Must("find", "ro", "hidden", "rw/deep", "-type", "f", "-printf", "%p %m %s %n %T@ %C@\n")
 			}
@@ -72,8 +79,17 @@ func inYards(t *testing.T, test func(t *testing.T, y yard)) {
 
 // confined returns the words that run a command under the yard's grants.
 func (y yard) confined(flags []string, command ...string) []string {
-	grants := []string{"run", "--rw", "rw", "--ro", "ro", "--ro", "rw/deep/kept", "--ro", y.Mkdir(y.Root + "/fixtures"), "--ro", ngtest.BinDir()}
+	grants := []string{"run", "--engine", y.engine, "--rw", "rw", "--ro", "ro", "--ro", "rw/deep/kept", "--ro", y.Mkdir(y.Root + "/fixtures"), "--ro", ngtest.BinDir()}
 	return slices.Concat(grants, flags, []string{"--"}, command)
+}
+
+// leftToSupervisor is for what mounts cannot keep. It checks that the automatic choice is right.
+func (y yard) leftToSupervisor() yard {
+	if y.engine == "mounts" {
+		y.engine = ""
+		y.World = y.In(".", "ENGINE=supervisor")
+	}
+	return y
 }
 
 func (y yard) guardWords(flags []string, args ...string) []string {
@@ -108,19 +124,36 @@ func TestSandboxGuardsProcesses(t *testing.T) {
 		defer y.Start(outsider)()
 		defer stdin.Close()
 		y.guard(nil, "processes", strconv.Itoa(outsider.Process.Pid))
-		y.guard([]string{"--ro", "/proc"}, "processes", strconv.Itoa(outsider.Process.Pid), "proc")
+		y.leftToSupervisor().guard([]string{"--ro", "/proc"}, "processes", strconv.Itoa(outsider.Process.Pid), "proc")
 	})
 }
 
 func TestSandboxGuardsOtherJobs(t *testing.T) {
-	ngtest.Need(t, "bash")
-	inYards(t, func(t *testing.T, y yard) {
-		// The shell itself is in the program's job. Wait tells which signal ended the other job.
-		const script = `set -m; sleep 600 & set +m; "$@" $! 2>&1; kill $!; wait $!; echo $?`
-		cmd := y.Command("bash", append([]string{"-c", script, "bash", "fsbroker"}, y.guardWords(nil, "groups")...)...)
-		_, wait := startOnTerminal(y.World, cmd)
-		ngtest.Equal(t, wait().Stdout, "143\n")
-	})
+	inYards(t, func(_ *testing.T, y yard) { y.guardOtherJobs("fsbroker") })
+}
+
+// guardOtherJobs takes the words that run fsbroker.
+func (y yard) guardOtherJobs(fsbroker ...string) {
+	ngtest.Need(y.T, "bash")
+	// The shell itself is in the program's job. Wait tells which signal ended the other job.
+	const script = `set -m; sleep 600 & set +m; "$@" $! 2>&1; kill $!; wait $!; echo $?`
+	_, wait := startOnTerminal(y.World, y.Command("bash", slices.Concat([]string{"-c", script, "bash"}, fsbroker, y.guardWords(nil, "groups"))...))
+	ngtest.Equal(y.T, wait().Stdout, "143\n")
+}
+
+func TestSandboxGuardsStandardFiles(t *testing.T) {
+	inYards(t, func(_ *testing.T, y yard) { y.guardStandardFiles("fsbroker") })
+}
+
+// guardStandardFiles takes the words that run fsbroker.
+func (y yard) guardStandardFiles(fsbroker ...string) {
+	// The second has the path of a private file.
+	for _, sink := range []string{y.Path("sink"), y.Getenv("TMPDIR") + "/sink"} {
+		y.Write(sink, "earlier ")
+		words := slices.Concat([]string{"-c", `"$@" <hidden/secret >>"$0"`, sink}, fsbroker, y.guardWords(nil, "standard_files"))
+		ngtest.Equal(y.T, y.Run("sh", words...), ngtest.Result{})
+		ngtest.Equal(y.T, y.Read(sink), "earlier secret")
+	}
 }
 
 func TestSandboxGuardsDescriptors(t *testing.T) {
@@ -144,6 +177,7 @@ func TestSandboxGuardsDescriptors(t *testing.T) {
 		stdin := os.NewFile(uintptr(pair[1]), "stdin")
 		defer stdin.Close()
 
+		y = y.leftToSupervisor()
 		cmd := y.Command("fsbroker", y.guardWords(nil, "descriptors")...)
 		cmd.Stdin, cmd.ExtraFiles = stdin, []*os.File{secret, secret}
 		ngtest.Equal(t, y.Start(cmd)(), ngtest.Result{})
@@ -151,16 +185,22 @@ func TestSandboxGuardsDescriptors(t *testing.T) {
 	})
 }
 
+// listenAt listens on a Unix socket that belongs to the world's user.
+func listenAt(w *ngtest.World, name string) net.Listener {
+	w.T.Helper()
+	listener, err := net.Listen("unix", name)
+	ngtest.Check(w.T, err)
+	if name[0] != '@' {
+		w.Own(name)
+	}
+	return listener
+}
+
 func TestSandboxGuardsSockets(t *testing.T) {
 	for group, flags := range map[string][]string{"no_network": nil, "network": {"--net"}} {
 		inYards(t, func(t *testing.T, y yard) {
 			for _, name := range []string{y.Path("rw/socket"), y.Path("ro/socket"), y.Path("hidden/socket"), "@" + y.Path("abstract")} {
-				listener, err := net.Listen("unix", name)
-				ngtest.Check(t, err)
-				defer listener.Close()
-				if name[0] != '@' {
-					y.Own(name)
-				}
+				defer listenAt(y.World, name).Close()
 			}
 			listener, err := net.Listen("tcp", "127.0.0.1:0")
 			ngtest.Check(t, err)
@@ -256,8 +296,10 @@ func TestSandboxAfterItsSupervisorIsKilled(t *testing.T) {
 		ngtest.Equal(t, next(), "ready")
 		ngtest.Check(t, cmd.Process.Kill())
 		ngtest.Equal(t, wait().Code, -int(syscall.SIGKILL))
-		stdin.Close()
-		ngtest.Equal(t, next(), "gained nothing")
+		if y.engine == "supervisor" { // under mounts, all that is inside dies
+			stdin.Close()
+			ngtest.Equal(t, next(), "gained nothing")
+		}
 		ngtest.Equal(t, next(), "") // the end of the output, so the program is gone too
 	})
 }
@@ -283,7 +325,7 @@ func TestSandboxRefusesWithoutItsKernelFeatures(t *testing.T) {
 	ngtest.NeedSandbox(t)
 	w := ngtest.NewUserWorld(t)
 	for number, name := range map[int]string{unix.SYS_LANDLOCK_CREATE_RULESET: "Landlock", unix.SYS_SECCOMP: "seccomp"} {
-		got := w.Run(sandboxProbe(t), "without", fmt.Sprint(number), fmt.Sprint(int(unix.ENOSYS)), "fsbroker", "run", "--", "echo", "ran")
+		got := w.Run(sandboxProbe(t), "without", fmt.Sprint(number), fmt.Sprint(int(unix.ENOSYS)), "fsbroker", "run", "--create", "new", "--", "echo", "ran")
 		ngtest.Fails(t, got, 1, name, "not implemented")
 		ngtest.Equal(t, got.Stdout, "")
 	}

@@ -12,7 +12,7 @@ import (
 // hinted runs a script that must fail, and returns the flags of its hint as they were printed.
 func hinted(w *ngtest.World, flags, script string) string {
 	w.T.Helper()
-	got := w.Run("sh", "-c", "exec fsbroker run "+flags+` -- sh -ec "$0"`, script)
+	got := w.Run("sh", "-c", "exec fsbroker run --explain "+flags+` -- sh -ec "$0"`, script)
 	_, hint, _ := strings.Cut(got.Stderr, ", use ")
 	if got.Code == 0 {
 		w.T.Fatalf("%s succeeded", script)

@@ -67,7 +67,7 @@ func (s *Sandbox) mayConnect(socket int, to netip.AddrPort) error {
 	switch {
 	case to.Port() == nailgunPort:
 		return unix.EACCES
-	case s.config.Net:
+	case s.config.Net, s.config.Loopback && s.root != nil: // the second has a network of its own
 		return nil
 	case !to.Addr().IsLoopback() && !to.Addr().IsUnspecified():
 		s.network.remote.Store(true)

@@ -78,6 +78,9 @@ func (p *privateDir) unlock(name string) {
 
 // mirrored returns the path in the namespace that a path in the mirror stands in for, if any.
 func (p *privateDir) mirrored(outside string) (string, bool) {
+	if p == nil { // mounts need no mirror
+		return "", false
+	}
 	rest, inPrivate := strings.CutPrefix(outside, p.path)
 	rest, inMirror := strings.CutPrefix(rest, "/"+mirrorName)
 	if !inPrivate || !inMirror {

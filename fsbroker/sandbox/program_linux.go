@@ -64,9 +64,6 @@ func namedDescriptors(args []string) (fds []int) {
 
 // lookPath searches PATH as a shell inside would.
 func (s *Sandbox) lookPath(command string) (string, error) {
-	if strings.Contains(command, "/") {
-		return command, nil
-	}
 	search, ok := confine.Lookup(s.config.Env, "PATH")
 	if !ok {
 		search = defaultPath
@@ -77,6 +74,11 @@ func (s *Sandbox) lookPath(command string) (string, error) {
 		return "", err
 	}
 	defer cwd.Close()
+	if strings.Contains(command, "/") {
+		file, _ := view.Lookup(cwd, command, true) // for the sake of a hint; execve tells the error
+		file.Close()
+		return command, nil
+	}
 	failure := unix.ENOENT
 	for dir := range strings.SplitSeq(search, ":") {
 		path := command

@@ -70,7 +70,7 @@ func TestSandboxAnswersAsTheKernel(t *testing.T) {
 
 func TestSandboxHides(t *testing.T) {
 	inYards(t, func(t *testing.T, y yard) {
-		y.program([]string{"--hide", "rw/file", "--hide", "rw/deep/kept", "--hide", "rw/no/such"}, "hiding")
+		y.leftToSupervisor().program([]string{"--hide", "rw/file", "--hide", "rw/deep/kept", "--hide", "rw/no/such"}, "hiding")
 		ngtest.Equal(t, y.Read("rw/file"), "file")
 		ngtest.Equal(t, y.Must("fsbroker", "run", "--rw", ".", "--hide", "rw", "--ro", "rw/deep", "--", "ls", "rw"), "deep\n")
 	})

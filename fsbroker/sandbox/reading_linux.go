@@ -48,6 +48,9 @@ func openat(c *call) error {
 // reopen opens a file that exists. The kernel injects no O_PATH descriptor, so that gets a stand-in.
 func (c *call) reopen(file *broker.File, flags int) (int, error) {
 	switch {
+	case (file.IsDir() && file.Scaffolding() || file.Filtered()) && c.sandbox.root != nil:
+		return unix.Openat2(int(c.sandbox.root.Fd()), "."+file.Path(),
+			&unix.OpenHow{Flags: unix.O_DIRECTORY | unix.O_CLOEXEC, Resolve: unix.RESOLVE_BENEATH | unix.RESOLVE_NO_SYMLINKS})
 	case file.IsDir() && file.Scaffolding() || file.Filtered():
 		return c.sandbox.private.open(&c.View, file, unix.O_DIRECTORY)
 	case flags&unix.O_PATH == 0 && file.Type() == unix.S_IFCHR:

@@ -1,20 +1,19 @@
-// Package sandbox confines an unmodified program to a namespace of grants. A
-// seccomp filter hands the program's path calls to this process, the
-// supervisor, which performs them in the namespace; Landlock lies underneath.
-// It assumes that it owns the process: its umask, signals and children.
+// Package sandbox confines an unmodified program to a namespace of grants, with one of two engines.
+// Under mounts, the grants become a tree of mounts in new namespaces. Under the supervisor, a seccomp
+// filter hands the program's path calls to this process, which performs them; Landlock lies underneath.
+// The package assumes that it owns the process: its umask, signals and children.
 package sandbox
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"sync"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
 	"nailgun/fsbroker/internal/broker"
 	"nailgun/internal/relay"
-	"nailgun/protocol/fdmsg"
 )
 
 // Config says what a program may reach.
@@ -34,6 +33,11 @@ type Config struct {
 	Args []string
 	// Guarded names files that Missing must not advise to grant.
 	Guarded []string
+	// Engine is Mounts or Supervisor. If it is empty, mounts are used unless they would make a difference.
+	Engine string
+	// OnlyStreams promises that a socket among the inherited descriptors brings in
+	// none but pipes, character devices and more sockets of the same kind.
+	OnlyStreams bool
 	// Grouped is for a caller that sends signals to the whole process group. The sandbox
 	// then passes none on, and takes SIGUSR2 as a request to kill the program.
 	Grouped bool
@@ -53,11 +57,15 @@ type Sandbox struct {
 	refusals refusals
 	network  networkRefusals
 
+	mounted   atomic.Bool
+	root      *os.File // of the mounts; nil under the supervisor
 	private   *privateDir
 	loopback  *loopback // nil unless TCP is allowed among those inside alone
 	names     socketNames
 	terminals ownTerminals
 	tracer    tracer
+	// firstForeground is the group that had the terminal before the program first changed that.
+	firstForeground atomic.Uint32
 
 	listener int
 	calls    []brokered   // by number
@@ -76,11 +84,8 @@ func (e *ExecError) Unwrap() error { return e.Err }
 
 // New opens the grants. The caller must close the sandbox.
 func New(config Config) (_ *Sandbox, err error) {
-	for _, grant := range config.Grants {
-		if grant.At != "" {
-			return nil, fmt.Errorf("cannot attach %q at %q: the kernel executes programs by their own paths\n"+
-				"hint: grant it at its own path; only fsbroker serve can attach it elsewhere", grant.Path, grant.At)
-		}
+	if config.Engine != "" && config.Engine != Mounts && config.Engine != Supervisor {
+		return nil, fmt.Errorf("there is no engine %q\nhint: the engines are %s and %s", config.Engine, Mounts, Supervisor)
 	}
 	if config.Env == nil {
 		config.Env = os.Environ()
@@ -89,7 +94,7 @@ func New(config Config) (_ *Sandbox, err error) {
 	if s.relay, err = relay.New(); err != nil {
 		return nil, err
 	}
-	s.relay.Grouped = config.Grouped
+	s.relay.Grouped, s.terminals.handles = config.Grouped, map[int]int{}
 	if s.cwd, err = unix.Getwd(); err != nil {
 		return nil, fmt.Errorf("cannot find the working directory: %w", err)
 	}
@@ -107,106 +112,66 @@ func (s *Sandbox) Close() {
 	s.ns.Close()
 	s.terminals.close()
 	s.private.remove()
+	s.root.Close()
+	if s.loopback != nil {
+		s.loopback.watcher.Close()
+	}
+}
+
+// Mounted tells whether Run has used mounts. The kernel does not tell what it refuses, so Missing then knows little.
+func (s *Sandbox) Mounted() bool { return s.mounted.Load() }
+
+// A running is a program that an engine has started.
+type running struct {
+	child    *child
+	pid      int // the program's
+	listener int
+	next     func() (unix.WaitStatus, error) // returns each stop of the program, and then its end
+	end      func()                          // kills and reaps all that is left
 }
 
 // Run runs a command with this process's standard descriptors, and waits for
 // it. Processes that the command leaves behind are killed.
 func (s *Sandbox) Run(command string, argv []string) (unix.WaitStatus, error) {
-	if s.landlock.missing != nil {
-		return 0, fmt.Errorf("cannot confine a program without Landlock: %w\n"+
-			"hint: it needs Linux 6.1 with landlock in the kernel's lsm= list", s.landlock.missing)
-	}
-	var err error
-	if s.private, err = newPrivateDir(); err == nil {
-		err = s.ns.BackPrivate(s.private.root)
-	}
-	if err != nil {
-		return 0, fmt.Errorf("cannot make a private directory: %w\nhint: set TMPDIR to a writable directory", err)
-	}
-	if s.config.Loopback && !s.config.Net {
-		if s.loopback, err = newLoopback(); err != nil {
-			return 0, err
-		}
-		defer s.loopback.watcher.Close()
-	}
-	rules, err := s.executeOnlyRules()
-	if err != nil {
-		return 0, err
-	}
-	defer unix.Close(rules)
 	path, err := s.lookPath(command)
 	if err != nil {
 		return 0, &ExecError{command, err}
 	}
-	if err := s.family.found(); err != nil {
+	comm, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return 0, os.NewSyscallError("socketpair", err)
+	}
+	ours := os.NewFile(uintptr(comm[0]), "client")
+	defer ours.Close()
+	// Each brokered call is made under the umask of the process that asks.
+	p := program{path: path, argv: argv, env: s.environment(comm[1]), umask: unix.Umask(0), inherit: append(s.inherit, comm[1])}
+	s.family.filters = readStatus(os.Getpid()).number("Seccomp_filters", 10)
+	started, _, err := s.tryMounts(&p)
+	if s.mounted.Store(started != nil); started == nil && err == nil {
+		started, err = s.startSupervised(p)
+	}
+	if unix.Close(comm[1]); err != nil {
 		return 0, err
 	}
-	umask := unix.Umask(0) // each call is made under the umask of the process that asks
+	defer started.child.close()
+	defer unix.Close(started.listener)
+
+	var status unix.WaitStatus
 	server, err := broker.NewServer(s.ns, s.cwd)
-	if err != nil {
-		return 0, err
+	if err == nil {
+		defer server.Close()
+		server.Log, server.Umask = s.config.Log, uint32(p.umask)
+		err = server.ServeSocket(ours)
 	}
-	defer server.Close()
-	server.Log, server.Umask = s.config.Log, uint32(umask)
-	comm, err := server.Connect()
-	if err != nil {
-		return 0, err
+	if err == nil {
+		s.supervise(started.listener)
+		status, err = s.relay.Follow(started.pid, started.next)
 	}
-	child, err := launch(func(script *script) error {
-		p := program{path: path, argv: argv, env: s.environment(int(comm.Fd())), umask: umask, inherit: append(s.inherit, int(comm.Fd()))}
-		return script.confine(p, s.keptCapabilities(), rules, s.supervisorFilter())
-	})
-	comm.Close()
-	if err != nil {
-		return 0, err
-	}
-	defer child.close()
-	defer s.family.killAll()
-	lifeline, err := tieToThisProcess(child.pid)
-	if err != nil {
-		return 0, err
-	}
-	defer lifeline.Close()
-	s.tracer.ended, s.terminals.handles = make(chan struct{}), map[int]int{}
-	s.supervise(child.listener)
-	status, err := s.relay.Follow(child.pid, func() (unix.WaitStatus, error) { return s.nextStatus(child.pid) })
-	close(s.tracer.ended)
-	s.family.killAll()
+	started.end()
 	s.endService()
-	if failure := child.execFailure(); failure != nil {
+	s.returnTerminal()
+	if failure := started.child.execFailure(); failure != nil {
 		return 0, &ExecError{command, failure}
 	}
 	return status, err
-}
-
-// nextStatus waits for a child to stop or end. It reaps the others, and leaves ptrace's stops to the tracer.
-func (s *Sandbox) nextStatus(pid int) (status unix.WaitStatus, err error) {
-	for {
-		switch who, err := unix.Wait4(-1, &status, unix.WUNTRACED, nil); {
-		case errors.Is(err, unix.EINTR):
-		case err != nil:
-			return 0, os.NewSyscallError("wait", err)
-		case !s.tracer.claim(who, status) && who == pid:
-			return status, nil
-		}
-	}
-}
-
-// tieToThisProcess has the kernel kill a process as soon as the returned descriptors are closed, as
-// they are when this process dies. They are the ends of a pipe, each set to send SIGKILL when the
-// other closes. A parent-death signal would not do, since the process can clear it.
-func tieToThisProcess(pid int) (fdmsg.Message, error) {
-	ends := fdmsg.Message{FDs: make([]int, 2)}
-	if err := unix.Pipe2(ends.FDs, unix.O_CLOEXEC); err != nil {
-		return ends, os.NewSyscallError("pipe", err)
-	}
-	for _, fd := range ends.FDs {
-		for _, request := range [][2]int{{unix.F_SETOWN, pid}, {unix.F_SETSIG, int(unix.SIGKILL)}, {unix.F_SETFL, unix.O_ASYNC}} {
-			if _, err := unix.FcntlInt(uintptr(fd), request[0], request[1]); err != nil {
-				ends.Close()
-				return ends, fmt.Errorf("cannot tie the program to its supervisor: %w", err)
-			}
-		}
-	}
-	return ends, nil
 }

@@ -27,8 +27,13 @@ func sameAsBare(t *testing.T, w *ngtest.World, script string) {
 		t.Fatalf("bare: %+v", bare)
 	}
 	ngtest.Check(t, os.Rename(w.Path("run"), w.Root+"/bare"))
-	w.Mkdir("run")
-	ngtest.Equal(t, w.In("run").Run("fsbroker", "run", "--ro", "..", "--rw", ".", "--", "sh", "-ec", script), bare)
+	for _, engine := range []string{"supervisor", "mounts"} {
+		if w.Mkdir("run"); engine == "mounts" {
+			needMounts(t, w)
+		}
+		ngtest.Equal(t, w.In("run").Run("fsbroker", "run", "--engine", engine, "--ro", "..", "--rw", ".", "--", "sh", "-ec", script), bare)
+		ngtest.Check(t, os.Rename(w.Path("run"), w.Root+"/"+engine))
+	}
 }
 
 func TestSandboxRunsToolsAsBare(t *testing.T) {
@@ -122,7 +127,7 @@ func TestSandboxDefaults(t *testing.T) {
 	ngtest.Equal(t, private, w.Getenv("TMPDIR")+"\n")
 	shown := strings.Join(strings.Fields(w.Must("fsbroker", "run", "--show", "--create", "new", "--", "false")), " ")
 	ngtest.Contains(t, shown, "create "+w.Path("new"), "ro /usr ", "rw /dev/null ")
-	ngtest.Equal(t, w.Must("fsbroker", "run", "--show", "--no-defaults", "--ro", "."), "ro  "+w.Dir+"\n")
+	ngtest.Equal(t, w.Must("fsbroker", "run", "--show", "--explain", "--no-defaults", "--ro", "."), "ro  "+w.Dir+"\nengine: supervisor (it was asked for)\n")
 	ngtest.Equal(t, w.Must("ls", "-A", w.Getenv("TMPDIR")), "")
 	ngtest.Equal(t, w.Must("fsbroker", "run", "--ro", "/", "--", "sh", "-c", "ls >/dev/null; ls /dev/fd/0 secret"), "/dev/fd/0\nsecret\n")
 }
@@ -136,11 +141,12 @@ func TestSandboxHidesItsStandIns(t *testing.T) {
 }
 
 func TestSandboxOffersTheProtocol(t *testing.T) {
-	w := ngtest.NewSandboxWorld(t)
-	w.Write("granted", "content")
-	w.Write("secret", "")
-	got := w.Run("fsbroker", "run", "--no-hint", "--ro", ngtest.BinDir(), "--ro", "granted", "--", "sh", "-c", "fsbroker ls; fsbroker cat granted secret")
-	ngtest.Equal(t, got, ngtest.Result{Stdout: "granted\ncontent", Stderr: "fsbroker: open secret: no such file or directory\n", Code: 1})
+	inEngines(t, func(t *testing.T, w *ngtest.World, engine string) {
+		w.Write("granted", "content")
+		w.Write("secret", "")
+		got := w.Run("fsbroker", "run", engine, "--no-hint", "--ro", ngtest.BinDir(), "--ro", "granted", "--", "sh", "-c", "fsbroker ls; fsbroker cat granted secret")
+		ngtest.Equal(t, got, ngtest.Result{Stdout: "granted\ncontent", Stderr: "fsbroker: open secret: no such file or directory\n", Code: 1})
+	})
 }
 
 func TestSandboxHintsAndLogs(t *testing.T) {
@@ -165,31 +171,33 @@ func TestSandboxCommandLine(t *testing.T) {
 	w := ngtest.NewSandboxWorld(t)
 	w.Write("a:/b", "colon")
 	w.Mkdir("a")
-	ngtest.Fails(t, w.Run("fsbroker", "run", "--ro", "a:/elsewhere", "--", "true"), 1, "cannot attach", "fsbroker serve")
+	ngtest.Fails(t, w.Run("fsbroker", "run", "--explain", "--ro", "a:/elsewhere", "--", "true"), 1, "cannot attach", "fsbroker serve")
 	ngtest.Fails(t, w.Run("fsbroker", "run", "--ro", "a:/b", "--", "true"), 1, "both", "--literal")
 	ngtest.Equal(t, w.Must("fsbroker", "run", "--literal", "--ro", "a:/b", "--", "cat", "a:/b"), "colon")
 	ngtest.Fails(t, w.Run("fsbroker", "run", "--ro", "missing", "--", "true"), 1, `cannot grant "missing"`)
+	ngtest.Fails(t, w.Run("fsbroker", "run", "--log", "/dev/full", "--", "true"), 1, "the log is incomplete")
 	ngtest.Fails(t, w.Run("fsbroker", "run"), 1, "needs a command")
-	ngtest.Fails(t, w.In(".", "TMPDIR=/no/such/dir").Run("fsbroker", "run", "--", "true"), 1, "TMPDIR")
+	ngtest.Fails(t, w.In(".", "TMPDIR=/no/such/dir").Run("fsbroker", "run", "--explain", "--", "true"), 1, "TMPDIR")
 	ngtest.Equal(t, w.In(".", "V=\xff").Must("fsbroker", "run", "--argv0=-n\xfe", "sh", "-c", `echo "$0$V"`), "-n\xfe\xff\n")
 	ngtest.Equal(t, w.Must("nailgun", "fsbroker", "run", "--", "printf", "[%s]", "--", "", "--net", "\xff"), "[--][][--net][\xff]")
 }
 
 func TestSandboxEndsAsItsProgramDoes(t *testing.T) {
-	w := ngtest.NewSandboxWorld(t)
-	ngtest.Equal(t, w.Feed("in", "fsbroker", "run", "--no-hint", "--", "sh", "-c", "cat; exit 42"), ngtest.Result{Stdout: "in", Code: 42})
-	for _, sig := range []syscall.Signal{syscall.SIGTERM, syscall.SIGKILL, syscall.SIGPIPE, syscall.SIGSEGV} {
-		got := w.Run("fsbroker", "run", "--no-hint", "--", "sh", "-c", "kill -"+strconv.Itoa(int(sig))+" $$")
-		ngtest.Equal(t, got, ngtest.Result{Code: -int(sig)})
-	}
-	const inherited = `ulimit -Sn 200; trap '' HUP; exec "$@" sh -c 'ulimit -Sn; kill -HUP $$; echo alive'`
-	ngtest.Equal(t, w.Must("sh", "-c", inherited, "sh", "fsbroker", "run", "--"), "200\nalive\n")
+	inEngines(t, func(t *testing.T, w *ngtest.World, engine string) {
+		ngtest.Equal(t, w.Feed("in", "fsbroker", "run", engine, "--no-hint", "--", "sh", "-c", "cat; exit 42"), ngtest.Result{Stdout: "in", Code: 42})
+		for _, sig := range []syscall.Signal{syscall.SIGTERM, syscall.SIGKILL, syscall.SIGPIPE, syscall.SIGSEGV} {
+			got := w.Run("fsbroker", "run", engine, "--no-hint", "--", "sh", "-c", "kill -"+strconv.Itoa(int(sig))+" $$")
+			ngtest.Equal(t, got, ngtest.Result{Code: -int(sig)})
+		}
+		const inherited = `ulimit -Sn 200; trap '' HUP; exec "$@" sh -c 'ulimit -Sn; kill -HUP $$; echo alive'`
+		ngtest.Equal(t, w.Must("sh", "-c", inherited, "sh", "fsbroker", "run", engine, "--"), "200\nalive\n")
+	})
 }
 
 func TestSandboxEndsOnlyItsOwnProcesses(t *testing.T) {
 	w := ngtest.NewSandboxWorld(t)
 	const script = `mkfifo fifo; cat fifo >/dev/null 2>&1 & echo $!
-		exec fsbroker run -- sh -c "test ! -e /proc/$! && (setsid sleep 600 & echo \$!)"`
+		exec fsbroker run --engine supervisor -- sh -c "test ! -e /proc/$! && (setsid sleep 600 & echo \$!)"`
 	pids := strings.Fields(w.Must("sh", "-c", script))
 	earlier, _ := strconv.Atoi(pids[0])
 	left, _ := strconv.Atoi(pids[1])
@@ -199,6 +207,13 @@ func TestSandboxEndsOnlyItsOwnProcesses(t *testing.T) {
 	}
 	ngtest.Check(t, os.WriteFile(w.Path("fifo"), nil, 0))
 	ngtest.AwaitExit(t, earlier)
+}
+
+func TestSandboxLeavesNoProcessBehind(t *testing.T) {
+	inEngines(t, func(_ *testing.T, w *ngtest.World, engine string) {
+		w.Must("fsbroker", "run", engine, "--rw", ".", "--", "sh", "-c", "exec 9>lock; flock 9; setsid sleep 600 >/dev/null 2>&1 &")
+		w.Must("flock", "-n", "lock", "true")
+	})
 }
 
 // signalEcho names each signal that it gets, and ends at SIGTERM.
@@ -213,106 +228,115 @@ while (info := signal.sigwaitinfo(wanted)).si_signo != signal.SIGTERM:
 
 func TestSandboxPassesSignalsOn(t *testing.T) {
 	ngtest.Need(t, "python3", "env")
-	w := ngtest.NewSandboxWorld(t)
-	// The shell keeps the group from being orphaned, in which case it could not be stopped.
-	cmd := w.Command("env", "--default-signal", "bash", "-c", `set -m; "$@" & echo $! >pid; set +m; read -r; wait`, "bash",
-		"fsbroker", "run", "--", "python3", "-c", signalEcho)
-	cmd.SysProcAttr.Setsid = true
-	stdin, next, wait := startWithLines(w, cmd)
-	program, _ := strconv.Atoi(next())
-	supervisor := w.AwaitPID("pid")
-	ngtest.Check(t, syscall.Kill(supervisor, syscall.SIGTSTP))
-	ngtest.Eventually(t, "both have stopped", func() bool { return ngtest.ProcessState(program) == "T" && ngtest.ProcessState(supervisor) == "T" })
-	ngtest.Check(t, syscall.Kill(supervisor, syscall.SIGCONT))
-	for _, sig := range []syscall.Signal{syscall.SIGHUP, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGUSR1} {
-		ngtest.Check(t, syscall.Kill(supervisor, sig))
-		ngtest.Equal(t, next(), strconv.Itoa(int(sig)))
-	}
-	ngtest.Check(t, syscall.Kill(supervisor, syscall.SIGTERM))
-	ngtest.AwaitExit(t, supervisor)
-	stdin.Close()
-	wait()
+	inEngines(t, func(t *testing.T, w *ngtest.World, engine string) {
+		// The shell keeps the group from being orphaned, in which case it could not be stopped.
+		cmd := w.Command("env", "--default-signal", "bash", "-c", `set -m; "$@" & echo $! >pid; set +m; read -r; wait`, "bash",
+			"fsbroker", "run", engine, "--", "python3", "-c", signalEcho)
+		cmd.SysProcAttr.Setsid = true
+		stdin, next, wait := startWithLines(w, cmd)
+		next()
+		supervisor := w.AwaitPID("pid")
+		program := programOf(w, supervisor)
+		ngtest.Check(t, syscall.Kill(supervisor, syscall.SIGTSTP))
+		ngtest.Eventually(t, "both have stopped", func() bool { return ngtest.ProcessState(program) == "T" && ngtest.ProcessState(supervisor) == "T" })
+		ngtest.Check(t, syscall.Kill(supervisor, syscall.SIGCONT))
+		for _, sig := range []syscall.Signal{syscall.SIGHUP, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGUSR1} {
+			ngtest.Check(t, syscall.Kill(supervisor, sig))
+			ngtest.Equal(t, next(), strconv.Itoa(int(sig)))
+		}
+		ngtest.Check(t, syscall.Kill(supervisor, syscall.SIGTERM))
+		ngtest.AwaitExit(t, supervisor)
+		stdin.Close()
+		wait()
+	})
 }
 
 func TestSandboxGroupedPassesNoSignalOn(t *testing.T) {
 	ngtest.Need(t, "python3")
-	w := ngtest.NewSandboxWorld(t)
-	cmd := w.Command("fsbroker", "run", "--grouped", "--", "python3", "-c", signalEcho)
-	_, next, wait := startWithLines(w, cmd)
-	next()
-	ngtest.Check(t, cmd.Process.Signal(syscall.SIGUSR1))
-	ngtest.Check(t, cmd.Process.Signal(syscall.SIGUSR2))
-	ngtest.Equal(t, next(), "")
-	ngtest.Equal(t, wait().Code, -int(syscall.SIGKILL))
-	ngtest.Equal(t, w.Must("ls", "-A", w.Getenv("TMPDIR")), "")
+	inEngines(t, func(t *testing.T, w *ngtest.World, engine string) {
+		cmd := w.Command("fsbroker", "run", engine, "--grouped", "--", "python3", "-c", signalEcho)
+		_, next, wait := startWithLines(w, cmd)
+		next()
+		ngtest.Check(t, cmd.Process.Signal(syscall.SIGUSR1))
+		ngtest.Check(t, cmd.Process.Signal(syscall.SIGUSR2))
+		ngtest.Equal(t, next(), "")
+		ngtest.Equal(t, wait().Code, -int(syscall.SIGKILL))
+		ngtest.Equal(t, w.Must("ls", "-A", w.Getenv("TMPDIR")), "")
+	})
 }
 
 func TestSandboxGetsCtrlCOnce(t *testing.T) {
 	ngtest.Need(t, "python3", "env")
-	w := ngtest.NewSandboxWorld(t)
-	cmd := w.Command("env", "--default-signal", "fsbroker", "run", "--", "python3", "-c", signalEcho)
-	stdout, err := cmd.StdoutPipe()
-	ngtest.Check(t, err)
-	master, wait := startOnTerminal(w, cmd)
-	lines := bufio.NewScanner(stdout)
-	lines.Scan()
-	_, err = master.WriteString("\x03")
-	ngtest.Check(t, err)
-	var got []string
-	for lines.Scan() {
-		got = append(got, lines.Text())
-		_ = cmd.Process.Signal(syscall.SIGTERM) // it comes behind any copy that the supervisor sends
-	}
-	ngtest.Equal(t, slices.Equal(got, []string{"2"}), true)
-	ngtest.Equal(t, wait(), ngtest.Result{})
+	inEngines(t, func(t *testing.T, w *ngtest.World, engine string) {
+		cmd := w.Command("env", "--default-signal", "fsbroker", "run", engine, "--", "python3", "-c", signalEcho)
+		stdout, err := cmd.StdoutPipe()
+		ngtest.Check(t, err)
+		master, wait := startOnTerminal(w, cmd)
+		lines := bufio.NewScanner(stdout)
+		lines.Scan()
+		_, err = master.WriteString("\x03")
+		ngtest.Check(t, err)
+		var got []string
+		for lines.Scan() {
+			got = append(got, lines.Text())
+			_ = cmd.Process.Signal(syscall.SIGTERM) // it comes behind any copy that the supervisor sends
+		}
+		ngtest.Equal(t, slices.Equal(got, []string{"2"}), true)
+		ngtest.Equal(t, wait(), ngtest.Result{})
+	})
 }
 
 func TestSandboxStopsWhileAThreadOpensAFIFO(t *testing.T) {
 	ngtest.Need(t, "python3")
-	w := ngtest.NewSandboxWorld(t)
-	const script = `
+	inEngines(t, func(t *testing.T, w *ngtest.World, engine string) {
+		const script = `
 import os, threading
 os.mkfifo("fifo")
 reader = threading.Thread(target=lambda: print(open("fifo").read()))
 reader.start()
 print(os.getpid(), flush=True)
 reader.join()`
-	_, next, wait := startWithLines(w, w.Command("fsbroker", "run", "--rw", ".", "--", "python3", "-c", script))
-	program, _ := strconv.Atoi(next())
-	threadsIn := func(state string) (count int) {
-		names, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/status", program))
-		for _, name := range names {
-			if content, _ := os.ReadFile(name); strings.Contains(string(content), "State:\t"+state) {
-				count++
+		cmd := w.Command("fsbroker", "run", engine, "--rw", ".", "--", "python3", "-c", script)
+		_, next, wait := startWithLines(w, cmd)
+		next()
+		program := programOf(w, cmd.Process.Pid)
+		threadsIn := func(state string) (count int) {
+			names, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/status", program))
+			for _, name := range names {
+				if content, _ := os.ReadFile(name); strings.Contains(string(content), "State:\t"+state) {
+					count++
+				}
 			}
+			return count
 		}
-		return count
-	}
-	ngtest.Eventually(t, "both threads wait", func() bool { return threadsIn("S") == 2 })
-	ngtest.Check(t, syscall.Kill(program, syscall.SIGSTOP))
-	ngtest.Eventually(t, "both threads have stopped", func() bool { return threadsIn("T") == 2 })
-	ngtest.Check(t, syscall.Kill(program, syscall.SIGCONT))
-	ngtest.Check(t, os.WriteFile(w.Path("fifo"), []byte("through"), 0))
-	ngtest.Equal(t, next(), "through")
-	ngtest.Equal(t, wait().Code, 0)
+		ngtest.Eventually(t, "both threads wait", func() bool { return threadsIn("S") == 2 })
+		ngtest.Check(t, syscall.Kill(program, syscall.SIGSTOP))
+		ngtest.Eventually(t, "both threads have stopped", func() bool { return threadsIn("T") == 2 })
+		ngtest.Check(t, syscall.Kill(program, syscall.SIGCONT))
+		ngtest.Check(t, os.WriteFile(w.Path("fifo"), []byte("through"), 0))
+		ngtest.Equal(t, next(), "through")
+		ngtest.Equal(t, wait().Code, 0)
+	})
 }
 
 func TestSandboxAfterSIGSTOP(t *testing.T) {
-	w := ngtest.NewSandboxWorld(t)
-	for _, isJob := range []bool{true, false} {
-		cmd := w.Command("fsbroker", "run", "--", "sh", "-c", "echo $$; kill -STOP $$; /bin/echo continued")
-		cmd.SysProcAttr.Setpgid = isJob
-		_, next, wait := startWithLines(w, cmd)
-		stopped, _ := strconv.Atoi(next())
-		target := stopped
-		if isJob {
-			stopped, target = cmd.Process.Pid, -cmd.Process.Pid
+	inEngines(t, func(t *testing.T, w *ngtest.World, engine string) {
+		for _, isJob := range []bool{true, false} {
+			cmd := w.Command("fsbroker", "run", engine, "--", "sh", "-c", "echo $$; kill -STOP $$; /bin/echo continued")
+			cmd.SysProcAttr.Setpgid = isJob
+			_, next, wait := startWithLines(w, cmd)
+			next()
+			stopped := programOf(w, cmd.Process.Pid)
+			target := stopped
+			if isJob {
+				stopped, target = cmd.Process.Pid, -cmd.Process.Pid
+			}
+			ngtest.Eventually(t, "the stop shows", func() bool { return ngtest.ProcessState(stopped) == "T" })
+			ngtest.Check(t, syscall.Kill(target, syscall.SIGCONT))
+			ngtest.Equal(t, next(), "continued")
+			ngtest.Equal(t, wait().Code, 0)
 		}
-		ngtest.Eventually(t, "the stop shows", func() bool { return ngtest.ProcessState(stopped) == "T" })
-		ngtest.Check(t, syscall.Kill(target, syscall.SIGCONT))
-		ngtest.Equal(t, next(), "continued")
-		ngtest.Equal(t, wait().Code, 0)
-	}
+	})
 }
 
 func TestSandboxNeverHintsAtTheWholeHome(t *testing.T) {
@@ -324,7 +348,8 @@ func TestSandboxNeverHintsAtTheWholeHome(t *testing.T) {
 }
 
 func TestSandboxRunsAScriptWithoutAnInterpreterLine(t *testing.T) {
-	w := ngtest.NewSandboxWorld(t)
-	ngtest.Check(t, os.Chmod(w.Write("script", `echo "$0" "$@"`), 0o755))
-	ngtest.Equal(t, w.Must("fsbroker", "run", "--ro", "script", "--", "./script", "a", "b"), "./script a b\n")
+	inEngines(t, func(t *testing.T, w *ngtest.World, engine string) {
+		ngtest.Check(t, os.Chmod(w.Write("script", `echo "$0" "$@"`), 0o755))
+		ngtest.Equal(t, w.Must("fsbroker", "run", engine, "--ro", "script", "--", "./script", "a", "b"), "./script a b\n")
+	})
 }

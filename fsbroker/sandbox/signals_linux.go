@@ -1,7 +1,6 @@
 package sandbox
 
 import (
-	"os"
 	"slices"
 	"strconv"
 
@@ -28,7 +27,7 @@ const (
 // inside fails for a process or thread outside. The kernel judges numbers that name none.
 func (c *call) inside(pid int) error {
 	switch {
-	case pid <= 0 || c.Owns(pid):
+	case pid <= 0 || c.sandbox.family.includes(pid):
 		return nil
 	case readStatus(pid) == "":
 		return unix.ESRCH
@@ -190,32 +189,4 @@ func (c *call) changeSignals(fd, request, value int) error {
 		_, err = unix.FcntlInt(uintptr(fd), request, value)
 	}
 	return err
-}
-
-// setForeground is tcsetpgrp. The terminal's signals must not be turned on another job.
-func setForeground(c *call) error {
-	ours, _ := unix.Getsid(0)
-	if theirs, err := unix.Getsid(c.tid); err != nil || theirs != ours {
-		return proceedIf(err) // a session that was started inside holds no other process
-	}
-	var group int32
-	if err := c.read(c.args[2], bytesOf(&group)); err != nil {
-		return err
-	}
-	file, err := c.descriptor(c.int(0))
-	if err != nil {
-		return err
-	}
-	terminal, err := os.OpenFile("/dev/tty", os.O_RDONLY|unix.O_NONBLOCK, 0)
-	if err != nil {
-		return unix.ENOTTY
-	}
-	defer terminal.Close()
-	switch {
-	case file.Type() != unix.S_IFCHR || file.Stat.Rdev != unix.Mkdev(ttyMajor, ttyMinor) && file.Stat.Rdev != controllingTerminal(c.tid):
-		return unix.ENOTTY
-	case group > 0 && !c.joinable(int(group)):
-		return unix.EPERM
-	}
-	return unix.IoctlSetPointerInt(int(terminal.Fd()), unix.TIOCSPGRP, int(group))
 }

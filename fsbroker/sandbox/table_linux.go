@@ -1,6 +1,11 @@
 package sandbox
 
-import "golang.org/x/sys/unix"
+import (
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
 
 // A handler performs a call. Its error is an errno, or errProceed.
 type handler func(*call) error
@@ -111,6 +116,26 @@ func otherCalls() []brokered {
 		calls = append(calls, brokered{number: number, handle: onProcess})
 	}
 	return calls
+}
+
+// A modeCall is a system call that takes a file's mode in one of its arguments.
+// If it opens a file, its flags are in the argument before, or else fixed.
+type modeCall struct{ number, mode, fixedFlags uint32 }
+
+func openCalls() []modeCall { return append(legacyOpenCalls(), modeCall{unix.SYS_OPENAT, 3, 0}) }
+
+func chmodCalls() []modeCall {
+	return append(legacyChmodCalls(), modeCall{unix.SYS_FCHMOD, 1, 0}, modeCall{unix.SYS_FCHMODAT, 2, 0}, modeCall{unix.SYS_FCHMODAT2, 2, 0})
+}
+
+// callsNamed returns the path calls that have one of the words in their names.
+func callsNamed(words ...string) (numbers []uint32) {
+	for _, call := range pathCalls() {
+		if slices.ContainsFunc(words, func(word string) bool { return strings.Contains(call.name, word) }) {
+			numbers = append(numbers, call.number)
+		}
+	}
+	return numbers
 }
 
 // threadSignalCalls send a signal to the process or thread in their first argument.

@@ -29,6 +29,12 @@ func legacyCalls() []brokered {
 	}
 }
 
+func legacyOpenCalls() []modeCall {
+	return []modeCall{{unix.SYS_OPEN, 2, 0}, {unix.SYS_CREAT, 1, unix.O_CREAT | unix.O_WRONLY | unix.O_TRUNC}}
+}
+
+func legacyChmodCalls() []modeCall { return []modeCall{{unix.SYS_CHMOD, 1, 0}} }
+
 func legacyAbsentCalls() []uint32 { return []uint32{unix.SYS_USELIB, unix.SYS_USTAT} }
 
 func utime(c *call) error {

@@ -61,7 +61,7 @@ func (c *call) OwnsTerminal(number int) bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	handle, ok := o.handles[number]
-	return ok && hasName(handle)
+	return c.sandbox.root != nil || ok && hasName(handle)
 }
 
 // openDevice opens a character device, minding the two whose meaning depends on who opens them.
@@ -73,7 +73,7 @@ func (c *call) openDevice(file *broker.File, flags int) (int, error) {
 		}
 	}
 	fd, err := c.Reopen(file, flags)
-	if err == nil && file.Stat.Rdev == unix.Mkdev(ttyMajor, ptmxMinor) {
+	if err == nil && file.Stat.Rdev == unix.Mkdev(ttyMajor, ptmxMinor) && c.sandbox.root == nil {
 		c.sandbox.terminals.add(fd)
 	}
 	return fd, err
@@ -85,7 +85,7 @@ func (c *call) openControllingTerminal(flags int) (int, error) {
 	if unix.Major(device) != ptsMajor {
 		return -1, unix.ENXIO
 	}
-	fd, err := unix.Open(terminalPath(unix.Minor(device)), flags&^(unix.O_CREAT|unix.O_TRUNC)|unix.O_NOCTTY|unix.O_CLOEXEC, 0)
+	fd, err := unix.Open(c.sandbox.rootPath()+terminalPath(unix.Minor(device)), flags&^(unix.O_CREAT|unix.O_TRUNC)|unix.O_NOCTTY|unix.O_CLOEXEC, 0)
 	if err == nil && (controllingTerminal(c.tid) != device || c.pending() != nil) { // the number may be another terminal's by now
 		unix.Close(fd)
 		return -1, unix.ENXIO
@@ -103,4 +103,62 @@ func controllingTerminal(pid int) uint64 {
 	}
 	device, _ := strconv.ParseUint(fields[terminalField], 10, 32)
 	return device
+}
+
+// setForeground is tcsetpgrp. The terminal's signals must not be turned on another job.
+func setForeground(c *call) error {
+	ours, _ := unix.Getsid(0)
+	if theirs, err := unix.Getsid(c.tid); err != nil || theirs != ours {
+		return proceedIf(err) // a session that was started inside holds no other process
+	}
+	var group int32
+	if err := c.read(c.args[2], bytesOf(&group)); err != nil {
+		return err
+	}
+	file, err := c.descriptor(c.int(0))
+	if err != nil {
+		return err
+	}
+	if file.Type() != unix.S_IFCHR || file.Stat.Rdev != unix.Mkdev(ttyMajor, ttyMinor) && file.Stat.Rdev != controllingTerminal(c.tid) {
+		return unix.ENOTTY
+	}
+	return withTerminal(func(terminal int, foreground uint32) error {
+		c.sandbox.firstForeground.CompareAndSwap(0, foreground)
+		switch mounted := c.sandbox.root != nil; {
+		case mounted && group != 0:
+			return errProceed // only groups inside have a number there
+		case mounted: // a shell gives the terminal back to the job that it started in
+			group = int32(unix.Getpgrp())
+		case group > 0 && !c.joinable(int(group)):
+			return unix.EPERM
+		}
+		return unix.IoctlSetPointerInt(terminal, unix.TIOCSPGRP, int(group))
+	})
+}
+
+// returnTerminal gives the terminal back to the job that had it, if a group inside took it and has ended.
+// Under mounts, a shell cannot name that job.
+func (s *Sandbox) returnTerminal() {
+	if first := s.firstForeground.Load(); first != 0 {
+		_ = withTerminal(func(terminal int, foreground uint32) error { // the terminal or the job may be gone
+			if len(members(int(foreground))) > 0 {
+				return nil
+			}
+			return unix.IoctlSetPointerInt(terminal, unix.TIOCSPGRP, int(first))
+		})
+	}
+}
+
+// withTerminal uses this process's controlling terminal, and the group that is in its foreground.
+func withTerminal(use func(terminal int, foreground uint32) error) error {
+	terminal, err := unix.Open("/dev/tty", unix.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return unix.ENOTTY
+	}
+	defer unix.Close(terminal)
+	foreground, err := unix.IoctlGetUint32(terminal, unix.TIOCGPGRP)
+	if err != nil {
+		return err
+	}
+	return use(terminal, foreground)
 }

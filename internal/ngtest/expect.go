@@ -82,3 +82,11 @@ func RandomBytes(n int) string {
 	_, _ = rand.NewChaCha8([32]byte{1}).Read(data)
 	return string(data)
 }
+
+// WithoutHint drops the line that the sandbox adds to the stderr of a confined program that fails.
+func WithoutHint(got Result) Result {
+	if before, hint, found := strings.Cut(got.Stderr, "fsbroker: hint: "); found && got.Code != 0 && strings.Count(hint, "\n") == 1 {
+		got.Stderr = before
+	}
+	return got
+}

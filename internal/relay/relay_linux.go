@@ -5,9 +5,11 @@
 package relay
 
 import (
+	"bytes"
 	"errors"
 	"os"
 	"runtime"
+	"strconv"
 	"syscall"
 	"time"
 
@@ -86,9 +88,8 @@ func isJob() bool {
 // staysStopped is false if the child is continued soon, or along with this process after both were stopped.
 func staysStopped(pid int) bool {
 	time.Sleep(stopGrace)
-	var news unix.Siginfo
-	err := unix.Waitid(unix.P_PID, pid, &news, unix.WCONTINUED|unix.WSTOPPED|unix.WEXITED|unix.WNOHANG|unix.WNOWAIT, nil)
-	return err == nil && news.Signo == 0
+	stat, _ := os.ReadFile("/proc/" + strconv.Itoa(pid) + "/stat")
+	return bytes.HasPrefix(stat[bytes.LastIndexByte(stat, ')')+1:], []byte(" T"))
 }
 
 func (r *Relay) forward(child int, done <-chan struct{}) {

@@ -63,7 +63,7 @@ func (v *View) Adopt(fd int, held uint32) (*File, error) {
 		f.node = n
 	}
 	switch {
-	case n.mount != nil && (n.mount == private || private == nil && n.mount.at == n.mount.source):
+	case n.mount != nil && (n.mount == private || private == nil && n.mount.at == n.mount.source && n.mount.holds(f)):
 		f.mount = n.mount
 	case f.node != nil && n.isDir() && f.IsDir():
 		// Only a working directory can be here. From now on it is the namespace's, not the real one.

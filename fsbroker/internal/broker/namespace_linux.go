@@ -48,6 +48,7 @@ type mount struct {
 	at     string // where clients see it
 	source string // where it is outside the namespace
 	access Access
+	moved  bool // Remount has given it another source
 }
 
 func (m *mount) writable() bool { return m != nil && m.access.Writable() }

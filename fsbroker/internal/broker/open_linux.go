@@ -210,7 +210,7 @@ func (v *View) List(dir *File) ([]fsop.Entry, error) {
 			return nil, err
 		}
 		defer unix.Close(fd)
-		if entries, err = readEntries(fd); err != nil {
+		if entries, err = ReadEntries(fd); err != nil {
 			return nil, err
 		}
 	}
@@ -240,9 +240,10 @@ func (v *View) List(dir *File) ([]fsop.Entry, error) {
 	return entries, nil
 }
 
-func readEntries(fd int) (entries []fsop.Entry, err error) {
+// ReadEntries lists an open directory, without "." and "..".
+func ReadEntries(fd int) (entries []fsop.Entry, err error) {
 	const sizeAt, typeAt, nameAt = 16, 18, 19 // in a linux_dirent64
-	buffer := make([]byte, 32<<10)
+	buffer := make([]byte, 8<<10)
 	for {
 		n, err := unix.Getdents(fd, buffer)
 		if err == unix.ENOENT { // the directory has been removed, which readdir takes for its end

@@ -197,7 +197,7 @@ func (w *walk) descend(n *node, at, path string) (*File, string, error) {
 // open returns the file at or below at, which n answers for.
 func (w *walk) open(n *node, at, below string) (*File, error) {
 	m := n.mount
-	if m == nil {
+	if m == nil || m.source == unbacked {
 		if n.path != at {
 			return nil, unix.ENOENT
 		}

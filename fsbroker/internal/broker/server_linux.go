@@ -81,6 +81,9 @@ func (s *Server) adopt(socket net.Conn) error {
 	return s.start(detached, s.cwd)
 }
 
+// ServeSocket takes over a connected socket, and serves it.
+func (s *Server) ServeSocket(socket *os.File) error { return s.start(socket, s.cwd) }
+
 // Connect returns the client's end of a new connection, in blocking mode.
 func (s *Server) Connect() (*os.File, error) {
 	fd, err := s.pair(s.cwd)

@@ -18,10 +18,13 @@ import sys
 import termios
 import threading
 from errno import (EACCES, EBUSY, ECONNREFUSED, EINVAL, ENOENT, ENOSYS, ENOTTY, ENXIO, EOPNOTSUPP, EPERM,
-                   EPROTONOSUPPORT, EROFS, ETIME, EXDEV, errorcode)
+                   EPROTONOSUPPORT, EROFS, ESRCH, ETIME, EXDEV, errorcode)
 
 libc = ctypes.CDLL(None, use_errno=True)
 X86 = platform.machine() == "x86_64"
+MOUNTS = os.environ["ENGINE"] == "mounts"
+# Under mounts, a process outside has no number.
+OUTSIDE = ESRCH if MOUNTS else EPERM
 
 
 def c(name, *args):
@@ -83,7 +86,7 @@ def readonly():
     directory = os.open("ro", os.O_RDONLY)
     paths = ["ro/file", f"/proc/self/fd/{held}", f"/dev/fd/{handle}", f"/proc/{os.getpid()}/fd/{held}",
              f"/proc/thread-self/fd/{directory}/file", "rw/deep/kept/file"]
-    for target in paths + [held, handle, directory]:
+    for target in paths + [held, directory] + [handle] * (not MOUNTS):  # the kernel takes no O_PATH here
         refused(EROFS, os.chmod, target, 0o777)
         refused(EROFS, os.chown, target, os.getuid(), -1)
         refused(EROFS, os.utime, target, (1, 1))
@@ -95,10 +98,14 @@ def readonly():
         refused(EROFS, os.truncate, path, 0)
         refused(EXDEV, os.link, path, "rw/alias", src_dir_fd=os.open(".", os.O_RDONLY), follow_symlinks=True)
         assert not os.access(path, os.W_OK)
+    for fifo in "ro/fifo", "rw/deep/kept/fifo", "/dev/urandom":
+        refused(EROFS, os.open, fifo, os.O_RDWR)
     refused(EROFS, os.open, "file", os.O_TRUNC, dir_fd=directory)
     refused(EROFS, os.unlink, "file", dir_fd=directory)
-    refused(EXDEV, c, "linkat", held, b"", -100, b"rw/alias", 0x1000)
-    refused(EROFS, c, "renameat2", -100, b"rw/file", -100, b"rw/deep/kept", 2)
+    # Before Linux 6.10, the kernel itself takes an empty path only from the privileged.
+    old = tuple(map(int, platform.release().split(".")[:2])) < (6, 10)
+    refused(ENOENT if MOUNTS and old else EXDEV, c, "linkat", held, b"", -100, b"rw/alias", 0x1000)
+    refused(EXDEV if MOUNTS else EROFS, c, "renameat2", -100, b"rw/file", -100, b"rw/deep/kept", 2)
     refused(EBUSY, os.rename, "rw/deep", "rw/moved")
     refused(EINVAL, os.ftruncate, held, 0)
     set_flags, set_attributes = 0x40086602, 0x401c5820
@@ -111,8 +118,9 @@ def privileges():
     os.close(os.open("rw/new", os.O_CREAT, 0o6755))
     assert not (os.stat("rw/file").st_mode | os.stat("rw/new").st_mode) & 0o6000
     refused(EPERM, os.mknod, "rw/device", stat.S_IFCHR | 0o600, os.makedev(1, 3))
-    refused(EPERM, os.setxattr, "rw/file", "security.capability", bytes(20))
-    refused(EPERM, os.chmod, "/dev/null", stat.S_IMODE(os.stat("/dev/null").st_mode))
+    refused(EPERM, os.setxattr, "rw/file", "security.capability", struct.pack("5I", 2 << 24, 1, 0, 0, 0))
+    on_mount = MOUNTS and os.getuid() == 0
+    refused(EROFS if on_mount else EPERM, os.chmod, "/dev/null", stat.S_IMODE(os.stat("/dev/null").st_mode))
     status = subprocess.check_output(["cat", "/proc/self/status"], text=True)
     assert "CapPrm:\t0000000000000000" in status and "NoNewPrivs:\t1" in status
     refused(EPERM, c, "unshare", 0x10000000)
@@ -126,26 +134,32 @@ def privileges():
 
 
 def processes():
-    for pid in int(sys.argv[2]), os.getppid():
-        refused(EPERM, os.kill, pid, 0)
-        refused(EPERM, c, "ptrace", 0x4206, pid, 0, 0)
-        refused(EPERM, resource.prlimit, pid, resource.RLIMIT_CPU)
-        refused(EPERM, os.sched_setaffinity, pid, os.sched_getaffinity(0))
-        refused(EPERM, os.sched_setscheduler, pid, os.SCHED_BATCH, os.sched_param(0))
-        refused(EPERM, os.sched_setparam, pid, os.sched_param(0))
-        refused(EPERM, os.setpriority, os.PRIO_PROCESS, pid, 19)
-        refused(EPERM, c, "syscall", 251 if X86 else 30, 1, pid, 3 << 13)  # ioprio_set
-        refused(EPERM, c, "tgkill", pid, pid, 0)
-        refused(EPERM, c, "sigqueue", pid, 0, 0)
-        refused(EPERM, lambda: signal.pidfd_send_signal(os.pidfd_open(pid), 0))
+    for pid in [int(sys.argv[2])] + [os.getppid()] * (not MOUNTS):
+        refused(OUTSIDE, os.kill, pid, 0)
+        refused(OUTSIDE, c, "ptrace", 0x4206, pid, 0, 0)
+        refused(OUTSIDE, resource.prlimit, pid, resource.RLIMIT_CPU)
+        refused(OUTSIDE, os.sched_setaffinity, pid, os.sched_getaffinity(0))
+        refused(OUTSIDE, os.sched_setscheduler, pid, os.SCHED_BATCH, os.sched_param(0))
+        refused(OUTSIDE, os.sched_setparam, pid, os.sched_param(0))
+        refused(OUTSIDE, os.setpriority, os.PRIO_PROCESS, pid, 19)
+        refused(OUTSIDE, c, "syscall", 251 if X86 else 30, 1, pid, 3 << 13)  # ioprio_set
+        refused(OUTSIDE, c, "tgkill", pid, pid, 0)
+        refused(OUTSIDE, c, "sigqueue", pid, 0, 0)
+        refused(OUTSIDE, lambda: signal.pidfd_send_signal(os.pidfd_open(pid), 0))
         span = struct.pack("PN", ctypes.addressof(ctypes.create_string_buffer(8)), 8)
-        refused(EPERM, c, "process_vm_readv", pid, span, 1, span, 1, 0)
+        refused(OUTSIDE, c, "process_vm_readv", pid, span, 1, span, 1, 0)
         for name in "environ", "mem", "fd/1", "cwd":
             try:
                 os.open(f"/proc/{pid}/{name}", os.O_RDONLY)
                 raise AssertionError(name)
             except OSError as error:
                 assert error.errno == ENOENT or error.errno == EACCES and sys.argv[3:] == ["proc"]
+    if MOUNTS:  # its parent is init, which has the rights to mount
+        refused(EPERM, c, "ptrace", 0x4206, 1, 0, 0)
+        refused(ENOENT, os.listdir, "/proc/1")
+        refused(ENOENT, os.open, "/proc/1/mem", os.O_RDWR)
+        with contextlib.suppress(PermissionError):
+            os.kill(1, signal.SIGKILL)
     child = subprocess.Popen(["cat"], stdin=subprocess.PIPE)
     assert f"PPid:\t{os.getpid()}\n" in read(f"/proc/{child.pid}/status")
     os.sched_setaffinity(child.pid, os.sched_getaffinity(0))
@@ -163,9 +177,9 @@ def groups():
     """A process outside shares this one's group. The argument is another, which leads its own."""
     other = int(sys.argv[2])
     refused(EPERM, os.setpgid, 0, other)
-    refused(EPERM, os.killpg, other, signal.SIGKILL)
+    refused(OUTSIDE, os.killpg, other, signal.SIGKILL)
     signal.signal(signal.SIGTTOU, signal.SIG_IGN)
-    refused(EPERM, os.tcsetpgrp, 0, other)
+    refused(OUTSIDE, os.tcsetpgrp, 0, other)
 
     def ring(owner, number):
         ours, theirs = os.pipe()
@@ -214,6 +228,22 @@ def descriptors():
         out.write(read("/dev/stdin"))
 
 
+def standard_files():
+    """Stdin and stdout are files that are not granted."""
+    refused(EACCES, os.open, "/dev/stdin", os.O_RDWR)
+    refused(EACCES, os.open, "/dev/stdin", os.O_TRUNC)
+    refused(EACCES, os.truncate, "/dev/stdin", 0)
+    refused(EACCES, read, "/dev/stdout")
+    refused(EXDEV, c, "linkat", -100, b"/dev/stdin", -100, b"rw/alias", 0x400)
+    os.close(os.open(os.environ["TMPDIR"] + "/sink", os.O_CREAT))
+    for target in 0, 1, "/dev/stdin", "/proc/self/fd/1":
+        refused(EROFS, os.chmod, target, 0o777)
+        refused(EROFS, os.utime, target, (1, 1))
+        refused(EROFS, os.setxattr, target, "user.x", b"1")
+    with open("/dev/stdout", "a") as out:
+        out.write(read("/dev/stdin"))
+
+
 def local_sockets():
     def unix():
         return socket.socket(socket.AF_UNIX)
@@ -221,14 +251,17 @@ def local_sockets():
     refused(EROFS, unix().connect, "ro/socket")
     refused(ENOENT, unix().connect, "hidden/socket")
     refused(EACCES, unix().connect, "\0" + os.path.abspath("abstract"))
-    refused(EACCES, unix().bind, "\0" + os.path.abspath("other"))
     refused(EROFS, unix().bind, "ro/new")
     # With this option, connect gives a socket an abstract name even if it fails.
     named = unix()
     named.setsockopt(socket.SOL_SOCKET, socket.SO_PASSCRED, 1)
     refused(ECONNREFUSED, named.connect, "rw/file")
     assert named.getsockname().startswith(b"\0")
-    refused(EACCES, named.listen)
+    if MOUNTS and sys.argv[1] == "no_network":  # in a network of its own, even a name from outside is free
+        unix().bind("\0" + os.path.abspath("abstract"))
+    else:
+        refused(EACCES, unix().bind, "\0" + os.path.abspath("other"))
+        refused(EACCES, named.listen)
     for kind in socket.SOCK_DGRAM, socket.SOCK_RAW:
         refused(EACCES, socket.socket, socket.AF_UNIX, kind)
         refused(EACCES, socket.socketpair, socket.AF_UNIX, kind)
@@ -273,6 +306,10 @@ def terminal():
     for fd in 0, os.open("/dev/tty", os.O_RDWR), os.open(os.ttyname(0), os.O_RDWR):
         assert termios.tcgetattr(fd) and os.tcgetpgrp(fd) == os.getpgrp()
         refused(EPERM, fcntl.ioctl, fd, termios.TIOCSTI, b"x")
+        before = os.fstat(fd).st_mode
+        with contextlib.suppress(OSError):
+            os.fchmod(fd, 0o666)
+        assert os.fstat(fd).st_mode == before
         refused(EPERM, c, "ioctl", fd, ctypes.c_ulong(1 << 32 | termios.TIOCSTI), b"x")
 
 

@@ -14,7 +14,7 @@ import threading
 import time
 from errno import EACCES, EAGAIN, EBUSY, ECONNREFUSED, EFBIG, EMFILE, ENOENT, ENXIO, EROFS
 
-from test_guards import c, libc, read, refused
+from test_guards import MOUNTS, c, libc, read, refused
 
 
 def output(*words, **options):
@@ -80,6 +80,9 @@ def system():
     assert "lo" in dict(map(reversed, socket.if_nameindex()))
     assert read("/etc/passwd")
     refused(EACCES, read, "/etc/shadow")
+    if MOUNTS and os.getuid() == 0:  # root's /proc is read-only, since it owns the kernel's settings
+        refused(EROFS, os.open, "/proc/self/comm", os.O_WRONLY)
+        return
     # As a debugger does.
     c("ptrace", 16, child.pid, 0, 0)
     os.waitpid(child.pid, 0)

@@ -201,7 +201,7 @@ func TestJavaConfined(t *testing.T) {
 	other.prime("probe", "nothing")
 	for _, behaviour := range []string{"caller directory", "streams child", "exit caught", "threads sleeper", "exit hook-exit"} {
 		bare := w.probe(behaviour)
-		ngtest.Equal(t, other.warm(javaInput, strings.Fields("probe "+behaviour)...), other.Feed(javaInput, "java", bare[1:]...))
+		ngtest.Equal(t, ngtest.WithoutHint(other.warm(javaInput, strings.Fields("probe "+behaviour)...)), other.Feed(javaInput, "java", bare[1:]...))
 		other.untouched(behaviour)
 	}
 	ngtest.Fails(t, other.warm("", "probe", "caller", "read", secret), 1, "NoSuchFileException")

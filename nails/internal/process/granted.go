@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -19,8 +20,11 @@ func (p Program) GrantedFiles() (files []string) {
 	// These say which directories are private.
 	files = []string{p.Getenv("TMPDIR"), p.Getenv("XDG_CACHE_HOME"), p.Getenv("HOME")}
 	for _, flag := range append([]string{"=" + p.Dir}, p.Sandbox...) {
+		if flag == "--net" { // it grants the file that this leads to, which resolvers replace
+			flag = "--ro=/etc/resolv.conf"
+		}
 		right, path, isGrant := strings.Cut(flag, "=")
-		if !isGrant {
+		if !isGrant || strings.HasPrefix(flag, confine.ExplainFlag) {
 			continue
 		}
 		if right == "--create" {
@@ -40,8 +44,12 @@ func (p Program) GrantedFiles() (files []string) {
 // GiveHint writes what a worker's sandbox has refused, if the program is confined and a call has failed with code.
 // Sandbox is the id of the process that Start returned.
 func (p Program) GiveHint(stderr io.Writer, sandbox, code int) {
-	const firstSignalCode = 128
-	if p.Sandbox != nil && code != 0 && code <= firstSignalCode {
-		_, _ = io.WriteString(stderr, confine.AskHint(sandbox))
+	if p.Sandbox == nil || !confine.Failed(code) {
+		return
 	}
+	hint := confine.AskHint(sandbox)
+	if hint == confine.UseExplain {
+		hint = confine.ExplainNail(slices.Concat(p.Sandbox, []string{"--", p.Path}, p.Args[1:]))
+	}
+	_, _ = io.WriteString(stderr, hint)
 }

@@ -98,7 +98,7 @@ with tempfile.TemporaryFile():
 	p.Write("a.yaml", "a:   1\n")
 	for range 3 {
 		ngtest.Equal(t, p.Run("ng", "inside", secret), ngtest.Result{Stdout: "False ['a.yaml', 'main.py']\n"})
-		ngtest.Equal(t, p.Run("ng", "yamllint", "a.yaml"), p.Run("yamllint", "a.yaml"))
+		ngtest.Equal(t, ngtest.WithoutHint(p.Run("ng", "yamllint", "a.yaml")), p.Run("yamllint", "a.yaml"))
 		p.awaitWorker("main.py")
 		p.awaitWorker("yamllint")
 	}
