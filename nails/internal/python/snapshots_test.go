@@ -64,6 +64,8 @@ func TestPythonRecordingEndsBeforeAnEffect(t *testing.T) {
 		{"clock", "reads the clock", "from time import time\nNAME = '%f' % time()"},
 		{"deadline", "reads the clock", "import time\ndef late():\n    now = time.monotonic()\n    return now + 5\nEND = late()"},
 		{"stamped", "reads the clock", "import time\nSTART = time.time()\nNAME = time.ctime(START)"},
+		{"record", "reads the clock", "import json, time\nROW = {}\nROW['at'] = time.time()\nTEXT = json.dumps(ROW)"},
+		{"foreign", "prctl through ctypes", "import ctypes\nctypes.CDLL(None).prctl(15, b'name')"},
 		{"date", "reads the clock", "from datetime import datetime\ndef name(): return datetime.now().isoformat()\nNAME = name()"},
 		{"hour", "reads the clock", "from datetime import datetime\nNAME = datetime.now().strftime('%Y %H')"},
 		{"dice", "random", "import random\nTHROW = random.random()"},
@@ -127,7 +129,7 @@ sys.stdout = Shouting(sys.stdout)`)
 atexit.register(print, "script at exit")
 if sys.argv[1:]:
     import effects
-    gc.collect()
+    print(any(each is effects.BYE for each in gc.get_objects()), gc.collect() >= 0)
     print(effects.KEPT.read(5), effects.NULL.write("x"), effects.GARBAGE(), random.random())
 warnings.warn("hush")
 print(sys.meta_path[-1], logging.getLevelName(15), logging.root.level, list(os.environ.items()), os.umask(0))
@@ -221,13 +223,13 @@ func TestPythonRenewsATimeThatWasPutAside(t *testing.T) {
 	ngtest.Slow(t)
 	onEachPython(t, func(t *testing.T, p pyWorld) {
 		p.install("timed.py", `import datetime, os, time
-START, PID = [0], 0
+START = 0
+WALL = time.time()
 START = time.time_ns()
 PID = os.getpid()
 NOW = datetime.datetime.now()
 class Timer:
     def __init__(self):
-        self.wall = time.time()
         self.start = time.monotonic()
 TIMER = Timer()
 TOOK = time.monotonic() - TIMER.start
@@ -235,7 +237,7 @@ DAYS = [time.localtime().tm_year, datetime.date.today().year, int(datetime.datet
 		p.install("later.py", "")
 		p.Write("main.py", `import timed, later, os, sys
 began = int(sys.argv[1])
-print(timed.START >= began, timed.TIMER.wall >= began / 1e9, timed.NOW.timestamp() >= began / 1e9, timed.PID == os.getpid())
+print(timed.START >= began, timed.WALL >= began / 1e9, timed.NOW.timestamp() >= began / 1e9, timed.PID == os.getpid())
 print(type(timed.TIMER.start) is float, min(timed.DAYS) > 2000, {type(name) for name in vars(timed)} == {str})
 `+pyReportHeld)
 		for range 2 {
@@ -249,8 +251,10 @@ func TestPythonHoldsAModuleWhoseWritesFail(t *testing.T) {
 	t.Parallel()
 	p := newPyWorld(t)
 	dir := p.Path("optional")
-	p.install("caches.py", `import contextlib, os
+	p.install("caches.py", `import contextlib, os, tempfile
 os.makedirs(".", exist_ok=True)
+with contextlib.suppress(OSError):
+    tempfile.mkstemp(dir="`+dir+`")
 with contextlib.suppress(OSError), open("`+dir+`/log", "a") as log:
     log.write("x")`)
 	p.install("later.py", "")
@@ -478,4 +482,21 @@ func TestPythonNoticesAnotherInterpreter(t *testing.T) {
 			return warm
 		})
 	}
+}
+
+// Imports after the end of recording use prepared code, which must not outlive its source.
+func TestPythonPreparedCodeIsNeverStale(t *testing.T) {
+	ngtest.Slow(t)
+	onEachPython(t, func(t *testing.T, p pyWorld) {
+		p.Unsetenv("PYTHONDONTWRITEBYTECODE")
+		p.Write("main.py", "import re, time\ntime.sleep(0)\nimport late.part\nprint(re.compile(b'(?i)a').flags, re.compile(re.compile('(?i)a')).flags)\n")
+		p.install("late/__init__.py", "")
+		for _, version := range []string{"1", "22"} {
+			p.install("late/part.py", "import re\nprint("+version+", re.compile('(?P<x>b+)').match('bb').groupdict())")
+			p.same("python3", "main.py")
+			for range 4 {
+				ngtest.Contains(t, p.same("python3", "main.py").Stdout, version+" {'x': 'bb'}")
+			}
+		}
+	})
 }

@@ -150,3 +150,18 @@ func TestPythonConfinedWorkerFollowsItsGrants(t *testing.T) {
 	ngtest.Fails(t, p.In("project").Run("ng", "inside"), 1, "FileExistsError")
 	ngtest.Equal(t, p.Counts("inside").Warm, 4)
 }
+
+// The right to a directory does not show that a file in it may be created.
+func TestPythonConfinedImportCreatesItsFile(t *testing.T) {
+	t.Parallel()
+	ngtest.NeedSandbox(t)
+	w := ngtest.NewUserWorld(t)
+	p := pyWorld{World: w, server: w.Serve()}
+	p.Write("app/main.py", "open('made', 'x').close()\nimport argparse\n")
+	p.Define("inside", "command = ['"+pySystem+"', '-B', 'app/main.py']\nro = ['app']\ncreate = ['made']\n")
+	for range 4 {
+		p.Must("ng", "inside")
+		p.awaitWorker("main.py")
+		ngtest.Check(t, os.Remove(p.Path("made")))
+	}
+}

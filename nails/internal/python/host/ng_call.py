@@ -71,11 +71,18 @@ class Call:
         Clock(recorder)
         System(recorder, self.files, self.caller, self.native)
         Repairs(recorder, Queries(recorder, self.files), self.native)
-        for name in ("collect", "get_objects", "get_referrers", "freeze", "get_freeze_count"):
-            self.lasting.function(getattr(gc, name), lambda *_: self.frozen.thaw())
+        if "gc" in sys.modules:
+            self.watch_collector()
+        else:
+            self.imports.after["gc"] = self.watch_collector
         monitoring = getattr(sys, "monitoring", None)
         for tracing in (sys.settrace, sys.setprofile, getattr(monitoring, "use_tool_id", None)):
             self.lasting.function(tracing, self.hide_from_tracer)
+
+    def watch_collector(self) -> None:
+        """A program that asks the collector must find the snapshot's objects too."""
+        for name in ("collect", "get_objects", "get_referrers", "freeze", "get_freeze_count"):
+            self.lasting.function(getattr(sys.modules["gc"], name), lambda *_: self.frozen.thaw())
 
     def hide_from_tracer(self, *_: object) -> None:
         self.recorder.hooks.run(self.recorder.stop, "starts a tracer")
@@ -109,12 +116,11 @@ class Call:
             self.running = None
             return None
         self.recorder.hooks.run(self.note_part, index, index < len(script.heads))
-        if index == 0:
-            ng_launch.register_command(script)
         if script.parts:
             self.running = marshal.loads(script.parts[index])
         elif self.warnings:
             ng_launch.say(self.warnings)
+        ng_launch.register_command(script, self.running)
         return self.running
 
     def note_part(self, index: int, is_head: bool) -> None:
@@ -180,8 +186,9 @@ class Call:
                 os.close(fd)
             os.chdir("/")
             self.frozen.freeze()
-            self.pages = Pages()
-            sock, master = ng_snapshot.Forker(control, self.imports).serve()
+            forker = ng_snapshot.Forker(control, self.imports)
+            sock, master = forker.serve()
+            self.pages = forker.pages
             self.channel = CallChannel(sock)
             for step in self.recorder.on_fork:
                 step()
@@ -272,8 +279,6 @@ class Call:
             self.launch.name_script(self.script.path)
             if self.running:
                 rename_code(self.running, self.script.path)
-        if self.script and self.parts_run:
-            ng_launch.register_command(self.script)
         if self.script and not self.script.parts and not self.parts_run:
             self.running, self.warnings = self.script.compile_whole()
 

@@ -22,9 +22,11 @@ if TYPE_CHECKING:
 Builtin: Any = type(len)
 _BUILTINS = [Builtin, *Builtin.__subclasses__()]
 _TYPE_FIELD = object.__basicsize__ - 8
+_DEFINITION_FIELD = _TYPE_FIELD + 8
+_METH_VARARGS, _METH_KINDS = 0x01, 0x8e
 _FLAGS_FIELD = _TYPE_FIELD + 8 * 20
 _BASE_TYPE, _HAVE_GC = 1 << 10, 1 << 14
-_MOST_WATCHED = 50000
+_MOST_WATCHED = 100000
 _HOST_FILE = sys._getframe().f_code.co_filename.rpartition(" ")[0]
 
 
@@ -111,7 +113,8 @@ class Hooks:
         self.failed = failed
         self.muted = False
         self.rules: dict[Any, Rule] = {}
-        self.retyped: list[tuple[object, type, int, int]] = []  # which also keeps objects and types alive
+        # The fields that were overwritten, with their values, and what must stay alive meanwhile.
+        self.overwritten: list[tuple[int, int, object]] = []
         self.undo: list[Callable[[], object]] = []
         self.names: dict[int, tuple[dict[str, Any], dict[str, str]]] = {}
 
@@ -144,15 +147,23 @@ class Hooks:
 
     def retype(self, value: object, subclass: type) -> None:
         """Gives an object a subclass of its type that adds no fields."""
-        field = id(value) + _TYPE_FIELD
-        self.retyped.append((value, subclass, field, ng_native.word(field)))
-        ng_native.set_word(field, id(subclass))
+        self.overwrite(value, _TYPE_FIELD, id(subclass), subclass)
+
+    def overwrite(self, owner: object, offset: int, address: int, target: object) -> None:
+        field = id(owner) + offset
+        self.overwritten.append((field, ng_native.word(field), (owner, target)))
+        ng_native.set_word(field, address)
 
     def function(self, function: Any, rule: Rule) -> None:
         """Watches a built-in function, unless that is None or has a rule already."""
         if type(function) in self.watched:
             self.rules[function] = rule
             self.retype(function, self.watched[type(function)])
+            # Code that Cython has compiled calls a function's C directly, if its flags say how.
+            definition = bytes(ng_native.memory(ng_native.word(id(function) + _DEFINITION_FIELD), 32))
+            if not definition[16] & _METH_VARARGS:
+                definition = definition[:16] + bytes([definition[16] & ~_METH_KINDS]) + definition[17:]
+                self.overwrite(function, _DEFINITION_FIELD, ng_native.data_address(definition), definition)
         elif function is not None and not isinstance(function, Builtin):
             raise TypeError(f"{function!r} cannot be watched")
 
@@ -192,7 +203,7 @@ class Hooks:
             rule = choose(bound.__self__)
             if rule is not None:
                 self.function(bound, rule)
-            if len(self.retyped) > _MOST_WATCHED:
+            if len(self.overwritten) > _MOST_WATCHED:
                 raise OverflowError("too many methods to watch")
 
         def put(value: object) -> None:
@@ -239,10 +250,10 @@ class Hooks:
 
     def remove(self) -> None:
         muted, self.muted = self.muted, True
-        for _, _, field, original in self.retyped:
+        for field, original, _ in self.overwritten:
             ng_native.set_word(field, original)
         for step in reversed(self.undo):
             step()
         for namespace, keys in self.names.values():
             _rekey(namespace, keys)
-        self.rules, self.retyped, self.undo, self.names, self.muted = {}, [], [], {}, muted
+        self.rules, self.overwritten, self.undo, self.names, self.muted = {}, [], [], {}, muted

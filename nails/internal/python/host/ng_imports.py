@@ -1,20 +1,20 @@
 """Times a call's imports, and serves those that no snapshot holds with what was prepared for them.
 
-Only the results of pure functions are prepared: the code in a .pyc file, and compiled patterns.
+Only what no program can have a say in is prepared: an installed module's code, and compiled patterns.
 """
 from __future__ import annotations
 
 import _frozen_importlib as bootstrap  # type: ignore[import]
 import _frozen_importlib_external as external  # type: ignore[import]
 import _imp
-import _sre  # type: ignore[import]
 import _thread
 import _warnings
 import marshal
+import os
 import sys
 import time
 
-from ng_facts import steady
+from ng_facts import file_clock, settled, steady
 from ng_hooks import Hooks, hide_host, plain
 
 TYPE_CHECKING = False
@@ -32,6 +32,10 @@ _processor_time = plain(time.thread_time)
 _COMPILER = "re._compiler" if sys.version_info >= (3, 11) else "sre_compile"
 
 
+def _stamp(stat: Any) -> object:
+    return stat.st_ctime_ns, stat.st_ino, stat.st_dev, stat.st_size
+
+
 class Imports:
     def __init__(self, hooks: Hooks) -> None:
         self.hooks = hooks
@@ -44,8 +48,9 @@ class Imports:
         self.costs: dict[str, float] = {}
         # This is told the name of a module, and whether its import has ended or is about to begin.
         self.boundary: Callable[[str, bool], object] | None = None
-        self.code: dict[str, tuple[bytes, Any]] = {}
-        self.patterns: dict[Pattern, Any] = {}
+        self.code: dict[str, tuple[object, Any]] = {}
+        # The arguments that make a pattern's object, by whether it is a str, its text and its flags.
+        self.patterns: dict[tuple[bool, str | bytes, int], Any] = {}
         # What this call needed and did not find prepared.
         self.missed: list[str | Pattern] = []
 
@@ -110,66 +115,86 @@ class Imports:
         self.hooks.attribute(manager, "__exit__", leave)
 
     def serve_code(self) -> None:
-        def load(data: Any, name: Any = None, bytecode_path: Any = None, source_path: Any = None) -> Any:
+        def get_code(loader: Any, name: Any) -> Any:
             try:
-                if name not in self.stack[-1:] and type(name) is str:
-                    self.credit(name, len(data) * _SECONDS_PER_BYTE)
-                content, code = self.code.pop(bytecode_path, (None, None))
-                if code is not None and source_path is not None and content == bytes(data):
-                    rename_code(code, source_path)
-                    return code
-                if type(bytecode_path) is str and steady(bytecode_path):
-                    self.missed.append(bytecode_path)
-                return real(data, name, bytecode_path, source_path)
+                if type(loader) is external.SourceFileLoader and name == loader.name:
+                    code = self.find_code(name, loader.path)
+                    if code is not None:
+                        return code
+                return real(loader, name)
             except BaseException as error:
                 hide_host(error)
                 raise
 
-        real = external._compile_bytecode
-        self.hooks.attribute(external, "_compile_bytecode", load)
+        real = external.SourceLoader.get_code
+        self.hooks.attribute(external.SourceLoader, "get_code", get_code)
+
+    def find_code(self, name: str, path: object) -> Any:
+        """Returns a module's code, if that was prepared and its source has not changed since."""
+        if type(path) is not str or not steady(path):
+            return None
+        stamp, code = self.code.pop(path, (None, None))
+        lazy = name not in self.stack[-1:]
+        try:
+            stat = (lazy or code) and external._path_stat(path)
+        except OSError:
+            return None
+        if lazy:
+            self.credit(name, stat.st_size * _SECONDS_PER_BYTE)
+        if code is not None and stamp == _stamp(stat):
+            return code
+        self.missed.append(path)
+        return None
 
     def serve_patterns(self) -> None:
         def compile_pattern(p: Any, flags: Any = 0) -> Any:
             try:
                 if type(p) in (str, bytes) and type(flags) is int and not flags & 128:  # re.DEBUG prints
-                    key = (p, flags)
-                    found = self.patterns.pop((type(p) is str, p, flags), None)  # type: ignore[arg-type]
+                    found = self.patterns.pop((type(p) is str, p, flags), None)
                     if found is not None:
-                        return found
+                        return compiler._sre.compile(*found)
                     if len(self.missed) < _MOST_PREPARED:
-                        self.missed.append(key)
+                        self.missed.append((p, flags))
                 return real(p, flags)
             except BaseException as error:
                 hide_host(error)
                 raise
 
-        real = sys.modules[_COMPILER].compile
-        self.hooks.attribute(sys.modules[_COMPILER], "compile", compile_pattern)
+        compiler: Any = sys.modules[_COMPILER]
+        real: Any = getattr(compiler, "compile", None)
+        if real is not None and hasattr(compiler, "_sre"):
+            self.hooks.attribute(compiler, "compile", compile_pattern)
 
     # A snapshot's process calls the following between calls.
 
     def prepare_code(self, path: str) -> None:
-        if path not in self.code and len(self.code) < _MOST_PREPARED:
-            try:
-                with open(path, "rb", buffering=0) as file:
-                    content = file.read()
-                if content.startswith(external.MAGIC_NUMBER):
-                    self.code[path] = content[_PYC_HEADER:], marshal.loads(content[_PYC_HEADER:])
-            except (OSError, ValueError, EOFError, TypeError):
-                pass
+        """Takes the code from the module's cache file, if an import would."""
+        try:
+            now, stat = file_clock(), os.stat(path)
+            known = self.code.get(path, (None,))[0] == _stamp(stat)
+            if known or len(self.code) >= _MOST_PREPARED or not settled(stat.st_ctime_ns, now):
+                return
+            with open(external.cache_from_source(path), "rb", buffering=0) as file:
+                content = file.read()
+            header = (0, int(stat.st_mtime), stat.st_size)
+            fields = b"".join((each & 0xffffffff).to_bytes(4, "little") for each in header)
+            if content.startswith(external.MAGIC_NUMBER + fields):
+                code = marshal.loads(content[_PYC_HEADER:])
+                rename_code(code, path)
+                self.code[path] = _stamp(stat), code
+        except (OSError, ValueError, EOFError, TypeError):
+            pass
 
     def prepare_pattern(self, arguments: tuple[Any, ...], flags: int) -> None:
         if len(self.patterns) < _MOST_PREPARED:
-            key: Any = (type(arguments[0]) is str, arguments[0], flags)
-            self.patterns[key] = _sre.compile(*arguments)
+            self.patterns[type(arguments[0]) is str, arguments[0], flags] = arguments
 
 
 def translate(patterns: list[Any]) -> list[tuple[tuple[Any, ...], int]]:
     """Returns the arguments that make each pattern's object, and its flags. This spoils the process."""
     __import__("re")
     compiler: Any = sys.modules[_COMPILER]
-    compiler._sre = type(sys)("_sre")
-    vars(compiler._sre).update(vars(_sre), compile=lambda *arguments: arguments)
+    compiler._sre.compile = lambda *arguments: arguments
     # A pattern that gives a warning must do so in each call.
     __import__("warnings").simplefilter("error")
     _warnings.filters.insert(0, ("error", None, Warning, None, 0))

@@ -127,10 +127,13 @@ class Launch:
         return self.status
 
 
-def register_command(script: Script) -> None:
+def register_command(script: Script, code: object) -> None:
     """Gives tracebacks the lines of -c, as the interpreter does from 3.13 on."""
     if script.path == "<string>" and sys.version_info >= (3, 13):
-        __import__("linecache")._register_code("<string>", os.fsdecode(script.text), "<string>")
+        linecache = __import__("linecache")
+        # The first releases kept the lines by the file's name, and later ones keep them by the code.
+        key = code if hasattr(linecache, "_interactive_cache") else "<string>"
+        linecache._register_code(key, os.fsdecode(script.text), "<string>")
 
 
 def _flush(name: str) -> None:

@@ -81,9 +81,21 @@ def string(start: int) -> bytes:
     return bytes(memory(start, call("strlen", start)))
 
 
+def data_address(data: bytes) -> int:
+    return id(data) + bytes.__basicsize__ - 1
+
+
+def exports(name: str) -> bool:
+    """Tells whether the interpreter, or a library that it was linked with, has a function."""
+    try:
+        return bool(_api.dlsym(_process, name))
+    except OSError:
+        return False
+
+
 def getenv(name: bytes) -> list[bytes]:
     """Returns the value in the C library's environment, if there is one."""
-    value = call_for_address("getenv", id(name) + bytes.__basicsize__ - 1)
+    value = call_for_address("getenv", data_address(name))
     return [string(value)] if value else []
 
 
@@ -96,10 +108,7 @@ def loaded_objects() -> Iterator[tuple[bytes, int, int]]:
 
 
 def has_glibc() -> bool:
-    try:
-        return bool(address("gnu_get_libc_version"))
-    except OSError:
-        return False
+    return exports("gnu_get_libc_version")
 
 
 def fork() -> int:

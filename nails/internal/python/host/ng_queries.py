@@ -55,15 +55,15 @@ class Queries:
         beginnings, files = _QUERIES.get(os.path.basename(words[0]), ((), ()))
         if not all(word.startswith(beginnings) for word in words[1:]):
             return False
+        self.recorder.depend("system")
+        if environment is None and words[0] != "uname":
+            self.recorder.depend("environment", varies=True)
+        self.recorder.depend("variable", b"PATH")
         folders = (os.environ if environment is None else environment).get("PATH", os.defpath)
         candidates = [os.path.join(folder, words[0]) for folder in os.fsdecode(folders).split(":")]
         found = next((path for path in candidates if os.access(path, os.X_OK)), None)
         if found is not None and not ng_facts.steady(found) and not found.startswith("/sbin/"):
             return False  # It may be a wrapper of the user's.
-        self.recorder.depend("system")
-        if environment is None and words[0] != "uname":
-            self.recorder.depend("environment", varies=True)
-        self.recorder.depend("variable", b"PATH")
         for path in (*candidates, *files, *(word for word in words[1:] if word.startswith("/"))):
             self.files.stamp(path)
         return True

@@ -103,7 +103,7 @@ class Recorder:
             return
         self.imports.charge()
         unsaved = self.imports.seconds - self.saved
-        least = 0.0 if last and not self.saved else max(0.003, self.saved * (0.03 if last else 0.1))
+        least = 0.0 if last and not self.saved else max(0.003, self.saved * (0.04 if last else 0.2))
         if unsaved > least and self.guarded():
             for step in self.before_snapshot:
                 step()

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
     from ng_hooks import Rule
 
+_ENOENT = 2
 _PID = "reads its process id"
 # By module and function: a name that its code uses, and the beginnings of what it is excused.
 _EXCUSES = {
@@ -80,7 +81,15 @@ class Repairs:
                 if reason == "calls socket.__new__":
                     self.recorder.depend("binds", "::1")
                 return True
-        return self.queries.excuses(frames)
+        return self.queries.excuses(frames) or reason in (_PID, CHANCE) and self.names_no_file(frames)
+
+    def names_no_file(self, frames: list[FrameType]) -> bool:
+        """Tells whether tempfile draws a name for a directory in which it is about to fail."""
+        for frame in frames[:7]:
+            if (frame.f_globals.get("__name__"), frame.f_code.co_name) == ("tempfile", "_mkstemp_inner"):
+                folder = frame.f_locals.get("dir")
+                return type(folder) is str and self.queries.files.depend("mode", folder) == -_ENOENT
+        return False
 
     def threading(self, module: Any) -> None:
         def repair() -> None:

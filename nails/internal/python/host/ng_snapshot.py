@@ -12,12 +12,14 @@ import select
 import ng_imports
 import ng_native
 import ng_wire
+from ng_pages import Pages
 from ng_wire import Channel
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, NoReturn
 
+PREPARED = 0  # is said in the place of a child's number
 _TIOCSCTTY = 0x540e if ng_native.LINUX else 0x20007461
 
 
@@ -35,6 +37,8 @@ class Forker:
 
     def __init__(self, control: int, imports: ng_imports.Imports) -> None:
         self.control, self.imports = Channel(control), imports
+        self.pages = Pages()
+        self.preparing = False
         self.children: dict[int, int] = {}  # the dispatcher's number for each process id
         self.translators: dict[int, Channel] = {}
         self.unprepared: list[str] = []
@@ -51,6 +55,9 @@ class Forker:
         while child is None:
             if self.retired and not self.children:
                 os._exit(0)
+            if self.preparing and not self.unprepared and not self.translators:
+                self.preparing, self.pages = False, Pages()
+                self.control.send(PREPARED, 0)
             waiting = [self.control.fd, self.woken, *self.translators]
             ready = select.select(waiting, [], [], 0 if self.unprepared else None)[0]
             if self.woken in ready:
@@ -142,6 +149,7 @@ class Forker:
 
     def prepare(self, missed: list[Any]) -> None:
         """Prepares what a call needed. Patterns are compiled by a process that is then thrown away."""
+        self.preparing = True
         self.unprepared += [each for each in missed if type(each) is str]
         patterns = [each for each in missed if type(each) is tuple]
         if not patterns or self.translators:
@@ -151,7 +159,6 @@ class Forker:
             try:
                 for fd in (ours, self.control.fd):
                     os.close(fd)
-                os.nice(19)
                 Channel(theirs).write(marshal.dumps(ng_imports.translate(patterns)))
             finally:
                 os._exit(0)

@@ -32,6 +32,8 @@ def forget_host_imports(before: set[str]) -> None:
     if sys.version_info >= (3, 13) and [name for name in sys.modules if name in before][-1] == "linecache":
         before.remove("linecache")  # It was imported for the sake of -c.
         sys.modules["linecache"].cache.clear()
+        if not hasattr(sys.modules["linecache"], "_register_code"):
+            raise AttributeError("linecache has no _register_code")
     for name in [name for name in sys.modules if name not in before]:
         del sys.modules[name]
     for entry in [entry for entry in sys.path_importer_cache if not installed(entry)]:

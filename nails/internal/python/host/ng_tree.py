@@ -70,12 +70,12 @@ class Tree:
         return best
 
     def worth_recording(self, facts: Facts) -> bool:
-        """Once many snapshots have gone unused, only a repeated call is recorded, and ever more rarely."""
+        """Once many snapshots have gone unused, only a repeated call is recorded, and not each time."""
         if len(self.repeats) > _MOST_REMEMBERED:
             self.repeats.clear()
         key = hash((os.getcwd(), *facts.request["line"]))
         count = self.repeats[key] = self.repeats.get(key, 0) + 1
-        return self.unused < _MOST_UNUSED or count > 1 and count & (count - 1) == 0
+        return self.unused < _MOST_UNUSED or count in (2, 4) or count % 8 == 0
 
     def add(self, parent: Snapshot, snapshot: Snapshot) -> Snapshot:
         """Returns the snapshot that later ones of the same call descend from."""

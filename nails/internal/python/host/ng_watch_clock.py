@@ -21,8 +21,10 @@ if TYPE_CHECKING:
     from ng_hooks import Rule
 
 CLOCK = "reads the clock"
-_SECONDS = "time monotonic perf_counter process_time thread_time".split()
-_OTHER_CLOCKS = [name + "_ns" for name in _SECONDS] + ["clock_gettime", "clock_gettime_ns"]
+# Only the difference of two readings of these means anything.
+_STOPWATCHES = "monotonic perf_counter process_time thread_time".split()
+_OTHER_CLOCKS = [name + "_ns" for name in _STOPWATCHES]
+_OTHER_CLOCKS += "time time_ns clock_gettime clock_gettime_ns".split()
 _DATE_FIELDS = [[("LOAD_ATTR", name)] for name in "tm_year tm_mon tm_mday year month day date".split()]
 _FLOAT_KEEPS = ("__new__", "__getattribute__", "__doc__", "__getformat__", "fromhex", "from_number")
 _SUBTRACTIONS = (("BINARY_OP", 10), ("BINARY_SUBTRACT", 0))
@@ -35,7 +37,7 @@ class Clock:
         self.times: list[tuple[float, Any]] = []  # the floats that were put aside, and the clock of each
         self.Time = self.make_time_type()
         hooks = recorder.hooks
-        for name in _SECONDS + _OTHER_CLOCKS:
+        for name in _STOPWATCHES + _OTHER_CLOCKS:
             hooks.function(getattr(time, name, None), self.renewable(CLOCK))
         for function in (posix.getpid, posix.getppid):
             hooks.function(function, self.renewable("reads its process id"))
@@ -48,13 +50,11 @@ class Clock:
     def convert(self, frame: FrameType, when: object = None) -> None:
         if when is None:
             self.read(None, frame)
-        elif type(when) is self.Time:
-            self.recorder.stop(CLOCK)
 
     def format(self, _: FrameType | None, pattern: str, when: object = None) -> None:
         if when is None and all(part[:1] in "YymdbBaAjF" and part for part in pattern.split("%")[1:]):
             self.recorder.depend("date")
-        elif when is None or type(when) is self.Time:
+        elif when is None:
             self.recorder.stop(CLOCK)
 
     def read(self, _: object, frame: FrameType) -> None:
@@ -92,17 +92,10 @@ class Clock:
                 self.read(None, frame)
             return (lambda: hooks.run(plain(function))) if self.recorder.on else None
 
-        def from_timestamp(*_: object) -> None:
-            if any(clock is time.time for _, clock in self.times):
-                self.recorder.stop(CLOCK)  # Its argument may be one of them.
-
         hooks, types = self.hooks, (module.date, module.datetime)
         hooks.method(module.datetime, "now", lambda _: now)
         hooks.method(module.datetime, "utcnow", lambda _: self.read)
         hooks.method(module.date, "today", lambda cls: today if cls in types else self.read)
-        hooks.method(module.datetime, "utcfromtimestamp", lambda _: from_timestamp)
-        for cls in types:
-            hooks.method(cls, "fromtimestamp", lambda _: from_timestamp)
 
     def renewable(self, reason: str) -> Rule:
         def rule(function: Any, frame: FrameType) -> Any:
@@ -111,11 +104,11 @@ class Clock:
             use = next((each for each in after if not each[0].startswith("LOAD_")), ("", ""))
             at_top = frame.f_code.co_name == "<module>" and frame.f_locals is frame.f_globals
             to_global = operation == "STORE_GLOBAL" or operation == "STORE_NAME" and at_top
-            if to_global and function.__name__ not in _SECONDS[1:]:
+            if to_global and function.__name__ not in _STOPWATCHES:
                 def notice(_: FrameType, *args: object) -> Any:
                     again = plain(function), args
                     return lambda value: self.keep_global(frame.f_globals, str(name), again, value, reason)
-            elif function.__name__ in _SECONDS and len(self.times) < _MOST_TIMES and (
+            elif function.__name__ in _STOPWATCHES and len(self.times) < _MOST_TIMES and (
                     use[0].startswith(("STORE_", "RETURN_VALUE")) or use in _SUBTRACTIONS):
                 def notice(_: FrameType, *args: object) -> Any:
                     return lambda value: self.keep_time(value, function)
@@ -148,7 +141,7 @@ class Clock:
         self.recorder.on_resume.append(renew)
 
     def keep_time(self, value: float, clock: Any) -> None:
-        """Lets self.start = time.time() pass, until the program computes with the value."""
+        """Lets self.start = time.monotonic() pass, until the program computes with the value."""
         self.times.append((value, clock))
         self.hooks.retype(value, self.Time)
 

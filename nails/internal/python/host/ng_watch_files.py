@@ -1,14 +1,17 @@
 """Turns what a recorded program does with files and descriptors into facts."""
 from __future__ import annotations
 
+import _frozen_importlib_external as external  # type: ignore[import]
 import _io  # type: ignore[import]
 import os
 import posix
+import sys
 
 import ng_facts
 import ng_native
 import ng_startup
 from ng_facts import steady
+from ng_hooks import plain
 from ng_recorder import Recorder
 from ng_startup import installed
 
@@ -51,6 +54,7 @@ class Files:
         self.inherited: set[int] = set()  # the caller's descriptors
         self.output: list[tuple[int, bytes]] = []
         self.printed = 0
+        self.failing: tuple[str, object] | None = None  # a file that could not be changed, and its stamp
         self.writing = False  # stays set if a write fails
         # For each directory that users edit: its entries, and the modules that were looked for in it.
         self.searched: dict[str, tuple[list[str], set[str]]] = {}
@@ -72,7 +76,8 @@ class Files:
             hooks.method(_io.FileIO, name, self.raw_rule(self.use))
         hooks.method(_io.FileIO, "tell", self.raw_rule(self.tell))
         hooks.method(_io.FileIO, "write", self.raw_rule(self.write))
-        recorder.before_snapshot += [self.note_searches, self.check_output]
+        self.watch_imports()
+        recorder.before_snapshot += [self.note_searches, self.check_output, self.check_failure]
 
     def depend(self, kind: str, path: str, about: object = None) -> Any:
         """Notes a fact about a file, and returns the answer."""
@@ -106,9 +111,7 @@ class Files:
 
     def stat(self, frame: FrameType, path: Any, *, dir_fd: object = None,
              follow_symlinks: bool = True) -> None:
-        if type(path) is str and by_importlib(frame):
-            self.import_stat(frame, path)
-        elif (name := self.path(path, dir_fd)) is not None:
+        if (name := self.path(path, dir_fd)) is not None:
             link = "" if follow_symlinks else "link_"
             if _uses_only_mode(frame):
                 self.depend(link + "mode", name)
@@ -249,6 +252,7 @@ class Files:
 
         That is so without the right to it, or if it needs the file to exist, or not to, and that is not so.
         """
+        self.check_failure()
         mode = self.depend("link_mode", path)
         if mode is None or if_exists is (mode < 0):
             return
@@ -258,12 +262,29 @@ class Files:
             place = path if ng_facts.regular(mode) else ""
         if not place or self.depend("access", place, (place, os.W_OK)):
             self.recorder.stop(f"{verb} {path!r}")
+        else:
+            self.failing = path, self.recorder.facts.answer(("link_stamp", path))
+
+    def check_failure(self) -> None:
+        """A sandbox's grant or a capability can allow what the rights to a directory do not."""
+        failing, self.failing = self.failing, None
+        if failing and self.recorder.facts.answer(("link_stamp", failing[0])) != failing[1]:
+            self.recorder.end(f"changes {failing[0]!r}")
 
     # The import system.
 
-    def import_stat(self, frame: FrameType, path: str) -> None:
+    def watch_imports(self) -> None:
+        def path_stat(path: Any) -> Any:
+            if ("stamp", path) not in noted or path == self.floating:
+                run(self.import_stat, sys._getframe(1), path)
+            return stat(path)  # The import system catches its errors.
+
+        noted, run, stat = self.recorder.noted, self.recorder.hooks.run, plain(posix.stat)
+        self.recorder.hooks.attribute(external, "_path_stat", path_stat)
+
+    def import_stat(self, finder: FrameType, path: str) -> None:
         """Of a directory that is searched for a module, only the entries by that module's name count."""
-        here = self.floating
+        here, path = self.floating, str.__str__(os.fsdecode(path))
         if here and path == here and here not in ng_startup.PATH:
             path = "."
         elif here and path.startswith(here.rstrip("/")) and (installed(here) or not installed(path)):
@@ -273,10 +294,9 @@ class Files:
                 self.recorder.suggest(None)
         if ("stamp", path) in self.recorder.noted:
             return
-        finder = frame.f_back
         if steady(path):
             self.stamp(path)
-        elif finder is not None and finder.f_code.co_name == "find_spec" and "tail_module" in finder.f_locals:
+        elif finder.f_code.co_name == "find_spec" and "tail_module" in finder.f_locals:
             if path not in self.searched:
                 try:
                     self.searched[path] = os.listdir(path), set()

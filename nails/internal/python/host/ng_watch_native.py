@@ -37,13 +37,15 @@ _ENDINGS = """time gettimeofday clock times getrusage timespec_get getpid getppi
     unlink unlinkat remove rmdir rename renameat link symlink chmod chown truncate utime utimes shm_open
     sem_open clearenv chdir fchdir umask setrlimit setrlimit64 nice setpriority kill alarm
     setitimer timer_create getpwuid getpwuid_r getpwnam getpwnam_r getlogin getaddrinfo gethostbyname
-    shmget glob""".split()
+    shmget glob getpgrp getpgid getsid setsid setpgid ttyname ttyname_r statfs statvfs getloadavg getifaddrs
+    sched_setaffinity inotify_add_watch msgget semget""".split()
 _FUNCTIONS = {
     **dict.fromkeys(_VARIABLES + _SETTERS + _OPENS + _STREAM_OPENS + _LOOKS + _RESOLVES, FIRST),
     **dict.fromkeys(_OPENS_AT + _LOOKS_AT + _OLD_LOOKS, SECOND),
     **dict.fromkeys(_DIRECTORY + _DESCRIPTORS + _ENDINGS, 0),
     **dict.fromkeys(("pthread_create", "getrandom", "syscall", "uname", "gethostname", "clock_gettime"), 0),
 }
+_PURE = "malloc calloc realloc free memcpy memmove memset strlen strerror gnu_get_libc_version".split()
 _AT_FDCWD = -100 & 0xffffffff
 _GRND_INSECURE = 4
 _TIOCGWINSZ = 0x5413
@@ -82,9 +84,12 @@ class Native:
             recorder.depend("directory", varies=True)
 
     def looking_up(self, name: object) -> None:
-        """Is called before ctypes looks for a function, whose calls only a journal would show."""
-        if self.journal is None and not str(name).startswith(("Py", "_Py")):
-            self.recorder.stop("calls C through ctypes")
+        """Is called before ctypes looks for a function. Only a journal shows what a library then does."""
+        name = str(name)
+        if name.startswith(("Py", "_Py")) or name in _PURE:
+            return
+        if self.journal is None or name not in _FUNCTIONS and ng_native.exports(name):
+            self.recorder.stop(f"calls {name} through ctypes")
 
     @staticmethod
     def list_libraries() -> set[str]:

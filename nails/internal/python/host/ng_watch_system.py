@@ -44,7 +44,7 @@ _HARMLESS = {
 }
 _QUIET_EVENTS = frozenset("""builtins.id sys._getframe sys._getframemodulename
     object.__setattr__ object.__delattr__ exec compile code.__new__ function.__new__ marshal.loads
-    marshal.load sys.unraisablehook
+    marshal.load sys.unraisablehook tempfile.mkstemp
     marshal.dumps pickle.find_class array.__new__ glob.glob glob.glob/2 pathlib.Path.glob pathlib.Path.rglob
     pathlib.Path.walk os.walk gc.get_objects gc.get_referrers gc.get_referents sys.excepthook
     sys.set_asyncgen_hooks_firstiter sys.set_asyncgen_hooks_finalizer cpython.run_module socket.gethostname
@@ -66,16 +66,18 @@ class System:
             recorder.when_imported(module, self.watch_module)
         self.watch_audit_events()
 
-    def ending(self, reason: str) -> Any:
+    def ending(self, reason: str) -> Callable[..., None]:
         return lambda *_: self.recorder.stop(reason)
 
     def watch_module(self, module: Any) -> None:
         name, harmless = module.__name__, _HARMLESS[module.__name__].split()
         if name == "_socket":
             self.hooks.function(module.gethostname, lambda *_: self.recorder.depend("system"))
-        if name == "_curses" and self.native.journal:
+        if name == "_curses" and self.native.journal and hasattr(module, "__file__"):
             self.hooks.function(getattr(module, "setupterm", None), self.look_up_terminal)
             harmless = ["tigetflag", "tigetnum", "tigetstr", "tparm"]
+        if name == "_ssl":
+            self.watch_certificates(module)
         if name == "resource":
             self.hooks.function(module.getrlimit, lambda *_: self.recorder.depend("open_files"))
         if name in ("pwd", "grp"):
@@ -84,6 +86,23 @@ class System:
         for attribute, function in list(vars(module).items()):
             if isinstance(function, Builtin) and attribute not in harmless:
                 self.hooks.function(function, self.ending(f"calls {name}.{attribute}"))
+
+    def watch_certificates(self, module: Any) -> None:
+        """OpenSSL may be a part of the interpreter, whose calls are in no journal."""
+        def locations(_: FrameType, cafile: Any = None, capath: Any = None, cadata: object = None) -> None:
+            for path in (cafile, capath):
+                if path:
+                    self.files.stamp(os.fsdecode(path))
+
+        def defaults(_: object, frame: FrameType) -> None:
+            file_variable, file, folder_variable, folder = module.get_default_verify_paths()
+            locations(frame, os.environ.get(file_variable, file), os.environ.get(folder_variable, folder))
+
+        context, hooks = module._SSLContext, self.hooks
+        hooks.method(context, "load_verify_locations", lambda _: hooks.with_arguments(locations))
+        hooks.method(context, "set_default_verify_paths", lambda _: defaults)
+        for name in ("load_cert_chain", "load_dh_params"):
+            hooks.method(context, name, lambda _: self.ending("loads a key"))
 
     def look_up_terminal(self, function: Any, frame: FrameType) -> Any:
         """The journal shows which variables and files this reads. It keeps a real terminal's modes too."""

@@ -36,6 +36,8 @@ def main(before: set[str]) -> None:
         os.close(int(os.environ.pop("COMM_FD")))  # Calls must not share a connection to the broker.
     if ng_native.threads() > 1 or not all(map(os.get_inheritable, ng_native.descriptors() - {server.fd})):
         sys.exit("its start leaves a thread running or a file open")
+    if sys.gettrace() or sys.getprofile():
+        sys.exit("its start sets a tracer")
     startup = ng_startup.Startup(orders)
     ng_startup.forget_host_imports(before)
     for stream in ng_caller.STREAMS[1:]:
@@ -182,7 +184,11 @@ class Dispatcher:
             try:
                 while message := control.receive(wait=False):
                     number, status = message[0]
-                    if number in self.jobs:
+                    if number == ng_snapshot.PREPARED and snapshot in self.spares:
+                        spare = self.spares[snapshot]  # It was forked before that.
+                        self.forget(spare)
+                        self.fork_spare(snapshot, spare.with_terminal)
+                    elif number in self.jobs:
                         self.read_job(self.jobs[number], status)
             except EOFError:
                 if snapshot is self.tree.root:
@@ -271,7 +277,7 @@ class Dispatcher:
         self.forget(job)
         for snapshot, start in job.chain:
             # What a later snapshot holds is prepared in an earlier one only once that is needed again.
-            wanted = snapshot is job.chain[-1][0] or snapshot.calls > 1
+            wanted = snapshot is job.chain[-1][0] or snapshot.calls > (snapshot is self.tree.root)
             if snapshot.control and job.missed[start:] and wanted:
                 snapshot.control.send("prepare", job.missed[start:])
         if self.records or not ng_native.CAN_SNAPSHOT:
