@@ -114,7 +114,7 @@ class Registrations {
             case "security-manager" -> {
                 say(System.getSecurityManager());
                 System.setSecurityManager(new SecurityManager());
-                say(Fresh.Plain.next());
+                say(Threads.spins);
             }
             case "shared-lock" -> say((kept = FileChannel.open(Path.of("name")).tryLock(0, 1, true)) != null);
             case "time-out" -> say(new CompletableFuture<String>().completeOnTimeout("late", 1, TimeUnit.MILLISECONDS).get());
