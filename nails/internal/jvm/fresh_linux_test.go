@@ -198,6 +198,8 @@ func TestJavaRenamedFieldOfTheJDKMeansCold(t *testing.T) {
 		t.Skip("this JDK's image is compressed")
 	}
 	w.Must("rm", "jre/lib/modules", "jre/lib/server/classes.jsa")
+	// The JVM looks for the image beside its own library, with links followed.
+	w.Must("cp", "--remove-destination", w.home+"/lib/server/libjvm.so", "jre/lib/server")
 	w.Write("jre/lib/modules", strings.ReplaceAll(image, "\x00\x0bunfinalized", "\x00\x0bunfinalised"))
 	w.Serve()
 	words := slices.Concat([]string{w.Path("jre/bin/java")}, w.probe("exit system")[1:])
