@@ -72,8 +72,3 @@ func Matches(patterns, word string) bool {
 	}
 	return false
 }
-
-// VariesByShell reports whether shells change a variable all the time, so that it must be in no key.
-func VariesByShell(name string) bool {
-	return name == "PWD" || name == "OLDPWD" || name == "SHLVL" || name == "_"
-}

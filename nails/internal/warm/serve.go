@@ -143,7 +143,7 @@ func (a *attempt) run(ctx context.Context) (code int, ran bool) {
 		x, answer, err := a.offer(ctx, worker)
 		switch {
 		case err == nil && answer.Has("began"):
-			if a.outcome.Worker, a.outcome.Ran = worker, true; !started {
+			if a.outcome.Worker = worker; !started {
 				a.cold = nil
 			}
 			code = x.follow(ctx, answer)
@@ -178,8 +178,7 @@ func (a *attempt) take(ctx context.Context) *Worker {
 		if err = worker.staleness(a.program); err == nil {
 			return worker
 		}
-		_, changed := errors.AsType[changedError](err)
-		a.cold, a.outcome.Changed = err, a.outcome.Changed || changed
+		a.cold = err
 		worker.Discard(err.Error())
 	}
 }

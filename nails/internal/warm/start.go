@@ -52,12 +52,6 @@ type Launcher struct {
 	needs   needs
 }
 
-// Workers lists the key's workers that can take a call, the one used last first.
-func (l *Launcher) Workers() []*Worker {
-	workers, _, _ := l.pool.available(l.key, true)
-	return workers
-}
-
 // Start starts a worker, evicting an idle one if it must. It returns the worker as taken, with its "ready" message.
 func (l *Launcher) Start(ctx context.Context, spec Spec) (*Worker, Message, error) {
 	var printed boundedText

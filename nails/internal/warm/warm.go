@@ -78,10 +78,6 @@ type Starter func(ctx context.Context, launcher *Launcher) (*Worker, error)
 type Outcome struct {
 	// Worker is the one that ran or declined the call, or nil if there was none.
 	Worker *Worker
-	// Ran says that the worker ran the call.
-	Ran bool
-	// Changed says that a worker was lost because a file that it had loaded has changed.
-	Changed bool
 }
 
 // Register adds a runtime. Call it before the first call is served.

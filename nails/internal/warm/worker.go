@@ -106,18 +106,13 @@ func (w *Worker) claim() bool {
 // staleness tells why the worker would no longer give what a new process gives, or returns nil.
 func (w *Worker) staleness(program process.Program) error {
 	if path, changed := w.Changed(); changed {
-		return changedError(path)
+		return fmt.Errorf("%q changed", path)
 	}
 	if !slices.Equal(w.granted, program.GrantedFiles()) {
 		return errors.New("its directory or a granted path was replaced")
 	}
 	return nil
 }
-
-// A changedError names a file that has changed since a worker read it.
-type changedError string
-
-func (e changedError) Error() string { return fmt.Sprintf("%q changed", string(e)) }
 
 // giveBack ends one use of the worker. It is retired if it has outgrown its memory.
 func (w *Worker) giveBack() {
