@@ -131,6 +131,12 @@ func hintFor(box *sandbox.Sandbox) (text string) {
 		if grant.Access != fsbroker.ReadOnly && slices.Contains(box.Grants(), fsbroker.Grant{Path: grant.Path}) {
 			text += "fsbroker: hint: " + pathname.Quote(grant.Path) + " stays read-only until its read-only grant is dropped\n"
 		}
+		for _, given := range box.Grants() {
+			// The deeper grant wins, and a granted file can be neither renamed nor replaced.
+			if grant.Access == fsbroker.ReadWrite && given.Access <= fsbroker.ReadWrite && filepath.Dir(given.Path) == grant.Path && isFile(given.Path) {
+				text += "fsbroker: hint: " + pathname.Quote(given.Path) + " cannot be replaced until its own grant is dropped\n"
+			}
+		}
 		if strings.Contains(grant.Path, ":/") && !slices.Contains(flags, "--literal") {
 			flags = append(flags, "--literal")
 		}
@@ -147,6 +153,11 @@ func hintFor(box *sandbox.Sandbox) (text string) {
 		return ""
 	}
 	return text + "fsbroker: hint: " + lead + ", use " + pathname.QuoteAll(flags) + "\n"
+}
+
+func isFile(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.Mode().IsRegular()
 }
 
 func show(box *sandbox.Sandbox) error {

@@ -152,6 +152,10 @@ func (s *Sandbox) remedy(refused refusal) (grant broker.Grant, ok bool) {
 func (s *Sandbox) widen(grant broker.Grant, wanted intent) broker.Grant {
 	for dir := grant.Path; dir != "/"; dir = filepath.Dir(dir) {
 		if isRepository(dir) && (dir != grant.Path || grant.Access != broker.Create) {
+			// A repository without the rest of its work tree would take those files for deleted.
+			if tree := filepath.Dir(dir); filepath.Base(dir)[0] == '.' && pathname.Within(s.cwd, tree) {
+				dir = tree
+			}
 			if grant.Access != broker.ReadOnly || s.grantAt(s.cwd).Access.Writable() {
 				return broker.Grant{Path: dir, Access: broker.ReadWrite}
 			}

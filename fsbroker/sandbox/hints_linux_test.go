@@ -61,6 +61,17 @@ func TestSandboxHintsAreNarrowAndLast(t *testing.T) {
 	}
 }
 
+func TestSandboxHintsDoNotMislead(t *testing.T) {
+	ngtest.Need(t, "git")
+	w := ngtest.NewSandboxWorld(t)
+	w.Write("top/sub/file", "a")
+	w.In("top").Must("git", "init", "-q")
+	sub := w.In("top/sub")
+	ngtest.Equal(t, hinted(sub, "--rw .", "git status"), "--rw "+w.Path("top"))
+	ngtest.Contains(t, sub.Run("fsbroker", "run", "--ro", "file", "--", "sed", "-i", "s/a/b/", "file").Stderr,
+		sub.Path("file")+" cannot be replaced until its own grant is dropped")
+}
+
 func TestSandboxFirstHintIsEnough(t *testing.T) {
 	ngtest.Slow(t)
 	ngtest.Need(t, "git", "python3", "ccache", "cc", "npm")
