@@ -5,6 +5,7 @@ import (
 	"os"
 	"runtime"
 	"strconv"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -155,12 +156,13 @@ func TestPythonSnapshotsStayWithinTheMemoryLimit(t *testing.T) {
 	w := ngtest.NewUserWorld(t)
 	p := withPython(w, w.Serve("--worker-memory=60"), pySystem)
 	p.install("large.py", "import os\nDATA = b'x' * (int(os.environ['SIZE']) << 20)")
-	p.Write("main.py", "import large\nprint(len(large.DATA))\n"+pyReportHeld)
-	for size, held := range map[string]string{"80": "", "20": "large", "21": "large", "22": "large"} {
+	p.install("later.py", "")
+	p.Write("main.py", "import large, later\nprint(len(large.DATA))\n"+pyReportHeld)
+	for size, held := range map[string]bool{"80": false, "20": true, "21": true, "22": true} {
 		view := p.In(".", "SIZE="+size)
 		view.warmUp("python3", "main.py")
-		ngtest.Equal(t, view.held("python3", "main.py"), held)
-		if memory := p.awaitWorker("main.py").MemoryBytes; memory > 60<<20 || held != "" && memory < 20<<20 {
+		ngtest.Equal(t, strings.Contains(view.held("python3", "main.py"), "later"), held)
+		if memory := p.awaitWorker("main.py").MemoryBytes; memory > 60<<20 || held && memory < 20<<20 {
 			t.Errorf("the worker is said to take %d bytes", memory)
 		}
 	}
