@@ -165,6 +165,18 @@ print(type(timed.TIMER.start) is float, min(timed.DAYS) > 2000, {type(name) for 
 	})
 }
 
+func TestPythonMeasuresEachCallsOwnWork(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	p.install("library.py", "")
+	p.Write("main.py", "def main():\n    import library, time\n    start = time.perf_counter()\n    print(time.perf_counter() - start)\nmain()\n")
+	seen := map[string]bool{}
+	for range 3 {
+		seen[p.Must("ng", "python3", "main.py")] = true
+	}
+	ngtest.Equal(t, len(seen), 3)
+}
+
 func TestPythonHoldsAModuleWhoseWritesFail(t *testing.T) {
 	t.Parallel()
 	p := newPyWorld(t)

@@ -125,6 +125,9 @@ class Facts:
     def offset(self, number: int) -> object:
         return os.lseek(self.streams[number], 0, os.SEEK_CUR)
 
+    def at_start(self, number: int) -> object:
+        return self.offset(number) == 0
+
     def blocking(self, number: int) -> object:
         return os.get_blocking(self.streams[number])
 

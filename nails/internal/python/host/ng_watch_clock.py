@@ -158,9 +158,11 @@ class Clock:
             return property(get)
 
         def subtract(value: float, other: Any) -> Any:
-            # A module may measure how long a part of its import takes.
-            if type(other) is not type(value) or not self.recorder.imports.stack:
+            if type(other) is not type(value):
                 self.hooks.run(self.recorder.stop, CLOCK)
+            elif not self.recorder.imports.stack:
+                # A duration is then held only if more imports follow, and not for the sake of earlier ones.
+                self.hooks.run(self.recorder.consider, True)
             return float.__sub__(value, other)
 
         members: dict[str, object] = {name: used(name) for name in vars(float) if name not in _FLOAT_KEEPS}

@@ -146,9 +146,12 @@ class Files:
             self.recorder.stop("uses " + (("stdin", "stdout", "stderr")[fd] if fd < 3 else "a descriptor"))
 
     def tell(self, frame: FrameType, fd: int) -> None:
-        """A new wrapper of a standard stream asks this."""
+        """A new wrapper of stdout or stderr asks this, only to learn whether the stream is at its start."""
+        names = frame.f_code.co_names
         if self.output:
             self.use(frame, fd)
+        elif fd and "TextIOWrapper" in names and "tell" not in names:
+            self.recorder.depend("at_start", fd)
         else:
             self.recorder.depend("offset", fd)
 
