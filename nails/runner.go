@@ -25,7 +25,7 @@ import (
 // Config is what a [Runner] needs from its server.
 type Config struct {
 	Definitions Definitions
-	// CacheDir holds compiled hosts and learned imports.
+	// CacheDir holds compiled hosts.
 	CacheDir string
 	// Sockets names the server's Unix sockets, which confined nails are kept from.
 	Sockets []string

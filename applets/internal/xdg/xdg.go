@@ -11,7 +11,7 @@ import (
 // State returns the directory of the server's log and the record of links.
 func State() (string, error) { return ours("XDG_STATE_HOME", ".local/state") }
 
-// Cache returns the directory of what runtimes compile and learn.
+// Cache returns the directory of what runtimes compile.
 func Cache() (string, error) { return ours("XDG_CACHE_HOME", ".cache") }
 
 func ours(variable, belowHome string) (string, error) {

@@ -19,7 +19,7 @@ type Limits struct {
 
 // A Pool holds the workers of all runtimes.
 type Pool struct {
-	// CacheDir is for what a runtime compiles or learns. It may be missing, or vanish at any time.
+	// CacheDir is for what a runtime compiles. It may be missing, or vanish at any time.
 	CacheDir string
 	Log      *slog.Logger
 
