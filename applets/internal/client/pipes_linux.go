@@ -4,6 +4,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"nailgun/internal/self"
 )
 
 const (
@@ -16,7 +18,12 @@ const (
 // watchPipes enlarges the pipes on stdin and stdout once one of them has filled and drained, which marks a long
 // copy. Writer and reader of a small pipe take many turns, and the nail's turns come late, since it is scheduled with
 // the server's session. A pipe that is idle or stuck stays as it is: a user's large pipes share a quota.
-func watchPipes() (stop func() bool) { return time.AfterFunc(2*pipeCheck, enlargeFlowingPipes).Stop }
+func watchPipes() (stop func() bool) {
+	if self.CheckSpare(self.PollerDescriptors) != nil {
+		return func() bool { return false } // The first timer starts Go's poller.
+	}
+	return time.AfterFunc(2*pipeCheck, enlargeFlowingPipes).Stop
+}
 
 func enlargeFlowingPipes() {
 	var pipes []int
