@@ -36,7 +36,9 @@ func (ns *Namespace) build(grants []Grant) (err error) {
 		} else {
 			way, err = ns.add(grant)
 		}
-		if err != nil && !grant.Optional {
+		// A lack of resources says nothing about whether an optional path is there.
+		exhausted := errors.Is(err, unix.EMFILE) || errors.Is(err, unix.ENFILE) || errors.Is(err, unix.ENOMEM)
+		if err != nil && (!grant.Optional || exhausted) {
 			return fmt.Errorf("cannot %s %q: %w", grant.Access.verb(), grant.Path, err)
 		}
 		if err == nil {
