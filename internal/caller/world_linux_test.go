@@ -44,7 +44,11 @@ func furnish(w *ngtest.World) world {
 	if w.User != nil {
 		cache += "-user"
 	}
-	w.Setenv("XDG_CACHE_HOME", w.Mkdir(cache))
+	ngtest.Check(w.T, os.MkdirAll(cache, 0o755))
+	if w.User != nil {
+		ngtest.Check(w.T, os.Chown(cache, ngtest.Nobody, ngtest.Nobody))
+	}
+	w.Setenv("XDG_CACHE_HOME", cache)
 	for _, name := range []string{"tool.py", "context.sh", "restrict.py"} {
 		text, err := os.ReadFile("testdata/" + name)
 		ngtest.Check(w.T, err)

@@ -26,7 +26,7 @@ public final class Exit {
     private volatile String spoiled;
 
     /** Thrown through a thread that a real exit would have ended where it stood. */
-    static final class Ended extends Error {
+    static class Ended extends Error {
         private static final long serialVersionUID = 1;
 
         Ended() {

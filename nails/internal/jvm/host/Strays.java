@@ -29,9 +29,26 @@ final class Strays {
     private final List<Thread> doomed = new ArrayList<>();
     private Thread ender;
 
+    /**
+     * The error that is thrown into a thread. It can arrive inside the JVM's initialisation of a class, where no frame
+     * shows that yet, and the class then fails for good. The JVM asks such an error for its stack trace.
+     */
+    private static final class Stop extends Exit.Ended {
+        private static final long serialVersionUID = 1;
+        private static volatile boolean brokeClass;
+
+        @Override
+        public StackTraceElement[] getStackTrace() {
+            brokeClass = true;
+            return super.getStackTrace();
+        }
+    }
+
     /** Freezes the call's threads, and any that they start meanwhile. */
     Strays(Exit exit) {
         this.exit = exit;
+        // This loads the class now: a frozen thread may hold a lock that loading takes.
+        Stop.brokeClass = false;
         freezer = Thread.currentThread();
         List<Thread> seen = new ArrayList<>();
         for (List<Thread> found = Threads.ofCall(); !found.isEmpty(); found.removeAll(seen)) {
@@ -143,6 +160,9 @@ final class Strays {
             }
         }
         ender = null;
+        if (Stop.brokeClass) {
+            leftovers.spoil("a thread was ended as it began to initialise a class");
+        }
         if (exit.spoiled() == null) {
             pools.restore();
         }
@@ -186,7 +206,7 @@ final class Strays {
             // It stays in the queue of whatever it waits for.
             leftovers.mustBeGarbage(LockSupport.getBlocker(thread), KEPT);
         }
-        Jvmti.stop(thread, new Exit.Ended());
+        Jvmti.stop(thread, new Stop());
     }
 
     private static boolean isDelicate(StackTraceElement[] stack, boolean asleep) {
