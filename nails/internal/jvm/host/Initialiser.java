@@ -205,7 +205,7 @@ public final class Initialiser {
             String message = MESSAGE.get(thrown);
             failure = new ExceptionInInitializerError("Exception " + thrown.getClass().getName()
                 + (message == null ? "" : ": " + message) + " [in thread \"" + Thread.currentThread().getName() + "\"]");
-            failure.setStackTrace(thrown.getStackTrace());
+            failure.setStackTrace(thrown instanceof Exit.Ended ? new StackTraceElement[0] : thrown.getStackTrace());
         }
     }
 

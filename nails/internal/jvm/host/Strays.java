@@ -150,7 +150,9 @@ final class Strays {
             for (Thread thread : doomed) {
                 boolean gently = thread == ender && spent < GRACE_MILLIS;
                 if ((!gently || isAsleep(thread)) && Jvmti.suspend(thread)) {
-                    stop(thread, gently, pools, leftovers);
+                    if (spent > LIMIT_MILLIS / 2 || !mayBeInitialisingJdk(thread)) {
+                        stop(thread, gently, pools, leftovers);
+                    }
                     Jvmti.resume(thread);
                 }
             }
@@ -180,6 +182,13 @@ final class Strays {
         } else {
             leftovers.mustBeGarbage(thread, KEPT);
         }
+    }
+
+    /** A thread that runs in a Java method of the JDK's may be about to enter a static initialiser there. */
+    private static boolean mayBeInitialisingJdk(Thread thread) {
+        StackTraceElement[] stack = thread.getStackTrace();
+        return !isAsleep(thread) && stack.length > 0 && !stack[0].isNativeMethod()
+            && JdkClasses.include(stack[0].getClassName());
     }
 
     private boolean anyRunnable() {
