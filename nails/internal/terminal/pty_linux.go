@@ -49,16 +49,18 @@ func openSlave(master int) (int, error) {
 	return int(fd), nil
 }
 
-// slaveState tells whether a process is blocked in a read of the slave, and whether input waits there.
+// slaveState tells whether a process is within a read of the slave, and whether input waits there.
 func slaveState(master int) (reader, unread bool) {
 	slave, err := openSlave(master)
 	if err != nil {
 		return false, false
 	}
 	defer unix.Close(slave)
-	// A blocked reader holds the terminal's read lock. Only that makes a read of no bytes fail.
+	// In the other order, a reader could take its last input between the two looks, and seem to want more.
+	unread = poll(slave, unix.POLLIN, 0)&unix.POLLIN != 0
+	// A reader holds the terminal's read lock. Only that makes a read of no bytes fail.
 	_, err = unix.Read(slave, nil)
-	return err == unix.EAGAIN, poll(slave, unix.POLLIN, 0)&unix.POLLIN != 0 //nolint:errorlint // a bare errno
+	return err == unix.EAGAIN, unread //nolint:errorlint // a bare errno
 }
 
 // poll returns the events of one descriptor.

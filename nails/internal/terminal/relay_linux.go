@@ -20,6 +20,8 @@ const (
 	openTick   = 10 * time.Millisecond
 	// reactionTime is how long a program is given to act on input, and perhaps to exit, before it gets more.
 	reactionTime = 25 * time.Millisecond
+	// leaveTime is how long a reader that cannot be seen to sleep is given to return from the read that took its input.
+	leaveTime = 250 * time.Millisecond
 	// echoTime is how long after input the relay does not sleep. A password prompt then writes a newline to
 	// /dev/tty, which should reach the screen before what the program prints next on its stdout.
 	echoTime = 2 * time.Millisecond
@@ -128,9 +130,14 @@ func (r *relay) serveOpen() {
 		if !unread && (reader || polls) && r.mayUseTerminal(reader, unix.SIGTTIN) {
 			fds = append(fds, unix.PollFd{Fd: int32(r.real), Events: unix.POLLIN})
 		}
-		if _, _ = unix.Poll(fds, int(wait.Milliseconds())); len(fds) == 2 && fds[0].Revents == 0 && fds[1].Revents != 0 {
-			r.copyInput(reader)
+		if _, _ = unix.Poll(fds, int(wait.Milliseconds())); len(fds) == 1 || fds[0].Revents != 0 || fds[1].Revents == 0 {
+			continue
 		}
+		if reader && since < leaveTime && !hasSleepingReader(r.master) {
+			time.Sleep(time.Millisecond) // It may have been preempted on its way out of the last read.
+			continue
+		}
+		r.copyInput(reader)
 	}
 }
 
