@@ -99,16 +99,24 @@ func TestRestrictionsThatLookAlike(t *testing.T) {
 	if !ngtest.InOwnNetwork(t) {
 		return
 	}
-	const plain, landlock = "setpriv --no-new-privs", "python3 restrict.py landlock"
-	for _, wrappers := range [][2]string{{"python3 restrict.py no-rmdir", "python3 restrict.py no-mkdir"}, {plain, landlock}, {landlock, plain}} {
+	type restriction struct{ wrapper, mkdir string }
+	plain, landlock := restriction{"setpriv --no-new-privs", "0\n"}, restriction{"python3 restrict.py landlock", "1\n"}
+	for _, callers := range [][]restriction{
+		{{"python3 restrict.py no-rmdir", "0\n"}, {"python3 restrict.py no-mkdir", "1\n"}},
+		{plain, landlock, landlock}, // Each has a domain of its own.
+		{landlock, landlock, plain},
+	} {
 		w := newUserWorld(t)
 		w.Mkdir(w.Getenv("XDG_RUNTIME_DIR") + "/nailgun")
 		w.Must("chmod", "700", w.Getenv("XDG_RUNTIME_DIR")+"/nailgun")
 		w.Mkdir(w.Getenv("XDG_STATE_HOME") + "/nailgun")
-		calls := ` sh -c 'for i in 1 2 3 4; do NG ` + pythonTool + ` run sh -c "mkdir d\$\$ 2>/dev/null; echo \$?"; done; true'`
-		first, later := w.warmAsBare(wrappers[0]+calls), w.warmAsBare(wrappers[1]+calls)
-		if first == later {
-			t.Errorf("%q show the same: %+v", wrappers, first)
+		// It prints the exit code of mkdir, and succeeds in a warm call, which has another session.
+		w.Write("try", "#!/bin/sh\nmkdir d$$ 2>/dev/null; echo $?; [ $(ps -o sid= -p $$) != $1 ]\n")
+		for _, c := range callers {
+			got := w.sh("exec " + c.wrapper + ` sh -c 'until ng ` + pythonTool + ` run ./try $(ps -o sid= -p $$); do :; done'`)
+			if got.Code != 0 || got.Stdout == "" || strings.ReplaceAll(got.Stdout, c.mkdir, "") != "" {
+				t.Fatalf("%q among %q: %+v\n%+v", c.wrapper, callers, got, w.Status())
+			}
 		}
 	}
 }

@@ -164,8 +164,10 @@ func CanInspect(pid int) bool {
 	return err == nil
 }
 
-// Name returns, for this process's own context, a short name that is the same for those that can share a server.
-func (c *Context) Name() string {
+// Names returns, for this process's own context, short names under which to look for a server that has the same.
+// Nothing identifies a Landlock domain, so the server of the first name may turn out to be in another one.
+// The second name, if there is one, is shared only within one tree of processes.
+func (c *Context) Names() []string {
 	text := fmt.Sprint(c.Identity, c.Attributes.ceiling())
 	// A new namespace often gets the inode of one that has just ended. Linux 6.18 has an id that is never used again.
 	const getNamespaceID = 0x8008b70d
@@ -176,17 +178,25 @@ func (c *Context) Name() string {
 			unix.Close(fd)
 		}
 	}
-	if c.MayBeFenced {
-		// A Landlock domain may begin below an ancestor that is the same user's and yet cannot be inspected.
-		below := c.Process.ID
-		for ancestor := range c.Process.Ancestry() {
-			if !CanInspect(ancestor.PID) && credentials(readSmall(procPath(ancestor.PID, "status"))) == c.Identity.credentials {
-				text += fmt.Sprint(below)
-				break
-			}
-			below = ancestor.ID
-		}
+	if !c.MayBeFenced {
+		return []string{digest(text)}
 	}
-	sum := sha256.Sum256([]byte(text))
+	// A Landlock domain may begin below any ancestor that cannot be inspected, and does if that is the same user's.
+	top := c.Process.ID
+	for ancestor := range c.Process.Ancestry() {
+		if CanInspect(ancestor.PID) {
+			top = ancestor.ID
+			continue
+		}
+		if credentials(readSmall(procPath(ancestor.PID, "status"))) == c.Identity.credentials {
+			return []string{digest(text, top)}
+		}
+		break
+	}
+	return []string{digest(text), digest(text, top)}
+}
+
+func digest(parts ...any) string {
+	sum := sha256.Sum256(fmt.Append(nil, parts...))
 	return hex.EncodeToString(sum[:4])
 }

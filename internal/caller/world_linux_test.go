@@ -7,6 +7,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"nailgun/internal/ngtest"
 )
@@ -93,7 +94,7 @@ func (w world) warmCalls() (calls int) {
 // untilWarm repeats a call until it is a warm one.
 func (w world) untilWarm(call func()) {
 	w.T.Helper()
-	for range 20 {
+	for deadline := time.Now().Add(ngtest.Patience); time.Now().Before(deadline); {
 		before := w.warmCalls()
 		if call(); w.warmCalls() > before || w.T.Failed() {
 			return

@@ -34,6 +34,7 @@ type localCall struct {
 	*invocation
 	client       *ngp.Client
 	announcement caller.Announcement
+	refusals     int            // how many servers have sent the call elsewhere
 	serverPID    int            // of the last try, or 0
 	witness      *relay.Witness // nil until signals are caught
 }
@@ -59,11 +60,11 @@ func (v *invocation) callFromHere() (status ngp.Status, err error) {
 		case c.request.Retries && (errors.Is(err, ngp.ErrNoAnswer) || answer.Action == caller.Again):
 			// A server of ours that was just leaving has not begun the call.
 			attempt++
-			c.announcement.Last = false
+			c.refusals, c.announcement.Last = 0, false
 		case err != nil || answer.Action == "":
 			return status, err
 		case !c.announcement.Last && (answer.Action == caller.Elsewhere || answer.Action == caller.ElsewhereAlways):
-			c.announcement.Last = true
+			c.refusals++
 			c.announcement.Confined = c.announcement.Confined || answer.Confined
 		default:
 			return c.runInPlace(answer)
@@ -74,10 +75,14 @@ func (v *invocation) callFromHere() (status ngp.Status, err error) {
 
 // connectAfter connects to the server that is next after an answer.
 func (c *localCall) connectAfter(action caller.Action) (conn net.Conn, perUser bool, err error) {
-	if c.announcement.Last {
-		if conn = dialOwnContext(action == caller.ElsewhereAlways); conn != nil {
-			return conn, true, nil
+	if c.refusals > 0 {
+		if names := contextNames(); c.refusals <= len(names) {
+			if conn = dialContext(names[c.refusals-1], action == caller.ElsewhereAlways); conn != nil {
+				c.announcement.Last = c.refusals == len(names)
+				return conn, true, nil
+			}
 		}
+		c.announcement.Last = true // The first server counts the call, and leaves it to this process.
 	}
 	return c.connect()
 }

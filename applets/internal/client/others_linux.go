@@ -19,15 +19,22 @@ const (
 	maxSeen = 32
 )
 
-// dialOwnContext connects to the server for this process's context, or returns nil. It starts
-// one at the context's second call, since many a container or sandbox lasts for one command.
-func dialOwnContext(startAtOnce bool) net.Conn {
-	perUser, err := address.PerUser()
-	own, ownErr := caller.Own()
-	if err != nil || ownErr != nil {
+// contextNames lists the names under which a server for this process's context may listen.
+func contextNames() []string {
+	own, err := caller.Own()
+	if err != nil {
 		return nil
 	}
-	name := own.Name()
+	return own.Names()
+}
+
+// dialContext connects to the server for a context, or returns nil. It starts one at
+// the context's second call, since many a container or sandbox lasts for one command.
+func dialContext(name string, startAtOnce bool) net.Conn {
+	perUser, err := address.PerUser()
+	if err != nil {
+		return nil
+	}
 	socket, err := perUser.ForContext(name)
 	if err != nil {
 		return nil
