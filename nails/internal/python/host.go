@@ -109,6 +109,7 @@ func (r *runtime) startWorker(ctx context.Context, launcher *warm.Launcher, cmd 
 	worker, ready, err := launcher.Start(ctx, spec)
 	if errors.Is(err, errBoot) && ctx.Err() == nil {
 		// It has run nothing of the tool's, and may only have been killed or stopped.
+		before = warm.LastSettled()
 		worker, ready, err = launcher.Start(ctx, spec)
 	}
 	if err != nil {

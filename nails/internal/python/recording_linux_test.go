@@ -216,7 +216,8 @@ try:
     posix.write(1, b"ready\n")
     lock = _thread.allocate_lock()
     lock.acquire()
-    lock.acquire(timeout=120 if type(len).__call__(posix.access, "wait", 0) else 0)
+    while type(len).__call__(posix.access, "wait", 0):
+        lock.acquire(timeout=0.01)
     STATE = "whole"
 except KeyboardInterrupt:
     STATE = "interrupted"`)

@@ -2,15 +2,18 @@ package python_test
 
 import (
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"nailgun/internal/ngtest"
 	"nailgun/nails"
+	"nailgun/nails/internal/warm"
 )
 
 const pySystem = "/usr/bin/python3"
@@ -100,8 +103,47 @@ func (p pyWorld) In(dir string, env ...string) pyWorld {
 	return pyWorld{p.World.In(dir, env...), p.server, p.site}
 }
 
-// pyPrelude notes which process imports a module, past the worker's watch. It takes long enough to be worth a snapshot.
-const pyPrelude = "import posix\nIMPORTER = type(len).__call__(posix.getpid)\nsum(range(1000000))\n"
+// settle waits until the files that exist now are older than the clock that stamps files, which lags by some
+// milliseconds. Until then a worker cannot tell whether they changed after it read them, and takes that they did.
+func settle() {
+	for now := time.Now(); warm.LastSettled().Before(now); {
+		time.Sleep(time.Millisecond)
+	}
+}
+
+func (p pyWorld) Start(cmd *exec.Cmd) func() ngtest.Result {
+	p.T.Helper()
+	settle()
+	return p.World.Start(cmd)
+}
+
+func (p pyWorld) Run(name string, args ...string) ngtest.Result {
+	p.T.Helper()
+	settle()
+	return p.World.Run(name, args...)
+}
+
+func (p pyWorld) Feed(stdin, name string, args ...string) ngtest.Result {
+	p.T.Helper()
+	settle()
+	return p.World.Feed(stdin, name, args...)
+}
+
+func (p pyWorld) Must(name string, args ...string) string {
+	p.T.Helper()
+	settle()
+	return p.World.Must(name, args...)
+}
+
+// pyPrelude notes which process imports a module, past the worker's watch. To be worth a snapshot on any machine,
+// it then uses the processor for 10 ms, or for a tenth of the time that the process has used so far if that is more.
+const pyPrelude = `import posix, time
+IMPORTER = type(len).__call__(posix.getpid)
+def _spin(used=type(len).__call__.__get__(time.thread_time)):
+    end = max(used() + 0.01, used() * 1.1)
+    while used() < end: pass
+_spin()
+`
 
 // install writes a module to site-packages.
 func (p pyWorld) install(name, source string) {

@@ -4,7 +4,6 @@ from __future__ import annotations
 import _signal  # type: ignore[import]
 import os
 import sys
-import time
 
 from ng_wire import is_open
 
@@ -23,6 +22,7 @@ MACHINE = os.uname().machine
 _CLONE = {"x86_64": 56, "aarch64": 220}.get(MACHINE) if LINUX and sys.maxsize > 1 << 32 else None
 _F_GETFL = 3
 _CLONE_PARENT = 0x8000
+_PF_EXITING = 4
 CAN_SNAPSHOT = _CLONE is not None and "t" not in sys.abiflags  # The hooks rely on the interpreter's lock.
 
 _api: Any = _ctypes
@@ -184,11 +184,16 @@ def park_threads() -> bool:
         except ChildProcessError:
             pass  # The program ignores SIGCHLD.
         _signal.sigtimedwait([_signal.SIGCHLD], 0)
-    for _ in range(20):  # The kernel lists a thread for a moment after it has been joined.
-        if threads() == 1:
-            return True
-        time.sleep(0.0002)
-    return False
+    return sum(map(_is_running, os.listdir("/proc/self/task"))) == 1
+
+
+def _is_running(thread: str) -> bool:
+    """The kernel still lists a thread for a while after it has been joined, but marks it as exiting."""
+    try:
+        with open(f"/proc/self/task/{thread}/stat", "rb") as stat:
+            return not int(stat.read().rpartition(b")")[2].split()[6]) & _PF_EXITING
+    except (FileNotFoundError, ProcessLookupError):
+        return False
 
 
 def mappings() -> Iterator[tuple[int, int, bytes, bytes]]:
