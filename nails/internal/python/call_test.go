@@ -102,6 +102,27 @@ func TestPythonBehindAShim(t *testing.T) {
 	p.In(".", "PATH="+p.Path("shims")+":"+p.Getenv("PATH")).same("./other")
 }
 
+func TestPythonBehindPyenv(t *testing.T) {
+	ngtest.Slow(t)
+	t.Parallel()
+	root, all := os.Getenv("PYENV_ROOT"), pythons(9, 10)[1:]
+	if _, err := os.Stat(root + "/shims/python3"); err != nil || len(all) == 0 || runtime.GOOS != "linux" {
+		t.Skip("this test needs Linux, and pyenv with Python 3.9 or 3.10")
+	}
+	w := ngtest.NewWorld(t)
+	p := pyWorld{World: w, server: w.Serve()}
+	p.Setenv("PATH", root+"/shims:"+p.Getenv("PATH"))
+	p.Write("main.py", "import sys\nprint(sys.executable)\n")
+	for _, interpreter := range all {
+		p.Write(".python-version", filepath.Base(filepath.Dir(filepath.Dir(interpreter))))
+		ngtest.Equal(t, p.same("python3", "-B", "main.py").Stdout, interpreter+"\n")
+		ngtest.Eventually(t, "a call is warm", func() bool {
+			_, warm := p.compare(p.Run, "python3", "-B", "main.py")
+			return warm
+		})
+	}
+}
+
 func TestPythonCommandLines(t *testing.T) {
 	ngtest.Slow(t)
 	t.Parallel()
@@ -177,6 +198,15 @@ func TestPythonWithoutAPrivateNameRunsCold(t *testing.T) {
 	for range 2 {
 		p.cold("no attribute '_ncallbacks'", "python3", "main.py")
 	}
+}
+
+// Tools such as coverage start so, and would see the worker's own code.
+func TestPythonThatStartsATracerRunsCold(t *testing.T) {
+	onEachPython(t, func(t *testing.T, p pyWorld) {
+		p.Write(p.site+"/trace.pth", "import sys; m = vars(sys).get('monitoring'); "+
+			"m.get_tool(1) or m.use_tool_id(1, 'x') if m else sys.settrace(lambda *_: None)\n")
+		p.cold("sets a tracer", "python3", p.Write("main.py", ""))
+	})
 }
 
 func TestPythonStreamsOfEveryKind(t *testing.T) {

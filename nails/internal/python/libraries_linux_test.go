@@ -78,16 +78,39 @@ func TestPythonRepairsLibraries(t *testing.T) {
 	}
 }
 
-// After a draw, numpy's generator no longer has the state that the system gave it.
-func TestPythonDoesNotHoldNumpysDraws(t *testing.T) {
+// A repair cannot reach a value that the program has drawn or copied, so no snapshot may hold one.
+func TestPythonHoldsNoCopyOfARepairedValue(t *testing.T) {
 	ngtest.Slow(t)
 	t.Parallel()
 	p := newSystemWorld(t, "numpy")
-	p.Write("main.py", "import numpy, sys\nexec(sys.argv[1])\ndrawn = numpy.random.rand()\nimport last\nprint(drawn)\n")
-	seen := map[string]bool{}
-	for range 3 {
-		seen[p.Must("ng", "python3", "main.py", "")] = true
+	p.Write("main.py", "import multiprocessing, numpy, sys, threading\nvalue = eval(sys.argv[1])\nimport last\nprint(value)\n")
+	for _, expression := range []string{
+		"numpy.random.rand()",
+		"numpy.random.get_state()[1][:4]",
+		"numpy.random.get_bit_generator()._seed_seq.entropy",
+		"multiprocessing.current_process().authkey.hex()",
+		"multiprocessing.Process()._config['authkey'].hex()",
+		"threading.main_thread().native_id",
+	} {
+		seen := map[string]bool{}
+		for range 3 {
+			seen[p.Must("ng", "python3", "main.py", expression)] = true
+		}
+		if len(seen) != 3 {
+			t.Errorf("three calls have these values of %s: %v", expression, seen)
+		}
 	}
-	ngtest.Equal(t, len(seen), 3)
-	p.warmUp("python3", "main.py", "numpy.random.seed(1)")
+	p.warmUp("python3", "main.py", "numpy.random.seed(1), numpy.random.rand()")
+}
+
+func TestPythonExcusesNoUnknownVersion(t *testing.T) {
+	ngtest.Slow(t)
+	t.Parallel()
+	p := newSystemWorld(t, "lxml")
+	p.Write("main.py", "import lxml\nlxml.__version__ = '99.0'\nimport lxml.etree, last\n"+pyReportHeld)
+	p.warmUp("python3", "main.py")
+	if runtime.GOARCH == "amd64" {
+		ngtest.Equal(t, p.held("python3", "main.py"), "")
+		ngtest.Contains(t, p.notHeld("main.py", "last"), "lxml", "calls time")
+	}
 }

@@ -64,6 +64,22 @@ func TestPythonSeesWhatMachineCodeReads(t *testing.T) {
 	}
 }
 
+// Wheels go through patchelf, which moves a library's symbols to its end.
+func TestPythonSeesWhatAPatchedLibraryReads(t *testing.T) {
+	ngtest.Slow(t)
+	ngtest.Need(t, "gcc", "patchelf")
+	t.Parallel()
+	p := newPyWorld(t)
+	source := strings.Replace(pyLibrary, "BODY", `strcpy(value, getenv("WHO"))`, 1) + "const char filler[20 << 20] = {1};\n"
+	p.Must("gcc", "-shared", "-fPIC", "-o", "library.so", p.Write("library.c", source))
+	p.Must("patchelf", "--set-rpath", "$ORIGIN/../"+strings.Repeat("long", 500), "library.so")
+	p.install("foreign.py", "import ctypes\nVALUE = (ctypes.c_char * 9).in_dll(ctypes.CDLL('"+p.Path("library.so")+"'), 'value').value")
+	p.Write("main.py", "import foreign\nprint(foreign.VALUE.decode())\n")
+	for _, who := range []string{"a", "b"} {
+		ngtest.Equal(t, p.In(".", "WHO="+who).warmUp("python3", "main.py").Stdout, who+"\n")
+	}
+}
+
 // With LD_PRELOAD there is no journal, as on other processors.
 func TestPythonTakesUnwatchedMachineCodeToReadEverything(t *testing.T) {
 	ngtest.Slow(t)

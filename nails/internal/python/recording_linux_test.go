@@ -25,6 +25,8 @@ func TestPythonRecordingEndsBeforeAnEffect(t *testing.T) {
 		{"reads", "uses stdin", "TEXT = posix.read(0, 3)\ncheck = lambda: TEXT"},
 		{"lines", "uses stdin", "import sys\nTEXT = sys.stdin.readline()\ncheck = lambda: TEXT"},
 		{"pid", "process id", "NAME = str(posix.getpid())\ncheck = lambda: NAME == str(posix.getpid())"},
+		{"tid", "process id", "import threading\nID = threading.main_thread().native_id\ncheck = lambda: ID == posix.getpid()"},
+		{"key", "key of multiprocessing", "from multiprocessing import current_process as c\nKEY = c().authkey\ncheck = lambda: KEY == c().authkey"},
 		{"proc", "reads '/proc/self'", "NAME = posix.readlink('/proc/self')\ncheck = lambda: NAME == str(posix.getpid())"},
 		{"clock", "reads the clock", "from time import time\nNAME = '%f' % time()"},
 		{"deadline", "reads the clock", "import time\ndef late():\n    now = time.monotonic()\n    return now + 5\nEND = late()"},

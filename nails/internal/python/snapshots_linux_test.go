@@ -172,6 +172,24 @@ print(lazy.used.IMPORTER != os.getpid())
 	ngtest.Equal(t, p.Run("ls", "ran").Code, 2)
 }
 
+// Some lazy modules, such as those of the package py, import all that they offer when one looks into them.
+func TestPythonDoesNotLookIntoModules(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	p.install("lazy.py", `import sys
+class Lazy(type(sys)):
+    def __getattribute__(self, name):
+        posix.write(1, name.encode() + b" ")
+        return super().__getattribute__(name)
+sys.modules["lazy.part"] = Lazy("lazy.part")`)
+	p.install("later.py", "")
+	p.Write("main.py", "import lazy, later, os, sys\nprint(later.IMPORTER != os.getpid(), file=sys.stderr)\n")
+	bare := p.Run("python3", "main.py").Stdout
+	for _, held := range []string{"False\n", "True\n", "True\n"} {
+		ngtest.Equal(t, p.Run("ng", "python3", "main.py"), ngtest.Result{Stdout: bare, Stderr: held})
+	}
+}
+
 func TestPythonIsNeverStale(t *testing.T) {
 	ngtest.Slow(t)
 	t.Parallel()

@@ -36,7 +36,7 @@ class Recorder:
         self.saved = 0.0  # the time of the imports that the last snapshot holds
         self.ending = ""  # why recording has ended
         self.obstacle = ""  # why the last snapshot that was due could not be taken
-        self.leaving = ""  # the module whose import has just ended, while the guards look at what it did
+        self.leaving = ""  # the module whose code has just run, while the guards look at what it did
 
         # What other calls have shown: which facts differ, and where a snapshot would have been of use.
         self.varying: frozenset[Question] = frozenset()
@@ -68,7 +68,7 @@ class Recorder:
             self.watched[name] = module
             for watch in self.after_import[name]:
                 watch(module)
-        self.leaving = name if ended else ""
+        self.leaving = name if ended else ["the program", *self.imports.stack][-2]
         clean, self.leaving = self.guarded(), ""
         if clean:
             self.clean = name, ended

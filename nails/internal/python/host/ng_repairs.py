@@ -17,7 +17,7 @@ from ng_watch_system import CHANCE
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from types import FrameType
-    from typing import Any
+    from typing import Any, Callable
 
     from ng_hooks import Rule
 
@@ -41,12 +41,30 @@ _EXCUSES = {
     ("psutil._pslinux", "<module>"): ("set_scputimes_ntuple", (_PID, "reads '/proc/")),
     ("psutil", "<module>"): ("_last_cpu_times", ("reads '/proc/stat'",)),
 }
-# By module: the C functions whose calls are excused while it is imported.
-_NATIVE_EXCUSES = {
-    "joblib._multiprocessing_helpers": ("sem_open", "getpid"),
-    "lxml.etree": ("time",),  # libxml2 seeds its hash tables.
-    "_awscrt": ("read",),  # It seeds a generator, and does so again after a fork.
-    "_tkinter": ("lseek",),  # Tcl looks whether the standard streams are open.
+
+
+def _variable(module: str, name: str) -> str:
+    return str(getattr(sys.modules.get(module), "__dict__", {}).get(name))
+
+
+def _detects_forks() -> bool:
+    """Tells whether awscrt's generator has the code that seeds it again. Not every build knows its version."""
+    try:
+        with open(_variable("_awscrt", "__file__"), "rb") as library:
+            return b"S2N_ERR_FORK_DETECTION_INIT" in library.read()
+    except OSError:
+        return False
+
+
+# By module: the C functions whose calls are excused while it is imported, and whether its version is known.
+_NATIVE_EXCUSES: dict[str, tuple[tuple[str, ...], Callable[[], bool]]] = {
+    "joblib._multiprocessing_helpers": (
+        ("sem_open", "getpid"), lambda: _variable("joblib", "__version__").startswith("1.")),
+    # libxml2 seeds its hash tables.
+    "lxml.etree": (("time",), lambda: _variable("lxml", "__version__").startswith("4.")),
+    "_awscrt": (("read",), _detects_forks),
+    # Tcl looks whether the standard streams are open.
+    "_tkinter": (("lseek",), lambda: _variable("_tkinter", "TCL_VERSION") == "8.6"),
 }
 
 
@@ -56,6 +74,7 @@ class Repairs:
         self.recorder, self.queries, self.hooks = recorder, queries, recorder.hooks
         self.generators: dict[int, Any] = {}  # those that the system has seeded, by id
         self.numpy_seeds = 0
+        self.known: set[str] = set()  # the modules of _NATIVE_EXCUSES whose version has been checked
         recorder.excused = self.excused
         for name, watch in (
             ("_random", self.random), ("threading", self.threading), ("tempfile", self.tempfile),
@@ -71,7 +90,9 @@ class Repairs:
             self.numpy_seeds += 1
             return self.numpy_seeds == 1
         for module in (*self.recorder.imports.stack, importing):
-            if reason.removeprefix("calls ") in _NATIVE_EXCUSES.get(module, ()):
+            functions, is_known = _NATIVE_EXCUSES.get(module, ((), bool))
+            if reason.removeprefix("calls ") in functions and (module in self.known or is_known()):
+                self.known.add(module)
                 return True
         frames = program_frames()
         for frame in frames[:7]:
@@ -97,20 +118,23 @@ class Repairs:
 
         if hasattr(module, "get_native_id"):
             self.expect(hasattr(getattr(module, "_main_thread", None), "_native_id"))
+            self.end_at_lookup(module._main_thread, "_native_id", _PID)
             self.recorder.on_fork.append(repair)
+
+    def end_at_lookup(self, owner: object, name: str, reason: str) -> None:
+        """Ends recording before the program can copy an attribute, since no repair would reach the copy."""
+        if self.recorder.on:
+            self.hooks.variables(vars(owner), {name: lambda _: self.recorder.stop(reason)})
 
     def multiprocessing(self, module: Any) -> None:
         def repair() -> None:
             process._config["authkey"] = module.AuthenticationString(os.urandom(32))
             module.ORIGINAL_DIR = os.getcwd()
-            keys[:] = process._config["authkey"],
 
         process = module.current_process()
-        keys = [process._config["authkey"]]
-        self.expect(hasattr(module, "ORIGINAL_DIR"))
-        stop = self.recorder.stop
-        self.hooks.variables(vars(module), {"ORIGINAL_DIR": lambda _: stop("looks up its first directory")})
-        self.recorder.before_snapshot.append(lambda: self.expect(process._config["authkey"] is keys[0]))
+        self.expect(hasattr(module, "ORIGINAL_DIR") and "authkey" in process._config)
+        self.end_at_lookup(module, "ORIGINAL_DIR", "looks up its first directory")
+        self.end_at_lookup(process, "_config", "looks up the key of multiprocessing")
         self.recorder.on_resume.append(repair)
 
     def expect(self, holds: bool) -> None:
@@ -175,10 +199,21 @@ class Repairs:
             generator._bit_generator.__init__()
             seeded[:] = state(),
 
+        def look(bits: object, name: str) -> object:
+            try:
+                self.hooks.run(self.recorder.stop, CHANCE)
+                return object.__getattribute__(bits, name)
+            except BaseException as error:
+                hide_host(error)
+                raise
+
         generator: Any = getattr(module, "_rand", None)
         self.expect(type(getattr(generator, "_bit_generator", None)).__name__ == "MT19937")
         if self.recorder.on:
-            seeded = [state()]
+            seeded, kind = [state()], type(generator._bit_generator)
+            # All but a draw goes through an attribute of the bit generator, get_state included.
+            members = {"__slots__": (), "__module__": kind.__module__, "__getattribute__": look}
+            self.hooks.retype(generator._bit_generator, type(kind.__name__, (kind,), members))
             self.recorder.guards.append(check)
             self.recorder.on_fork.append(reseed)
 

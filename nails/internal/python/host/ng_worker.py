@@ -36,7 +36,8 @@ def main(before: set[str]) -> None:
         os.close(int(os.environ.pop("COMM_FD")))  # Calls must not share a connection to the broker.
     if ng_native.threads() > 1 or not all(map(os.get_inheritable, ng_native.descriptors() - {server.fd})):
         sys.exit("its start leaves a thread running or a file open")
-    if sys.gettrace() or sys.getprofile():
+    monitoring = getattr(sys, "monitoring", None)
+    if sys.gettrace() or sys.getprofile() or monitoring and any(map(monitoring.get_tool, range(6))):
         sys.exit("its start sets a tracer")
     startup = ng_startup.Startup(orders)
     ng_startup.forget_host_imports(before)
