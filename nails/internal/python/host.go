@@ -9,7 +9,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 	"time"
 
 	"nailgun/nails/internal/warm"
@@ -18,43 +17,12 @@ import (
 const (
 	// bootLimit is how long an interpreter may take to start.
 	bootLimit = 20 * time.Second
-	// maxCompiledBytes bounds compiledHosts, which starts over beyond it.
-	maxCompiledBytes = 8 << 20
 	// maxInputs bounds what a worker's start may depend on.
 	maxInputs = 5000
 
 	hostModules = `wire native pages caller startup finalizers script launch facts hooks libc imports snapshot recorder
 		watch_files watch_caller watch_clock watch_native watch_system queries repairs call tree worker`
 )
-
-// compiledHosts holds the host as interpreters have compiled it. On disk, a confined
-// nail that may write to the user's cache could put in code for unconfined workers.
-type compiledHosts struct {
-	mu    sync.Mutex
-	code  map[warm.Key][]byte
-	bytes int
-}
-
-func (h *compiledHosts) get(key warm.Key) []byte {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	return h.code[key]
-}
-
-func (h *compiledHosts) put(key warm.Key, code []byte) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if h.bytes += len(code); h.code == nil || h.bytes > maxCompiledBytes {
-		h.code, h.bytes = map[warm.Key][]byte{}, len(code)
-	}
-	h.code[key] = code
-}
-
-// hostKey names the compiled host for the command. What a confined worker compiled must never run with other grants.
-func (c *command) hostKey() warm.Key {
-	sandbox := c.program.Sandbox
-	return warm.KeyOf([]string{resolved(c.program.Abs(c.interpreter)), strconv.FormatBool(sandbox != nil)}, sandbox)
-}
 
 //go:embed host/*.py
 var hostFiles embed.FS
@@ -92,7 +60,7 @@ func (r *runtime) startWorker(ctx context.Context, launcher *warm.Launcher, cmd 
 	spec := warm.Spec{
 		Label: cmd.label(), Program: program, Concurrent: true,
 		Boot: func(conn *net.UnixConn) error {
-			if err := r.load(conn, boot, cmd.hostKey()); err != nil {
+			if err := r.load(conn, boot, cmd); err != nil {
 				return fmt.Errorf("%w: %w", errBoot, err)
 			}
 			return warm.Send(conn, orders)
@@ -132,7 +100,7 @@ func (r *runtime) startWorker(ctx context.Context, launcher *warm.Launcher, cmd 
 }
 
 // load gives the interpreter the host program; see host/boot.py.
-func (r *runtime) load(conn *net.UnixConn, boot []byte, key warm.Key) error {
+func (r *runtime) load(conn *net.UnixConn, boot []byte, cmd *command) error {
 	_ = conn.SetDeadline(time.Now().Add(bootLimit))
 	defer conn.SetDeadline(time.Time{}) //nolint:errcheck // it fails only on a closed socket
 	ask := func(data []byte) ([]byte, error) {
@@ -141,12 +109,12 @@ func (r *runtime) load(conn *net.UnixConn, boot []byte, key warm.Key) error {
 		}
 		return warm.ReadFrame(conn)
 	}
-	if wish, err := ask(slices.Concat(boot, warm.Frame(r.hosts.get(key)))); err != nil || len(wish) == 0 {
+	if wish, err := ask(slices.Concat(boot, warm.Frame(r.hosts.get(cmd)))); err != nil || len(wish) == 0 {
 		return err
 	}
 	compiled, err := ask(warm.Frame([]byte(strings.Join(hostSources(), "\x00"))))
 	if err == nil {
-		r.hosts.put(key, compiled)
+		r.hosts.put(cmd, compiled)
 	}
 	return err
 }

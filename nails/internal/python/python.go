@@ -36,7 +36,7 @@ type runtime struct {
 
 // New returns the runtime for Python programs, which keeps its workers in pool.
 func New(pool *warm.Pool) warm.Runtime {
-	r := &runtime{pool: pool}
+	r := &runtime{pool: pool, hosts: compiledHosts{dir: pool.CacheDir}}
 	return warm.Runtime{
 		Name: "Python", Plan: r.plan,
 		InScript: func(text []byte) bool {
@@ -71,7 +71,7 @@ func (r *runtime) plan(program process.Program) (*warm.Plan, error) {
 		return r.startWorker(ctx, launcher, cmd)
 	}
 	// With its host compiled, a worker starts as fast as the bare interpreter, and can record this very call.
-	if r.hosts.get(cmd.hostKey()) != nil {
+	if r.hosts.get(cmd) != nil {
 		plan.Miss = warm.StartNow
 	}
 	return plan, nil

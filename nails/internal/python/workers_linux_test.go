@@ -105,6 +105,7 @@ with tempfile.TemporaryFile():
 	ngtest.Equal(t, p.Counts("inside").Warm, 2)
 	ngtest.Equal(t, p.Counts("yamllint").Warm, 2)
 	p.holdsMost("yamllint", 0.9)
+	ngtest.Equal(t, p.Run("find", p.Getenv("XDG_CACHE_HOME"), "-name", "python-*").Stdout, "") // Unconfined workers run what is there.
 	p.Must("ng", pySystem, "-c", "")
 	p.awaitWorker("-c")
 	ngtest.Contains(t, p.warmUp(pySystem, "main.py", secret).Stdout, "True")

@@ -3,6 +3,7 @@ package python_test
 import (
 	"fmt"
 	"os"
+	"path/filepath"
 	"runtime"
 	"strconv"
 	"strings"
@@ -185,4 +186,27 @@ while sys.argv[0] == "-c" and not os.path.exists(%q):
 	p.Write("go", "")
 	p.awaitWorker("main.py")
 	p.warm(pySystem, "-B", "main.py")
+}
+
+func TestPythonHostOutlivesItsServer(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	p.install("library.py", "")
+	p.Write("main.py", "import library\n"+pyReportHeld)
+	restart := func() {
+		ngtest.Check(t, syscall.Kill(p.server.PID, syscall.SIGTERM))
+		p.server.Wait()
+		p.server = p.Serve()
+	}
+	restart()
+	p.same("python3", "main.py")
+	ngtest.Equal(t, p.held("python3", "main.py"), "library")
+
+	kept, _ := filepath.Glob(p.Getenv("XDG_CACHE_HOME") + "/nailgun/*")
+	ngtest.Equal(t, len(kept), 1)
+	ngtest.Check(t, os.Truncate(kept[0], 1000))
+	restart()
+	p.cold("no worker", "python3", "main.py")
+	p.awaitWorker("main.py")
+	p.warm("python3", "main.py")
 }

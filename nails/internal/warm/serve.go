@@ -6,6 +6,7 @@ import (
 	"errors"
 	"os"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 
@@ -63,7 +64,11 @@ func (p *Pool) servePlan(ctx context.Context, call *ngp.Call, program process.Pr
 			counter.count(a.cold)
 			releaseInput(call)
 			if program.Caller != nil && a.plan != nil {
-				p.afterCaller(a.key, program.Caller.Process.PID, counter.ended, a.prepareNext)
+				prepare := sync.OnceFunc(a.prepareNext)
+				if a.plan.Impatient {
+					prepare()
+				}
+				p.afterCaller(a.key, program.Caller.Process.PID, counter.ended, prepare)
 				return runCold(ctx, call, program)
 			}
 			code = runCold(ctx, call, program)

@@ -48,7 +48,8 @@ type Plan struct {
 	Choose func([]*Worker) (*Worker, error)
 	// Miss is what to do if no worker is there.
 	Miss Miss
-	// Impatient keeps the call from waiting for a worker that is being prepared.
+	// Impatient keeps the call from waiting for a worker that is being prepared. So that the next call
+	// finds one all the same, it is prepared while a cold program runs in ng's place, and not afterwards.
 	Impatient bool
 	// Refuse may turn a host's "declined" into the end of the call, which otherwise runs cold.
 	Refuse func(call *ngp.Call, answer Message) (code int, refused bool)

@@ -48,7 +48,7 @@ def _variable(module: str, name: str) -> str:
 
 
 def _detects_forks() -> bool:
-    """Tells whether awscrt's generator has the code that seeds it again. Not every build knows its version."""
+    """Tells whether awscrt has the code that seeds its generator again. Some builds state no version."""
     try:
         with open(_variable("_awscrt", "__file__"), "rb") as library:
             return b"S2N_ERR_FORK_DETECTION_INIT" in library.read()
