@@ -38,7 +38,8 @@ type relay struct {
 	// interactive says that the program has turned echo or editing off through /dev/tty,
 	// and prompted that it has written the start of a line there.
 	interactive, prompted bool
-	fed                   time.Time
+	// fed is when the program last got input, and signalled when the caller was last told to stop.
+	fed, signalled time.Time
 }
 
 // Relay connects a pseudo-terminal's master, which must not block, to the caller's terminal until stop is called.
@@ -145,9 +146,11 @@ func (r *relay) serveOpen() {
 // program insists, the caller is stopped with the signal that would stop the bare command.
 func (r *relay) mayUseTerminal(insists bool, stop syscall.Signal) bool {
 	process, alive := caller.ReadProcess(r.pid)
-	// To signal one that has stopped already could stop it again just as the shell resumes it.
-	if insists && !process.Stopped && process.Group != process.Foreground && process.HasTerminal && process.Group > 1 {
+	// To signal one that has stopped, or is about to, could stop it again just as the shell resumes it.
+	stopping := process.Stopped || time.Since(r.signalled) < time.Second
+	if insists && !stopping && process.Group != process.Foreground && process.HasTerminal && process.Group > 1 {
 		_ = syscall.Kill(-process.Group, stop)
+		r.signalled = time.Now()
 	}
 	return alive && process.Group == process.Foreground
 }
