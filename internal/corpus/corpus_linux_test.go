@@ -121,11 +121,15 @@ func TestHangingPassIsEnded(t *testing.T) {
 func TestWarmCallsAreCountedAndTabulated(t *testing.T) {
 	ngtest.Slow(t)
 	ngtest.Need(t, "/usr/bin/python3")
-	w := withCases(ngtest.NewWorld(t), map[string]string{"f/c": "echo 'print(1)' >s.py; t python3 s.py; t python3 s.py; t /bin/true"})
-	got := corpus(w, "-markdown", "table.md")
+	// A pass behind nailgun ends only when there is a worker, so the next has warm calls.
+	w := withCases(ngtest.NewWorld(t), map[string]string{"f/c": `echo 'print(1)' >s.py; t python3 s.py; t python3 s.py; t /bin/true
+		[ -z "$PREFIX" ] || until nailgun status --json | grep -q '"busy": false'; do sleep 0.1; done`})
+	w.Write("page.md", "# Title\n"+pageMark+"an earlier run\n")
+	got := corpus(w, "-markdown", "page.md")
 	ngtest.Fails(t, got, 0)
 	ngtest.Contains(t, got.Stdout, "warm   2/3")
-	ngtest.Contains(t, w.Read("table.md"), "| f | 1 of 1 | ", "| f/c | same | 2/3 | ")
+	ngtest.Contains(t, w.Read("page.md"), "# Title\n"+pageMark+"\n## F\n", "| c | same | 2/3 | ", "| **median** | 1 of 1 same | ")
+	ngtest.Equal(t, strings.Contains(w.Read("page.md"), "earlier"), false)
 }
 
 func TestMediansAreTakenForEachFolder(t *testing.T) {

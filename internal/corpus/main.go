@@ -40,7 +40,7 @@ func parseFlags() (o options, names []string) {
 	flags.StringVar(&o.cache, "cache", "", "a `directory` to keep as the cases' XDG_CACHE_HOME (default: a new one for this run)")
 	flags.StringVar(&o.npm, "npm", filepath.Join(cache, "npm-tools"), "the `directory` in which the npm packages are installed")
 	flags.StringVar(&o.user, "user", "", "as root, run the cases as the user of this `name`")
-	flags.StringVar(&o.markdown, "markdown", "", "also write the results to this `file`, as Markdown tables")
+	flags.StringVar(&o.markdown, "markdown", "", "also put the results at the end of this Markdown `file`, in the place of earlier ones")
 	flags.StringVar(&o.packages, "packages", "", "only list the packages that the cases need, of this `kind`: apt or npm")
 	flags.IntVar(&o.passes, "passes", 3, "how often each case runs behind nailgun")
 	flags.DurationVar(&o.budget, "budget", 0, "run the cases that fit in this time, those that once differed first")
@@ -95,7 +95,7 @@ func runCorpus() error {
 	}
 	printSummary(results, leftOut, o)
 	if o.markdown != "" {
-		if err := os.WriteFile(o.markdown, markdown(results), 0o644); err != nil {
+		if err := writePage(o.markdown, results); err != nil {
 			return err
 		}
 	}

@@ -137,20 +137,6 @@ func printSummary(results []result, leftOut []toolCase, o options) {
 	}
 }
 
-// markdown returns a table of the folders, and one of the cases.
-func markdown(results []result) []byte {
-	text := []byte("| folder | same as bare | median, first pass | median, last pass |\n| --- | --- | --- | --- |\n")
-	for _, s := range summarize(results) {
-		text = fmt.Appendf(text, "| %s | %d of %d | %s | %s |\n", s.name, s.same, s.cases, times(s.first), times(s.last))
-	}
-	text = append(text, "\n| case | result | warm calls | bare call | first pass | last pass |\n| --- | --- | --- | --- | --- | --- |\n"...)
-	for _, r := range results {
-		text = fmt.Appendf(text, "| %s | %s ", r.toolCase, strings.ToLower(string(r.Verdict)))
-		text = fmt.Appendf(text, "| %s | %s | %s | %s |\n", r.figures()...)
-	}
-	return text
-}
-
 // failure names the cases that fail the run, or is nil if none does.
 func failure(results []result, allowUnsteady bool) error {
 	var failed []string
