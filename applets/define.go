@@ -24,7 +24,7 @@ type addCmd struct {
 	NoLink    bool     `help:"Make no link."`
 	Force     bool     `help:"Replace a definition that says something else."`
 	Remote    bool     `help:"Let callers with the server's token run it."`
-	Fresh     bool     `xor:"state" help:"Use each JVM for one call only."`
+	Fresh     bool     `xor:"state" help:"Use each worker for one call only."`
 	KeepState bool     `xor:"state" help:"Let a warm JVM keep the tool's static fields between calls. That is faster, but one call can change the next."`
 	Ro        []string `placeholder:"PATH" help:"Confine the nail, and let it read PATH. A relative one is the caller's, at each call."`
 	Rw        []string `placeholder:"PATH" help:"Confine the nail, and let it read and change PATH."`

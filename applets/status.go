@@ -80,7 +80,7 @@ type statusCmd struct {
 
 func (statusCmd) Help() string {
 	return "It finds the server as ng does, and exits with 230 if none runs. The time saved is an estimate: " +
-		"each warm call counts for what the nail's fastest cold call took more than its fastest warm one.\n\n" + example("nailgun status --json")
+		"for each nail, the number of warm calls times the difference between its fastest cold and warm call.\n\n" + example("nailgun status --json")
 }
 
 func (c *statusCmd) Run() error {

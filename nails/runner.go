@@ -25,7 +25,7 @@ import (
 // Config is what a [Runner] needs from its server.
 type Config struct {
 	Definitions Definitions
-	// CacheDir holds compiled hosts.
+	// CacheDir is where the code that runs inside workers is compiled to.
 	CacheDir string
 	// Sockets names the server's Unix sockets, which confined nails are kept from.
 	Sockets []string
@@ -38,7 +38,7 @@ type Config struct {
 	// Version is what ng-version reports, and Stop is what ng-stop calls.
 	Version string
 	Stop    func()
-	// StopAfter, if set, is called in place of Stop, with a context that ends when the call that asked has.
+	// StopAfter, if set, is called in place of Stop. Its context ends with the ng-stop call.
 	StopAfter func(call context.Context)
 	Log       *slog.Logger
 }

@@ -36,13 +36,13 @@ const (
 
 // A Client makes calls. Its zero value suits our server and current stock ones.
 type Client struct {
-	// Stdin is how the server expects stdin. The two older ways also turn heartbeats off.
+	// Stdin is how the server expects stdin. With StdinOnce and StdinEager, the client sends no heartbeats.
 	Stdin StdinMode
 	// Signals, if set, carries signals for the nail. One may be marked with [SignalAlone].
 	Signals <-chan os.Signal
-	// Raise, if set, acts on a signal that falls to the caller itself: one that
-	// stopped the nail, or that the server cannot take. For a stop signal it
-	// returns when the caller runs again.
+	// Raise, if set, gives the calling process a signal with its default action. It is called when the
+	// signal has stopped the nail, or when the server cannot take it. For a stop signal it must
+	// return only when the process runs again.
 	Raise func(syscall.Signal)
 	// Told, if set, gets what the handler sends with [Call.Tell].
 	Told func(note string)

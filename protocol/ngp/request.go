@@ -30,11 +30,12 @@ type Request struct {
 	NoStdin bool
 	// Retries says that the client turns to another server if this one declines the call.
 	Retries bool
-	// Group is the client's process group, or 0. It gives away calls that are made from within calls.
+	// Group is the client's process group, or 0. A server can tell by it that a nail of its own is the caller.
 	Group int
 	// Extensions holds further words for the handler, without commas. A server that knows none of them ignores them.
 	Extensions []string
-	// ExtraFiles are passed if the three streams are, up to 250. In a Call, the server closes them.
+	// ExtraFiles are up to 250 further files to pass. They travel only if the three streams are passed as
+	// descriptors too. In a Call, the server closes them.
 	ExtraFiles []*os.File
 
 	// A client may leave these nil, for no input and discarded output.
