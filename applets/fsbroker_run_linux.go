@@ -6,16 +6,13 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"nailgun/applets/internal/address"
 	"nailgun/applets/internal/xdg"
-	"nailgun/fsbroker"
 	"nailgun/fsbroker/sandbox"
 	"nailgun/internal/confine"
-	"nailgun/internal/pathname"
 	"nailgun/internal/relay"
 )
 
@@ -47,9 +44,12 @@ func (c *brokerRunCmd) Run() error {
 		})
 	}
 	status, err := box.Run(command[0], argv)
+	if c.Explain {
+		c.hint(cacheHint(box))
+	}
 	box.Close()
 	if _, ok := errors.AsType[*sandbox.ExecError](err); ok {
-		defer c.hint(hintFor(box)) // the search for the program is the same under both engines
+		defer c.hint(c.missingHint(box)) // the search for the program is the same under both engines
 		return notStarted(err)
 	}
 	if err != nil {
@@ -100,64 +100,6 @@ func ownFiles() []string {
 // programFailed is false for a program that succeeded, or that somebody ended.
 func programFailed(status unix.WaitStatus) bool {
 	return confine.Failed(status.ExitStatus()) || status.Signal() == unix.SIGABRT || status.Signal() == unix.SIGSEGV
-}
-
-func (c *brokerRunCmd) hint(text string) {
-	if !c.NoHint {
-		// Unlike os.Stderr, this does not replace the program's status with SIGPIPE if nobody reads.
-		_, _ = unix.Write(2, []byte(text))
-	}
-}
-
-// hintText names the missing flags, or under mounts says how to learn them.
-// A worker outlives its calls, and only the server knows their commands.
-func (c *brokerRunCmd) hintText(box *sandbox.Sandbox, outlivesCalls bool) string {
-	switch {
-	case !box.Mounted():
-		return hintFor(box)
-	case c.ExplainWith != nil && !outlivesCalls:
-		return confine.ExplainNail(os.Args[slices.Index(os.Args, "run")+1:])
-	}
-	return confine.UseExplain
-}
-
-// hintFor returns lines that name the flags which the program lacked, or "". The flags can be pasted into a shell.
-func hintFor(box *sandbox.Sandbox) (text string) {
-	var flags []string
-	for _, grant := range box.Missing() {
-		if strings.HasSuffix(grant.Path, "\n") {
-			continue // it has no spelling that all shells share
-		}
-		if grant.Access != fsbroker.ReadOnly && slices.Contains(box.Grants(), fsbroker.Grant{Path: grant.Path}) {
-			text += "fsbroker: hint: " + pathname.Quote(grant.Path) + " stays read-only until its read-only grant is dropped\n"
-		}
-		for _, given := range box.Grants() {
-			// The deeper grant wins, and a granted file can be neither renamed nor replaced.
-			if grant.Access == fsbroker.ReadWrite && given.Access <= fsbroker.ReadWrite && filepath.Dir(given.Path) == grant.Path && isFile(given.Path) {
-				text += "fsbroker: hint: " + pathname.Quote(given.Path) + " cannot be replaced until its own grant is dropped\n"
-			}
-		}
-		if strings.Contains(grant.Path, ":/") && !slices.Contains(flags, "--literal") {
-			flags = append(flags, "--literal")
-		}
-		flags = append(flags, "--"+grant.Access.String(), grant.Path)
-	}
-	lead := "paths were refused; to grant them"
-	if loopback, net := box.MissingNetwork(); loopback || net {
-		if lead = "paths and a socket were refused; to grant them"; flags == nil {
-			lead = "a socket was refused; to allow it"
-		}
-		flags = append(flags, map[bool]string{true: "--net", false: "--loopback"}[net])
-	}
-	if flags == nil {
-		return ""
-	}
-	return text + "fsbroker: hint: " + lead + ", use " + pathname.QuoteAll(flags) + "\n"
-}
-
-func isFile(path string) bool {
-	info, err := os.Stat(path)
-	return err == nil && info.Mode().IsRegular()
 }
 
 func show(box *sandbox.Sandbox) error {

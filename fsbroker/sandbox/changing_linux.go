@@ -42,7 +42,11 @@ func renameat(c *call) error {
 	if err != nil {
 		return err
 	}
-	return c.Rename(fromDir, from, toDir, to, uint(uint32(c.args[4])))
+	flags := uint(uint32(c.args[4]))
+	if err = c.Rename(fromDir, from, toDir, to, flags); err != nil {
+		c.refusedRename(absolute(fromDir, from), absolute(toDir, to), flags, err)
+	}
+	return err
 }
 
 func linkat(c *call) error {
@@ -62,7 +66,10 @@ func linkat(c *call) error {
 	if err != nil {
 		return err
 	}
-	return c.Link(file, dir, path)
+	if err = c.Link(file, dir, path); err != nil && file.Granted() {
+		c.refusedAcross(file.Path(), absolute(dir, path), err)
+	}
+	return err
 }
 
 func symlinkat(c *call) error {

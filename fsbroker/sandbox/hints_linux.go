@@ -5,7 +5,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
 
 	"golang.org/x/sys/unix"
 
@@ -14,59 +13,21 @@ import (
 )
 
 const (
-	// maxRefusals is how many of the latest refusals are remembered.
-	maxRefusals = 1024
 	// maxHints is how many grants are worth a person's reading.
 	maxHints = 8
 	// several is how many files of one directory are wanted before a hint names the directory.
 	several = 3
 )
 
-// An intent is what a refused call wanted to do with a path.
-type intent int
-
-const (
-	toRead intent = iota
-	toExecute
-	// toRemove includes renaming. It is recorded as a wish to write the directory.
-	toRemove
-	toWrite
-	toMakeDir
-	// toMakeTemporary is to create a file that must not exist, which is how temporary files and locks are made.
-	toMakeTemporary
-)
-
-type refusal struct {
-	path string
-	intent
-}
-
-// refusals are the paths that failed for want of a grant, each once, the latest last.
-type refusals struct {
-	mu     sync.Mutex
-	latest []refusal
-}
-
-func (r *refusals) add(path string, wanted intent) {
-	if wanted < toWrite && unix.Access(path, unix.F_OK) != nil {
-		return // no grant would have found it
-	}
-	if wanted == toRemove {
-		path, wanted = filepath.Dir(filepath.Clean(path)), toWrite
-	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	added := refusal{filepath.Clean(path), wanted}
-	r.latest = append(slices.DeleteFunc(r.latest, func(old refusal) bool { return old == added }), added)
-	r.latest = r.latest[max(0, len(r.latest)-maxRefusals):]
-}
-
 // Missing returns, latest first, a few grants that would have let refused calls succeed.
 func (s *Sandbox) Missing() (grants []broker.Grant) {
 	s.refusals.mu.Lock()
 	defer s.refusals.mu.Unlock()
-	for _, refused := range slices.Backward(s.refusals.latest) {
-		if grant, ok := s.remedy(refused); ok && !slices.Contains(grants, grant) {
+	for i, refused := range slices.Backward(s.refusals.latest) {
+		if refused.intent == toCrossGrants && i < len(s.refusals.latest)-1 {
+			continue // the program has gone on, probably by copying
+		}
+		if grant, ok := s.remedy(refused); ok && s.advisable(grant.Path) && !slices.Contains(grants, grant) {
 			grants = append(grants, grant)
 		}
 	}
@@ -77,6 +38,40 @@ func (s *Sandbox) Missing() (grants []broker.Grant) {
 	})
 	for merged := true; merged; {
 		grants, merged = s.merge(withoutCovered(grants))
+	}
+	return grants[:min(len(grants), maxHints)]
+}
+
+// Withheld returns the latest grant that would have let a refused call succeed, but that Missing does not advise.
+func (s *Sandbox) Withheld() (grant broker.Grant, ok bool) {
+	s.refusals.mu.Lock()
+	defer s.refusals.mu.Unlock()
+	for _, refused := range slices.Backward(s.refusals.latest) {
+		if grant, ok = s.remedy(refused); ok && !s.advisable(grant.Path) {
+			return grant, true
+		}
+	}
+	return grant, false
+}
+
+// Discarded returns the grants that would keep what the program has left in its private cache. It must be called before Close.
+func (s *Sandbox) Discarded() (grants []broker.Grant) {
+	view := broker.View{Namespace: s.ns}
+	cache, err := view.Lookup(nil, s.cacheDir(), true)
+	if err != nil {
+		return nil
+	}
+	defer cache.Close()
+	entries, _ := view.List(cache)
+	for _, entry := range entries {
+		grant := broker.Grant{Path: filepath.Join(cache.Path(), entry.Name), Access: broker.ReadWrite}
+		if !exists(grant.Path) {
+			grant.Access = broker.Create
+		}
+		leadsToGrant := slices.ContainsFunc(s.ns.Grants(), func(given broker.Grant) bool { return pathname.Within(given.Path, grant.Path) })
+		if s.grantAt(grant.Path).Access == broker.Private && !leadsToGrant && isDir(cache.Path()) && s.advisable(grant.Path) && !looksRandom(entry.Name) {
+			grants = append(grants, grant)
+		}
 	}
 	return grants[:min(len(grants), maxHints)]
 }
@@ -121,11 +116,11 @@ func (s *Sandbox) merge(grants []broker.Grant) (_ []broker.Grant, merged bool) {
 	return grants, merged
 }
 
-// remedy looks outside, and returns the narrowest grant with which the program is likely to get on.
+// remedy looks outside, and returns the narrowest grant with which the program is likely to get on. It need not be advisable.
 func (s *Sandbox) remedy(refused refusal) (grant broker.Grant, ok bool) {
 	// Of a path that does not exist, only the first missing name can be granted.
 	path, existing := refused.path, refused.path
-	for unix.Access(existing, unix.F_OK) != nil && existing != "/" {
+	for !exists(existing) && existing != "/" {
 		path, existing = existing, filepath.Dir(existing)
 	}
 	writes := refused.intent >= toWrite
@@ -137,6 +132,8 @@ func (s *Sandbox) remedy(refused refusal) (grant broker.Grant, ok bool) {
 	case !writes:
 	case path == existing:
 		grant.Access = broker.ReadWrite
+	case slices.ContainsFunc(s.config.Args, func(arg string) bool { return arg == path || filepath.Join(s.cwd, arg) == path }):
+		grant.Access = broker.Create
 	case path == refused.path && refused.intent == toMakeTemporary || looksRandom(filepath.Base(path)):
 		grant = broker.Grant{Path: existing, Access: broker.ReadWrite}
 	default:
@@ -145,7 +142,7 @@ func (s *Sandbox) remedy(refused refusal) (grant broker.Grant, ok bool) {
 	if wider := s.widen(grant, refused.intent); s.advisable(wider.Path) {
 		return wider, true
 	}
-	return grant, s.advisable(grant.Path)
+	return grant, true
 }
 
 // widen returns the tree that a grant lies in, where a program that needs one of its files will need others.
@@ -232,7 +229,8 @@ func (s *Sandbox) advisable(path string) bool {
 		!slices.ContainsFunc(s.config.Guarded, func(own string) bool { return holds(own) || pathname.Within(path, pathname.Real(own)) })
 }
 
-func isDir(path string) bool { return unix.Access(path+"/.", unix.F_OK) == nil }
+func exists(path string) bool { return unix.Access(path, unix.F_OK) == nil }
+func isDir(path string) bool  { return exists(path + "/.") }
 
 func isRepository(path string) bool {
 	return strings.HasSuffix(path, ".git") && isDir(path+"/objects") || filepath.Base(path) == ".hg"

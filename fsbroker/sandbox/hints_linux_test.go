@@ -61,6 +61,42 @@ func TestSandboxHintsAreNarrowAndLast(t *testing.T) {
 	}
 }
 
+func TestSandboxHintsForMovesAndCopies(t *testing.T) {
+	w := ngtest.NewSandboxWorld(t)
+	for _, c := range []struct{ given, script, want string }{
+		{"", "mv a/f a/g", "--rw ./a"},
+		{"", "mv a/f b/g", "--rw ./a --create ./b/g"},
+		{"", "mv a/f b", "--rw ./a --rw ./b"},
+		{"--ro .", "mv a/f b/old", "--rw ./a --rw ./b"},
+		{"--rw b", "mv a/f b/old", "--rw ./a"},
+		{"--ro a", "cp a/f b/g", "--create ./b/g"},
+		{"--ro .", "cp a/f b", "--create ./b/f"},
+	} {
+		w.Must("sh", "-ec", "rm -rf a b; mkdir a b; : >a/f; : >b/old")
+		hint := hinted(w, c.given, c.script)
+		ngtest.Equal(t, c.script+": "+strings.ReplaceAll(hint, w.Path("."), "."), c.script+": "+c.want)
+		w.Must("sh", "-c", "fsbroker run "+c.given+" "+hint+" -- "+c.script)
+	}
+	ngtest.Equal(t, hinted(w, "--rw a --rw b", "ln b/old a/link"), "--rw "+w.Path("."))
+}
+
+func TestSandboxExplainAlwaysAnswers(t *testing.T) {
+	w := ngtest.NewSandboxWorld(t)
+	explain := func(script string) string {
+		return w.Run("fsbroker", "run", "--explain", "--", "sh", "-ec", script).Stderr
+	}
+	ngtest.Contains(t, explain("mktemp ~/XXXXXX"), "wanted to change "+w.Getenv("HOME")+"; no flag is offered")
+	ngtest.Equal(t, explain("false"), "fsbroker: hint: no grant seems to be missing\n")
+	ngtest.Equal(t, explain("true"), "")
+	cache := w.Getenv("XDG_CACHE_HOME")
+	w.Mkdir(cache + "/old")
+	const fill = `cd "$XDG_CACHE_HOME"; mkdir -p old; : >old/file`
+	ngtest.Contains(t, explain(fill), "; --rw "+cache+"/old would keep it")
+	ngtest.Contains(t, explain(`mkdir "$XDG_CACHE_HOME/new"`), "; --create "+cache+"/new would keep it")
+	ngtest.Equal(t, w.Run("fsbroker", "run", "--explain", "--rw", cache+"/old", "--", "sh", "-ec", fill), ngtest.Result{})
+	w.Must("test", "-e", cache+"/old/file")
+}
+
 func TestSandboxHintsDoNotMislead(t *testing.T) {
 	ngtest.Need(t, "git")
 	w := ngtest.NewSandboxWorld(t)

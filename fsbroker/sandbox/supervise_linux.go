@@ -127,7 +127,7 @@ func (c *call) serve() {
 	}
 	c.opened = c.opened[:0]
 	if err != nil && c.refusal.path != "" && !errors.Is(err, errProceed) && !errors.Is(err, errAnswered) {
-		c.sandbox.refusals.add(c.refusal.path, c.refusal.intent)
+		c.recordRefusal()
 	}
 	if log := c.sandbox.config.Log; log != nil && len(c.paths) > 0 {
 		switch {
@@ -206,14 +206,6 @@ func (c *call) umask() uint32 {
 		return 0o077
 	}
 	return uint32(status.number("Umask", 8))
-}
-
-func (c *call) refused(path string, wanted broker.Access) {
-	if c.refusal = (refusal{path, c.intent}); wanted != broker.ReadOnly {
-		c.refusal.intent = max(c.intent, toWrite)
-	} else if c.intent == toRemove && len(c.paths) > 1 { // the new name of a rename, which need not exist
-		c.refusal.intent = toMakeTemporary
-	}
 }
 
 // process returns the number of the caller's process.

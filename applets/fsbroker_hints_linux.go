@@ -1,0 +1,108 @@
+package applets
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"nailgun/fsbroker"
+	"nailgun/fsbroker/sandbox"
+	"nailgun/internal/confine"
+	"nailgun/internal/pathname"
+)
+
+const hintPrefix = "fsbroker: hint: "
+
+func (c *brokerRunCmd) hint(text string) {
+	if !c.NoHint {
+		// Unlike os.Stderr, this does not replace the program's status with SIGPIPE if nobody reads.
+		_, _ = unix.Write(2, []byte(text))
+	}
+}
+
+// hintText names the missing flags, or under mounts says how to learn them.
+// A worker outlives its calls, and only the server knows their commands.
+func (c *brokerRunCmd) hintText(box *sandbox.Sandbox, outlivesCalls bool) string {
+	switch {
+	case !box.Mounted():
+		return c.missingHint(box)
+	case c.ExplainWith != nil && !outlivesCalls:
+		return confine.ExplainNail(os.Args[slices.Index(os.Args, "run")+1:])
+	}
+	return confine.UseExplain
+}
+
+// missingHint returns lines that name the flags which the program lacked. Only --explain gets an answer if there are none.
+func (c *brokerRunCmd) missingHint(box *sandbox.Sandbox) string {
+	missing := box.Missing()
+	flags := flagsFor(missing)
+	lead := "paths were refused; to grant them"
+	if loopback, net := box.MissingNetwork(); loopback || net {
+		if lead = "paths and a socket were refused; to grant them"; flags == nil {
+			lead = "a socket was refused; to allow it"
+		}
+		flags = append(flags, map[bool]string{true: "--net", false: "--loopback"}[net])
+	}
+	if flags != nil {
+		return obstacles(box.Grants(), missing, c.Command) + hintPrefix + lead + ", use " + pathname.QuoteAll(flags) + "\n"
+	}
+	if !c.Explain {
+		return ""
+	}
+	if grant, ok := box.Withheld(); ok {
+		return hintPrefix + "the program wanted to " + map[bool]string{true: "change ", false: "read "}[grant.Access.Writable()] + pathname.Quote(grant.Path) +
+			"; no flag is offered for your home directory, a whole temporary or cache directory, or nailgun's own files\n"
+	}
+	return hintPrefix + "no grant seems to be missing\n"
+}
+
+// cacheHint names the flags that would have kept what the program left in its private cache.
+func cacheHint(box *sandbox.Sandbox) string {
+	flags := flagsFor(box.Discarded())
+	if flags == nil {
+		return ""
+	}
+	return hintPrefix + "the cache is private and starts empty in each run; " + pathname.QuoteAll(flags) + " would keep it\n"
+}
+
+func flagsFor(grants []fsbroker.Grant) (flags []string) {
+	for _, grant := range grants {
+		if strings.HasSuffix(grant.Path, "\n") {
+			continue // it has no spelling that all shells share
+		}
+		if strings.Contains(grant.Path, ":/") && !slices.Contains(flags, "--literal") {
+			flags = append(flags, "--literal")
+		}
+		flags = append(flags, "--"+grant.Access.String(), grant.Path)
+	}
+	return flags
+}
+
+// obstacles names the given grants that would defeat a missing one. Of two grants for
+// one path the read-only one wins, and what is granted can be neither renamed nor replaced.
+func obstacles(given, missing []fsbroker.Grant, command []string) (text string) {
+	for _, old := range given {
+		if old.Optional || old.At != "" || old.Access > fsbroker.Create {
+			continue
+		}
+		named := slices.ContainsFunc(command, func(word string) bool { return filepath.Base(word) == filepath.Base(old.Path) })
+		for _, grant := range missing {
+			switch {
+			case !grant.Access.Writable() || !pathname.Within(old.Path, grant.Path):
+			case old.Path == grant.Path && old.Access == fsbroker.ReadOnly:
+				text += hintPrefix + pathname.Quote(old.Path) + " stays read-only until its read-only grant is dropped\n"
+			case old.Path != grant.Path && (named || filepath.Dir(old.Path) == grant.Path && isFile(old.Path)):
+				text += hintPrefix + pathname.Quote(old.Path) + " cannot be replaced until its own grant is dropped\n"
+			}
+		}
+	}
+	return text
+}
+
+func isFile(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.Mode().IsRegular()
+}
