@@ -22,6 +22,7 @@ import (
 type options struct {
 	dir, binary, cache, npm  string
 	user, markdown, packages string
+	engine                   string
 	passes                   int
 	budget, timeout          time.Duration
 	allowUnsteady, fullDiff  bool
@@ -42,6 +43,7 @@ func parseFlags() (o options, names []string) {
 	flags.StringVar(&o.user, "user", "", "as root, run the cases as the user of this `name`")
 	flags.StringVar(&o.markdown, "markdown", "", "also put the results at the end of this Markdown `file`, in the place of earlier ones")
 	flags.StringVar(&o.packages, "packages", "", "only list the packages that the cases need, of this `kind`: apt or npm")
+	flags.StringVar(&o.engine, "engine", "", "have \"fsbroker run\" use the engine of this `name`")
 	flags.IntVar(&o.passes, "passes", 3, "how often each case runs behind nailgun")
 	flags.DurationVar(&o.budget, "budget", 0, "run the cases that fit in this time, those that once differed first")
 	flags.DurationVar(&o.timeout, "timeout", 5*time.Minute, "how long one pass may take")

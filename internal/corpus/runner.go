@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"strings"
 )
 
 // A runner judges cases one after another.
@@ -100,6 +101,9 @@ func (r *runner) judge(ctx, inBudget context.Context, c toolCase) (result, error
 		return res, nil
 	}
 
+	if r.engine != "" {
+		c.Prefix = strings.Replace(c.Prefix, "fsbroker run", "fsbroker run --engine "+r.engine, 1)
+	}
 	t := r.base
 	t.Case, t.BareTwice = c, r.budget == 0
 	var err error

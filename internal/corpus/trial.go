@@ -108,7 +108,7 @@ func (t trial) compareWith(bare pass) (outcome, error) {
 		if before.running {
 			time.Sleep(pause)
 		}
-		p, err := t.pass(t.Case.Prefix)
+		p, err := t.pass(strings.NewReplacer("~", homeDir, "$XDG_CACHE_HOME", cacheDir).Replace(t.Case.Prefix))
 		after, countErr := t.counts()
 		if err := errors.Join(err, countErr); err != nil {
 			return out, err

@@ -1,6 +1,6 @@
-# status: differs
+# status: mended
 # apt: python3
-# prefix: fsbroker run --no-hint --rw . --
+# prefix: fsbroker run --no-hint --rw . --loopback --
 # A test that serves itself on a port of the kernel's choosing.
 cat >s.js <<'JS'
 const server = require('http').createServer((_, r) => r.end('hi')).listen(0, '127.0.0.1', async () => {

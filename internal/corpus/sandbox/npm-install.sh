@@ -1,5 +1,5 @@
-# status: differs
-# prefix: fsbroker run --no-hint --rw . --
+# status: mended
+# prefix: fsbroker run --no-hint --rw . --rw ~/.npm --
 mkdir -p src/package
 echo '{"name":"dep","version":"1.0.0","bin":{"dep":"cli.js"},"scripts":{"postinstall":"node cli.js >built.txt"}}' >src/package/package.json
 printf '#!/usr/bin/env node\nconsole.log("dep runs")\n' >src/package/cli.js
