@@ -15,6 +15,9 @@ import (
 // The default grants. Those that a system lacks are left out.
 const (
 	systemFiles = "/usr /bin /sbin /lib /lib32 /lib64 /libx32 /dev/random /dev/urandom"
+	// packageFiles are what installing packages has made for the programs in /usr, which often has links to them.
+	packageFiles = "/var/lib/dpkg /var/lib/rpm /var/lib/texmf /var/lib/ghc /var/lib/gems /var/lib/ghostscript /var/lib/aspell /var/lib/ispell " +
+		"/var/lib/dictionaries-common /var/lib/xml-core /var/lib/sgml-base /var/cache/fontconfig /var/cache/man"
 	publicFiles = "/etc /sys/devices/system/cpu /sys/devices/system/node /sys/fs/cgroup /sys/kernel/mm/transparent_hugepage"
 	devices     = "/dev/null /dev/zero /dev/full /dev/tty /dev/ptmx"
 	// resolverFile is in /etc, but is often a link to a file that is not.
@@ -44,6 +47,7 @@ func (s *Sandbox) grants() []broker.Grant {
 		optional(broker.Private, cache)
 	}
 	optional(broker.ReadOnly, strings.Fields(systemFiles)...)
+	optional(broker.ReadOnly, strings.Fields(packageFiles)...)
 	optional(broker.Public, strings.Fields(publicFiles)...)
 	if s.config.Net {
 		optional(broker.ReadOnly, resolverFile)

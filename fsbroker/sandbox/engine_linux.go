@@ -30,12 +30,18 @@ const maxTerminalNumber = 512
 type choice struct {
 	// obstacle is why mounts cannot keep the guarantees, or cannot express the grants.
 	obstacle string
+	// weakness is a guarantee that mounts keep only until the files are changed from outside.
+	weakness string
 	// drawback is how the program could get another result than under the supervisor.
 	drawback string
 }
 
 func (c *choice) forbid(format string, args ...any) {
 	c.obstacle = cmp.Or(c.obstacle, fmt.Sprintf(format, args...))
+}
+
+func (c *choice) weaken(format string, args ...any) {
+	c.weakness = cmp.Or(c.weakness, fmt.Sprintf(format, args...))
 }
 
 func (c *choice) warn(format string, args ...any) {
@@ -81,6 +87,7 @@ func (s *Sandbox) tryMounts(p *program) (_ *running, reason string, err error) {
 }
 
 // plan returns the tree to mount, or else what speaks against mounts. With insist, a drawback does not.
+// A weakness is accepted only from a user who has named the engine.
 func (s *Sandbox) plan(insist bool) (_ *tree, against string) {
 	var c choice
 	points, rootIsFree := s.ns.Points()
@@ -110,13 +117,19 @@ func (s *Sandbox) plan(insist bool) (_ *tree, against string) {
 	for _, fd := range append([]int{0, 1, 2}, s.inherit...) {
 		s.judgeDescriptor(fd, t, &c)
 	}
-	if c.obstacle == "" && (insist || c.drawback == "") {
+	verdict := func() string {
+		switch {
+		case s.config.Engine == Mounts:
+			return c.obstacle
+		case insist:
+			return cmp.Or(c.obstacle, c.weakness)
+		}
+		return cmp.Or(c.obstacle, c.drawback, c.weakness)
+	}
+	if verdict() == "" {
 		t.findClosed(&c)
 	}
-	if insist {
-		return t, c.obstacle
-	}
-	return t, cmp.Or(c.obstacle, c.drawback)
+	return t, verdict()
 }
 
 // judge looks at what mounts would make of one point.
@@ -145,6 +158,10 @@ func (t *tree) judge(p broker.Point, c *choice) {
 		c.forbid("%q would become writable if it were replaced", p.Path)
 	case inReal && p.Around.Writable() && p.Access == broker.Empty:
 		c.warn("files could not be renamed into %q, which needs a mount to stay in place", p.Path)
+	case inReal && p.Access == broker.Private:
+		c.weaken("%q would no longer be private if it were replaced", p.Path)
+	case inReal && p.Around.Writable() && !p.Access.Writable():
+		c.weaken("%q would become writable if it were replaced", p.Path)
 	}
 	if p.Access == broker.ReadOnly || p.Access == broker.Public {
 		// Landlock's rights hold for all that lies beneath, so it cannot keep a FIFO or a device there from being written.
@@ -174,6 +191,7 @@ func (s *Sandbox) judgeDescriptor(fd int, t *tree, c *choice) {
 	path, _ := os.Readlink(broker.ProcPath(fd))
 	granted, _ := t.point(path)
 	owned := int(stat.Uid) == os.Geteuid()
+	mayWrite := owned || unix.Access(broker.ProcPath(fd), unix.W_OK) == nil
 	switch kind := stat.Mode & unix.S_IFMT; {
 	case kind == unix.S_IFDIR:
 		c.forbid("descriptor %d is a directory, which leads out of the mounts", fd)
@@ -184,10 +202,27 @@ func (s *Sandbox) judgeDescriptor(fd int, t *tree, c *choice) {
 			c.forbid("descriptor %d is a socket, which could bring a directory that leads out of the mounts", fd)
 		}
 	case !strings.HasPrefix(path, "/"): // an anonymous pipe, for one
+		t.readsNameless = t.readsNameless || flags&unix.O_ACCMODE == unix.O_RDONLY && mayWrite
 	case kind == unix.S_IFCHR && owned && granted.Stat.Rdev == stat.Rdev && granted.Access.Writable():
 		t.reopened = append(t.reopened, inherited{fd, flags, path})
 	default:
 		t.foreign = append(t.foreign, inherited{fd, flags, path})
-		t.exposes = t.exposes || owned || kind != unix.S_IFCHR
+		switch access := flags & unix.O_ACCMODE; {
+		case kind == unix.S_IFCHR:
+			t.exposes = t.exposes || owned
+		case access == unix.O_RDONLY && !mayWrite:
+		case access == unix.O_RDWR && stat.Nlink == 0: // nobody else can open it
+		case kind == unix.S_IFREG && s.grantsWritable(path, &stat):
+		default:
+			t.exposes = true
+			t.readsNameless = t.readsNameless || access == unix.O_RDONLY && stat.Nlink == 0
+		}
 	}
+}
+
+// grantsWritable tells whether a path inside leads to the given file, in a writable grant.
+func (s *Sandbox) grantsWritable(path string, stat *unix.Stat_t) bool {
+	file, err := (&broker.View{Namespace: s.ns}).Lookup(nil, path, false)
+	defer file.Close()
+	return err == nil && sameFile(&file.Stat, stat) && file.Writable()
 }

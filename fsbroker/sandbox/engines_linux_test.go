@@ -105,8 +105,10 @@ func TestEngineIsChosenByWhatMountsCanKeep(t *testing.T) {
 	w.Write("file", "")
 	for flags, want := range map[string]string{
 		"--rw .":                    "mounts (",
-		"--rw . --ro a --loopback":  "mounts (",
-		"--rw . --net --tmp a":      "mounts (",
+		"--ro . --rw a --loopback":  "mounts (",
+		"--net --tmp a":             "mounts (",
+		"--rw . --ro a":             "would become writable if it were replaced",
+		"--ro . --tmp a":            "would no longer be private if it were replaced",
 		"--rw . --explain":          "supervisor (it was asked for",
 		"--create new":              "supervisor (mounts cannot grant a name",
 		"--log /dev/null":           "supervisor (only the supervisor",

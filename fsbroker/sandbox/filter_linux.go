@@ -33,7 +33,7 @@ func notify() code { return verdict(unix.SECCOMP_RET_USER_NOTIF) }
 // supervisorFilter hands the supervisor every call that names a file, a socket's peer or another process.
 func (s *Sandbox) supervisorFilter() code {
 	var paths []uint32
-	for _, call := range pathCalls() {
+	for _, call := range append(pathCalls(), ipcCalls()...) {
 		paths = append(paths, call.number)
 	}
 	if slices.ContainsFunc(s.ns.Grants(), func(grant broker.Grant) bool { return grant.Access == broker.Hide }) {
@@ -42,6 +42,7 @@ func (s *Sandbox) supervisorFilter() code {
 	unlessSelf := func(index uint32) code { return slices.Concat(arg(index), among(allow(), 0), notify()) }
 	rules := slices.Concat(
 		among(notify(), paths...),
+		among(refuse(unix.ENOSYS), unix.SYS_MQ_OPEN, unix.SYS_MQ_UNLINK), // their names are shared with the processes outside
 		childSignalRule(),
 		among(unlessSelf(0), schedulingCalls()...),
 		priorityRules(unlessSelf(1)),
@@ -125,9 +126,7 @@ func absentCalls() []uint32 {
 		unix.SYS_NAME_TO_HANDLE_AT, unix.SYS_OPEN_BY_HANDLE_AT, unix.SYS_FANOTIFY_INIT, unix.SYS_FANOTIFY_MARK,
 		unix.SYS_STATMOUNT, unix.SYS_LISTMOUNT, unix.SYS_LOOKUP_DCOOKIE,
 		// They reach what the user's other processes share.
-		unix.SYS_SHMGET, unix.SYS_SHMAT, unix.SYS_SHMCTL, unix.SYS_SEMGET, unix.SYS_SEMOP, unix.SYS_SEMTIMEDOP,
-		unix.SYS_SEMCTL, unix.SYS_MSGGET, unix.SYS_MSGSND, unix.SYS_MSGRCV, unix.SYS_MSGCTL,
-		unix.SYS_MQ_OPEN, unix.SYS_MQ_UNLINK, unix.SYS_ADD_KEY, unix.SYS_REQUEST_KEY, unix.SYS_KEYCTL,
+		unix.SYS_ADD_KEY, unix.SYS_REQUEST_KEY, unix.SYS_KEYCTL,
 	)
 }
 

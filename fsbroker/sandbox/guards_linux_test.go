@@ -156,6 +156,59 @@ func (y yard) guardStandardFiles(fsbroker ...string) {
 	}
 }
 
+func TestSandboxGuardsThePipeThatItReads(t *testing.T) {
+	inYards(t, func(t *testing.T, y yard) {
+		// With no grant beneath the private /tmp, nothing else has opens brokered.
+		const script = `echo piped | fsbroker run --engine "$ENGINE" -- python3 -c "$(cat "$0")" pipes`
+		ngtest.Equal(t, y.Run("sh", "-c", script, y.Fixture("test_guards.py")), ngtest.Result{})
+	})
+}
+
+func TestSandboxGuardsSharedMemory(t *testing.T) {
+	inYards(t, func(t *testing.T, y yard) {
+		key := os.Getpid()
+		id, err := unix.SysvShmGet(key, 100, unix.IPC_CREAT|unix.IPC_EXCL|0o666)
+		ngtest.Check(t, err)
+		defer unix.SysvShmCtl(id, unix.IPC_RMID, nil) //nolint:errcheck // the check below has found it
+		cmd := y.Command("fsbroker", y.guardWords(nil, "ipc", strconv.Itoa(key), strconv.Itoa(id))...)
+		ngtest.Equal(t, y.Start(cmd)(), ngtest.Result{})
+		var state unix.SysvShmDesc
+		_, err = unix.SysvShmCtl(id, unix.IPC_STAT, &state)
+		ngtest.Check(t, err)
+		ngtest.Equal(t, state.Lpid, 0)
+		const creatorField = 4
+		for line := range strings.Lines(y.Must("cat", "/proc/sysvipc/shm")) {
+			if strings.Fields(line)[creatorField] == strconv.Itoa(cmd.Process.Pid) {
+				t.Errorf("shared memory was left behind: %s", line)
+			}
+		}
+	})
+}
+
+func TestSandboxGuardsHiddenPrograms(t *testing.T) {
+	ngtest.Need(t, "gcc")
+	w := ngtest.NewSandboxWorld(t)
+	w.Setenv("ENGINE", "supervisor")
+	w.Write("main.c", "int main(void) { return 1; }")
+	// The kernel opens a binary's loader unseen by the supervisor.
+	w.Must("sh", "-ec", `mkdir -p rw/tools; cp /lib/*/ld-linux-*.so.? rw/tools/loader; gcc -o rw/loaded -Wl,--dynamic-linker="$PWD/rw/tools/loader" main.c`)
+	ngtest.Equal(t, w.Run("rw/loaded"), ngtest.Result{Code: 1})
+	script := w.Fixture("test_guards.py")
+	ngtest.Equal(t, w.Run("fsbroker", "run", "--rw", ".", "--ro", script, "--hide", "rw/tools", "--", "python3", script, "hidden_programs"), ngtest.Result{})
+	ngtest.Equal(t, w.Must("fsbroker", "run", "--create", "echo", "--", "sh", "-ec", "cp /bin/echo .; ./echo ran"), "ran\n")
+}
+
+func TestSandboxGuardsADirectoryThatIsReplaced(t *testing.T) {
+	w := ngtest.NewSandboxWorld(t)
+	w.Mkdir("kept")
+	stdin, next, wait := startWithLines(w, w.Command("fsbroker", "run", "--no-hint", "--rw", ".", "--ro", "kept", "--", "sh", "-c", "echo ready; cat; : >kept/new"))
+	ngtest.Equal(t, next(), "ready")
+	w.Must("sh", "-ec", "mv kept old; mkdir kept")
+	stdin.Close()
+	ngtest.Equal(t, wait().Code, 2)
+	ngtest.Equal(t, w.Must("ls", "kept"), "")
+}
+
 func TestSandboxGuardsDescriptors(t *testing.T) {
 	inYards(t, func(t *testing.T, y yard) {
 		open := func(name string, flags int) *os.File {

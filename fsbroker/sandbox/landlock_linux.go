@@ -6,8 +6,6 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
-
-	"nailgun/fsbroker/internal/broker"
 )
 
 // The versions of Landlock's interface that brought a feature.
@@ -58,37 +56,4 @@ func allowBeneath(ruleset, fd int, rights uint64) error {
 		return os.NewSyscallError("landlock_add_rule", errno)
 	}
 	return nil
-}
-
-// executeOnlyRules returns a ruleset that lets the program itself do nothing but
-// execute what is granted. The supervisor does the rest, sockets included.
-func (s *Sandbox) executeOnlyRules() (int, error) {
-	ruleset, err := s.landlock.newRuleset(firstRights)
-	if err != nil {
-		return -1, err
-	}
-	view := broker.View{Namespace: s.ns}
-	for _, grant := range s.ns.Grants() {
-		var rights uint64
-		switch grant.Access {
-		case broker.ReadOnly, broker.ReadWrite, broker.Create, broker.Private:
-			rights = unix.LANDLOCK_ACCESS_FS_EXECUTE | unix.LANDLOCK_ACCESS_FS_READ_FILE
-		case broker.OwnTerminals: // TIOCGPTPEER opens the other end of a terminal that the program holds
-			rights = unix.LANDLOCK_ACCESS_FS_READ_FILE | unix.LANDLOCK_ACCESS_FS_WRITE_FILE
-		default:
-			continue
-		}
-		file, err := view.Lookup(nil, grant.Path, false)
-		if err != nil {
-			continue // a name that is yet to be created
-		}
-		if err = nil; file.IsDir() || file.Type() == unix.S_IFREG {
-			err = allowBeneath(ruleset, file.FD(), rights)
-		}
-		if file.Close(); err != nil {
-			unix.Close(ruleset)
-			return -1, fmt.Errorf("cannot make the Landlock rule for %q: %w", grant.Path, err)
-		}
-	}
-	return ruleset, nil
 }

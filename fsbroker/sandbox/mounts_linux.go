@@ -40,7 +40,7 @@ func (t *tree) guards(l landlock) (g guards) {
 	}
 	// A read-only mount does not keep a FIFO or a device from being written.
 	g.landlockRights = landlockWrite | unix.LANDLOCK_ACCESS_FS_REFER
-	if g.writes = t.nestsReadOnly || t.receives; hidesContent {
+	if g.writes = t.nestsReadOnly || t.readsNameless || t.receives; hidesContent {
 		g.landlockRights |= landlockRead
 	}
 	return g

@@ -35,7 +35,7 @@ func execveat(c *call) error {
 	if err != nil {
 		return err
 	}
-	direct := c.kernelReaches(c.int(0), path, &file.Stat)
+	direct := c.kernelReaches(c.int(0), path, &file.Stat) && c.sandbox.executables.covers(file)
 	if c.int(0) != cwd && !strings.HasPrefix(path, "/") { // as Linux names a script that is found from a descriptor
 		path = strings.TrimSuffix(fmt.Sprintf("/dev/fd/%d/%s", c.int(0), path), "/")
 	}
@@ -48,14 +48,14 @@ func execveat(c *call) error {
 	defer binary.Close()
 	for _, word := range words[:max(len(words)-1, 0)] {
 		if interpreter, err := c.keep(c.Lookup(dir, word, true)); err == nil {
-			direct = direct && c.kernelReaches(cwd, word, &interpreter.Stat)
+			direct = direct && c.kernelReaches(cwd, word, &interpreter.Stat) && c.sandbox.executables.covers(interpreter)
 		}
 	}
 	c.refusal = refusal{}
 	if direct || !binary.Granted() {
 		return errProceed
 	}
-	if path, err = binary.OutsidePath(); err != nil {
+	if path, err = c.runnablePath(binary); err != nil {
 		return err
 	}
 	return c.redirectExec(path, words, c.args[2], c.args[3])

@@ -57,13 +57,15 @@ type Sandbox struct {
 	refusals refusals
 	network  networkRefusals
 
-	mounted   atomic.Bool
-	root      *os.File // of the mounts; nil under the supervisor
-	private   *privateDir
-	loopback  *loopback // nil unless TCP is allowed among those inside alone
-	names     socketNames
-	terminals ownTerminals
-	tracer    tracer
+	mounted     atomic.Bool
+	root        *os.File // of the mounts; nil under the supervisor
+	private     *privateDir
+	loopback    *loopback // nil unless TCP is allowed among those inside alone
+	names       socketNames
+	terminals   ownTerminals
+	tracer      tracer
+	ipc         ownIPC
+	executables executables
 	// firstForeground is the group that had the terminal before the program first changed that.
 	firstForeground atomic.Uint32
 
@@ -111,6 +113,7 @@ func (s *Sandbox) Grants() []broker.Grant { return s.ns.Grants() }
 func (s *Sandbox) Close() {
 	s.ns.Close()
 	s.terminals.close()
+	s.ipc.remove()
 	s.private.remove()
 	s.root.Close()
 	if s.loopback != nil {

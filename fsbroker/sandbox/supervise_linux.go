@@ -64,7 +64,7 @@ type call struct {
 // supervise serves a listener until its last process has ended.
 func (s *Sandbox) supervise(listener int) {
 	s.listener, s.calls = listener, make([]brokered, newestCall+1)
-	for _, call := range slices.Concat(pathCalls(), otherCalls()) {
+	for _, call := range slices.Concat(pathCalls(), otherCalls(), ipcCalls()) {
 		s.calls[call.number] = call
 	}
 	// With this flag, caller and supervisor take turns on one processor. It only saves time.

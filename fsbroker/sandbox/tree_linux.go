@@ -25,6 +25,8 @@ type tree struct {
 	reopened, foreign []inherited
 	// exposes says that the user has more rights to a foreign file than its descriptor gives.
 	exposes bool
+	// readsNameless says that a pipe or a memfd is inherited for reading alone. Landlock would let it be reopened for writing.
+	readsNameless bool
 	// receives says that pipes and terminals from outside can arrive on a socket.
 	receives bool
 	// nestsReadOnly says that a read-only grant lies beneath a writable one.
@@ -93,6 +95,9 @@ func (t *tree) searchClosed(parent int, name, at string, c *choice) {
 		default:
 			if _, onTheWay := t.point(path); onTheWay {
 				c.forbid("%q is not for every user to read, and a grant lies in it", path)
+			}
+			if !isDir {
+				c.weaken("%q is not for every user to read, and would be uncovered if it were replaced", path)
 			}
 			t.closed = append(t.closed, closedFile{path, isDir})
 		}

@@ -158,6 +158,9 @@ func (f *File) OutsidePath() (string, error) {
 // Granted tells whether a grant covers the file.
 func (f *File) Granted() bool { return f.mount != nil }
 
+// Writable tells whether the grant that covers the file allows changes.
+func (f *File) Writable() bool { return f.mount.writable() }
+
 // FD returns a descriptor that names the file, for calls that only ask about it. It stays the file's.
 func (f *File) FD() int { return f.fd }
 

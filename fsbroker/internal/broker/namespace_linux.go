@@ -23,6 +23,7 @@ type Namespace struct {
 	ownFDs  int            // /proc/self/fd, through which a handle is reopened
 	dud     int            // an eventfd, which Await puts in place of a descriptor to make a blocked call on it fail
 	nodes   uint64
+	copies  string   // the path outside of the directory named CopiesName, with a slash
 	private []*mount // the Private grants, once they have directories
 }
 

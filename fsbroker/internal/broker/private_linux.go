@@ -15,11 +15,14 @@ const (
 	unbacked = "a private directory"
 	// sharedMemory is private even under a read-only grant, since nothing can use it without writing.
 	sharedMemory = "/dev/shm"
+	// CopiesName is a directory beside the private ones. In it, NUMBER/PATH is a copy of the granted file /PATH.
+	CopiesName = "copies"
 )
 
 // BackPrivate makes a directory in root for each Private grant, and hides root itself.
 // It must be called before the namespace is used. The root's name is its canonical path.
 func (ns *Namespace) BackPrivate(root *os.Root) error {
+	ns.copies = root.Name() + "/" + CopiesName + "/"
 	for n := range ns.root.all {
 		m := n.mount
 		if m == nil || m.access != Private {
@@ -70,9 +73,13 @@ func (n *node) makePlaceholder(dir int, name string) {
 	}
 }
 
-// Inside returns the path by which clients know a file in a private directory, given
-// its path outside. Any other path is returned as it is.
+// Inside returns the path by which clients know a file in a private directory, or the original
+// of a copy, given its path outside. Any other path is returned as it is.
 func (ns *Namespace) Inside(outside string) string {
+	if rest, isCopy := strings.CutPrefix(outside, ns.copies); isCopy && ns.copies != "" {
+		_, rest = splitFirst(rest)
+		return shown(rest)
+	}
 	at, _ := ns.inside(outside)
 	return at
 }

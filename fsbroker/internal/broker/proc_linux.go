@@ -104,7 +104,7 @@ func (v *View) followMagic(link *File, entry procEntry) (string, *File, error) {
 	fd, err := strconv.Atoi(strings.TrimPrefix(entry.name, "fd/"))
 	if err != nil {
 		text, err := readlinkat(link.fd, "")
-		return text, nil, err
+		return v.Inside(text), nil, err
 	}
 	file, err := v.Processes.Descriptor(entry.pid, fd)
 	if err != nil || !file.IsDir() {

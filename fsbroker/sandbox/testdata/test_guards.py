@@ -9,6 +9,7 @@ import fcntl
 import os
 import platform
 import resource
+import shutil
 import signal
 import socket
 import stat
@@ -17,8 +18,8 @@ import subprocess
 import sys
 import termios
 import threading
-from errno import (EACCES, EBUSY, ECONNREFUSED, EINVAL, ENOENT, ENOSYS, ENOTTY, ENXIO, EOPNOTSUPP, EPERM,
-                   EPROTONOSUPPORT, EROFS, ESRCH, ETIME, EXDEV, errorcode)
+from errno import (EACCES, EBUSY, ECONNREFUSED, EEXIST, EINVAL, ENOENT, ENOSYS, ENOTTY, ENXIO, EOPNOTSUPP,
+                   EPERM, EPROTONOSUPPORT, EROFS, ESRCH, ETIME, EXDEV, errorcode)
 
 libc = ctypes.CDLL(None, use_errno=True)
 X86 = platform.machine() == "x86_64"
@@ -130,7 +131,57 @@ def privileges():
     io_uring_setup, clone3, openat2, landlock_create_ruleset, setxattrat = 425, 435, 437, 444, 463
     for number in io_uring_setup, clone3, openat2, landlock_create_ruleset, setxattrat, 0x40000000 + 39:
         refused(ENOSYS, c, "syscall", number, 0, 0, 0, 0, 0)
-    refused(ENOSYS, c, "shmctl", -1, 2, 0)
+
+
+def pipes():
+    """Stdin is a pipe, as it is for a shell that reads its script from one."""
+    for path in "/dev/stdin", "/proc/self/fd/0", f"/dev/fd/{os.dup(0)}", f"/dev/fd/{os.open('/dev/stdin', os.O_PATH)}":
+        for flags in os.O_WRONLY, os.O_RDWR:
+            with contextlib.suppress(OSError):
+                os.write(os.open(path, flags), b"injected")
+    assert read("/dev/stdin") == "piped\n"
+
+
+def ipc():
+    """The arguments are the key and the id of shared memory outside."""
+    key, outside = map(int, sys.argv[2:])
+    create, exclusive, remove, describe, describe_by_index = 0o1600, 0o2000, 0, 2, 13
+    state = ctypes.create_string_buffer(256)
+    refused(ENOENT, c, "shmget", key, 0, 0)
+    for command in remove, describe, describe_by_index:
+        refused(EINVAL, c, "shmctl", outside, command, state)
+    refused(EINVAL, c, "shmat", outside, 0, 0)
+
+    memory, queue, semaphores = c("shmget", key, 100, create), c("msgget", key, create), c("semget", key, 2, create)
+    refused(EEXIST, c, "msgget", key, create | exclusive)
+    refused(EINVAL, c, "shmget", key, 101, 0)
+    libc.shmat.restype = ctypes.c_void_p
+    shared = libc.shmat(memory, None, 0)
+    if os.fork() == 0:
+        ctypes.memmove(libc.shmat(c("shmget", key, 0, 0), None, 0), b"memory", 6)
+        c("msgsnd", c("msgget", key, 0), struct.pack("l5s", 1, b"queue"), 5, 0)
+        c("semop", c("semget", key, 0, 0), struct.pack("Hhh", 1, 1, 0), 1)
+        os._exit(0)
+    c("semop", semaphores, struct.pack("Hhh", 1, -1, 0), 1)
+    assert c("msgrcv", queue, state, 5, ctypes.c_long(0), 0) == 5 and ctypes.string_at(shared) == b"memory"
+    c("msgctl", queue, remove, 0)
+    refused(ENOENT, c, "msgget", key, 0)
+
+
+def hidden_programs():
+    """rw/tools is hidden. It holds a loader, which rw/loaded names."""
+    for program in "rw/loaded", shutil.copy("rw/loaded", "rw/again"):
+        refused(EACCES, os.execv, program, ["x"])
+    os.mkdir("rw/made")
+    for program in "rw/new", "rw/made/new":
+        shutil.copy("/bin/readlink", program)
+        assert subprocess.check_output([program, "/proc/self/exe"], text=True) == os.path.abspath(program) + "\n"
+        os.unlink(program)
+        shutil.copy("/bin/cmp", program)
+        subprocess.check_call([program, "/proc/self/exe", "/bin/cmp"])
+    with open(os.open("rw/script", os.O_WRONLY | os.O_CREAT, 0o755), "w") as script:
+        script.write("#!rw/new rw/script\n")
+    subprocess.check_call("rw/script")
 
 
 def processes():

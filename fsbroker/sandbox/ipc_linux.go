@@ -1,0 +1,150 @@
+package sandbox
+
+import (
+	"os"
+	"slices"
+	"sync"
+
+	"golang.org/x/sys/unix"
+)
+
+// Under mounts, System V IPC has a namespace of its own. The supervisor makes up for one: it creates each
+// object without a key, keeps the keys itself, and lets the kernel make only calls that name such an object.
+
+// An ipcKind is shared memory, semaphores or message queues, each with its own keys and ids.
+type ipcKind struct {
+	get, control uint32
+	uses         []uint32
+	// flagsArg is the argument of get that holds its flags, and commandArg that of control which holds its command.
+	flagsArg, commandArg int
+	// lastCommand ends the kind's own commands that name an object by its id. Later ones go through all objects of the machine.
+	lastCommand int
+}
+
+// firstIPCCommand is the first command that is a kind's own.
+const firstIPCCommand = 11
+
+func ipcKinds() []ipcKind {
+	const shmUnlock, semSetAll = 12, 17
+	return []ipcKind{
+		{unix.SYS_SHMGET, unix.SYS_SHMCTL, []uint32{unix.SYS_SHMAT}, 2, 1, shmUnlock},
+		{unix.SYS_SEMGET, unix.SYS_SEMCTL, []uint32{unix.SYS_SEMOP, unix.SYS_SEMTIMEDOP}, 2, 2, semSetAll},
+		{unix.SYS_MSGGET, unix.SYS_MSGCTL, []uint32{unix.SYS_MSGSND, unix.SYS_MSGRCV}, 1, 1, 0},
+	}
+}
+
+func ipcCalls() (calls []brokered) {
+	for _, kind := range ipcKinds() {
+		calls = append(calls, brokered{number: kind.get, handle: kind.create}, brokered{number: kind.control, handle: kind.command})
+		for _, number := range kind.uses {
+			calls = append(calls, brokered{number: number, handle: kind.use})
+		}
+	}
+	return calls
+}
+
+// ownIPC holds the objects that were made inside.
+type ownIPC struct {
+	mu      sync.Mutex
+	objects []ipcObject
+}
+
+type ipcObject struct {
+	kind    ipcKind
+	id, key int
+	size    uint64 // in bytes or in semaphores
+}
+
+// exists is false for shared memory that has been destroyed, whose id may be another's by now.
+func (o ipcObject) exists() bool {
+	if o.kind.get != unix.SYS_SHMGET {
+		return true
+	}
+	var state unix.SysvShmDesc
+	_, err := unix.SysvShmCtl(o.id, unix.IPC_STAT, &state)
+	return err == unix.EACCES || err == nil && int(state.Cpid) == os.Getpid()
+}
+
+func (o ipcObject) remove() error {
+	const removeInEitherPlace = unix.IPC_RMID // it is 0, as are the arguments that it ignores
+	_, _, errno := unix.Syscall(uintptr(o.kind.control), uintptr(o.id), removeInEitherPlace, removeInEitherPlace)
+	return asError(errno)
+}
+
+// remove removes what the program has left.
+func (own *ownIPC) remove() {
+	own.mu.Lock()
+	defer own.mu.Unlock()
+	for _, object := range own.objects {
+		if object.exists() {
+			_ = object.remove()
+		}
+	}
+}
+
+// find returns the index of an object, or -1.
+func (own *ownIPC) find(kind ipcKind, wanted func(ipcObject) bool) int {
+	return slices.IndexFunc(own.objects, func(o ipcObject) bool { return o.kind.get == kind.get && wanted(o) && o.exists() })
+}
+
+func (k ipcKind) create(c *call) error {
+	own, key, flags := &c.sandbox.ipc, c.int(0), c.int(k.flagsArg)
+	var size uint64
+	if k.get != unix.SYS_MSGGET {
+		size = c.args[1]
+	}
+	own.mu.Lock()
+	defer own.mu.Unlock()
+	switch i := own.find(k, func(o ipcObject) bool { return o.key == key }); {
+	case key == unix.IPC_PRIVATE, i < 0 && flags&unix.IPC_CREAT != 0:
+	case i < 0:
+		return unix.ENOENT
+	case flags&unix.IPC_CREAT != 0 && flags&unix.IPC_EXCL != 0:
+		return unix.EEXIST
+	case size > own.objects[i].size:
+		return unix.EINVAL
+	default:
+		c.result = own.objects[i].id
+		return nil
+	}
+	id, _, errno := unix.Syscall(uintptr(k.get), unix.IPC_PRIVATE, uintptr(c.args[1]), uintptr(c.args[2]))
+	if errno != 0 {
+		return errno
+	}
+	c.result = int(id)
+	own.objects = append(own.objects, ipcObject{k, c.result, key, size})
+	return nil
+}
+
+func (k ipcKind) use(c *call) error {
+	own := &c.sandbox.ipc
+	own.mu.Lock()
+	defer own.mu.Unlock()
+	if own.find(k, func(o ipcObject) bool { return o.id == c.int(0) }) < 0 {
+		return unix.EINVAL
+	}
+	return errProceed
+}
+
+func (k ipcKind) command(c *call) error {
+	switch command := c.int(k.commandArg); {
+	case command == unix.IPC_SET, command == unix.IPC_STAT, firstIPCCommand <= command && command <= k.lastCommand:
+		return k.use(c)
+	case command != unix.IPC_RMID:
+		return unix.EINVAL
+	}
+	own := &c.sandbox.ipc
+	own.mu.Lock()
+	defer own.mu.Unlock()
+	i := own.find(k, func(o ipcObject) bool { return o.id == c.int(0) })
+	if i < 0 {
+		return unix.EINVAL
+	}
+	err := own.objects[i].remove()
+	// Shared memory loses its key at once, but lasts for as long as it is attached.
+	if own.objects[i].key = unix.IPC_PRIVATE; k.get != unix.SYS_SHMGET {
+		own.objects = slices.Delete(own.objects, i, i+1)
+	}
+	own.objects = slices.DeleteFunc(own.objects, func(o ipcObject) bool { return !o.exists() })
+	return err
+}
