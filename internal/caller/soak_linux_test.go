@@ -13,7 +13,7 @@ import (
 	"nailgun/internal/ngtest"
 )
 
-var soak = flag.Int("soak-calls", 150, "how many calls TestSoakMixedContexts makes")
+var soak = flag.Bool("soak", false, "run the soak test at full size")
 
 func TestSoakMixedContexts(t *testing.T) {
 	ngtest.Slow(t)
@@ -22,6 +22,10 @@ func TestSoakMixedContexts(t *testing.T) {
 		return
 	}
 	const workers = 4
+	calls := 150
+	if *soak {
+		calls = 2000
+	}
 	w := newWorld(t)
 	w.Setenv("NAILGUN_WORKERS", fmt.Sprint(workers))
 	wrappers := []string{"", "", "nice -n 3", "nice -n 5", "prlimit --fsize=5000000", "taskset -c 0", "setpriv --no-new-privs", "unshare -u"}
@@ -39,7 +43,7 @@ func TestSoakMixedContexts(t *testing.T) {
 	var callers sync.WaitGroup
 	for range 4 {
 		callers.Go(func() {
-			for seed := next.Add(1); seed <= int64(*soak) && !t.Failed(); seed = next.Add(1) {
+			for seed := next.Add(1); seed <= int64(calls) && !t.Failed(); seed = next.Add(1) {
 				random := rand.New(rand.NewPCG(uint64(seed), 0))
 				// The first contexts are the common ones.
 				wrapper := wrappers[random.IntN(1+random.IntN(len(wrappers)))]
@@ -54,7 +58,7 @@ func TestSoakMixedContexts(t *testing.T) {
 
 	ngtest.Eventually(t, "at most nine servers run", func() bool { return len(w.LivingServers()) <= 9 })
 	status := w.Status()
-	t.Logf("%d calls, %d warm in the servers that are left: %d of %d, with %d workers", *soak, w.warmCalls(), len(w.LivingServers()), len(w.StartedServers()), len(status.Workers))
+	t.Logf("%d calls, %d warm in the servers that are left: %d of %d, with %d workers", calls, w.warmCalls(), len(w.LivingServers()), len(w.StartedServers()), len(status.Workers))
 	if len(status.Workers) > 9*workers || w.warmCalls() == 0 {
 		t.Errorf("%+v", status)
 	}

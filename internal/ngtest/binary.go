@@ -15,7 +15,7 @@ import (
 // Raced is true under the race detector, which then watches the built binary too.
 var Raced = slow.Raced()
 
-// ownNetworkVariable passes BinDir to a test that is run again in a network namespace.
+// ownNetworkVariable passes BinDir to a test that is run again, as in a network namespace.
 const ownNetworkVariable = "NAILGUN_TEST_OWN_NETWORK"
 
 // startDir is the tested package's directory, wherever a test may go later.

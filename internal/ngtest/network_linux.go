@@ -20,25 +20,50 @@ func InOwnNetwork(t *testing.T) bool {
 		return true
 	}
 	Need(t, "ip")
-	cmd := exec.Command("/proc/self/exe", "-test.run=^"+t.Name()+"$"+subtestPattern(t), "-test.v", fmt.Sprint("-test.short=", testing.Short()))
-	cmd.Env = append(os.Environ(), ownNetworkVariable+"="+BinDir())
-	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET, Pdeathsig: syscall.SIGKILL}
+	attributes := &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}
 	if os.Getuid() != 0 {
-		cmd.SysProcAttr.Cloneflags |= syscall.CLONE_NEWUSER
-		cmd.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{HostID: os.Getuid(), Size: 1}}
-		cmd.SysProcAttr.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getgid(), Size: 1}}
+		attributes.Cloneflags |= syscall.CLONE_NEWUSER
+		attributes.UidMappings = []syscall.SysProcIDMap{{HostID: os.Getuid(), Size: 1}}
+		attributes.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getgid(), Size: 1}}
 	}
+	runAgain(t, "a network namespace", attributes)
+	return false
+}
+
+// AsOrdinaryUser is for a test that is itself the client of an ordinary user's server. Under root it runs the
+// calling test again as [Nobody]. It returns true for an ordinary user, and false once that run is over.
+func AsOrdinaryUser(t *testing.T) bool {
+	t.Helper()
+	if os.Getuid() == 0 {
+		runAgain(t, "an ordinary user", &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: Nobody, Gid: Nobody}})
+	}
+	return os.Getuid() != 0
+}
+
+// runAgain runs the calling test in a new process, with the package's own flags, and takes over its result and its log.
+func runAgain(t *testing.T, needed string, attributes *syscall.SysProcAttr) {
+	t.Helper()
+	cmd := exec.Command("/proc/self/exe", "-test.run=^"+t.Name()+"$"+subtestPattern(t), "-test.v", fmt.Sprint("-test.short=", testing.Short()))
+	flag.Visit(func(f *flag.Flag) {
+		if !strings.HasPrefix(f.Name, "test.") {
+			cmd.Args = append(cmd.Args, "-"+f.Name+"="+f.Value.String())
+		}
+	})
+	cmd.Env = append(os.Environ(), ownNetworkVariable+"="+BinDir())
+	cmd.SysProcAttr, attributes.Pdeathsig = attributes, syscall.SIGKILL
 	output, err := cmd.CombinedOutput()
 	if cmd.ProcessState == nil {
-		Missing(t, "a network namespace: "+err.Error())
+		Missing(t, needed+": "+err.Error())
 	}
 	if err == nil && strings.Contains(string(output), "\n--- SKIP: "+t.Name()) {
 		t.Skipf("%s", output)
 	}
+	log := regexp.MustCompile(`(?m)^ *(=== |--- PASS|PASS$).*\n`).ReplaceAll(output, nil)
 	if err != nil || !strings.Contains(string(output), "--- PASS: "+t.Name()) {
-		t.Errorf("%v\n%s", err, regexp.MustCompile(`(?m)^ *(=== |--- PASS).*\n`).ReplaceAll(output, nil))
+		t.Errorf("%v\n%s", err, log)
+	} else if len(log) > 0 {
+		t.Logf("\n%s", log)
 	}
-	return false
 }
 
 // subtestPattern returns the part of -run that chooses among t's subtests, with its slash.

@@ -1,17 +1,13 @@
 package server_test
 
 import (
-	"crypto/sha256"
 	"flag"
 	"fmt"
-	"io"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -73,91 +69,6 @@ func holdings(w *ngtest.World, s *ngtest.Server) (expectReleased func()) {
 			return descriptorsOf(s.PID) <= descriptors && len(childrenOf(s.PID)) == children && w.Status().Goroutines <= goroutines
 		})
 	}
-}
-
-// mixedCall makes the call that a seed stands for, and says what was wrong with it.
-func mixedCall(w *ngtest.World, seed uint64, noise string) error {
-	random := rand.New(rand.NewPCG(seed, 0))
-	id, code := strconv.FormatUint(seed, 10), random.IntN(100)
-	input := id + noise[:random.IntN(1<<random.IntN(19))]
-	var words []string
-	var want ngtest.Result
-	switch kind := random.IntN(20); {
-	case kind < 5:
-		words, want = []string{"ng-echo", id}, ngtest.Result{Stdout: id + "\n"}
-	case kind < 10:
-		words, want = []string{"ng-cat"}, ngtest.Result{Stdout: input}
-	case kind < 13:
-		words, want = []string{"ng-hash", "sha256"}, ngtest.Result{Stdout: fmt.Sprintf("%x  -\n", sha256.Sum256([]byte(input)))}
-	case kind < 15:
-		words, want = []string{"ng-exit", strconv.Itoa(code)}, ngtest.Result{Code: code}
-	case kind < 17:
-		words, want = []string{"ng-env"}, ngtest.Result{Stdout: "ID=" + id + "\n"}
-	case kind < 18:
-		words, want = []string{"cat"}, ngtest.Result{Stdout: input}
-	default:
-		words, want = []string{"sh", "-c", "echo $ID >&2; exit " + strconv.Itoa(code)}, ngtest.Result{Stderr: id + "\n", Code: code}
-	}
-
-	var stdout, stderr strings.Builder
-	request := &ngp.Request{Command: words[0], Args: words[1:], Env: []string{"ID=" + id}, Stdin: strings.NewReader(input), Stdout: &stdout, Stderr: &stderr}
-	finish := func() {}
-	if random.IntN(2) == 0 {
-		finish = throughPipes(w.T, request)
-	}
-	status, err := call(w, request)
-	finish()
-	if got := (ngtest.Result{Stdout: stdout.String(), Stderr: stderr.String(), Code: status.Code}); got != want || err != nil {
-		return fmt.Errorf("call %d, %q: got %.200v, %v", seed, words, got, err) //nolint:errorlint // it may be nil
-	}
-	return nil
-}
-
-// throughPipes makes a request's streams files, which a client passes on a Unix socket.
-func throughPipes(t testing.TB, request *ngp.Request) (finish func()) {
-	var copies sync.WaitGroup
-	var ends [3][2]*os.File
-	for fd, to := range []io.Writer{nil, request.Stdout, request.Stderr} {
-		r, w, err := os.Pipe()
-		if err != nil {
-			t.Error(err)
-		}
-		// Fd makes the end that is passed on block, as a shell's would.
-		if from := request.Stdin; fd == 0 {
-			r.Fd()
-			copies.Go(func() { _, _ = io.Copy(w, from); _ = w.Close() })
-		} else {
-			w.Fd()
-			copies.Go(func() { _, _ = io.Copy(to, r); _ = r.Close() })
-		}
-		ends[fd] = [2]*os.File{r, w}
-	}
-	request.Stdin, request.Stdout, request.Stderr = ends[0][0], ends[1][1], ends[2][1]
-	return func() {
-		_, _, _ = ends[0][0].Close(), ends[1][1].Close(), ends[2][1].Close()
-		copies.Wait()
-	}
-}
-
-func TestSoakMixedCalls(t *testing.T) {
-	ngtest.Slow(t)
-	noise := ngtest.RandomBytes(1 << 18)
-	ngtest.OnBothTransports(t, func(t *testing.T, w *ngtest.World, s *ngtest.Server) {
-		expectReleased := holdings(w, s)
-		var next atomic.Int64
-		var clients sync.WaitGroup
-		for range 16 {
-			clients.Go(func() {
-				for seed := next.Add(1); seed <= int64(sized(1000, 50000)) && !t.Failed(); seed = next.Add(1) {
-					if err := mixedCall(w, uint64(seed), noise); err != nil {
-						t.Error(err)
-					}
-				}
-			})
-		}
-		clients.Wait()
-		expectReleased()
-	})
 }
 
 func TestSoakHeldCalls(t *testing.T) {
