@@ -56,7 +56,8 @@ type mix struct {
 	noise, secret, namespace string
 }
 
-func newMix(w *ngtest.World) *mix {
+func (m *mix) defineReporters() {
+	w := m.World
 	ngtest.NeedSandbox(w.T)
 	ngtest.Need(w.T, systemPython, "javac", "unshare")
 	if w.Run("unshare", "-rmpf", "--mount-proc", "true").Code != 0 {
@@ -64,7 +65,7 @@ func newMix(w *ngtest.World) *mix {
 	}
 	namespace, err := os.Readlink("/proc/self/ns/mnt")
 	ngtest.Check(w.T, err)
-	m := &mix{World: w, noise: ngtest.RandomBytes(1 << 18), secret: w.Write(w.Root+"/secret", ""), namespace: namespace}
+	m.secret, m.namespace = w.Write(w.Root+"/secret", ""), namespace
 	w.Write("report.sh", reportShell)
 	w.Write("report.py", reportPython)
 	w.Must("javac", w.Write("Report.java", reportJava))
@@ -81,7 +82,6 @@ func newMix(w *ngtest.World) *mix {
 			m.reporters = append(m.reporters, r)
 		}
 	}
-	return m
 }
 
 // warmUp calls each Python and Java nail until a call is warm.
@@ -247,7 +247,10 @@ func TestSoakMixedCalls(t *testing.T) {
 			w := ngtest.NewWorld(t)
 			w.Setenv("XDG_CACHE_HOME", cache)
 			s := map[string]func(...string) *ngtest.Server{"unix": w.Serve, "tcp": w.ServeTCP}[transport]()
-			m, expectReleased := newMix(w), holdings(w, s)
+			m, expectReleased := &mix{World: w, noise: ngtest.RandomBytes(1 << 18)}, holdings(w, s)
+			if *soak || transport == "unix" { // Starting the workers is most of a short run.
+				m.defineReporters()
+			}
 			if m.warmUp(); *soak {
 				m.calls(0, 100_000)
 				expectSteady := m.steady(s)
