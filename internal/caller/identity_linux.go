@@ -8,6 +8,7 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -80,7 +81,10 @@ func Own() (*Context, error) {
 // Read returns the context of another process. It takes from c what it need not look up again.
 func (c *Context) Read(process Process) (*Context, error) {
 	pid := process.PID
-	status := readSmall(procPath(pid, "status"))
+	status, err := statusOutsideHandler(pid)
+	if err != nil {
+		return nil, err
+	}
 	dir, err := unix.Open(procPath(pid, "ns"), unix.O_PATH|unix.O_CLOEXEC, 0)
 	if err != nil {
 		return nil, err
@@ -112,6 +116,19 @@ func (c *Context) Read(process Process) (*Context, error) {
 	read.MayBeFenced = field(status, "NoNewPrivs") == "1" || effective&(1<<unix.CAP_SYS_ADMIN) != 0
 	read.Attributes, err = readAttributes(pid, status)
 	return read, err
+}
+
+// statusOutsideHandler reads /proc/PID/status at a moment when it shows the process's own signal mask. While ng is
+// in a signal handler, which Go's runtime can cause at any time, all signals are blocked. Otherwise SIGSEGV never is.
+func statusOutsideHandler(pid int) (string, error) {
+	for range 200 {
+		status := readSmall(procPath(pid, "status"))
+		if blocked, _ := strconv.ParseUint(field(status, "SigBlk"), 16, 64); blocked&(1<<(unix.SIGSEGV-1)) == 0 {
+			return status, nil
+		}
+		time.Sleep(time.Millisecond)
+	}
+	return "", errors.New("it stays in a signal handler")
 }
 
 func namespaceKinds() [8]string {

@@ -4,9 +4,12 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
+
+	"golang.org/x/sys/unix"
 )
 
 func TestOnlyCgroupsWithALimitCount(t *testing.T) {
@@ -59,4 +62,21 @@ func FuzzAnnouncement(f *testing.F) {
 			t.Errorf("%+v came back as %+v", first, second)
 		}
 	})
+}
+
+func TestMaskOfASignalHandlerIsNotTakenForTheCallers(t *testing.T) {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	var all, before unix.Sigset_t
+	all.Val[0] = ^uint64(0)
+	if err := unix.PthreadSigmask(unix.SIG_SETMASK, &all, &before); err != nil {
+		t.Fatal(err)
+	}
+	thread := Process{ID: ID{PID: unix.Gettid()}}
+	_, inHandler := new(Context).Read(thread)
+	restoreErr := unix.PthreadSigmask(unix.SIG_SETMASK, &before, nil)
+	after, err := new(Context).Read(thread)
+	if inHandler == nil || restoreErr != nil || err != nil || after.Attributes.Blocked != before.Val[0] {
+		t.Errorf("with all blocked: %v; afterwards: %v, %v, %+v", inHandler, restoreErr, err, after)
+	}
 }
