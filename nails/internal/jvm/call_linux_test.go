@@ -121,7 +121,9 @@ func TestJavaWhatCannotBeResetCostsTheWorker(t *testing.T) {
 		losses := [][2]string{
 			{"threads common-pool", "fork-join"},
 			{"threads unstoppable", "would not end"},
+			{"threads stuck-in-own-loader", "began to initialise a class"},
 			{"jdk read-once", "sun.net.inetaddr.ttl"},
+			{"jdk daemon-group", "thread group"},
 		}
 		w.prime(w.probe("nothing")...)
 		if w.release >= 21 {
@@ -175,6 +177,16 @@ func TestJavaCallEndsWhileAThreadSearchesTheClassPath(t *testing.T) {
 		w.prime(w.probe("nothing")...)
 		ngtest.Equal(t, w.warm("", w.probe("threads searching")...), ngtest.Result{})
 	}
+}
+
+// Wherever the thread is when its call ends, the next call must find the JDK's classes whole, in that worker or in a new one.
+func TestJavaCallEndsWhileAThreadInitialisesTheJDK(t *testing.T) {
+	ngtest.Slow(t)
+	onEachJDK(t, func(t *testing.T, w *javaWorld) {
+		w.prime(w.probe("nothing")...)
+		ngtest.Equal(t, w.warm("", w.probe("threads initialising-jdk")...), ngtest.Result{})
+		ngtest.Contains(t, w.asBare(w.probe("threads using-jdk")...), "1970-01-013.375")
+	})
 }
 
 func TestJavaJarURLsAreNeverStale(t *testing.T) {

@@ -47,7 +47,8 @@ func TestJavaClassesStartAfresh(t *testing.T) {
 func TestJavaRegistrationsInTheJDKEndWithTheCall(t *testing.T) {
 	ngtest.Slow(t)
 	onEachJDK(t, func(t *testing.T, w *javaWorld) {
-		behaviours := "logging driver provider network filter bean images preferences bundle assertions hint delayed finalisers collect"
+		behaviours := "logging driver provider network filter bean images preferences bundle assertions hint delayed finalisers collect " +
+			"levels zones groups factories"
 		if w.release < 18 {
 			behaviours += " security-manager"
 		}

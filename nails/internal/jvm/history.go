@@ -1,6 +1,7 @@
 package jvm
 
 import (
+	"slices"
 	"sync"
 
 	"nailgun/nails/internal/warm"
@@ -13,6 +14,8 @@ const maxHistories = 64
 type history struct {
 	// classes are those that the last one had loaded. The next loads them before its first call.
 	classes []string
+	// properties are the system properties that the tool has set, and that the JDK reads only once.
+	properties []string
 	// inexact, if set, is why the tool's classes cannot be rewritten, so that each worker serves one call.
 	inexact string
 }
@@ -40,5 +43,6 @@ func (h *histories) learn(key warm.Key, last warm.Message) {
 	if known.classes = last["class"]; last.Has("inexact") {
 		known.inexact = last.Text("inexact")
 	}
+	known.properties = slices.Compact(slices.Sorted(slices.Values(slices.Concat(known.properties, last["property"]))))
 	h.byKey[key] = known
 }

@@ -4,10 +4,8 @@ import (
 	"context"
 	"errors"
 	"net"
-	"os"
 	"slices"
 	"strings"
-	"syscall"
 
 	"nailgun/nails/internal/jvm/rewrite"
 	"nailgun/nails/internal/process"
@@ -90,7 +88,8 @@ func (r recipe) launch(host string) process.Program {
 // a socket on which its classes are rewritten goes with it.
 func (r recipe) setUp(host string, past history) warm.Message {
 	m := warm.Message{
-		"terminals": {r.program.Terminals}, "entry": r.entries(host), "own-variable": sandboxVariables(r.program), "class": past.classes,
+		"terminals": {r.program.Terminals}, "entry": r.entries(host), "own-variable": sandboxVariables(r.program),
+		"class": past.classes, "property": past.properties,
 	}
 	switch r.command.mode {
 	case modeNails:
@@ -119,17 +118,10 @@ func boot(conn *net.UnixConn, setUp warm.Message) error {
 		return warm.Send(conn, setUp)
 	}
 	// The socket blocks, so that a request wakes a thread at once. A tool waits for each of its classes.
-	syscall.ForkLock.RLock()
-	fds, err := syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_STREAM, 0)
-	if err == nil {
-		syscall.CloseOnExec(fds[0])
-		syscall.CloseOnExec(fds[1])
-	}
-	syscall.ForkLock.RUnlock()
+	ours, theirs, err := warm.BlockingPair()
 	if err != nil {
-		return os.NewSyscallError("socketpair", err)
+		return err
 	}
-	ours, theirs := os.NewFile(uintptr(fds[0]), "rewriter"), os.NewFile(uintptr(fds[1]), "rewriter")
 	defer theirs.Close()
 	go func() {
 		defer ours.Close()

@@ -9,8 +9,8 @@ import (
 	"syscall"
 )
 
-// socketPair returns a connection, and its other end as a file for a host.
-func socketPair() (*net.UnixConn, *os.File, error) {
+// BlockingPair returns the two ends of a new socket, which the runtime's poller does not watch.
+func BlockingPair() (ours, theirs *os.File, err error) {
 	syscall.ForkLock.RLock()
 	fds, err := syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_STREAM, 0)
 	if err == nil {
@@ -21,9 +21,17 @@ func socketPair() (*net.UnixConn, *os.File, error) {
 	if err != nil {
 		return nil, nil, os.NewSyscallError("socketpair", err)
 	}
-	askForSenders(fds[0])
-	ours, theirs := os.NewFile(uintptr(fds[0]), "socket"), os.NewFile(uintptr(fds[1]), "socket")
+	return os.NewFile(uintptr(fds[0]), "socket"), os.NewFile(uintptr(fds[1]), "socket"), nil
+}
+
+// socketPair returns a connection, and its other end as a file for a host.
+func socketPair() (*net.UnixConn, *os.File, error) {
+	ours, theirs, err := BlockingPair()
+	if err != nil {
+		return nil, nil, err
+	}
 	defer ours.Close()
+	askForSenders(int(ours.Fd()))
 	conn, err := net.FileConn(ours)
 	if err != nil {
 		_ = theirs.Close()

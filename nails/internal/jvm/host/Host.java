@@ -5,6 +5,7 @@ import java.io.FileInputStream;
 import java.io.FileOutputStream;
 import java.io.IOException;
 import java.io.InputStream;
+import java.util.List;
 
 /** Starts a worker. Its one argument is the host's directory; the server's first message says the rest. */
 public final class Host {
@@ -14,7 +15,7 @@ public final class Host {
         Leftovers.class, Stopwatch.class, Strays.class, Threads.class, VirtualThreads.class,
     };
     private static final Class<?>[] FRESH_RESOLVERS = {
-        ClassCaches.class, Finalisers.class, Initialiser.class, Libraries.class, Sites.class,
+        ClassCaches.class, Finalisers.class, FixedProperties.class, Initialiser.class, Libraries.class, Sites.class,
         StaticFields.class, SystemLoader.class,
     };
 
@@ -73,6 +74,7 @@ public final class Host {
         } else {
             Loaded.watch(0);
         }
+        FixedProperties.noteChanged(List.of(setUp.strings("property")));
         JdkState.forgetHost();
         Entry tool = setUp.has("tool") ? Entry.launch(setUp.strings("mode")[0], setUp.strings("tool")[0]) : null;
         JdkState.note();

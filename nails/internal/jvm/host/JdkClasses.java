@@ -23,7 +23,8 @@ final class JdkClasses {
         "sun.security.jca.Provider", "javax.security.auth.login.Configuration", "sun.security.tools.",
         "javax.naming.spi.NamingManager", "java.lang.management.ManagementFactory", "javax.management.MBeanServerFactory",
         "java.beans.", "com.sun.beans.", "javax.imageio.ImageIO", "sun.awt.AppContext", "java.awt.RenderingHints$Key",
-        "java.lang.IO",
+        "java.lang.IO", "java.time.zone.ZoneRulesProvider", "java.rmi.server.RMISocketFactory", "java.rmi.server.LogStream",
+        "javax.sql.rowset.spi.SyncFactory",
     };
     /** The packages of all the modules that the JVM started with, and those of them that come from the module path. */
     private static final Map<String, ?> PACKAGES = Slot.ofStatic(BuiltinClassLoader.class, "packageToModule").get(null);
@@ -83,6 +84,15 @@ final class JdkClasses {
     /** Tells whether a class is one of the JDK's whose initialiser runs only once in a worker. */
     static boolean keepsState(String className) {
         return include(className) && !startsAfresh(className);
+    }
+
+    /** Returns null for a class that the JDK has generated in a loader of its own. */
+    static Class<?> find(String className) {
+        try {
+            return Class.forName(className, false, Scope.PLATFORM.loader);
+        } catch (ClassNotFoundException e) {
+            return null;
+        }
     }
 
     private static String packageOf(String className) {

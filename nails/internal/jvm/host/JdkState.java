@@ -1,5 +1,8 @@
 package nailgun.host;
 
+import java.net.DatagramSocket;
+import java.net.ServerSocket;
+import java.net.Socket;
 import java.net.URL;
 import java.nio.file.spi.FileSystemProvider;
 import java.util.List;
@@ -14,6 +17,12 @@ final class JdkState {
     private static final Slot LOADING_PROVIDERS = Slot.ofStatic(FileSystemProvider.class, "loadingProviders");
     private static final Slot ZIPS = JdkClasses.hasModule("jdk.zipfs")
         ? Slot.of(Slot.type("jdk.nio.zipfs.ZipFileSystemProvider"), "filesystems") : null;
+
+    private static final Slot[] SOCKET_FACTORIES = {
+        Slot.ofStatic(Socket.class, "factory"), Slot.ofStatic(ServerSocket.class, "factory"),
+        Slot.ofStatic(DatagramSocket.class, "factory"),
+    };
+    private static final boolean HAS_LOGGING = JdkClasses.hasModule("java.logging");
 
     private static final int RELEASE = Runtime.version().feature();
     private static final Slot SECURITY = RELEASE < 24 ? Slot.ofStatic(System.class, "security") : null;
@@ -42,6 +51,9 @@ final class JdkState {
 
     /** Notes how things are when the tool's main class has been found. */
     static void note() {
+        if (HAS_LOGGING) {
+            Jni.initialise(Levels.class);
+        }
         nativeAccess = NATIVE_ACCESS != null && NATIVE_ACCESS.getBoolean(UNNAMED);
     }
 
@@ -64,6 +76,12 @@ final class JdkState {
         if (providers != null && (hasOpenZip() || anyForeign(providers.toArray()))) {
             PROVIDERS.set(null, null);
             LOADING_PROVIDERS.setBoolean(null, false);
+        }
+        for (Slot factory : SOCKET_FACTORIES) {
+            factory.set(null, null);
+        }
+        if (HAS_LOGGING) {
+            Levels.forgetCustom();
         }
         if (SECURITY_WARNED != null && SECURITY_WARNED.get(null) instanceof Map<?, ?> callers) {
             callers.clear();

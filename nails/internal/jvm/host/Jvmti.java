@@ -136,25 +136,28 @@ final class Jvmti {
         return status;
     }
 
-    /** Returns the static fields whose type's signature has a prefix. Reflection would load every field's type. */
+    /** Returns the static references whose type's signature has a prefix. Reflection would load every field's type. */
     static List<Long> staticFields(Class<?> owner, String prefix) {
-        require(Native.call(function(GET_CLASS_FIELDS), ENV, owner, OUT, OUT + 8, 0, 0));
-        int count = Native.MEMORY.getInt(OUT);
-        long fields = Native.MEMORY.getLong(OUT + 8);
+        long out = Native.allocate(16);
+        require(Native.call(function(GET_CLASS_FIELDS), ENV, owner, out, out + 8, 0, 0));
+        int count = Native.MEMORY.getInt(out);
+        long fields = Native.MEMORY.getLong(out + 8);
         List<Long> found = new ArrayList<>();
         for (int i = 0; i < count; i++) {
             long field = Native.MEMORY.getLong(fields + 8L * i);
-            require(Native.call(function(GET_FIELD_NAME), ENV, owner, field, 0, OUT, 0));
-            long signature = Native.MEMORY.getLong(OUT);
-            if (Native.startsWith(signature, prefix)) {
-                require(Native.call(function(GET_FIELD_MODIFIERS), ENV, owner, field, OUT, 0, 0));
-                if (java.lang.reflect.Modifier.isStatic(Native.MEMORY.getInt(OUT))) {
+            require(Native.call(function(GET_FIELD_NAME), ENV, owner, field, 0, out, 0));
+            long signature = Native.MEMORY.getLong(out);
+            boolean reference = Native.startsWith(signature, "L") || Native.startsWith(signature, "[");
+            if (reference && Native.startsWith(signature, prefix)) {
+                require(Native.call(function(GET_FIELD_MODIFIERS), ENV, owner, field, out, 0, 0));
+                if (java.lang.reflect.Modifier.isStatic(Native.MEMORY.getInt(out))) {
                     found.add(field);
                 }
             }
             Native.call(function(DEALLOCATE), ENV, signature, 0);
         }
         Native.call(function(DEALLOCATE), ENV, fields, 0);
+        Native.MEMORY.freeMemory(out);
         return found;
     }
 }

@@ -53,7 +53,7 @@ final class Loaded {
             }
             foreignFunctions |= name != null && name.startsWith("jdk.internal.foreign.abi.");
             hasAgent |= "sun.instrument.InstrumentationImpl".equals(name);
-            jdkCount += ofJdk ? 1 : 0;
+            jdkCount += ofJdk && name != null ? 1 : 0;
             jdkInApplicationLoader |= ofJdk && scope == Scope.FIRST;
         }
         return 0;

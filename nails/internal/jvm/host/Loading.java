@@ -165,6 +165,11 @@ final class Loading {
             if (matters && !rewritten.inexact.isEmpty()) {
                 giveUp(rewritten.name, rewritten.inexact);
             }
+            for (String assignment : rewritten.assignments) {
+                if (!JdkClasses.include(rewritten.name)) {
+                    FixedProperties.noteInCode(assignment);
+                }
+            }
             return rewritten.hasFile() ? rewritten : null;
         } catch (IOException e) {
             giveUp("a class", e.getMessage());

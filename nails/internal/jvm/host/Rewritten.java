@@ -17,6 +17,7 @@ final class Rewritten {
     final String members;
     final StaticFields fields;
     final Site[] sites;
+    final String[] assignments;
 
     private final byte[] data;
     private final int fileStart;
@@ -39,6 +40,10 @@ final class Rewritten {
         sites = new Site[number()];
         for (int i = 0; i < sites.length; i++) {
             sites[i] = new Site((char) data[at++], number(), name(), bytes(), loader);
+        }
+        assignments = new String[number()];
+        for (int i = 0; i < assignments.length; i++) {
+            assignments[i] = bytes();
         }
     }
 

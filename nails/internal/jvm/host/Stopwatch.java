@@ -5,7 +5,7 @@ final class Stopwatch {
     private static final int CLOCK_PROCESS_CPUTIME_ID = 2;
     private static final long CLOCK_GETTIME = Native.symbol("clock_gettime");
     /** It is read about once a millisecond, so in a much longer gap this process did not run. */
-    private static final long LONGEST_GAP_NANOS = 20_000_000;
+    private static final long LONGEST_GAP_NANOS = 4_000_000;
     /** A thread that is blocked in native code seems to want a processor too, so time never stands still. */
     private static final int SLOWEST = 4;
 

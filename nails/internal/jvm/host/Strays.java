@@ -14,7 +14,7 @@ final class Strays {
     /** How long they get to unwind, and how long the thread that called exit is left to do so by itself. */
     private static final long LIMIT_MILLIS = 400;
     private static final long GRACE_MILLIS = Host.keepsState() ? 200 : 50;
-    private static final long LEAVING_MILLIS = 10;
+    private static final long LEAVING_MILLIS = 50;
     private static final List<String> DELICATE =
         List.of("loadClass", "onClassFile", "onClass", "passing", "linkCallSite", "processWorkerExit");
     private static final String KEPT = "the tool keeps a thread, or what one waits for, beyond the call";

@@ -75,6 +75,7 @@ final class Supervisor {
         }
         String changed = Archives.otherChanged();
         String reason = changed != null ? changed + " changed" : ClassPath.follow(call.classPath);
+        reason = reason != null ? reason : FixedProperties.conflict(call.args);
         if (reason == null && tool != null) {
             try {
                 tool = tool.current();
@@ -116,16 +117,16 @@ final class Supervisor {
         demand.end();
         Leftovers leftovers = new Leftovers(exit);
         // Whatever may spoil the worker comes first, so that the server can start another at once.
-        boolean tidyFirst = release(exit, leftovers);
+        boolean tidyFirst = release(exit, leftovers) || FixedProperties.inDoubt(call.args);
         if (tidyFirst) {
-            tidy(exit, leftovers);
+            tidy(call, exit, leftovers);
         }
         if (onAnswer != null) {
             onAnswer.run();
         }
         answer(link, code, exit.spoiled());
         if (!tidyFirst) {
-            tidy(exit, leftovers);
+            tidy(call, exit, leftovers);
         }
         environment.leave();
         return exit.spoiled();
@@ -172,6 +173,8 @@ final class Supervisor {
         exit.spoil(once != null ? once : Loading.inexact());
         if (Libc.hasChildren()) {
             exit.spoil("a child process outlived the call");
+        } else if (Threads.mainGroupIsDaemon()) {
+            exit.spoil("the tool made the main thread group a daemon, which ends with its last thread");
         } else if (Loaded.hasAgent() && kept == null) {
             exit.spoil("the tool attached an agent, which can change any class");
         }
@@ -209,6 +212,9 @@ final class Supervisor {
         if (Loading.inexact() != null) {
             fields.addAll(List.of("inexact", Loading.inexact()));
         }
+        for (String name : FixedProperties.changedAndFixed()) {
+            fields.addAll(List.of("property", name));
+        }
         for (Object name : Loaded.names()) {
             fields.add("class");
             fields.add((String) name);
@@ -217,7 +223,7 @@ final class Supervisor {
         Libc.exit(0);
     }
 
-    private void tidy(Exit exit, Leftovers leftovers) throws InterruptedException {
+    private void tidy(Call call, Exit exit, Leftovers leftovers) throws InterruptedException {
         if (exit.spoiled() != null) {
             return;
         }
@@ -231,6 +237,7 @@ final class Supervisor {
         }
         loaders.clear();
         settings.restore();
+        exit.spoil(FixedProperties.endCall(call.args));
         if (Archives.forgetUrls() && kept != null) {
             descriptors.collect();
         }
@@ -250,6 +257,7 @@ final class Supervisor {
             exit.spoil(Libraries.unloadAll(loaders));
         }
         JdkState.putBack();
+        Threads.resetGroups();
         RelinkedSite.unlinkAll();
         ClassCaches.clear(Loaded.lasting());
         Loading.endCall();

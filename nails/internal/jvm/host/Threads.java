@@ -23,6 +23,9 @@ final class Threads {
     private static final Class<?> FIELDS = HOLDER == null ? Thread.class : Slot.type("java.lang.Thread$FieldHolder");
     private static final Slot GROUP = Slot.of(FIELDS, "group");
     private static final Slot TASK = Slot.of(FIELDS, HOLDER == null ? "target" : "task");
+    private static final Slot GROUP_IS_DAEMON = Slot.of(ThreadGroup.class, "daemon");
+    private static final Slot SUBGROUPS = Slot.of(ThreadGroup.class, HOLDER == null ? "groups" : "weaks");
+    private static final Slot SUBGROUP_COUNT = Slot.of(ThreadGroup.class, HOLDER == null ? "ngroups" : "nweaks");
     private static final Slot LOCALS = Slot.of(Thread.class, "inheritableThreadLocals");
     private static final Class<?> ENTRY = Slot.type("java.lang.ThreadLocal$ThreadLocalMap$Entry");
     private static final Slot VALUE = Slot.of(ENTRY, "value");
@@ -61,6 +64,21 @@ final class Threads {
         GROUP.set(fieldsOf(self), SYSTEM);
         MADE_ONCE.set(false);
         adoptAll();
+    }
+
+    static boolean mainGroupIsDaemon() {
+        return GROUP_IS_DAEMON.getBoolean(MAIN);
+    }
+
+    /** Undoes what the tool did to the two thread groups that every JVM has. */
+    static void resetGroups() {
+        SUBGROUP_COUNT.setInt(MAIN, 0);
+        SUBGROUPS.set(MAIN, null);
+        for (ThreadGroup group : new ThreadGroup[] {SYSTEM, MAIN}) {
+            if (group.getMaxPriority() != Thread.MAX_PRIORITY) {
+                group.setMaxPriority(Thread.MAX_PRIORITY);
+            }
+        }
     }
 
     private static Object fieldsOf(Thread thread) {

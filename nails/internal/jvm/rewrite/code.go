@@ -11,7 +11,7 @@ const (
 	opNop, opLdcW, opAload0, opIinc, opIfeq, opIfne, opJsr             = 0x00, 0x13, 0x2a, 0x84, 0x99, 0x9a, 0xa8
 	opTableSwitch, opLookupSwitch, opReturn, opGetStatic, opPutStatic  = 0xaa, 0xab, 0xb1, 0xb2, 0xb3
 	opInvokeStatic, opInvokeDynamic, opNew, opWide, opIfNull, opIfSome = 0xb8, 0xba, 0xbb, 0xc4, 0xc6, 0xc7
-	opGotoW, opJsrW, opDup                                             = 0xc8, 0xc9, 0x59
+	opGotoW, opJsrW, opDup, opLdc                                      = 0xc8, 0xc9, 0x59, 0x12
 )
 
 // sizes has a digit for each opcode: the bytes of its instruction, or 0 where that depends on the operands.

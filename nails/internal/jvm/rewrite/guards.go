@@ -52,6 +52,7 @@ func (r *rewriter) guardMethods() error {
 		if r.flags&accInterface != 0 && slices.Contains(b.joins, true) {
 			r.jumps, r.lacksFrames = true, r.lacksFrames || r.find(b.attributes, stackMapTable) == nil
 		}
+		r.noteAssignments(b)
 		start, initialised := r.prologue(m)
 		start.insertions = r.guardHandlers(b)
 		if uses := r.usesIn(b, initialised); len(uses)+len(start.prologue)+len(start.insertions) > 0 {

@@ -62,6 +62,8 @@ type Result struct {
 	Initialiser bool
 	// Defaults says that the class is an interface with a default method.
 	Defaults bool
+	// Assignments has the system properties that its code may set, each as name=value if the value is a constant too.
+	Assignments []string
 	// Inexact, if set, is why a second call could tell that it is not the first.
 	Inexact string
 }

@@ -63,6 +63,10 @@ func (r Result) encode() []byte {
 		text(strings.ReplaceAll(site.Owner, "/", "."))
 		text("\x00" + site.Member + "\x00")
 	}
+	out = appendU4(out, len(r.Assignments))
+	for _, assignment := range r.Assignments {
+		text(assignment)
+	}
 	binary.BigEndian.PutUint32(out, uint32(len(out)-8))
 	binary.BigEndian.PutUint32(out[4:], uint32(len(r.File)))
 	return append(out, r.File...)

@@ -36,7 +36,11 @@ class Exits {
                 Runtime.getRuntime().halt(4);
             }
             case "thread" -> {
-                Probe.start(false, () -> System.exit(5));
+                Thread main = Thread.currentThread();
+                Probe.start(false, () -> {
+                    Probe.awaitMethod(main, "sleep");
+                    System.exit(5);
+                });
                 Probe.sleep();
             }
             case "caught" -> {

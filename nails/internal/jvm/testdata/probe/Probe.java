@@ -62,6 +62,27 @@ public class Probe {
         }
     }
 
+    /** Waits until the program's other threads have ended or sleep, so that the call's end finds them in a known place. */
+    static void awaitQuiet() {
+        for (Thread thread : Thread.getAllStackTraces().keySet()) {
+            ThreadGroup group = thread.getThreadGroup();
+            boolean ofJvm = group == null || group.getParent() == null || group.getName().equals("InnocuousThreadGroup");
+            while (!ofJvm && thread != Thread.currentThread()
+                && (thread.getState() == Thread.State.RUNNABLE || thread.getState() == Thread.State.BLOCKED)) {
+                Thread.yield();
+            }
+        }
+    }
+
+    /** Waits until a thread is in a method whose name begins so. */
+    static void awaitMethod(Thread thread, String name) {
+        StackTraceElement[] stack = {};
+        while (stack.length == 0 || !stack[0].getMethodName().startsWith(name)) {
+            Thread.yield();
+            stack = thread.getStackTrace();
+        }
+    }
+
     static void awaitRest(Thread thread) {
         while (thread.getState() != Thread.State.WAITING && thread.getState() != Thread.State.TIMED_WAITING) {
             Thread.yield();

@@ -10,12 +10,19 @@ import java.net.URL;
 import java.net.URLConnection;
 import java.nio.channels.FileChannel;
 import java.nio.file.Path;
+import java.rmi.server.RMISocketFactory;
 import java.security.Provider;
 import java.security.Security;
 import java.sql.Driver;
 import java.sql.DriverManager;
+import java.time.ZoneId;
+import java.time.ZoneOffset;
+import java.time.zone.ZoneRules;
+import java.time.zone.ZoneRulesProvider;
 import java.util.Map;
+import java.util.NavigableMap;
 import java.util.ResourceBundle;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
 import java.util.logging.ConsoleHandler;
@@ -45,6 +52,23 @@ class Registrations {
         }
     }
 
+    static class Zones extends ZoneRulesProvider {
+        @Override
+        protected Set<String> provideZoneIds() {
+            return Set.of("Own/Zone");
+        }
+
+        @Override
+        protected ZoneRules provideRules(String zone, boolean forCaching) {
+            return ZoneOffset.ofHours(Fresh.WHO.length()).getRules();
+        }
+
+        @Override
+        protected NavigableMap<String, ZoneRules> provideVersions(String zone) {
+            return new java.util.TreeMap<>();
+        }
+    }
+
     static void say(Object what) {
         System.out.println(what);
     }
@@ -60,6 +84,36 @@ class Registrations {
                 root.info("twice");
                 root.setLevel(Level.OFF);
                 Logger.getGlobal().setLevel(Level.ALL);
+            }
+            case "levels" -> {
+                for (String name : new String[] {"OWN", "850", "INFO"}) {
+                    try {
+                        say(Level.parse(name) + " " + Level.parse(name).intValue());
+                    } catch (IllegalArgumentException e) {
+                        say(e);
+                    }
+                }
+                kept = new Level[] {new Level("OWN", 850) { }, new Level("INFO", 1) { }};
+                say(Level.parse("OWN").intValue());
+            }
+            case "zones" -> {
+                say(ZoneId.getAvailableZoneIds().contains("Own/Zone"));
+                ZoneRulesProvider.registerProvider(new Zones());
+                say(ZoneId.of("Own/Zone").getRules() + " " + ZoneId.of("Europe/Paris").getRules());
+            }
+            case "groups" -> {
+                ThreadGroup main = Thread.currentThread().getThreadGroup();
+                say(Thread.currentThread().getPriority() + " " + main.getMaxPriority() + " " + main.activeGroupCount());
+                kept = new ThreadGroup("own");
+                main.getParent().setMaxPriority(4);
+                main.setMaxPriority(2);
+            }
+            case "daemon-group" -> Thread.currentThread().getThreadGroup().setDaemon(true);
+            case "factories" -> {
+                java.net.Socket.setSocketImplFactory(() -> null);
+                java.net.ServerSocket.setSocketFactory(() -> null);
+                java.net.DatagramSocket.setDatagramSocketImplFactory(() -> null);
+                RMISocketFactory.setSocketFactory(RMISocketFactory.getDefaultSocketFactory());
             }
             case "driver" -> {
                 DriverManager.registerDriver((Driver) Proxy.newProxyInstance(Registrations.class.getClassLoader(),
@@ -117,8 +171,14 @@ class Registrations {
                 say(Threads.spins);
             }
             case "shared-lock" -> say((kept = FileChannel.open(Path.of("name")).tryLock(0, 1, true)) != null);
-            case "time-out" -> say(new CompletableFuture<String>().completeOnTimeout("late", 1, TimeUnit.MILLISECONDS).get());
-            case "delayed" -> CompletableFuture.delayedExecutor(1, TimeUnit.HOURS).execute(() -> Probe.touch("mark"));
+            case "time-out" -> {
+                say(new CompletableFuture<String>().completeOnTimeout("late", 1, TimeUnit.MILLISECONDS).get());
+                Probe.awaitQuiet();
+            }
+            case "delayed" -> {
+                CompletableFuture.delayedExecutor(1, TimeUnit.HOURS).execute(() -> Probe.touch("mark"));
+                Probe.awaitQuiet();
+            }
             case "hint" -> kept = new java.awt.RenderingHints.Key(1) {
                 @Override
                 public boolean isCompatibleValue(Object value) {

@@ -67,10 +67,9 @@ class Streams {
             }
             case "console" -> System.out.println(System.console() != null && System.console().readLine("name? ").equals("me"));
             case "reader-left" -> {
-                Thread reader = Probe.start(true, () -> new Scanner(System.in).nextLine());
-                while (reader.getStackTrace().length == 0 || !reader.getStackTrace()[0].getMethodName().equals("readBytes")) {
-                    Thread.yield();
-                }
+                // It has made the scanner, which reads files of the JDK, before the thread starts.
+                Scanner scanner = new Scanner(System.in);
+                Probe.awaitMethod(Probe.start(true, scanner::nextLine), "readBytes");
             }
             default -> throw new IllegalArgumentException(what);
         }

@@ -88,6 +88,7 @@ class Threads {
                 ExecutorService pool = Executors.newFixedThreadPool(1);
                 pool.execute(Threads::sleepThenAct);
                 pool.execute(() -> Probe.touch("mark"));
+                Probe.awaitQuiet();
                 System.exit(3);
             }
             case "static-pool" -> {
@@ -97,12 +98,16 @@ class Threads {
                 System.exit(0);
             }
             case "static-pool-exits" -> {
-                Pool.SHARED.submit(() -> System.exit(4));
+                Pool.SHARED.submit(() -> {
+                    Probe.awaitMethod(main, "sleep");
+                    System.exit(4);
+                });
                 Probe.sleep();
             }
             case "static-pool-queued" -> {
                 Pool.SHARED.execute(Threads::sleepThenAct);
                 Pool.SHARED.execute(() -> Probe.touch("mark"));
+                Probe.awaitQuiet();
                 System.exit(0);
             }
             case "static-pool-shut" -> {
@@ -115,7 +120,7 @@ class Threads {
                 System.out.println(task.get());
                 Probe.awaitRest(Service.THREAD);
             }
-            case "kept" -> kept = kept == null ? Probe.start(true, Probe::sleep) : kept;
+            case "kept" -> Probe.awaitRest(kept = kept == null ? Probe.start(true, Probe::sleep) : kept);
             case "common-pool" -> {
                 CountDownLatch started = new CountDownLatch(1);
                 ForkJoinPool.commonPool().execute(() -> {
@@ -138,19 +143,42 @@ class Threads {
                 }
             }));
             case "unstoppable" -> Probe.awaitRest(Probe.start(true, Threads::sleepForEver));
-            case "timer" -> new java.util.Timer(true).schedule(new java.util.TimerTask() {
-                @Override
-                public void run() {
-                    Probe.touch("mark");
-                }
-            }, 1_000_000);
+            case "timer" -> {
+                new java.util.Timer(true).schedule(new java.util.TimerTask() {
+                    @Override
+                    public void run() {
+                        Probe.touch("mark");
+                    }
+                }, 1_000_000);
+                Probe.awaitQuiet();
+            }
+            case "stuck-in-own-loader" -> {
+                Class<?> type = new Loaders.Own().define("Sleeper");
+                Probe.awaitMethod(Probe.start(true, new FutureTask<>(() -> Class.forName(type.getName(), true, type.getClassLoader()))), "sleep");
+            }
+            case "initialising-jdk" -> {
+                CountDownLatch begun = new CountDownLatch(1);
+                Probe.start(true, () -> useJdk(begun));
+                begun.await();
+            }
+            case "using-jdk" -> System.out.println(useJdk(new CountDownLatch(1)));
             case "stuck" -> Probe.awaitRest(Probe.start(true, Stuck::new));
             case "reading" -> {
                 Pipe pipe = Pipe.open();
-                Probe.start(true, new FutureTask<>(() -> pipe.source().read(ByteBuffer.allocate(1))));
+                Probe.awaitMethod(Probe.start(true, new FutureTask<>(() -> pipe.source().read(ByteBuffer.allocate(1)))), "read0");
             }
             default -> throw new IllegalArgumentException(what);
         }
+    }
+
+    /** The first time, this spends nearly all its time in initialising classes of the JDK. */
+    static String useJdk(CountDownLatch begun) {
+        StringBuilder text = new StringBuilder();
+        begun.countDown();
+        for (java.nio.charset.Charset charset : java.nio.charset.Charset.availableCharsets().values()) {
+            text.append(new String(new byte[] {'a'}, charset).length());
+        }
+        return text.append(java.time.LocalDate.EPOCH).append(new java.math.BigDecimal("1.5").pow(3)).toString();
     }
 
     /** Each thread starts the next and ends at once. */

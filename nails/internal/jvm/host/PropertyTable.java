@@ -5,29 +5,21 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.BiFunction;
 import java.util.function.Function;
 
-/** The system properties where state is kept. What a static initialiser changes stays, since no later call runs it. */
-final class KeptProperties extends ConcurrentHashMap<Object, Object> {
+/** What lies under System.getProperties in one call. It tells of each change, however that was made. */
+abstract class PropertyTable extends ConcurrentHashMap<Object, Object> {
     private static final long serialVersionUID = 1;
 
-    private final transient Map<Object, Object> lasting;
-
-    /** Starts with what is in the map, and writes the lasting changes back to it. */
-    KeptProperties(Map<Object, Object> lasting) {
-        for (Map.Entry<Object, Object> entry : lasting.entrySet()) {
+    PropertyTable(Map<Object, Object> start) {
+        for (Map.Entry<Object, Object> entry : start.entrySet()) {
             super.put(entry.getKey(), entry.getValue());
         }
-        this.lasting = lasting;
     }
 
+    /** The value is null for a property that has been removed. */
+    abstract void assigned(Object key, Object value);
+
     private <T> T note(Object key, T result) {
-        if (Threads.inInitialiser()) {
-            Object value = get(key);
-            if (value == null) {
-                lasting.remove(key);
-            } else {
-                lasting.put(key, value);
-            }
-        }
+        assigned(key, super.get(key));
         return result;
     }
 
