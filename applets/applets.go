@@ -66,6 +66,9 @@ func Main(args []string) int {
 	case r.names[0] == "fsbroker" && args[0] == "run":
 		// The program inherits them. The supervisor needs these two.
 		inherited.RestoreSignals(syscall.SIGCHLD, syscall.SIGUSR2)
+		if command := parseRunQuickly(args[1:]); command != nil {
+			return runParsed(r.names[0], command.Run)
+		}
 	case r.names[0] != "nailgun":
 	case args[0] == "ng" || args[0] == "fsbroker":
 		return Main(args)

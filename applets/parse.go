@@ -74,8 +74,14 @@ func parseAndRun(name, summary string, grammar any, args []string) int {
 		report(name, fmt.Errorf("%w\nhint: see %s --help", err, name))
 		return exitUsage
 	}
-	if err = startPoller(); err == nil {
-		err = parsed.Run()
+	return runParsed(name, func() error { return parsed.Run() })
+}
+
+// runParsed runs a subcommand, reports its error, and returns the exit code.
+func runParsed(name string, run func() error) int {
+	err := startPoller()
+	if err == nil {
+		err = run()
 	}
 	if code, ok := errors.AsType[exitCode](err); ok {
 		return int(code)

@@ -2,6 +2,7 @@ package sandbox
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -64,16 +65,13 @@ func (s *Sandbox) tryMounts(p *program) (_ *running, reason string, err error) {
 	needed := s.config.Engine == Mounts || attached >= 0
 	reason = "it was asked for"
 	if s.config.Engine != Supervisor {
-		tree, against := s.plan(needed || s.landlock.missing != nil)
-		if reason = against; against == "" {
-			started, err := s.startMounted(tree, p)
-			if err == nil && s.config.Engine == Mounts {
-				return started, "it was asked for", nil
-			} else if err == nil {
-				return started, "namespaces work here, and mounts can express these grants", nil
-			}
-			reason = "namespaces do not work here: " + err.Error()
+		started, against := s.mount(p, needed || s.landlock.missing != nil)
+		if started != nil && s.config.Engine == Mounts {
+			return started, reason, nil
+		} else if started != nil {
+			return started, "namespaces work here, and mounts can express these grants", nil
 		}
+		reason = against
 	}
 	switch {
 	case attached >= 0:
@@ -86,10 +84,44 @@ func (s *Sandbox) tryMounts(p *program) (_ *running, reason string, err error) {
 	return nil, reason, nil
 }
 
-// plan returns the tree to mount, or else what speaks against mounts. With insist, a drawback does not.
-// A weakness is accepted only from a user who has named the engine.
-func (s *Sandbox) plan(insist bool) (_ *tree, against string) {
-	var c choice
+// mount starts a program under mounts, or else returns what speaks against them.
+// With insist, a drawback does not. A weakness is accepted only from a user who has named the engine.
+func (s *Sandbox) mount(p *program, insist bool) (_ *running, against string) {
+	t, c := s.plan()
+	verdict := func() string {
+		switch {
+		case s.config.Engine == Mounts:
+			return c.obstacle
+		case insist:
+			return cmp.Or(c.obstacle, c.weakness)
+		}
+		return cmp.Or(c.obstacle, c.drawback, c.weakness)
+	}
+	if verdict() != "" {
+		return nil, verdict()
+	}
+	// Few users have closed files, so the mounts are built during the search, and again if it finds any.
+	searched := make(chan []closedFile, 1)
+	t.searched = searched
+	go func() { searched <- findClosed(t.points) }()
+	if isLikeRoot() {
+		t.awaitClosed()
+	}
+	for {
+		if t.judgeClosed(&c); verdict() != "" {
+			return nil, verdict()
+		}
+		if started, err := s.startMounted(t, p); err == nil {
+			return started, ""
+		} else if !errors.Is(err, errClosedFiles) {
+			t.awaitClosed()
+			return nil, "namespaces do not work here: " + err.Error()
+		}
+	}
+}
+
+// plan returns the tree to mount, and what speaks against mounts.
+func (s *Sandbox) plan() (_ *tree, c choice) {
 	points, rootIsFree := s.ns.Points()
 	t := &tree{points: points, terminal: -1}
 	if s.config.Log != nil {
@@ -117,19 +149,7 @@ func (s *Sandbox) plan(insist bool) (_ *tree, against string) {
 	for _, fd := range append([]int{0, 1, 2}, s.inherit...) {
 		s.judgeDescriptor(fd, t, &c)
 	}
-	verdict := func() string {
-		switch {
-		case s.config.Engine == Mounts:
-			return c.obstacle
-		case insist:
-			return cmp.Or(c.obstacle, c.weakness)
-		}
-		return cmp.Or(c.obstacle, c.drawback, c.weakness)
-	}
-	if verdict() == "" {
-		t.findClosed(&c)
-	}
-	return t, verdict()
+	return t, c
 }
 
 // judge looks at what mounts would make of one point.

@@ -178,6 +178,24 @@ func TestEngineOfMountsKeepsMountsBeneathReadOnly(t *testing.T) {
 	ngtest.Equal(t, got.Stdout, "x\n")
 }
 
+func TestEngineOfMountsCoversWhatOthersCannotRead(t *testing.T) {
+	w := ngtest.NewSandboxWorld(t)
+	needMounts(t, w)
+	w.Write("etc/a/open", "open\n")
+	w.Write("etc/a/closed/secret", "secret\n")
+	// The inner namespace makes an ordinary user of the outer one's root.
+	const script = `mount --bind etc /etc; exec unshare --map-user 7 --map-group 7 fsbroker run "$@"`
+	run := func(words ...string) string {
+		return w.Run("unshare", append([]string{"-rm", "sh", "-ec", script, "sh"}, words...)...).Stdout
+	}
+	for closed, engine := range map[string]string{"etc/a/closed": "engine: mounts", "etc/a/closed/secret": "engine: supervisor"} {
+		w.Must("chmod", "o-r", closed)
+		ngtest.Contains(t, run("--show"), engine)
+		ngtest.Equal(t, run("--engine", "mounts", "--", "cat", "/etc/a/open", "/etc/a/closed/secret"), "open\n")
+		w.Must("chmod", "o+r", closed)
+	}
+}
+
 func TestEngineOfMountsSaysHowToExplain(t *testing.T) {
 	w := ngtest.NewSandboxWorld(t)
 	needMounts(t, w)

@@ -83,6 +83,10 @@ func (s *Sandbox) startMounted(t *tree, p *program) (_ *running, err error) {
 		init.proceed()
 		started.listener, started.pid, err = init.receive()
 	}
+	if err == nil && t.awaitClosed() {
+		unix.Close(started.listener)
+		err = errClosedFiles
+	}
 	if err == nil {
 		err = s.ns.Remount(root, t.isFresh)
 	}

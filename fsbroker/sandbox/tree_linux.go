@@ -10,14 +10,14 @@ import (
 	"golang.org/x/sys/unix"
 
 	"nailgun/fsbroker/internal/broker"
-	"nailgun/internal/pathname"
 )
 
 // A tree is the grants as mounts, with what the mounts leave for other means to guard.
 type tree struct {
 	points []broker.Point
-	// closed holds what the user could read in a Public grant and others cannot. It is covered by empty files and directories.
-	closed []closedFile
+	// closed files are covered by empty ones. Until they are known, searched is set and will bring them.
+	closed   []closedFile
+	searched chan []closedFile
 	// terminal is the number in /dev/pts of the caller's terminal, or -1.
 	terminal int
 
@@ -38,11 +38,6 @@ type inherited struct {
 	path      string
 }
 
-type closedFile struct {
-	path  string
-	isDir bool
-}
-
 func (t *tree) point(path string) (broker.Point, bool) {
 	i := slices.IndexFunc(t.points, func(p broker.Point) bool { return p.Path == path })
 	if i < 0 {
@@ -58,50 +53,6 @@ func (t *tree) isFresh(path string) bool {
 	}
 	p, _ := t.point(path)
 	return p.Access == broker.Private || p.Access == broker.OwnProc || p.Access == broker.OwnTerminals
-}
-
-// findClosed searches the Public grants. In /proc and /sys, only root and its group have more rights than others.
-func (t *tree) findClosed(c *choice) {
-	groups, _ := os.Getgroups()
-	likeRoot := os.Geteuid() == 0 || os.Getegid() == 0 || slices.Contains(groups, 0)
-	for _, p := range t.points {
-		if p.Access == broker.Public && (likeRoot || !pathname.Within(p.Path, "/sys")) || p.Access == broker.OwnProc && likeRoot {
-			t.searchClosed(unix.AT_FDCWD, p.Path, p.Path, c)
-		}
-	}
-}
-
-func (t *tree) searchClosed(parent int, name, at string, c *choice) {
-	dir, err := unix.Openat(parent, name, unix.O_DIRECTORY|unix.O_NOFOLLOW|unix.O_CLOEXEC, 0)
-	if err != nil {
-		return
-	}
-	defer unix.Close(dir)
-	entries, _ := broker.ReadEntries(dir)
-	for _, entry := range entries {
-		var stat unix.Stat_t
-		if entry.Type == unix.DT_LNK || at == "/proc" && entry.Name[0] <= '9' || unix.Fstatat(dir, entry.Name, &stat, unix.AT_SYMLINK_NOFOLLOW) != nil {
-			continue
-		}
-		isDir, path := stat.Mode&unix.S_IFMT == unix.S_IFDIR, at+"/"+entry.Name
-		gains := func(right uint32) bool {
-			return stat.Mode&right == 0 && unix.Faccessat2(dir, entry.Name, right, unix.AT_EACCESS) == nil
-		}
-		switch closed := gains(unix.R_OK) || isDir && gains(unix.X_OK); {
-		case !closed && !isDir:
-		case slices.ContainsFunc(t.points, func(p broker.Point) bool { return p.Path == path && p.Access != broker.Empty }):
-		case !closed:
-			t.searchClosed(dir, entry.Name, path, c)
-		default:
-			if _, onTheWay := t.point(path); onTheWay {
-				c.forbid("%q is not for every user to read, and a grant lies in it", path)
-			}
-			if !isDir {
-				c.weaken("%q is not for every user to read, and would be uncovered if it were replaced", path)
-			}
-			t.closed = append(t.closed, closedFile{path, isDir})
-		}
-	}
 }
 
 // A builder writes the steps that mount a tree. The new root is their working directory, so absolute
