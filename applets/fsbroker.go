@@ -32,22 +32,23 @@ type grantFlags struct {
 }
 
 type brokerRunCmd struct {
-	Grants      grantFlags `embed:""`
-	Tmp         []string   `sep:"none" placeholder:"PATH" help:"Make this a private, empty, writable directory."`
-	Loopback    bool       `help:"Allow TCP between the processes inside, and with nothing else."`
-	Net         bool       `help:"Allow TCP and UDP, to local services too. Port 2113 stays closed."`
-	CleanEnv    bool       `help:"Pass on only PATH, HOME, USER, LOGNAME, TERM, TZ, the locale's variables and those that --env names."`
-	Env         []string   `sep:"none" placeholder:"NAME[=VALUE]" help:"Set a variable, or keep it despite --clean-env."`
-	NoDefaults  bool       `help:"Drop the system's files, /proc, the terminal and the private directories."`
-	Engine      string     `xor:"engine" placeholder:"NAME" help:"Use this engine, mounts or supervisor, or fail. Default: mounts where they work and make no difference."`
-	Explain     bool       `xor:"engine" help:"Use the supervisor, which can name the grants that a failed program lacked."`
-	Show        bool       `help:"Print the grants, and which engine would run and why, and exit."`
-	NoHint      bool       `help:"When the program fails, give no hint about what was refused."`
-	Grouped     bool       `hidden:"" help:"Pass no signal on, since the caller signals the process group; on SIGUSR2, kill the program."`
-	OnlyStreams bool       `hidden:"" help:"A socket on a standard descriptor will bring in only pipes and character devices."`
-	ExplainWith []string   `hidden:"" sep:"none" help:"This runs a nail, so a hint spells out the command, with this flag added."`
-	Argv0       *string    `name:"argv0" placeholder:"NAME" help:"Give the program this name as its argv[0]."`
-	Command     []string   `arg:"" optional:"" passthrough:"partial" help:"The program and its arguments."`
+	Grants         grantFlags `embed:""`
+	Tmp            []string   `sep:"none" placeholder:"PATH" help:"Make this a private, empty, writable directory."`
+	Loopback       bool       `help:"Allow TCP between the processes inside, and with nothing else."`
+	Net            bool       `help:"Allow TCP and UDP, to local services too. Port 2113 stays closed."`
+	CleanEnv       bool       `help:"Pass on only PATH, HOME, USER, LOGNAME, TERM, TZ, the locale's variables and those that --env names."`
+	Env            []string   `sep:"none" placeholder:"NAME[=VALUE]" help:"Set a variable, or keep it despite --clean-env."`
+	NoDefaults     bool       `help:"Drop the system's files, /proc, the terminal and the private directories."`
+	Engine         string     `xor:"engine" placeholder:"NAME" help:"Use this engine, mounts or supervisor, or fail. Default: mounts where they work and make no difference."`
+	Explain        bool       `xor:"engine" help:"Use the supervisor, which can name the grants that a failed program lacked."`
+	Show           bool       `help:"Print the grants, and which engine would run and why, and exit."`
+	NoHint         bool       `help:"When the program fails, give no hint about what was refused."`
+	Grouped        bool       `hidden:"" help:"Pass no signal on, since the caller signals the process group; on SIGUSR2, kill the program."`
+	OnlyStreams    bool       `hidden:"" help:"A socket on a standard descriptor will bring in only pipes, character devices and readable files."`
+	WriteOnlyFiles bool       `hidden:"" help:"That socket may also bring in files that are open for writing alone."`
+	ExplainWith    []string   `hidden:"" sep:"none" help:"This runs a nail, so a hint spells out the command, with this flag added."`
+	Argv0          *string    `name:"argv0" placeholder:"NAME" help:"Give the program this name as its argv[0]."`
+	Command        []string   `arg:"" optional:"" passthrough:"partial" help:"The program and its arguments."`
 }
 
 func (brokerRunCmd) Help() string {

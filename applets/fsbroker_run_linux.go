@@ -68,7 +68,7 @@ func (c *brokerRunCmd) config(command []string) (config sandbox.Config, err erro
 	config = sandbox.Config{
 		Tmp: c.Grants.placed(c.Tmp), NoDefaults: c.NoDefaults, Net: c.Net, Loopback: c.Loopback, Grouped: c.Grouped,
 		Env: confine.Environment(os.Environ(), c.CleanEnv, c.Env), Args: command, Guarded: ownFiles(),
-		Engine: c.Engine, OnlyStreams: c.OnlyStreams,
+		Engine: c.Engine, OnlyStreams: c.OnlyStreams, WriteOnlyFiles: c.WriteOnlyFiles,
 	}
 	if c.Explain {
 		config.Engine = sandbox.Supervisor

@@ -14,7 +14,7 @@ func BenchmarkConfinedBlack(b *testing.B) {
 	w.Serve()
 	w.Write("a.py", "x = 1\n")
 	w.Must("nailgun", "add", "confined", "--no-link", "--rw", ".", "--", "black")
-	for engine, redirect := range map[string]string{"mounts": "2>&1 | cat", "supervisor": ""} {
+	for engine, redirect := range map[string]string{"mounts": "2>&1 | cat", "mounts-file": ">out 2>&1", "supervisor": "<a.py >out"} {
 		warm := func(nail string) ngtest.Contender {
 			call, before := w.Timed(nail, 0, "sh", "-c", "ng "+nail+" --check a.py "+redirect), w.Counts(nail).Warm
 			ngtest.Eventually(b, nail+" runs warm", func() bool { return call.Run() > 0 && w.Counts(nail).Warm > before+20 })

@@ -52,13 +52,42 @@ func TestConfinedBlackFindsItsProjectAndHints(t *testing.T) {
 	ngtest.Equal(t, w.Counts("fmt-py").Warm, before+1)
 	ngtest.Fails(t, sub.Run("sh", "-c", command), 2, "--ro "+outside)
 
-	// Mounts could not guard a file that a worker is handed, so such a call has a supervised worker, which names the grant itself.
+	// Mounts cannot guard both a readable and a write-only file that a worker is handed, so such a call has a supervised worker, which names the grant itself.
 	var got ngtest.Result
 	ngtest.Eventually(t, "it runs warm on a file", func() bool {
-		got = sub.Run("sh", "-c", `ng fmt-py "$0" <a.py`, outside)
+		got = sub.Run("sh", "-c", `ng fmt-py "$0" <a.py >out`, outside)
 		return w.Counts("fmt-py").Warm > before+1
 	})
 	ngtest.Fails(t, got, 2, "--ro "+outside)
+}
+
+func TestConfinedWorkerUnderMountsGainsNothingFromItsFiles(t *testing.T) {
+	ngtest.Slow(t)
+	ngtest.Need(t, "python3")
+	w := ngtest.NewSandboxWorld(t)
+	w.Serve()
+	w.Write("top/main.py", `
+import os, sys
+fd, denied = int(sys.argv[1]), getattr(os, sys.argv[2])
+path = f"/dev/fd/{fd}"
+for attempt in lambda: os.open(path, denied), lambda: os.chmod(fd, 0o777), lambda: os.utime(path, (1, 1)):
+    try:
+        attempt()
+        sys.exit("it was allowed")
+    except OSError:
+        pass
+os.open(path, os.O_RDONLY if fd == 0 else os.O_WRONLY)
+print(os.getpid() < 100, file=sys.stderr) # so small a number shows that mounts are used
+`)
+	w.Write("outside", "secret")
+	w.Define("try", "rw = ['.']\ncommand = ['python3', 'main.py']")
+	for _, call := range []string{"ng try 0 O_WRONLY <../outside", "ng try 1 O_RDONLY >>../outside"} {
+		before := w.Counts("try").Warm
+		ngtest.Eventually(t, "it runs warm", func() bool {
+			ngtest.Equal(t, w.In("top").Run("sh", "-c", call), ngtest.Result{Stderr: "True\n"})
+			return w.Counts("try").Warm > before
+		})
+	}
 }
 
 func TestConfinedWorkerSeesAReplacedGrant(t *testing.T) {
@@ -66,8 +95,8 @@ func TestConfinedWorkerSeesAReplacedGrant(t *testing.T) {
 	ngtest.Need(t, "python3")
 	w := ngtest.NewSandboxWorld(t)
 	w.Serve()
-	w.Write("top/main.py", "import os\nprint(open('data/file').read(), os.getpid() < 100, os.access('data', os.W_OK))")
-	w.Define("show", "rw = ['.']\nro = ['data']\ncommand = ['python3', 'main.py']")
+	w.Write("top/main.py", "import os\nprint(open('data/file').read(), os.getpid() < 100, os.access('.', os.W_OK))")
+	w.Define("show", "ro = ['.']\nrw = ['data']\ncommand = ['python3', 'main.py']")
 	for _, content := range []string{"old", "new"} {
 		w.Must("rm", "-rf", "top/data")
 		w.Write("top/data/file", content)

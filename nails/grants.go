@@ -9,6 +9,8 @@ import (
 	"strings"
 	"sync"
 
+	"golang.org/x/sys/unix"
+
 	"nailgun/fsbroker"
 	"nailgun/internal/confine"
 	"nailgun/internal/pathname"
@@ -76,10 +78,7 @@ func (r *Runner) sandbox(call *ngp.Call, n nail) (flags []string, err error) {
 	for _, setting := range n.Env {
 		flags = append(flags, confine.ExplainFlag+"--env="+setting)
 	}
-	// A worker gets its callers' descriptors on a socket. Mounts can guard only some kinds, so others go to a supervised worker.
-	if !slices.ContainsFunc(call.Files, isNoStream) {
-		flags = append(flags, "--only-streams")
-	}
+	flags = append(flags, streamFlags(call.Files)...)
 	for _, grant := range append(grants, guards...) {
 		flags = append(flags, "--"+grant.Access.String()+"="+grant.Path)
 	}
@@ -95,15 +94,44 @@ func (r *Runner) sandbox(call *ngp.Call, n nail) (flags []string, err error) {
 	return flags, nil
 }
 
-// isNoStream is false for an anonymous pipe and a character device, such as a terminal.
-func isNoStream(file *os.File) bool {
-	raw, err := file.SyscallConn()
-	var path string
-	if err == nil {
-		_ = raw.Control(func(fd uintptr) { path, _ = os.Readlink("/proc/self/fd/" + strconv.Itoa(int(fd))) })
+// streamFlags tells the sandbox which kinds of descriptor a worker will get on its socket. Mounts can guard only some
+// kinds, and keep a write-only file from being read only by letting no file or terminal be reopened for reading.
+// A call with other descriptors gets no flag, and so a supervised worker.
+func streamFlags(files []*os.File) []string {
+	var readable, writeOnly bool
+	for _, file := range files {
+		path, flags := describe(file)
+		info, err := file.Stat()
+		switch {
+		case err != nil:
+			return nil
+		case strings.HasPrefix(path, "pipe:"), path == os.DevNull:
+		case info.Mode()&os.ModeCharDevice != 0, info.Mode().IsRegular() && flags&unix.O_ACCMODE != os.O_WRONLY:
+			readable = true
+		case info.Mode().IsRegular() && !strings.HasPrefix(path, "/memfd:"): // Landlock does not guard a memfd
+			writeOnly = true
+		default:
+			return nil
+		}
 	}
-	info, err := file.Stat()
-	return err != nil || info.Mode()&os.ModeCharDevice == 0 && !strings.HasPrefix(path, "pipe:")
+	switch {
+	case !writeOnly:
+		return []string{"--only-streams"}
+	case !readable:
+		return []string{"--only-streams", "--write-only-files"}
+	}
+	return nil
+}
+
+// describe returns the kernel's name for an open file, and the flags that it was opened with.
+func describe(file *os.File) (path string, flags int) {
+	if raw, err := file.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) {
+			path, _ = os.Readlink("/proc/self/fd/" + strconv.Itoa(int(fd)))
+			flags, _ = unix.FcntlInt(fd, unix.F_GETFL, 0)
+		})
+	}
+	return path, flags
 }
 
 // guards makes the server's own files read-only where a writable grant takes them in.

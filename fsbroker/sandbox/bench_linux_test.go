@@ -39,11 +39,18 @@ func BenchmarkSandboxGitStatus(b *testing.B) {
 	raceSandboxes(b, w, 0, "git", "status")
 }
 
-// BenchmarkSandboxUntar unpacks the system's headers over the last copy.
+// BenchmarkSandboxUntar unpacks the system's headers over the last copy. If stdout is a file outside
+// the grants, each change of a file's times is brokered even under mounts.
 func BenchmarkSandboxUntar(b *testing.B) {
 	w := ngtest.NewSandboxWorld(b)
 	w.Must("tar", "-cf", "headers.tar", "-C", "/usr", "include")
-	raceSandboxes(b, w, 0, "tar", "-xf", "headers.tar")
+	b.Run("stdout=file", func(b *testing.B) { raceSandboxes(b, w, 0, "tar", "-xf", "headers.tar") })
+	b.Run("stdout=pipe", func(b *testing.B) {
+		piped := func(name, wrapper string) ngtest.Contender {
+			return ngtest.Warmed(w.Timed(name, 0, "bash", "-o", "pipefail", "-c", wrapper+" tar -xf headers.tar 2>&1 | cat"), 1)
+		}
+		ngtest.Race(b, piped("mounts", "fsbroker run --engine mounts --rw . --"), piped("native", ""))
+	})
 }
 
 func BenchmarkSandboxTrue(b *testing.B) { raceSandboxes(b, ngtest.NewSandboxWorld(b), 0, "true") }

@@ -221,6 +221,7 @@ func (s *Sandbox) judgeDescriptor(fd int, t *tree, c *choice) {
 		} else if t.receives = true; !s.config.OnlyStreams {
 			c.forbid("descriptor %d is a socket, which could bring a directory that leads out of the mounts", fd)
 		}
+		t.hidesContent = t.hidesContent || s.config.WriteOnlyFiles
 	case !strings.HasPrefix(path, "/"): // an anonymous pipe, for one
 		t.readsNameless = t.readsNameless || flags&unix.O_ACCMODE == unix.O_RDONLY && mayWrite
 	case kind == unix.S_IFCHR && owned && granted.Stat.Rdev == stat.Rdev && granted.Access.Writable():
@@ -230,11 +231,13 @@ func (s *Sandbox) judgeDescriptor(fd int, t *tree, c *choice) {
 		switch access := flags & unix.O_ACCMODE; {
 		case kind == unix.S_IFCHR:
 			t.exposes = t.exposes || owned
+			t.hidesContent = t.hidesContent || owned && access == unix.O_WRONLY
 		case access == unix.O_RDONLY && !mayWrite:
 		case access == unix.O_RDWR && stat.Nlink == 0: // nobody else can open it
 		case kind == unix.S_IFREG && s.grantsWritable(path, &stat):
 		default:
 			t.exposes = true
+			t.hidesContent = t.hidesContent || access == unix.O_WRONLY
 			t.readsNameless = t.readsNameless || access == unix.O_RDONLY && stat.Nlink == 0
 		}
 	}

@@ -33,14 +33,13 @@ type guards struct {
 // guards uses Landlock where that is enough, since it costs less than the supervisor.
 func (t *tree) guards(l landlock) (g guards) {
 	g.attributes = t.exposes || t.receives
-	hidesContent := t.exposes && slices.ContainsFunc(t.foreign, func(f inherited) bool { return f.flags&unix.O_ACCMODE == unix.O_WRONLY })
 	if l.version < landlockRefer { // the first version would forbid renaming between directories
-		g.writes, g.reads = true, hidesContent
+		g.writes, g.reads = true, t.hidesContent
 		return g
 	}
 	// A read-only mount does not keep a FIFO or a device from being written.
 	g.landlockRights = landlockWrite | unix.LANDLOCK_ACCESS_FS_REFER
-	if g.writes = t.nestsReadOnly || t.readsNameless || t.receives; hidesContent {
+	if g.writes = t.nestsReadOnly || t.readsNameless || t.receives; t.hidesContent {
 		g.landlockRights |= landlockRead
 	}
 	return g

@@ -36,8 +36,11 @@ type Config struct {
 	// Engine is Mounts or Supervisor. If it is empty, mounts are used unless they would make a difference.
 	Engine string
 	// OnlyStreams promises that a socket among the inherited descriptors brings in
-	// none but pipes, character devices and more sockets of the same kind.
+	// none but pipes, character devices, regular files that are open for reading, and more sockets of the same kind.
 	OnlyStreams bool
+	// WriteOnlyFiles adds regular files that are open for writing alone to that promise.
+	// The program can then reopen for reading no file or terminal that the socket has brought.
+	WriteOnlyFiles bool
 	// Grouped is for a caller that sends signals to the whole process group. The sandbox
 	// then passes none on, and takes SIGUSR2 as a request to kill the program.
 	Grouped bool

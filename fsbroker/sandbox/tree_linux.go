@@ -25,9 +25,11 @@ type tree struct {
 	reopened, foreign []inherited
 	// exposes says that the user has more rights to a foreign file than its descriptor gives.
 	exposes bool
+	// hidesContent says that such a file is open for writing alone.
+	hidesContent bool
 	// readsNameless says that a pipe or a memfd is inherited for reading alone. Landlock would let it be reopened for writing.
 	readsNameless bool
-	// receives says that pipes and terminals from outside can arrive on a socket.
+	// receives says that pipes, terminals and files from outside can arrive on a socket.
 	receives bool
 	// nestsReadOnly says that a read-only grant lies beneath a writable one.
 	nestsReadOnly bool

@@ -18,7 +18,7 @@ func ExplainNail(args []string) string {
 	end := max(slices.Index(args, "--"), 0)
 	words := []string{"fsbroker", "run", "--explain"}
 	for _, flag := range args[:end] {
-		if name, _, _ := strings.Cut(flag, "="); !slices.Contains([]string{"--grouped", "--only-streams", "--argv0", "--literal"}, name) {
+		if name, _, _ := strings.Cut(flag, "="); !slices.Contains([]string{"--grouped", "--only-streams", "--write-only-files", "--argv0", "--literal"}, name) {
 			words = append(words, strings.TrimPrefix(flag, ExplainFlag))
 		}
 	}
