@@ -392,9 +392,12 @@ def blocked():
     os.mkfifo("rw/fifo")
 
     def ring(*_):
+        signal.signal(signal.SIGALRM, lambda *_: None)
+        signal.setitimer(signal.ITIMER_REAL, 0)
         raise OSError(ETIME, "alarm")
     signal.signal(signal.SIGALRM, ring)
-    refused(ETIME, lambda: (signal.setitimer(signal.ITIMER_REAL, 0.05), read("rw/fifo")))
+    # The timer repeats, since Python would not notice a signal that comes just before the open.
+    refused(ETIME, lambda: (signal.setitimer(signal.ITIMER_REAL, 0.05, 0.05), read("rw/fifo")))
     refused(ENXIO, os.open, "rw/fifo", os.O_WRONLY | os.O_NONBLOCK)
     got = []
     reader = threading.Thread(target=lambda: got.append(read("rw/fifo")))

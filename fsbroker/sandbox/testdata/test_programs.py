@@ -142,6 +142,8 @@ def hiding():
 
 def loopback():
     """The argument is the port of a listener outside."""
+    # This comes first, since in a network of its own a listener below may get the same port.
+    refused(ECONNREFUSED, socket.create_connection, ("127.0.0.1", int(sys.argv[2])))
     for address in "127.0.0.1", "0.0.0.0", None:
         server = socket.socket()
         if address:
@@ -150,7 +152,6 @@ def loopback():
         client = socket.create_connection(("localhost", server.getsockname()[1]))
         client.send(b"x")
         assert server.accept()[0].recv(1) == b"x"
-    refused(ECONNREFUSED, socket.create_connection, ("127.0.0.1", int(sys.argv[2])))
     with socket.create_server(("127.0.0.1", 0)) as closed:
         address = closed.getsockname()
     refused(ECONNREFUSED, socket.create_connection, address)
