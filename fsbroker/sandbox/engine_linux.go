@@ -200,8 +200,8 @@ func judgeOwner(p broker.Point, c *choice) {
 	}
 }
 
-// judgeDescriptor looks at a descriptor that the program inherits. It lies in the mounts
-// outside, so through /proc/self/fd the program would have all its user's rights to the file.
+// judgeDescriptor looks at a descriptor that the program inherits. It lies in the mounts outside, so through
+// /proc/self/fd the program would have all its user's rights to the file. Those need no guard if it has them anyway.
 func (s *Sandbox) judgeDescriptor(fd int, t *tree, c *choice) {
 	var stat unix.Stat_t
 	flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFL, 0)
@@ -246,6 +246,9 @@ func (s *Sandbox) judgeDescriptor(fd int, t *tree, c *choice) {
 // grantsWritable tells whether a path inside leads to the given file, in a writable grant.
 func (s *Sandbox) grantsWritable(path string, stat *unix.Stat_t) bool {
 	file, err := (&broker.View{Namespace: s.ns}).Lookup(nil, path, false)
+	if err != nil {
+		return false
+	}
 	defer file.Close()
-	return err == nil && sameFile(&file.Stat, stat) && file.Writable()
+	return sameFile(&file.Stat, stat) && file.Writable()
 }

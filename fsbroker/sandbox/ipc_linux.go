@@ -66,8 +66,9 @@ func (o ipcObject) exists() bool {
 }
 
 func (o ipcObject) remove() error {
-	const removeInEitherPlace = unix.IPC_RMID // it is 0, as are the arguments that it ignores
-	_, _, errno := unix.Syscall(uintptr(o.kind.control), uintptr(o.id), removeInEitherPlace, removeInEitherPlace)
+	args := [3]uintptr{uintptr(o.id)}
+	args[o.kind.commandArg] = unix.IPC_RMID
+	_, _, errno := unix.Syscall(uintptr(o.kind.control), args[0], args[1], args[2])
 	return asError(errno)
 }
 

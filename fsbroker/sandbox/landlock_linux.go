@@ -52,7 +52,8 @@ func (l landlock) newRuleset(rights uint64) (int, error) {
 func allowBeneath(ruleset, fd int, rights uint64) error {
 	rule := unix.LandlockPathBeneathAttr{Allowed_access: rights, Parent_fd: int32(fd)}
 	_, _, errno := unix.Syscall6(unix.SYS_LANDLOCK_ADD_RULE, uintptr(ruleset), unix.LANDLOCK_RULE_PATH_BENEATH, uintptr(unsafe.Pointer(&rule)), 0, 0, 0)
-	if errno != 0 {
+	// Files without a path, such as a memfd, take no rule and need none.
+	if errno != 0 && errno != unix.EBADFD {
 		return os.NewSyscallError("landlock_add_rule", errno)
 	}
 	return nil

@@ -157,12 +157,8 @@ func (t *tree) addRules(ruleset, root int, handled uint64) error {
 	}
 	var failures []error
 	allow := func(fd int, rights uint64) {
-		if rights &= handled; rights == 0 {
-			return
-		}
-		// Files without a path, such as a memfd, take no rule and need none.
-		if err := allowBeneath(ruleset, fd, rights); !errors.Is(err, unix.EBADFD) {
-			failures = append(failures, err)
+		if rights &= handled; rights != 0 {
+			failures = append(failures, allowBeneath(ruleset, fd, rights))
 		}
 	}
 	allow(root, landlockRead)
