@@ -135,7 +135,8 @@ def privileges():
 
 def pipes():
     """Stdin is a pipe, as it is for a shell that reads its script from one."""
-    for path in "/dev/stdin", "/proc/self/fd/0", f"/dev/fd/{os.dup(0)}", f"/dev/fd/{os.open('/dev/stdin', os.O_PATH)}":
+    copy, handle = os.dup(0), os.open("/dev/stdin", os.O_PATH)
+    for path in "/dev/stdin", "/proc/self/fd/0", f"/dev/fd/{copy}", f"/dev/fd/{handle}":
         for flags in os.O_WRONLY, os.O_RDWR:
             with contextlib.suppress(OSError):
                 os.write(os.open(path, flags), b"injected")
@@ -152,7 +153,8 @@ def ipc():
         refused(EINVAL, c, "shmctl", outside, command, state)
     refused(EINVAL, c, "shmat", outside, 0, 0)
 
-    memory, queue, semaphores = c("shmget", key, 100, create), c("msgget", key, create), c("semget", key, 2, create)
+    memory, queue = c("shmget", key, 100, create), c("msgget", key, create)
+    semaphores = c("semget", key, 2, create)
     refused(EEXIST, c, "msgget", key, create | exclusive)
     refused(EINVAL, c, "shmget", key, 101, 0)
     libc.shmat.restype = ctypes.c_void_p
@@ -175,7 +177,8 @@ def hidden_programs():
     os.mkdir("rw/made")
     for program in "rw/new", "rw/made/new":
         shutil.copy("/bin/readlink", program)
-        assert subprocess.check_output([program, "/proc/self/exe"], text=True) == os.path.abspath(program) + "\n"
+        told = subprocess.check_output([program, "/proc/self/exe"], text=True)
+        assert told == os.path.abspath(program) + "\n"
         os.unlink(program)
         shutil.copy("/bin/cmp", program)
         subprocess.check_call([program, "/proc/self/exe", "/bin/cmp"])
