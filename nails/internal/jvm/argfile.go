@@ -41,7 +41,7 @@ func splitArguments(text string) (words []string, ok bool) {
 	const space = " \t\f\r\n"
 	for text = strings.TrimLeft(text, space); text != ""; text = strings.TrimLeft(text, space) {
 		if text[0] == '#' {
-			text = text[strings.IndexAny(text+"\n", "\r\n"):]
+			text = strings.TrimLeftFunc(text, func(r rune) bool { return r != '\n' && r != '\r' })
 			continue
 		}
 		var word strings.Builder

@@ -78,6 +78,7 @@ func (r *planner) plan(j jdk, program process.Program, env []string, c command, 
 		return nil, err
 	}
 	key, spoiled := recipe.key(), false
+	_, definitions := recipe.splitOptions()
 	p := &warm.Plan{
 		Key: key, Miss: warm.StartNow, Reserves: true, AsksForInput: true,
 		Start: func(ctx context.Context, launcher *warm.Launcher) (*warm.Worker, error) {
@@ -87,7 +88,8 @@ func (r *planner) plan(j jdk, program process.Program, env []string, c command, 
 		Request: func(worker *warm.Worker) warm.Message {
 			state := worker.State.(workerState)
 			return warm.Message{
-				"env": without(env, sandboxVariables(program)...), "target": {c.target}, "arg": c.args, "property": c.properties,
+				"env": without(env, sandboxVariables(program)...), "target": {c.target}, "arg": c.args,
+				"property": slices.Concat(definitions, c.properties), "definition": definitions,
 				"entry": recipe.entries(state.host), "preamble": {state.preamble}, "client": client,
 			}
 		},

@@ -21,6 +21,9 @@ const (
 	// loudProperties change how the JVM starts.
 	loudProperties = "-Djava.class.path* -Djava.system.class.loader* -Duser.dir* -Djava.home* -Dcom.sun.management* " +
 		"-Dsun.java.* -Dsun.jnu.encoding* -Djdk.module.* -Djava.security.debug* -Djava.nio.file.spi.*"
+	// jdkProperties may be read by the JDK as it starts, or by its native code, where the host does not see it.
+	jdkProperties = "-Djava.* -Djavax.* -Djdk.* -Dsun.* -Dcom.sun.* -Dcom.oracle.* -Duser.* -Dos.* -Dfile.* -Dline.* -Dpath.* " +
+		"-Dnative.* -Dstdin.* -Dstdout.* -Dstderr.* -Dhttp.* -Dhttps.* -Dftp.* -Dsocks* -Dawt.* -Dswing.* -Dstackwalk.* -Djvmci.* -Dgraal.*"
 	// loudFlags are parts of the names of -XX flags that print, write or read files, or serve another process.
 	loudFlags = "Print Log Trace Verbose Dump Record Archive AOT Flags File Command OnError Start Pause Check Native"
 )
@@ -42,6 +45,11 @@ func isQuiet(option string) bool {
 	default:
 		return hasValue && warm.Matches(valued, name) || warm.Matches(quiet, option) && !warm.Matches(loudProperties, option)
 	}
+}
+
+// isToolsProperty reports whether an option, up to its "=", defines a system property that is not the JDK's.
+func isToolsProperty(name string) bool {
+	return len(name) > len("-D") && strings.HasPrefix(name, "-D") && !warm.Matches(jdkProperties, name)
 }
 
 // errOption names an option without its value, which may be a secret.

@@ -77,3 +77,25 @@ func TestJavaPropertyThatCannotBeForeseenGetsOneWarning(t *testing.T) {
 		w.warmAsBare(stdin, words...)
 	}
 }
+
+func TestJavaCallsThatDifferInTheToolsPropertiesShareAWorker(t *testing.T) {
+	ngtest.Slow(t)
+	onEachJDK(t, func(t *testing.T, w *javaWorld) {
+		define := func(value string) {
+			w.options = []string{"-Dproject=" + value, "-ea", "-Dtool.home=/" + value, "-Dtwice=1", "-Dtwice=2", "-Dflag", "-Djaxp.debug=false"}
+		}
+		define("first")
+		w.prime(w.probe("nothing")...)
+		worker := w.worker()
+		for _, value := range []string{"second", "", "a=b \u00e9"} {
+			define(value)
+			ngtest.Contains(t, w.warmAsBare("", w.probe("caller listing")...).Stdout, "-Dtool.home=/"+value)
+		}
+		ngtest.Equal(t, w.worker(), worker)
+
+		// This one has no name of the JDK's, but a static initialiser of the JDK reads it.
+		w.warmAsBare("", w.probe("jdk xml")...)
+		w.options[len(w.options)-1] = "-Djaxp.debug=true"
+		ngtest.Contains(t, w.coldAsBare("jaxp.debug changed", w.probe("jdk xml")...).Stderr, "JAXP: ")
+	})
+}

@@ -12,8 +12,12 @@ import (
 	"nailgun/nails/internal/warm"
 )
 
-// startVariables are those that the JVM reads only as it starts.
-const startVariables = "DISPLAY WAYLAND_DISPLAY JAVA_TOOL_OPTIONS JDK_JAVA_OPTIONS _JAVA_*"
+const (
+	// optionVariables add to the JVM's options.
+	optionVariables = "JAVA_TOOL_OPTIONS JDK_JAVA_OPTIONS _JAVA_OPTIONS"
+	// startVariables are those that the JVM reads only as it starts.
+	startVariables = "DISPLAY WAYLAND_DISPLAY _JAVA_* " + optionVariables
+)
 
 // A recipe is all that a worker fixes when it starts.
 type recipe struct {
@@ -54,9 +58,33 @@ func (r recipe) key() warm.Key {
 		// The host can move to other directories, so a tool stays warm from one project to the next.
 		path = r.path.archives
 	}
+	options, _ := r.splitOptions()
 	return warm.KeyFor(r.program, startVariables,
 		[]string{runtimeName, r.jdk.home, r.jdk.state, r.command.mode, target, r.program.Terminals},
-		r.command.options, configurationStates(r.program, r.command.options), path, r.modules.states, r.boot.states)
+		options, configurationStates(r.program, r.command.options), path, r.modules.states, r.boot.states)
+}
+
+// splitOptions takes the values out of the options that define the tool's own system properties, such as its project's
+// directory, so that calls which differ only in those share a worker. It returns what is left, and each as name=value.
+// The names stay, since the order in which the JVM gets them shows when the properties are listed.
+func (r recipe) splitOptions() (fixed, definitions []string) {
+	fixed = slices.Clone(r.command.options)
+	// _JAVA_OPTIONS overrides the command line, and options in the other variables cannot be told from those on it.
+	if r.keepsState() || slices.ContainsFunc(strings.Fields(optionVariables), func(name string) bool {
+		return strings.Contains(r.program.Getenv(name), "-D")
+	}) {
+		return fixed, nil
+	}
+	for i, option := range r.command.options {
+		name, _, hasValue := strings.Cut(option, "=")
+		repeated := slices.ContainsFunc(slices.Concat(r.command.options[:i], r.command.options[i+1:]), func(other string) bool {
+			return other == name || strings.HasPrefix(other, name+"=")
+		})
+		if hasValue && !repeated && isToolsProperty(name) {
+			fixed[i], definitions = name+"=", append(definitions, option[len("-D"):])
+		}
+	}
+	return fixed, definitions
 }
 
 // entries returns the worker's class path.
@@ -67,13 +95,18 @@ func (r recipe) entries(host string) []string {
 	return r.path.entries
 }
 
-// launch returns the command that starts the worker.
-func (r recipe) launch(host string) process.Program {
-	args := []string{
-		"java", "-Xbootclasspath/a:" + strings.Join(slices.Concat([]string{host + "/host.jar"}, r.boot.entries), ":"),
+// hostOptions returns the JVM's options that are there for the host's sake.
+func (r recipe) hostOptions(host string) []string {
+	return []string{
+		"-Xbootclasspath/a:" + strings.Join(slices.Concat([]string{host + "/host.jar"}, r.boot.entries), ":"),
 		"-XX:+PerfDisableSharedMem",   // A worker that is killed would leave its file of performance counters behind.
 		"-XX:-DontCompileHugeMethods", // Guards may take a method over the size that the JVM would compile.
 	}
+}
+
+// launch returns the command that starts the worker.
+func (r recipe) launch(host string) process.Program {
+	args := append([]string{"java"}, r.hostOptions(host)...)
 	if r.modules.entries != nil {
 		args = append(args, "--module-path="+strings.Join(r.modules.entries, ":"))
 	}
@@ -89,7 +122,7 @@ func (r recipe) launch(host string) process.Program {
 func (r recipe) setUp(host string, past history) warm.Message {
 	m := warm.Message{
 		"terminals": {r.program.Terminals}, "entry": r.entries(host), "own-variable": sandboxVariables(r.program),
-		"class": past.classes, "property": past.properties,
+		"class": past.classes, "property": past.properties, "own-option": r.hostOptions(host),
 	}
 	switch r.command.mode {
 	case modeNails:
@@ -107,7 +140,8 @@ func (r recipe) setUp(host string, past history) warm.Message {
 		m["once"] = []string{past.inexact}
 	}
 	if r.boot.entries != nil {
-		m["boot-path"] = []string{""}
+		// The first option holds the tool's entries too.
+		m["boot-path"], m["own-option"] = []string{""}, m["own-option"][1:]
 	}
 	return m
 }

@@ -17,8 +17,10 @@ final class Call {
     /** The entries of the class path, as absolute names. */
     final String[] classPath;
     final byte[][] environment;
-    /** The system properties that the launcher derives from a command line, as name=value. */
+    /** The system properties that the launcher derives from the command line, as name=value. */
     final String[] properties;
+    /** Those of the -D options that may differ from the worker's, as name=value. They are among the properties too. */
+    final String[] definitions;
     /** What a stock nail may ask besides: the command's name, the client's address and port, and its variables. */
     final String[] client;
 
@@ -40,6 +42,7 @@ final class Call {
         args = request.strings("arg");
         environment = request.bytes("env");
         properties = request.strings("property");
+        definitions = request.strings("definition");
         client = request.strings("client");
     }
 

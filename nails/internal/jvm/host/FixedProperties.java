@@ -65,6 +65,10 @@ final class FixedProperties {
         given = properties;
     }
 
+    static boolean has(String name) {
+        return FIXED.contains(name);
+    }
+
     static void noteInCode(String assignment) {
         IN_CODE.add(assignment);
     }
@@ -88,7 +92,7 @@ final class FixedProperties {
                 break;
             }
             Class<?> type = JdkClasses.find(className);
-            if (type != null && (initialising || !has(readers, type))) {
+            if (type != null && (initialising || !includes(readers, type))) {
                 readers.add(new Reader(type, initialising));
             }
             if (initialising) {
@@ -100,7 +104,7 @@ final class FixedProperties {
         }
     }
 
-    private static boolean has(List<Reader> readers, Class<?> type) {
+    private static boolean includes(List<Reader> readers, Class<?> type) {
         for (Reader reader : readers) {
             if (reader.type == type) {
                 return true;

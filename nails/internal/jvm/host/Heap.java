@@ -4,6 +4,8 @@ package nailgun.host;
 final class Heap {
     /** The collector would rather grow the heap than clear it out, and the server retires a large worker. */
     private static final long USUAL_LIMIT = 400 << 20;
+    /** A thread that has just ended, or an object that waits for its cleaner, may hold all of a call's data for a moment. */
+    private static final int[] PAUSES_MILLIS = {2, 20};
 
     private final Runtime runtime = Runtime.getRuntime();
     /** With more than this in use, a call that fits its -Xmx when cold might not. */
@@ -20,7 +22,11 @@ final class Heap {
             return null;
         }
         Jvmti.collect();
+        for (int i = 0; i < PAUSES_MILLIS.length && used() > crowded; i++) {
+            java.util.concurrent.locks.LockSupport.parkNanos(PAUSES_MILLIS[i] * 1_000_000L);
+            Jvmti.collect();
+        }
         limit = Math.max(USUAL_LIMIT, runtime.totalMemory() * 3 / 2);
-        return used() > crowded ? "earlier calls have left a quarter of the heap in use" : null;
+        return used() > crowded ? "earlier calls have left " + (used() >> 20) + " MiB in use, over a quarter of the heap" : null;
     }
 }

@@ -15,8 +15,8 @@ public final class Host {
         Leftovers.class, Stopwatch.class, Strays.class, Threads.class, VirtualThreads.class,
     };
     private static final Class<?>[] FRESH_RESOLVERS = {
-        ClassCaches.class, Finalisers.class, FixedProperties.class, Initialiser.class, Libraries.class, Sites.class,
-        StaticFields.class, SystemLoader.class,
+        ClassCaches.class, Finalisers.class, FixedProperties.class, Initialiser.class, Libraries.class,
+        Options.class, Passing.class, Sites.class, StaticFields.class, SystemLoader.class,
     };
 
     private static boolean keepsState;
@@ -68,6 +68,7 @@ public final class Host {
         initialise(RESOLVERS);
         if (!keepsState) {
             initialise(FRESH_RESOLVERS);
+            Options.install(setUp.strings("own-option"));
         }
         if (setUp.descriptors.length > 0) {
             Loading.start(setUp.descriptors[0], read(directory + "/Guard.class"), setUp.has("boot-path"));

@@ -6,10 +6,7 @@ import java.lang.ref.Reference;
 import java.lang.ref.WeakReference;
 import java.security.ProtectionDomain;
 import java.util.Map;
-import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
-import java.util.zip.CRC32;
-import java.util.zip.CRC32C;
 import jdk.internal.access.SharedSecrets;
 import jdk.internal.loader.BootLoader;
 import jdk.internal.misc.VM;
@@ -23,9 +20,6 @@ final class Loading {
     static final String GUARD = "java/lang/NailgunGuard";
 
     private static final Map<String, Boolean> MAY_LAST = new ConcurrentHashMap<>();
-    /** The checksums of the passing classes that need no guards. */
-    private static final Set<Long> UNCHANGED = ConcurrentHashMap.newKeySet();
-    private static final int MAX_UNCHANGED = 200_000;
     private static final Map<String, Reference<ClassLoader>> GIVEN_INITIALISER = new ConcurrentHashMap<>();
 
     private static Rewriter rewriter;
@@ -106,28 +100,25 @@ final class Loading {
             noteGenerated(loader, rewritten.name);
         }
         scope.add(rewritten.name, new Initialiser(rewritten, ofJdk));
+        byte[] file = rewritten.file();
         for (Site site : rewritten.sites) {
-            number(rewritten, site, scope.number(site));
+            number(rewritten, file, site, scope.number(site));
         }
-        return rewritten.file();
+        return file;
     }
 
     /** Returns a passing class with guards, or null if it needs none. */
     static byte[] passing(ClassLoader loader, byte[] file) {
-        CRC32 first = new CRC32();
-        CRC32C second = new CRC32C();
-        first.update(file, 0, file.length);
-        second.update(file, 0, file.length);
-        Long sum = first.getValue() << 32 ^ second.getValue() ^ (long) file.length << 20;
-        if (UNCHANGED.contains(sum)) {
-            return null;
-        }
-        Reference<ClassLoader> reference = loader == null ? null : new WeakReference<>(loader);
-        Rewritten rewritten = ask(Rewriter.PASSING, file, reference);
-        if (rewritten == null || !mayUseLasting(rewritten)) {
-            if (rewritten != null && UNCHANGED.size() < MAX_UNCHANGED) {
-                UNCHANGED.add(sum);
+        Passing known = Passing.find(file);
+        if (known == null) {
+            Rewritten answer = ask(Rewriter.PASSING, file, null);
+            if (answer == null) {
+                return null;
             }
+            known = Passing.keep(file, mayUseLasting(answer) ? answer : null);
+        }
+        Rewritten rewritten = known.rewritten;
+        if (rewritten == null) {
             return null;
         }
         if (!rewritten.inexact.isEmpty()) {
@@ -136,13 +127,15 @@ final class Loading {
         if (isLeftToJvm(rewritten)) {
             return null;
         }
+        Reference<ClassLoader> reference = loader == null ? null : new WeakReference<>(loader);
+        byte[] guarded = rewritten.file();
         for (Site site : rewritten.sites) {
-            number(rewritten, site, Sites.add(site));
+            number(rewritten, guarded, site, Sites.add(site.in(reference)));
         }
         if (rewritten.initialiser && reference != null) {
             GIVEN_INITIALISER.put(rewritten.name, reference);
         }
-        return rewritten.file();
+        return guarded;
     }
 
     /** While no class has been initialised by an earlier call, one without guards does no harm. */
@@ -150,8 +143,10 @@ final class Loading {
         return firstCall && !rewritten.inexact.isEmpty();
     }
 
-    private static void number(Rewritten rewritten, Site site, int number) {
-        rewritten.setNumber(site, number);
+    private static void number(Rewritten rewritten, byte[] file, Site site, int number) {
+        for (int i = 0; i < 4; i++) {
+            file[site.offset + i] = (byte) (number >> 24 - 8 * i);
+        }
         if (number == Sites.NONE) {
             giveUp(rewritten.name, "the worker has too many guards");
         }
@@ -222,7 +217,7 @@ final class Loading {
     /** Call it when other classes may have become lasting. */
     static void forgetPassing() {
         MAY_LAST.clear();
-        UNCHANGED.clear();
+        Passing.forgetAll();
     }
 
     static boolean wasGivenInitialiser(Class<?> type) {

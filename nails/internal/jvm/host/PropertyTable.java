@@ -9,7 +9,9 @@ import java.util.function.Function;
 abstract class PropertyTable extends ConcurrentHashMap<Object, Object> {
     private static final long serialVersionUID = 1;
 
+    /** The capacity and the order of insertion are those of a new JVM, so iteration has the same order too. */
     PropertyTable(Map<Object, Object> start) {
+        super(start.size());
         for (Map.Entry<Object, Object> entry : start.entrySet()) {
             super.put(entry.getKey(), entry.getValue());
         }

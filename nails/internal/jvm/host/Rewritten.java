@@ -72,12 +72,7 @@ final class Rewritten {
         return fileStart < data.length;
     }
 
-    void setNumber(Site site, int number) {
-        for (int i = 0; i < 4; i++) {
-            data[fileStart + site.offset + i] = (byte) (number >> 24 - 8 * i);
-        }
-    }
-
+    /** Returns a copy, whose guards have no numbers yet. */
     byte[] file() {
         return java.util.Arrays.copyOfRange(data, fileStart, data.length);
     }

@@ -29,6 +29,11 @@ final class Site {
         this.loader = loader;
     }
 
+    /** Returns the same site in a class of another loader. */
+    Site in(Reference<ClassLoader> other) {
+        return new Site(kind, offset, owner, member, other);
+    }
+
     /** Returns what must have run before the use, or null if the owner cannot be loaded. */
     @Hidden
     Initialiser[] targets() {

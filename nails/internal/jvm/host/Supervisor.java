@@ -75,7 +75,10 @@ final class Supervisor {
         }
         String changed = Archives.otherChanged();
         String reason = changed != null ? changed + " changed" : ClassPath.follow(call.classPath);
-        reason = reason != null ? reason : FixedProperties.conflict(call.args);
+        if (reason == null && kept == null) {
+            reason = FixedProperties.conflict(call.args);
+            reason = reason != null ? reason : Options.follow(call.definitions);
+        }
         if (reason == null && tool != null) {
             try {
                 tool = tool.current();

@@ -1,5 +1,6 @@
 package nailgun.host;
 
+import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.Properties;
@@ -10,11 +11,14 @@ final class SystemProperties {
     private static final Slot TABLE = Slot.of(Properties.class, "map");
 
     private final Properties properties = System.getProperties();
-    private final Map<Object, Object> initial = new java.util.concurrent.ConcurrentHashMap<>(properties);
+    private final Map<Object, Object> initial = Collections.synchronizedMap(new LinkedHashMap<>(properties));
 
     /** Puts them back, with those that belong to the call. */
     void restore(String directory, String[] assignments) {
-        Map<Object, Object> given = new LinkedHashMap<>(initial);
+        Map<Object, Object> given = new LinkedHashMap<>();
+        synchronized (initial) {
+            given.putAll(initial);
+        }
         given.put("user.dir", directory);
         for (String assignment : assignments) {
             int equals = assignment.indexOf('=');

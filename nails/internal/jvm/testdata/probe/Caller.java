@@ -35,6 +35,8 @@ class Caller {
                 Files.delete(file);
             }
             case "properties" -> new TreeMap<>(System.getProperties()).forEach((key, value) -> System.out.println(key + "=" + value));
+            case "listing" -> System.out.println(System.getProperties() + " "
+                + java.lang.management.ManagementFactory.getRuntimeMXBean().getInputArguments());
             case "options" -> System.out.println(Runtime.getRuntime().maxMemory() + " " + Caller.class.desiredAssertionStatus());
             case "internals" -> System.out.println(String.class.getDeclaredField("value").trySetAccessible()
                 + " " + Object.class.getModule().isExported("jdk.internal.misc", Caller.class.getModule()));

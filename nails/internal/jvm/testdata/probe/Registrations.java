@@ -115,6 +115,7 @@ class Registrations {
                 java.net.DatagramSocket.setDatagramSocketImplFactory(() -> null);
                 RMISocketFactory.setSocketFactory(RMISocketFactory.getDefaultSocketFactory());
             }
+            case "xml" -> say(javax.xml.parsers.SAXParserFactory.newInstance().isValidating());
             case "driver" -> {
                 DriverManager.registerDriver((Driver) Proxy.newProxyInstance(Registrations.class.getClassLoader(),
                     new Class<?>[] {Driver.class}, (proxy, method, arguments) -> "driver"));
