@@ -17,6 +17,9 @@ import java.util.concurrent.ConcurrentHashMap;
  */
 final class FixedProperties {
     private static final Object UNKNOWN = new Object();
+    /** The beginnings of the names of the classes that set a property on behalf of their callers. */
+    private static final List<String> RELAYS = List.of("nailgun.host.", "java.lang.System", "java.util.",
+        "java.lang.reflect.", "java.lang.invoke.", "jdk.internal.reflect.", "jdk.internal.util.xml.", "jdk.dynalink.");
 
     /** Those that earlier calls have fixed. */
     private static final Set<String> FIXED = ConcurrentHashMap.newKeySet();
@@ -114,7 +117,7 @@ final class FixedProperties {
     }
 
     static void noteAssignment(String name, Object value) {
-        if (!differs(name, value)) {
+        if (!differs(name, value) || !CHANGED.contains(name) && isJdkAssigning()) {
             return;
         }
         // The read that counts may come next, with no new class before it.
@@ -128,6 +131,20 @@ final class FixedProperties {
                 // Nobody reads the caller's stderr.
             }
         }
+    }
+
+    /** The JDK passes some values from one of its parts to another as properties, as it starts AWT for example. */
+    private static boolean isJdkAssigning() {
+        for (StackTraceElement frame : new Throwable().getStackTrace()) {
+            boolean relays = false;
+            for (String start : RELAYS) {
+                relays |= frame.getClassName().startsWith(start);
+            }
+            if (!relays) {
+                return JdkClasses.keepsState(frame.getClassName());
+            }
+        }
+        return false;
     }
 
     /** Tells whether a value means something else than the one that the call began with. */

@@ -30,6 +30,6 @@ final class Heap {
             Jvmti.collect();
         }
         limit = Math.max(USUAL_LIMIT, runtime.totalMemory() * 3 / 2);
-        return used() > crowded ? "earlier calls have left " + (used() >> 20) + " MiB in use, over a quarter of the heap" : null;
+        return used() > crowded ? "earlier calls have left " + (used() >> 20) + " MiB of the heap in use" : null;
     }
 }
