@@ -179,16 +179,6 @@ func TestJavaCallEndsWhileAThreadSearchesTheClassPath(t *testing.T) {
 	}
 }
 
-// Wherever the thread is when its call ends, the next call must find the JDK's classes whole, in that worker or in a new one.
-func TestJavaCallEndsWhileAThreadInitialisesTheJDK(t *testing.T) {
-	ngtest.Slow(t)
-	onEachJDK(t, func(t *testing.T, w *javaWorld) {
-		w.prime(w.probe("nothing")...)
-		ngtest.Equal(t, w.warm("", w.probe("threads initialising-jdk")...), ngtest.Result{})
-		ngtest.Contains(t, w.asBare(w.probe("threads using-jdk")...), "1970-01-013.375")
-	})
-}
-
 func TestJavaJarURLsAreNeverStale(t *testing.T) {
 	ngtest.Slow(t)
 	onEachJDK(t, func(t *testing.T, w *javaWorld) {

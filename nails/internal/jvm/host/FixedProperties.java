@@ -82,7 +82,7 @@ final class FixedProperties {
 
     static void noteRead(String name) {
         Integer count = Loaded.jdkCount();
-        if (FIXED.contains(name) || count.equals(LOOKED.put(name, count))) {
+        if (Strays.frozenByThisThread() || FIXED.contains(name) || count.equals(LOOKED.put(name, count))) {
             return;
         }
         List<Reader> readers = new ArrayList<>(READERS.getOrDefault(name, List.of()));

@@ -45,6 +45,29 @@ func TestRewrite(t *testing.T) {
 	}
 }
 
+func TestAssignmentsOfProperties(t *testing.T) {
+	const pop = 0x57
+	c, _ := parse(sample(copies(0)))
+	text := func(s string) []byte {
+		index := c.addText(s)
+		return []byte{opLdc, byte(c.add(constant{tag: tagString, first: index}, appendU2(nil, index)))}
+	}
+	call := func(name string) []byte {
+		return appendU2([]byte{opInvokeStatic}, c.addMethod("java/lang/System", signature{name, "()Ljava/lang/String;"}))
+	}
+	set, get := append(call("setProperty"), pop), call("getProperty")
+	(&rewriter{class: c}).addStaticMethod(0, "main", slices.Concat(
+		text("only.read"), get, []byte{pop},
+		text("constant"), text("value"), set,
+		text("computed"), text("source"), get, set,
+		[]byte{opAload0}, text("nameless"), set, []byte{opReturn},
+	))
+	result, err := Rewrite(c.encode(0), Passing)
+	if want := []string{"constant=value", "computed"}; err != nil || !slices.Equal(result.Assignments, want) {
+		t.Errorf("got %q, %v; want %q", result.Assignments, err, want)
+	}
+}
+
 // FuzzRewrite checks that no input breaks the server, and that a class keeps its members and its instructions.
 func FuzzRewrite(f *testing.F) {
 	f.Add(sample(copies(2)), true)

@@ -74,10 +74,10 @@ public class Probe {
         }
     }
 
-    /** Waits until a thread is in a method whose name begins so. */
+    /** Waits until a thread is in a native method whose name begins so. */
     static void awaitMethod(Thread thread, String name) {
         StackTraceElement[] stack = {};
-        while (stack.length == 0 || !stack[0].getMethodName().startsWith(name)) {
+        while (stack.length == 0 || !stack[0].isNativeMethod() || !stack[0].getMethodName().startsWith(name)) {
             Thread.yield();
             stack = thread.getStackTrace();
         }

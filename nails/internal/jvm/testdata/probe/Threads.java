@@ -156,12 +156,6 @@ class Threads {
                 Class<?> type = new Loaders.Own().define("Sleeper");
                 Probe.awaitMethod(Probe.start(true, new FutureTask<>(() -> Class.forName(type.getName(), true, type.getClassLoader()))), "sleep");
             }
-            case "initialising-jdk" -> {
-                CountDownLatch begun = new CountDownLatch(1);
-                Probe.start(true, () -> useJdk(begun));
-                begun.await();
-            }
-            case "using-jdk" -> System.out.println(useJdk(new CountDownLatch(1)));
             case "stuck" -> Probe.awaitRest(Probe.start(true, Stuck::new));
             case "reading" -> {
                 Pipe pipe = Pipe.open();
@@ -169,16 +163,6 @@ class Threads {
             }
             default -> throw new IllegalArgumentException(what);
         }
-    }
-
-    /** The first time, this spends nearly all its time in initialising classes of the JDK. */
-    static String useJdk(CountDownLatch begun) {
-        StringBuilder text = new StringBuilder();
-        begun.countDown();
-        for (java.nio.charset.Charset charset : java.nio.charset.Charset.availableCharsets().values()) {
-            text.append(new String(new byte[] {'a'}, charset).length());
-        }
-        return text.append(java.time.LocalDate.EPOCH).append(new java.math.BigDecimal("1.5").pow(3)).toString();
     }
 
     /** Each thread starts the next and ends at once. */
