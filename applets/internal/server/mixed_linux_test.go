@@ -7,6 +7,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"os"
+	"runtime/debug"
 	"slices"
 	"strconv"
 	"strings"
@@ -69,7 +70,8 @@ func (m *mix) defineReporters() {
 	w.Write("report.sh", reportShell)
 	w.Write("report.py", reportPython)
 	w.Must("javac", w.Write("Report.java", reportJava))
-	commands := map[string]string{"shell": "'sh', 'report.sh'", "python": "'" + systemPython + "', 'report.py'", "java": "'java', 'Report'"}
+	// A small heap fills early, so that the JVM's size then stays put.
+	commands := map[string]string{"shell": "'sh', 'report.sh'", "python": "'" + systemPython + "', 'report.py'", "java": "'java', '-Xmx32m', 'Report'"}
 	// Only the supervisor can grant a file that is yet to be made.
 	grants := map[string]string{"mounts": "ro = ['.']", "supervisor": "ro = ['.']\ncreate = ['" + w.Root + "/new']"}
 	for _, runtime := range []string{"shell", "python", "java"} {
@@ -129,9 +131,9 @@ func (m *mix) call(seed int, r *reporter) {
 		words, want = []string{"ng-hash", "sha256"}, ngtest.Result{Stdout: fmt.Sprintf("%x  -\n", sha256.Sum256([]byte(input)))}
 	case kind < 850:
 		words, want = []string{"ng-exit", strconv.Itoa(code)}, ngtest.Result{Code: code}
-	case kind < 994:
+	case kind < 998:
 		words, want = []string{"ng-env"}, ngtest.Result{Stdout: "ID=" + id + "\n"}
-	case kind < 997:
+	case kind < 999:
 		words, want = []string{"cat"}, ngtest.Result{Stdout: input}
 	default:
 		words, want = []string{"sh", "-c", "echo $ID >&2; exit " + strconv.Itoa(code)}, ngtest.Result{Stderr: id + "\n", Code: code}
@@ -241,6 +243,9 @@ func TestSoakMixedCalls(t *testing.T) {
 	if !ngtest.AsOrdinaryUser(t) { // Root's nails never run under mounts.
 		return
 	}
+	// Each client's buffer is large. With a tiny heap, this process would spend half the time on page faults.
+	defer debug.SetGCPercent(debug.SetGCPercent(-1))
+	defer debug.SetMemoryLimit(debug.SetMemoryLimit(256 << 20))
 	cache := t.TempDir() // The Java host is compiled once.
 	for _, transport := range []string{"unix", "tcp"} {
 		t.Run(transport, func(t *testing.T) {
