@@ -36,9 +36,12 @@ func readArgumentFile(program process.Program, name string) ([]string, error) {
 }
 
 // splitArguments splits an argument file as the manual of java describes. Where that is silent, ok is false:
-// for a quote that its line does not close, a comment that starts within a word, and an empty word.
+// for a quote that its line does not close, a comment that starts within a word, an empty word, and a NUL byte.
 func splitArguments(text string) (words []string, ok bool) {
 	const space = " \t\f\r\n"
+	if strings.Contains(text, "\x00") {
+		return nil, false
+	}
 	for text = strings.TrimLeft(text, space); text != ""; text = strings.TrimLeft(text, space) {
 		if text[0] == '#' {
 			text = strings.TrimLeftFunc(text, func(r rune) bool { return r != '\n' && r != '\r' })
@@ -47,7 +50,7 @@ func splitArguments(text string) (words []string, ok bool) {
 		var word strings.Builder
 		for text != "" && !strings.Contains(space, text[:1]) {
 			switch text[0] {
-			case '#', 0:
+			case '#':
 				return nil, false
 			case '"', '\'':
 				if text, ok = unquote(&word, text[1:], text[0]); !ok {
@@ -68,7 +71,7 @@ func splitArguments(text string) (words []string, ok bool) {
 
 // unquote adds to a word what stands before the closing quote, and returns the text after that.
 func unquote(word *strings.Builder, text string, quote byte) (rest string, ok bool) {
-	for ; text != "" && text[0] != '\n' && text[0] != '\r' && text[0] != 0; text = text[1:] {
+	for ; text != "" && text[0] != '\n' && text[0] != '\r'; text = text[1:] {
 		switch {
 		case text[0] == quote:
 			return text[1:], true

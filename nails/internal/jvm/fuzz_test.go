@@ -9,6 +9,7 @@ import (
 func FuzzArgumentFile(f *testing.F) {
 	f.Add("-cp 'a b' # comment\r\nMain \"x\\\n  y\\t\" c\\d")
 	f.Add("plain\twords\f")
+	f.Add("'a\\\x00b'")
 	escape := strings.NewReplacer(`\`, `\\`, `"`, `\"`, "\n", `\n`, "\r", `\r`)
 	f.Fuzz(func(t *testing.T, text string) {
 		words, ok := splitArguments(text)
