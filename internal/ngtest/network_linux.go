@@ -35,6 +35,7 @@ func InOwnNetwork(t *testing.T) bool {
 func AsOrdinaryUser(t *testing.T) bool {
 	t.Helper()
 	if os.Getuid() == 0 {
+		Check(t, os.Chmod("/proc/self/exe", 0o755)) // It was linked under root's umask.
 		runAgain(t, "an ordinary user", &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: Nobody, Gid: Nobody}})
 	}
 	return os.Getuid() != 0

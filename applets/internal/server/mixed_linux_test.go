@@ -1,6 +1,7 @@
 package server_test
 
 import (
+	"context"
 	"crypto/sha256"
 	"fmt"
 	"io"
@@ -238,6 +239,15 @@ func (m *mix) steady(s *ngtest.Server) (expectSteady func()) {
 	}
 }
 
+// killChildren goes on until it is cancelled, since a server may start a worker again that died as it started.
+func killChildren(ctx context.Context, pid int) {
+	for ; ctx.Err() == nil; time.Sleep(10 * time.Millisecond) {
+		for _, child := range childrenOf(pid) {
+			_ = syscall.Kill(child, syscall.SIGKILL)
+		}
+	}
+}
+
 func TestSoakMixedCalls(t *testing.T) {
 	ngtest.Slow(t)
 	if !ngtest.AsOrdinaryUser(t) { // Root's nails never run under mounts.
@@ -271,13 +281,7 @@ func TestSoakMixedCalls(t *testing.T) {
 					t.Errorf("that is too many cold ones, the last because %s", counts.Reason)
 				}
 			}
-			ngtest.Eventually(t, "no worker is left", func() bool {
-				children := childrenOf(s.PID)
-				for _, child := range children {
-					_ = syscall.Kill(child, syscall.SIGKILL)
-				}
-				return len(children) == 0
-			})
+			go killChildren(t.Context(), s.PID)
 			expectReleased()
 		})
 	}
