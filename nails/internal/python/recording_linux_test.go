@@ -1,6 +1,7 @@
 package python_test
 
 import (
+	"fmt"
 	"os"
 	"slices"
 	"strconv"
@@ -8,6 +9,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/creack/pty"
 
 	"nailgun/internal/ngtest"
 )
@@ -196,6 +199,26 @@ with contextlib.suppress(OSError), open("`+dir+`/log", "a") as log:
 	p.Mkdir(dir)
 	p.warmUp("python3", "main.py")
 	ngtest.Equal(t, p.Read(dir+"/log"), "xxxx")
+}
+
+func TestPythonHoldsAModuleThatAsksForTheWindowsSize(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	p.install("wide.py", "import fcntl, termios\nSIZE = fcntl.ioctl(0, termios.TIOCGWINSZ, bytes(8))")
+	p.install("later.py", "")
+	p.Write("main.py", "import wide, later, os\nprint(list(wide.SIZE), later.IMPORTER != os.getpid())\n")
+	master, terminal, err := pty.Open()
+	ngtest.Check(t, err)
+	defer master.Close()
+	defer terminal.Close()
+	for _, size := range []pty.Winsize{{Rows: 1, Cols: 2}, {Rows: 1, Cols: 3}, {Rows: 1, Cols: 3, X: 4}} {
+		ngtest.Check(t, pty.Setsize(master, &size))
+		for _, held := range []string{"False", "True"} {
+			cmd := p.Command("ng", "python3", "main.py")
+			cmd.Stdin = terminal
+			ngtest.Equal(t, p.Start(cmd)(), ngtest.Result{Stdout: fmt.Sprintf("[1, 0, %d, 0, %d, 0, 0, 0] %s\n", size.Cols, size.X, held)})
+		}
+	}
 }
 
 // OpenSSL reads this variable.

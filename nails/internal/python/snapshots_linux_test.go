@@ -236,6 +236,23 @@ except ImportError:
 	}
 }
 
+// Each call would else pay for a snapshot that the next one finds stale.
+func TestPythonRecordsNoFurtherThanAFileThatKeepsChanging(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	p.install("plain.py", "")
+	p.install("later.py", "")
+	p.install("nosy.py", "SIZE = posix.stat('"+p.Path("data/file")+"').st_size")
+	p.Write("main.py", "import plain, nosy, later\nprint(nosy.SIZE)\n"+pyReportHeld)
+	for size := range 3 {
+		p.Write("data/file", strings.Repeat("x", size))
+		p.same("python3", "main.py")
+	}
+	ngtest.Contains(t, p.notHeld("main.py", "later"), "keeps changing")
+	ngtest.Contains(t, p.held("python3", "main.py"), "plain")
+	ngtest.Equal(t, p.held("python3", "main.py"), "later nosy plain")
+}
+
 func TestPythonModuleRunsInEachDirectory(t *testing.T) {
 	t.Parallel()
 	p := newPyWorld(t)

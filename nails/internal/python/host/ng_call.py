@@ -107,7 +107,7 @@ class Call:
 
     def next_part(self) -> Any:
         """Returns the script's next part, which may by now be that of a later call's script."""
-        if self.parts_run and self.script and self.parts_run < len(self.script.parts):
+        if self.script and 0 < self.parts_run < len(self.script.parts) and self.script.may_be_edited():
             self.recorder.hooks.run(self.recorder.consider, True)
         script, index = self.script, self.parts_run
         assert script is not None
@@ -203,7 +203,7 @@ class Call:
     # Taking a call.
 
     def accept(self, master: int | None) -> Message:
-        (request, script, varying, hints, record), fds = self.channel.receive() or os._exit(1)
+        (request, script, varying, restless, hints, record), fds = self.channel.receive() or os._exit(1)
         recorder = self.recorder
         self.script = script and Script(*script)
         try:
@@ -219,7 +219,8 @@ class Call:
             self.channel.send("declined", reason)
             os._exit(0)
         recorder.facts = Facts(request, [0, 1, 2], self.script)
-        recorder.varying, recorder.hints, recorder.obstacle = varying, hints, ""
+        recorder.varying, recorder.restless, recorder.hints = varying, restless, hints
+        recorder.obstacle = ""
         for step in recorder.on_resume:
             step()
         self.begin(ng_wire.Channel(line), masters)

@@ -11,6 +11,7 @@ import os
 import sys
 import time
 
+import ng_native
 import ng_startup
 from ng_caller import variables
 from ng_wire import Message
@@ -135,7 +136,7 @@ class Facts:
         return self.request["fd"]
 
     def size(self, number: int) -> object:
-        return tuple(os.get_terminal_size(self.streams[number]))
+        return ng_native.window_size(self.streams[number])
 
     def date(self, _: None) -> object:
         return time.localtime()[:3], time.gmtime()[:3]

@@ -21,6 +21,7 @@ PR_SET_PDEATHSIG, PR_SET_CHILD_SUBREAPER = 1, 36
 MACHINE = os.uname().machine
 _CLONE = {"x86_64": 56, "aarch64": 220}.get(MACHINE) if LINUX and sys.maxsize > 1 << 32 else None
 _F_GETFL = 3
+TIOCGWINSZ = 0x5413  # on Linux
 _CLONE_PARENT = 0x8000
 _PF_EXITING = 4
 CAN_SNAPSHOT = _CLONE is not None and "t" not in sys.abiflags  # The hooks rely on the interpreter's lock.
@@ -167,6 +168,13 @@ def status_flags(fd: int) -> int:
 
 def only_readable(fd: int) -> bool:
     return status_flags(fd) & 3 == os.O_RDONLY
+
+
+def window_size(fd: int) -> bytes | None:
+    """Returns a terminal's size in characters and in pixels, as the kernel states it."""
+    size = bytearray(8)
+    where = _api.addressof(_Word.from_buffer(size))
+    return None if call("ioctl", fd, TIOCGWINSZ, where) else bytes(size)
 
 
 def threads() -> int:

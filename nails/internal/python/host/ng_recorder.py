@@ -40,6 +40,7 @@ class Recorder:
 
         # What other calls have shown: which facts differ, and where a snapshot would have been of use.
         self.varying: frozenset[Question] = frozenset()
+        self.restless: frozenset[Question] = frozenset()  # the stamps that differ from call to call
         self.hints: frozenset[Boundary] = frozenset()
         self.clean: Boundary | None = None  # the last one at which a snapshot was possible
 
@@ -88,6 +89,8 @@ class Recorder:
             return
         if varies or question in self.varying:
             self.consider()
+        if question in self.restless:
+            self.stop(f"reads {about!r}, which keeps changing")
         self.note(question)
 
     def note(self, question: Question, answer: object = None) -> None:

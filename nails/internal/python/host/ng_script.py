@@ -11,6 +11,7 @@ import marshal
 import os
 import sys
 
+from ng_facts import steady
 from ng_wire import Message, texts
 
 TYPE_CHECKING = False
@@ -22,6 +23,7 @@ _SIMPLE = (*_IMPORTS, _ast.Expr, _ast.Assign, _ast.If, _ast.Try)
 _FUTURE_FLAGS = 0x1fe0000
 _REFUSE_WARNINGS = ("error", None, Warning, None, 0)
 _MOST_CACHED = 16
+_SCRIPTS = os.path.dirname(sys.executable)
 MOST_PARTS = 6
 
 
@@ -35,6 +37,10 @@ class Script:
 
     def fields(self) -> tuple[str, bytes, list[bytes], list[bytes]]:
         return self.path, self.text, self.heads, self.parts
+
+    def may_be_edited(self) -> bool:
+        """Only then is a snapshot between two parts worth its cost. An installer's scripts are not."""
+        return not steady(self.path) and os.path.dirname(self.path) != _SCRIPTS
 
     def source(self) -> bytes | str:
         """Raises for what only the interpreter reports in the right words."""

@@ -42,12 +42,18 @@ class Tree:
         self.most_memory = most_memory
         self.clock = 0
         self.varying: frozenset[Question] = frozenset()
+        # The stamps that have made snapshots stale, each as the last call found it, and those that
+        # had changed again by then. A snapshot after one of the latter would never be used.
+        self.edited: dict[Question, object] = {}
+        self.restless: frozenset[Question] = frozenset()
         self.unused = 0  # snapshots that were taken since a call first resumed from one
         self.repeats: dict[int, int] = {}
         self.given_up: list[Snapshot] = []
 
     def choose(self, facts: Facts) -> Snapshot:
         """Returns the fitting snapshot that holds most."""
+        self.restless = frozenset(each for each, then in self.edited.items() if facts.answer(each) != then)
+        self.edited = {each: facts.answer(each) for each in self.restless}
         best, waiting = self.root, self.root.children[:]
         while waiting:
             snapshot = waiting.pop()
@@ -60,6 +66,8 @@ class Tree:
             if question[0] in ("stamp", "link_stamp") and question[1].startswith("/"):
                 for each in list(snapshot.walk()):  # A stamp never comes back.
                     self.give_up(each)
+                if len(self.edited) < _MOST_REMEMBERED:
+                    self.edited[question] = facts.known[question]
             if question[0] != "stamp" or not steady(question[1]):
                 if len(self.varying) < _MOST_REMEMBERED:
                     self.varying |= {question}

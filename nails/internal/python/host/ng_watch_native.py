@@ -48,7 +48,6 @@ _FUNCTIONS = {
 _PURE = "malloc calloc realloc free memcpy memmove memset strlen strerror gnu_get_libc_version".split()
 _AT_FDCWD = -100 & 0xffffffff
 _GRND_INSECURE = 4
-_TIOCGWINSZ = 0x5413
 _MONOTONIC_CLOCKS = (1, 4, 6, 7)
 # futex, gettid, membarrier, arch_prctl, get_mempolicy, mbind, getcpu and sched_getaffinity
 _HARMLESS_CALLS = (202, 186, 324, 158, 239, 237, 309, 204)
@@ -164,7 +163,8 @@ class Native:
             return first in _HARMLESS_CALLS
         elif name in ("isatty", "tcgetattr", "ioctl") and first <= 2:
             recorder.note(("stream", first))
-            return name == "isatty" or not os.isatty(first) and (name != "ioctl" or second == _TIOCGWINSZ)
+            harmless = name != "ioctl" or second == ng_native.TIOCGWINSZ
+            return name == "isatty" or harmless and not os.isatty(first)
         elif name in _DESCRIPTORS:
             if self.opened_random and "read" in name:
                 return False

@@ -8,6 +8,7 @@ import posix
 import sys
 
 from ng_hooks import Builtin
+from ng_native import TIOCGWINSZ
 from ng_recorder import Recorder
 from ng_watch_caller import Caller
 from ng_watch_files import Files
@@ -38,9 +39,9 @@ _HARMLESS = {
     "resource": "getpagesize",
     "_ssl": "txt2obj nid2obj get_default_verify_paths",
     "faulthandler": "enable disable is_enabled",
-    "select": "", "termios": "", "fcntl": "", "pwd": "", "grp": "", "spwd": "", "_posixsubprocess": "",
-    "_posixshmem": "", "_multiprocessing": "", "_uuid": "", "_curses": "", "_tkinter": "", "_dbm": "",
-    "_gdbm": "", "_tracemalloc": "is_tracing", "syslog": "",
+    "select": "", "termios": "", "fcntl": "ioctl", "pwd": "", "grp": "", "spwd": "",
+    "_posixsubprocess": "", "_posixshmem": "", "_multiprocessing": "", "_uuid": "", "_curses": "", "_tkinter": "",
+    "_dbm": "", "_gdbm": "", "_tracemalloc": "is_tracing", "syslog": "",
 }
 _QUIET_EVENTS = frozenset("""builtins.id sys._getframe sys._getframemodulename
     object.__setattr__ object.__delattr__ exec compile code.__new__ function.__new__ marshal.loads
@@ -160,6 +161,8 @@ class System:
         elif event in ("os.mkdir", "os.remove"):
             if (path := files.path(args[0], args[-1])) is not None:
                 files.change(path, "makes" if event == "os.mkdir" else "removes", event == "os.remove")
+        elif event == "fcntl.ioctl" and args[0] in (0, 1, 2) and args[1] == TIOCGWINSZ:
+            self.recorder.depend("size", args[0])
         elif event == "ctypes.dlopen":
             self.native.loading(args[0] and os.fsdecode(args[0]))
         elif event in ("ctypes.dlsym", "ctypes.dlsym/handle"):

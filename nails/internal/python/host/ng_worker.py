@@ -168,8 +168,8 @@ class Dispatcher:
             os.chdir("/")
         job.line, job.request, job.fds = line, request, fds
         # If the child is gone, reading from it tells.
-        job.channel.send(request, script and script.fields(), self.tree.varying, self.hints, record,
-                         fds=[line.fd, *fds])
+        job.channel.send(request, script and script.fields(), self.tree.varying, self.tree.restless,
+                         self.hints, record, fds=[line.fd, *fds])
 
     @staticmethod
     def decline(line: Channel, fds: list[int], reason: str) -> None:
