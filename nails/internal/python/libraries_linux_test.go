@@ -49,6 +49,8 @@ func TestPythonRepairsLibraries(t *testing.T) {
 		{"urllib3", "urllib3", "urllib3.util.connection.HAS_IPV6", ""},
 		{"joblib", "joblib._multiprocessing_helpers as h", "h.mp.__name__", ""},
 		{"psutil", "psutil, time", "psutil.Process().pid == os.getpid(), psutil._pslinux.scputimes._fields", "(time.sleep(0.05), psutil._last_cpu_times),"},
+		{"rich", "rich", "rich._IMPORT_CWD", ""},
+		{"pip", "pip._vendor.rich as r", "r._IMPORT_CWD", ""},
 		{"lxml", "lxml.etree as e", "e.tostring(e.XML('<a b=\"c\"/>'))", ""},
 		{"awscrt", "awscrt.checksums as c", "c.crc32(b'a')", ""},
 		{"tkinter", "tkinter", "tkinter.Tcl().eval('expr 1 + 1')", ""},

@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"nailgun/internal/ngtest"
 )
@@ -147,6 +148,46 @@ func TestPythonWarnsOnlyWhenItCompiles(t *testing.T) {
 		ngtest.Equal(t, strings.Contains(got, "SyntaxWarning"), false)
 		ngtest.Contains(t, got, "FutureWarning")
 	}
+}
+
+// As after a fresh checkout, each round has the same text in a new file, and no cache file.
+func TestPythonHoldsAModuleThatItCompiled(t *testing.T) {
+	ngtest.Slow(t)
+	onEachPython(t, func(t *testing.T, p pyWorld) {
+		p.Unsetenv("PYTHONDONTWRITEBYTECODE")
+		p.install("later/__init__.py", "")
+		p.Write("main.py", "import own.part, later\nprint(own.part.VALUE)\n"+pyReportHeld)
+		checkOut := func(value string, year int) {
+			ngtest.Check(t, os.RemoveAll(p.Path("own")))
+			p.Write("own/__init__.py", "")
+			when := time.Date(year, 1, 1, 0, 0, 0, 0, time.UTC)
+			ngtest.Check(t, os.Chtimes(p.Write("own/part.py", pyPrelude+"VALUE = "+value), when, when))
+		}
+		checkOut("1", 2001)
+		p.Must("python3", "main.py")
+		checkOut("1", 2002)
+		ngtest.Equal(t, p.held("python3", "main.py"), "")
+		checkOut("1", 2003)
+		ngtest.Equal(t, p.held("python3", "main.py"), "later own.part")
+		// Its cache file is valid, so even the bare command misses an edit that keeps the time and the size.
+		stat, err := os.Stat(p.Path("own/part.py"))
+		ngtest.Check(t, err)
+		ngtest.Check(t, os.Chtimes(p.Write("own/part.py", pyPrelude+"VALUE = 2"), stat.ModTime(), stat.ModTime()))
+		for range 2 {
+			ngtest.Equal(t, p.warm("python3", "main.py").Stdout, "1\n")
+		}
+		checkOut("2", 2003)
+		ngtest.Equal(t, p.Must("ng", "python3", "main.py"), "2\n")
+		ngtest.Equal(t, p.warm("python3", "main.py").Stdout, "2\n")
+
+		for year := range 2 {
+			checkOut("1 is 1", 2004+year)
+			ngtest.Contains(t, p.Run("ng", "python3", "main.py").Stderr, "SyntaxWarning")
+			ngtest.Equal(t, p.warm("python3", "main.py"), ngtest.Result{Stdout: "True\n"})
+		}
+		checkOut("(", 2006)
+		ngtest.Contains(t, p.warm("python3", "main.py").Stderr, "SyntaxError")
+	})
 }
 
 func TestPythonHoldsWhatALazyImporterUsed(t *testing.T) {

@@ -28,6 +28,7 @@ from ng_watch_caller import Caller
 from ng_watch_clock import Clock
 from ng_watch_files import Files
 from ng_watch_native import Native
+from ng_watch_sources import Sources
 from ng_watch_system import Signals, System
 from ng_wire import CallChannel, Message, texts
 
@@ -68,6 +69,7 @@ class Call:
         self.caller = Caller(recorder, self.files, self.path_floats)
         self.native = Native(recorder, self.files, self.caller)
         self.signals = Signals(recorder)
+        Sources(recorder, self.files)
         Clock(recorder)
         System(recorder, self.files, self.caller, self.native)
         Repairs(recorder, Queries(recorder, self.files), self.native)

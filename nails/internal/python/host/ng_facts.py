@@ -5,6 +5,7 @@ A call notes the facts that it depends on, and the dispatcher asks the same ques
 """
 from __future__ import annotations
 
+import _frozen_importlib_external as external  # type: ignore[import]
 import _imp
 import _socket
 import os
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     Question = tuple[str, Any]
 
 MOST_BYTES = 1 << 20  # A larger file is compared by its stamp.
+BYTECODE_HEADER = 16
 _KIND, _REGULAR, _DIRECTORY = 0o170000, 0o100000, 0o040000
 _CLOCK_REALTIME_COARSE = 5
 _SYSTEM = ("/usr/", "/etc/", "/lib/", "/lib64/", "/bin/", "/nix/store/")
@@ -51,6 +53,12 @@ def file_clock() -> int:
 def settled(changed: int, now: int) -> bool:
     """Tells whether another change of a file would show in its time. Some file systems count in seconds."""
     return now - changed > (0 if changed % 1_000_000_000 else 2_100_000_000)
+
+
+def bytecode_header(source: os.stat_result) -> bytes:
+    """Returns how a source's cache file begins if it is valid by the source's time and size."""
+    fields = [(each & 0xffffffff).to_bytes(4, "little") for each in (0, int(source.st_mtime), source.st_size)]
+    return b"".join((external.MAGIC_NUMBER, *fields))
 
 
 class Facts:
@@ -179,6 +187,22 @@ class Facts:
         with open(path, "rb", buffering=0) as file:
             data = file.read()
         return stat.st_mode, len(data), _imp.source_hash(0, data)
+
+    def bytecode(self, about: tuple[str, str]) -> object:
+        """Returns a hash of the code in a source's cache file. If that is stale, tells if one can be made."""
+        source, cache = about
+        header, data = bytecode_header(os.stat(source)), b""
+        mode = self.answer(("mode", cache))
+        if mode >= 0:
+            if not regular(mode):
+                return None
+            with open(cache, "rb", buffering=0) as file:
+                data = file.read()
+        if data.startswith(header):
+            return _imp.source_hash(0, data[BYTECODE_HEADER:])
+        if any(data[4:8]):
+            return None  # It is valid by a hash.
+        return os.access(os.path.dirname(source), os.W_OK)
 
     def listing(self, path: str) -> object:
         with os.scandir(path) as entries:

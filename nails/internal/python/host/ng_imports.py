@@ -14,7 +14,7 @@ import os
 import sys
 import time
 
-from ng_facts import file_clock, settled, steady
+from ng_facts import BYTECODE_HEADER, bytecode_header, file_clock, settled, steady
 from ng_hooks import Hooks, hide_host, plain
 
 TYPE_CHECKING = False
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
     Pattern = tuple[str | bytes, int]
 
-_PYC_HEADER = 16
 # The time of a module that is run outside an import statement, as a lazy one is, is guessed from its size.
 _SECONDS_PER_BYTE = 25e-9
 _MOST_PREPARED = 5000
@@ -48,6 +47,9 @@ class Imports:
         self.costs: dict[str, float] = {}
         # This is told the name of a module, and whether its import has ended or is about to begin.
         self.boundary: Callable[[str, bool], object] | None = None
+        # This is told of a source that is about to be loaded, and returns the files that it has facts for.
+        self.cover: Callable[[str], tuple[str, ...]] | None = None
+        self.covered: tuple[str, ...] = ()  # until it is loaded
         self.code: dict[str, tuple[object, Any]] = {}
         # The arguments that make a pattern's object, by whether it is a str, its text and its flags.
         self.patterns: dict[tuple[bool, str | bytes, int], Any] = {}
@@ -116,15 +118,20 @@ class Imports:
 
     def serve_code(self) -> None:
         def get_code(loader: Any, name: Any) -> Any:
+            outer = self.covered
             try:
                 if type(loader) is external.SourceFileLoader and name == loader.name:
                     code = self.find_code(name, loader.path)
                     if code is not None:
                         return code
+                    if self.cover and not outer and type(loader.path) is str:
+                        self.covered = self.cover(loader.path)
                 return real(loader, name)
             except BaseException as error:
                 hide_host(error)
                 raise
+            finally:
+                self.covered = outer
 
         real = external.SourceLoader.get_code
         self.hooks.attribute(external.SourceLoader, "get_code", get_code)
@@ -176,10 +183,8 @@ class Imports:
                 return
             with open(external.cache_from_source(path), "rb", buffering=0) as file:
                 content = file.read()
-            header = (0, int(stat.st_mtime), stat.st_size)
-            fields = b"".join((each & 0xffffffff).to_bytes(4, "little") for each in header)
-            if content.startswith(external.MAGIC_NUMBER + fields):
-                code = marshal.loads(content[_PYC_HEADER:])
+            if content.startswith(bytecode_header(stat)):
+                code = marshal.loads(content[BYTECODE_HEADER:])
                 rename_code(code, path)
                 self.code[path] = _stamp(stat), code
         except (OSError, ValueError, EOFError, TypeError):

@@ -104,6 +104,8 @@ class Recorder:
         """Takes a snapshot if it would save more than it costs. This may return in another call."""
         if not self.on or _thread.get_ident() != self.imports.thread:
             return
+        if self.imports.covered:
+            return  # The loader has the source's time in its variables.
         self.imports.charge()
         unsaved = self.imports.seconds - self.saved
         least = 0.0 if last and not self.saved else max(0.003, self.saved * (0.04 if last else 0.2))
@@ -132,7 +134,7 @@ class Recorder:
 
     def end(self, reason: str) -> None:
         if self.on:
-            self.on, self.imports.boundary = False, None
+            self.on, self.imports.boundary, self.imports.cover = False, None, None
             where = self.leaving or (self.imports.stack or ["the program"])[-1]
             self.ending = f"{where} {self.obstacle or reason}"
             self.hooks.remove()

@@ -28,6 +28,8 @@ _EXCUSES = {
     ("threading", "<module>"): ("_MainThread", ("calls _thread.get_native_id",)),
     ("selectors", "_can_use"): ("poll", ("calls select.",)),
     ("multiprocessing.process", "<module>"): ("ORIGINAL_DIR", (CHANCE, "reads the directory")),
+    ("rich", "<module>"): ("_IMPORT_CWD", ("reads the directory",)),
+    ("pip._vendor.rich", "<module>"): ("_IMPORT_CWD", ("reads the directory",)),
     ("numpy.testing._private.utils", "<module>"): ("memusage", (_PID,)),
     ("sympy.core.symbol", "Dummy"): ("_base_dummy_index", (CHANCE,)),
     # This only varies the order of equivalent deductions.
@@ -80,7 +82,7 @@ class Repairs:
             ("_random", self.random), ("threading", self.threading), ("tempfile", self.tempfile),
             ("multiprocessing.process", self.multiprocessing), ("numpy.random.mtrand", self.numpy),
             ("numpy.testing._private.utils", self.numpy_testing), ("sympy.core.symbol", self.sympy),
-            ("_ssl", self.ssl), ("psutil", self.psutil),
+            ("_ssl", self.ssl), ("psutil", self.psutil), ("rich", self.rich), ("pip._vendor.rich", self.rich),
         ):
             recorder.when_imported(name, watch)
 
@@ -96,7 +98,9 @@ class Repairs:
                 return True
         frames = program_frames()
         for frame in frames[:7]:
-            module = str(frame.f_globals.get("__name__")).rpartition("._vendor.")[2]
+            module = str(frame.f_globals.get("__name__"))
+            if module.rpartition("._vendor.")[2] not in self.recorder.after_import:
+                module = module.rpartition("._vendor.")[2]  # A copy that needs a repair would not get it.
             name, reasons = _EXCUSES.get((module, frame.f_code.co_name), ("", ()))
             if reason.startswith(reasons) and name in frame.f_code.co_names:
                 if reason == "calls socket.__new__":
@@ -136,6 +140,15 @@ class Repairs:
         self.end_at_lookup(module, "ORIGINAL_DIR", "looks up its first directory")
         self.end_at_lookup(process, "_config", "looks up the key of multiprocessing")
         self.recorder.on_resume.append(repair)
+
+    def rich(self, module: Any) -> None:
+        def repair() -> None:
+            module._IMPORT_CWD = os.getcwd()
+
+        if hasattr(module, "_IMPORT_CWD"):
+            self.expect(module._IMPORT_CWD == os.getcwd())
+            self.end_at_lookup(module, "_IMPORT_CWD", "looks up its first directory")
+            self.recorder.on_resume.append(repair)
 
     def expect(self, holds: bool) -> None:
         if not holds:

@@ -60,6 +60,7 @@ class Files:
         self.searched: dict[str, tuple[list[str], set[str]]] = {}
         self.floating = ""  # the call's directory, if that is on sys.path and no fact yet
         self.last_bytecode = ""
+        self.compiled: set[str] = set()  # the sources whose cache files the program has written
 
         hooks = recorder.hooks
         notices: dict[str, Callable[..., Any]] = {
@@ -83,7 +84,9 @@ class Files:
         """Notes a fact about a file, and returns the answer."""
         recorder, question = self.recorder, (kind, about or path)
         if question not in recorder.noted:
-            if path.startswith(("/proc/", "/dev/")) and not path.startswith(("/dev/null", "/dev/shm/")):
+            special = path.startswith(("/proc/", "/dev/")) and not path.startswith(("/dev/null", "/dev/shm/"))
+            # A later call's facts are checked before it has written those cache files.
+            if special or self.compiled and "__pycache__" in path and not steady(path):
                 recorder.stop(f"reads {path!r}")
                 return None
             recorder.depend(*question, varies=not steady(path))
@@ -210,6 +213,8 @@ class Files:
     # Audit events.
 
     def open(self, frame: FrameType | None, path: Any, mode: object, flags: int) -> None:
+        if path in self.recorder.imports.covered and by_importlib(frame):
+            return
         if type(path) is str and not flags & WRITING and by_importlib(frame) and steady(path):
             # The import has noted the stamp of the source, which tells whether its cache file is valid.
             if "/__pycache__/" in path:
@@ -295,7 +300,7 @@ class Files:
                 # It is too late for a snapshot: the search has the directory in its variables.
                 self.recorder.note(("directory", None))
                 self.recorder.suggest(None)
-        if ("stamp", path) in self.recorder.noted:
+        if ("stamp", path) in self.recorder.noted or path in self.recorder.imports.covered:
             return
         if steady(path):
             self.stamp(path)
@@ -309,6 +314,8 @@ class Files:
             self.searched[path][1].add(finder.f_locals["tail_module"])
         elif ng_facts.directory(max(self.recorder.facts.answer(("mode", path)), 0)):
             self.recorder.note(("mode", path))
+        elif finder.f_code.co_name == "_path_is_mode_type":
+            self.depend("mode", path)
         else:
             self.stamp(path)
 
@@ -349,4 +356,5 @@ class Files:
         """Tells whether the files that were read since the last snapshot still are as they were noted."""
         recorder = self.recorder
         return all(recorder.facts.answer(question) == answer for question, answer in recorder.fresh.items()
-                   if question[0] in ("content", "listing", "modules"))
+                   if question[0] in ("content", "listing", "modules")
+                   or question[0] == "bytecode" and type(answer) is bytes)

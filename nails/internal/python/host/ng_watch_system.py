@@ -39,9 +39,10 @@ _HARMLESS = {
     "resource": "getpagesize",
     "_ssl": "txt2obj nid2obj get_default_verify_paths",
     "faulthandler": "enable disable is_enabled",
-    "select": "", "termios": "", "fcntl": "ioctl", "pwd": "", "grp": "", "spwd": "",
-    "_posixsubprocess": "", "_posixshmem": "", "_multiprocessing": "", "_uuid": "", "_curses": "", "_tkinter": "",
-    "_dbm": "", "_gdbm": "", "_tracemalloc": "is_tracing", "syslog": "",
+    "fcntl": "ioctl",
+    "_tracemalloc": "is_tracing",
+    **dict.fromkeys("""select termios pwd grp spwd _posixsubprocess _posixshmem _multiprocessing _uuid _curses
+        _tkinter _dbm _gdbm syslog""".split(), ""),
 }
 _QUIET_EVENTS = frozenset("""builtins.id sys._getframe sys._getframemodulename
     object.__setattr__ object.__delattr__ exec compile code.__new__ function.__new__ marshal.loads
