@@ -12,6 +12,7 @@ import (
 const pyLibrary = `#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/inotify.h>
 #include <time.h>
 #include <unistd.h>
 char value[4096];
@@ -32,6 +33,7 @@ func TestPythonSeesWhatMachineCodeReads(t *testing.T) {
 		"file":      {`FILE *f = fopen("who", "r"); fgets(value, 9, f); fclose(f)`, true},
 		"writing":   {`FILE *f = fopen("../log", "a"); fputs("x", f); fclose(f); getcwd(value, 4096)`, false},
 		"printing":  {`puts(getenv("WHO")); fflush(stdout)`, false},
+		"watching":  {`close(inotify_init()); strcpy(value, getenv("WHO"))`, false},
 		"clock":     {`strcpy(value, time(0) ? getenv("WHO") : "")`, false},
 	} {
 		t.Run(name, func(t *testing.T) {

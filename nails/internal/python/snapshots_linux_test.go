@@ -165,10 +165,11 @@ func TestPythonHoldsAModuleThatItCompiled(t *testing.T) {
 		}
 		checkOut("1", 2001)
 		p.Must("python3", "main.py")
-		checkOut("1", 2002)
-		ngtest.Equal(t, p.held("python3", "main.py"), "")
-		checkOut("1", 2003)
-		ngtest.Equal(t, p.held("python3", "main.py"), "later own.part")
+		// The first call shows the worker the text, and the second that it comes back.
+		for round, held := range []string{"", "", "later own.part"} {
+			checkOut("1", 2002+round)
+			ngtest.Equal(t, p.held("python3", "main.py"), held)
+		}
 		// Its cache file is valid, so even the bare command misses an edit that keeps the time and the size.
 		stat, err := os.Stat(p.Path("own/part.py"))
 		ngtest.Check(t, err)
@@ -180,7 +181,7 @@ func TestPythonHoldsAModuleThatItCompiled(t *testing.T) {
 		ngtest.Equal(t, p.Must("ng", "python3", "main.py"), "2\n")
 		ngtest.Equal(t, p.warm("python3", "main.py").Stdout, "2\n")
 
-		for year := range 2 {
+		for year := range 3 {
 			checkOut("1 is 1", 2004+year)
 			ngtest.Contains(t, p.Run("ng", "python3", "main.py").Stderr, "SyntaxWarning")
 			ngtest.Equal(t, p.warm("python3", "main.py"), ngtest.Result{Stdout: "True\n"})

@@ -69,7 +69,7 @@ class Call:
         self.caller = Caller(recorder, self.files, self.path_floats)
         self.native = Native(recorder, self.files, self.caller)
         self.signals = Signals(recorder)
-        Sources(recorder, self.files)
+        self.sources = Sources(recorder, self.files)
         Clock(recorder)
         System(recorder, self.files, self.caller, self.native)
         Repairs(recorder, Queries(recorder, self.files), self.native)
@@ -205,7 +205,7 @@ class Call:
     # Taking a call.
 
     def accept(self, master: int | None) -> Message:
-        (request, script, varying, restless, hints, record), fds = self.channel.receive() or os._exit(1)
+        (request, script, lessons, record), fds = self.channel.receive() or os._exit(1)
         recorder = self.recorder
         self.script = script and Script(*script)
         try:
@@ -221,8 +221,8 @@ class Call:
             self.channel.send("declined", reason)
             os._exit(0)
         recorder.facts = Facts(request, [0, 1, 2], self.script)
-        recorder.varying, recorder.restless, recorder.hints = varying, restless, hints
-        recorder.obstacle = ""
+        recorder.varying, recorder.restless, recorder.hints, self.sources.familiar = lessons
+        recorder.obstacle, self.sources.compiled = "", []
         for step in recorder.on_resume:
             step()
         self.begin(ng_wire.Channel(line), masters)
@@ -306,7 +306,8 @@ class Call:
             recorder.hooks.run(recorder.stop, "ends")
             self.lasting.muted = True
             imports = self.imports
-            self.channel.send("report", imports.seconds, recorder.unheld(), recorder.hints, imports.missed)
+            self.channel.send("report", imports.seconds, recorder.unheld(), recorder.hints, imports.missed,
+                              self.sources.compiled)
             status = self.launch.idle_status(self.first_fds, self.frozen) if self.last_at_exit else None
         except Exception:
             status = None

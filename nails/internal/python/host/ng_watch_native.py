@@ -38,7 +38,7 @@ _ENDINGS = """time gettimeofday clock times getrusage timespec_get getpid getppi
     sem_open clearenv chdir fchdir umask setrlimit setrlimit64 nice setpriority kill alarm
     setitimer timer_create getpwuid getpwuid_r getpwnam getpwnam_r getlogin getaddrinfo gethostbyname
     shmget glob getpgrp getpgid getsid setsid setpgid ttyname ttyname_r statfs statvfs getloadavg getifaddrs
-    sched_setaffinity inotify_add_watch msgget semget""".split()
+    sched_setaffinity inotify_init inotify_init1 inotify_add_watch inotify_rm_watch msgget semget""".split()
 _FUNCTIONS = {
     **dict.fromkeys(_VARIABLES + _SETTERS + _OPENS + _STREAM_OPENS + _LOOKS + _RESOLVES, FIRST),
     **dict.fromkeys(_OPENS_AT + _LOOKS_AT + _OLD_LOOKS, SECOND),

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from typing import Any, Callable, NoReturn
 
 _MOST_HINTS = 256
+_MOST_COMPILED = 1000
 _OWN_MEMORY = 20 << 20  # is left to the dispatcher of what a worker may take
 
 
@@ -95,6 +96,7 @@ class Dispatcher:
         self.spares: dict[Snapshot, Job] = {}
         self.numbers = 0
         self.hints: frozenset[tuple[str, bool]] = frozenset()
+        self.compiled: list[int] = []  # see Sources.familiar
 
     def serve(self) -> NoReturn:
         self.listen(self.server, self.take_line)
@@ -167,9 +169,9 @@ class Dispatcher:
         finally:
             os.chdir("/")
         job.line, job.request, job.fds = line, request, fds
+        lessons = self.tree.varying, self.tree.restless, self.hints, frozenset(self.compiled)
         # If the child is gone, reading from it tells.
-        job.channel.send(request, script and script.fields(), self.tree.varying, self.tree.restless,
-                         self.hints, record, fds=[line.fd, *fds])
+        job.channel.send(request, script and script.fields(), lessons, record, fds=[line.fd, *fds])
 
     @staticmethod
     def decline(line: Channel, fds: list[int], reason: str) -> None:
@@ -256,7 +258,8 @@ class Dispatcher:
         job.chain.append((self.tree.add(job.chain[-1][0], snapshot), missed))
 
     def on_report(self, job: Job, _: list[int], seconds: float, unheld: list[tuple[str, float, str]],
-                  hints: frozenset[tuple[str, bool]], missed: list[Any]) -> None:
+                  hints: frozenset[tuple[str, bool]], missed: list[Any], compiled: list[int]) -> None:
+        self.compiled = (self.compiled + compiled)[-_MOST_COMPILED:]
         if len(self.hints) < _MOST_HINTS:
             self.hints |= hints
         job.missed = missed
