@@ -202,7 +202,7 @@ func TestPythonWithoutAPrivateNameRunsCold(t *testing.T) {
 
 // Tools such as coverage start so, and would see the worker's own code.
 func TestPythonThatStartsATracerRunsCold(t *testing.T) {
-	onEachPython(t, func(t *testing.T, p pyWorld) {
+	onEachPython(t, func(_ *testing.T, p pyWorld) {
 		p.Write(p.site+"/trace.pth", "import sys; m = vars(sys).get('monitoring'); "+
 			"m.get_tool(1) or m.use_tool_id(1, 'x') if m else sys.settrace(lambda *_: None)\n")
 		p.cold("sets a tracer", "python3", p.Write("main.py", ""))
