@@ -21,7 +21,7 @@ const (
 	maxInputs = 5000
 
 	hostModules = `wire native pages caller startup finalizers facts script launch hooks libc imports snapshot recorder
-		watch_files watch_sources watch_caller watch_clock watch_native watch_system queries repairs call tree worker`
+		watch_status watch_files watch_sources watch_caller watch_clock watch_native watch_system queries repairs call tree worker`
 )
 
 //go:embed host/*.py

@@ -201,6 +201,25 @@ with contextlib.suppress(OSError), open("`+dir+`/log", "a") as log:
 	ngtest.Equal(t, p.Read(dir+"/log"), "xxxx")
 }
 
+func TestPythonDependsOnWhatItTakesFromADirectorysStatus(t *testing.T) {
+	ngtest.Slow(t)
+	onEachPython(t, func(t *testing.T, p pyWorld) {
+		p.install("later.py", "")
+		p.Write("main.py", "import gc, os, sys\nvalue = eval(sys.argv[1])\ngc.collect()\nimport later\nprint(value)\n"+pyReportHeld)
+		for i, expression := range []string{
+			"os.stat('D').st_mode", "os.lstat('D')", "os.stat('D').st_nlink", "os.stat('D')[3]", "[*os.stat('D')][3]", "repr(os.stat('D'))",
+			"os.stat('.') == (kept := os.stat('D')), kept.st_nlink",
+		} {
+			dir := p.Mkdir("data/" + strconv.Itoa(i))
+			words := []string{"python3", "main.py", strings.Replace(expression, "D", dir, 1)}
+			ngtest.Eventually(t, "the last import is held", func() bool { return p.held(words...) == "later" })
+			p.Mkdir(dir + "/new")
+			ngtest.Equal(t, p.held(words...) == "later", i == 0)
+			p.warm(words...)
+		}
+	})
+}
+
 func TestPythonHoldsAModuleThatAsksForTheWindowsSize(t *testing.T) {
 	t.Parallel()
 	p := newPyWorld(t)

@@ -55,6 +55,10 @@ def settled(changed: int, now: int) -> bool:
     return now - changed > (0 if changed % 1_000_000_000 else 2_100_000_000)
 
 
+def stamp_of(stat: os.stat_result) -> object:
+    return stat.st_ctime_ns, stat.st_ino, stat.st_dev, stat.st_size, stat.st_mode
+
+
 def bytecode_header(source: os.stat_result) -> bytes:
     """Returns how a source's cache file begins if it is valid by the source's time and size."""
     fields = [(each & 0xffffffff).to_bytes(4, "little") for each in (0, int(source.st_mtime), source.st_size)]
@@ -161,12 +165,10 @@ class Facts:
         return True
 
     def stamp(self, path: str) -> object:
-        stat = os.stat(path)
-        return stat.st_ctime_ns, stat.st_ino, stat.st_dev, stat.st_size, stat.st_mode
+        return stamp_of(os.stat(path))
 
     def link_stamp(self, path: str) -> object:
-        stat = os.lstat(path)
-        return stat.st_ctime_ns, stat.st_ino, stat.st_dev, stat.st_size, stat.st_mode
+        return stamp_of(os.lstat(path))
 
     def mode(self, path: str) -> object:
         return os.stat(path).st_mode

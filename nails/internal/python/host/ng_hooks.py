@@ -30,16 +30,19 @@ _MOST_WATCHED = 100000
 _HOST_FILE = sys._getframe().f_code.co_filename.rpartition(" ")[0]
 
 
-def _subclass(base: Any, members: dict[str, object]) -> type:
-    """Subclasses a type of built-in functions, which the interpreter does not allow."""
+def subclass(base: Any, members: dict[str, object]) -> type:
+    """Subclasses a built-in type for which the interpreter does not allow that."""
     field, flags = id(base) + _FLAGS_FIELD, base.__flags__
     if ng_native.word(field) != flags or ng_native.word(id(base) + _TYPE_FIELD) != id(type):
         raise TypeError("its objects have an unknown layout")
     ng_native.set_word(field, flags | _BASE_TYPE)
-    members.update({name: vars(Builtin)[name] for name in ("__doc__", "__module__")}, __slots__=())
-    subclass = type(base.__name__, (base,), members)
+    made = type(base.__name__, (base,), {**members, "__slots__": ()})
     ng_native.set_word(field, base.__flags__ & ~_BASE_TYPE)
-    return subclass
+    return made
+
+
+def set_type(value: object, cls: type) -> None:
+    ng_native.set_word(id(value) + _TYPE_FIELD, id(cls))
 
 
 def exempt_from_collector(cls: type) -> None:
@@ -123,7 +126,8 @@ class Hooks:
             rule = None if self.muted else self.rules.get(function)
             return rule and self.run(rule, function, sys._getframe().f_back) or plain(function)
 
-        self.watched = {base: _subclass(base, {"__call__": property(choose)}) for base in _BUILTINS}
+        members = {name: vars(Builtin)[name] for name in ("__doc__", "__module__")}
+        self.watched = {base: subclass(base, {**members, "__call__": property(choose)}) for base in _BUILTINS}
 
     def run(self, notice: Callable[..., Any], *args: Any) -> Any:
         """Calls a function of the host's from within the program. No finalizer runs meanwhile."""
@@ -145,11 +149,13 @@ class Hooks:
             if collecting:
                 gc.enable()
 
-    def retype(self, value: object, subclass: type) -> None:
+    def retype(self, value: object, cls: type) -> None:
         """Gives an object a subclass of its type that adds no fields."""
-        self.overwrite(value, _TYPE_FIELD, id(subclass), subclass)
+        self.overwrite(value, _TYPE_FIELD, id(cls), cls)
 
     def overwrite(self, owner: object, offset: int, address: int, target: object) -> None:
+        if len(self.overwritten) > _MOST_WATCHED:
+            raise OverflowError("too many objects to watch")
         field = id(owner) + offset
         self.overwritten.append((field, ng_native.word(field), (owner, target)))
         ng_native.set_word(field, address)
@@ -203,8 +209,6 @@ class Hooks:
             rule = choose(bound.__self__)
             if rule is not None:
                 self.function(bound, rule)
-            if len(self.overwritten) > _MOST_WATCHED:
-                raise OverflowError("too many methods to watch")
 
         def put(value: object) -> None:
             if members[name] in (real, descriptor):

@@ -14,7 +14,7 @@ import os
 import sys
 import time
 
-from ng_facts import BYTECODE_HEADER, bytecode_header, file_clock, settled, steady
+from ng_facts import BYTECODE_HEADER, bytecode_header, file_clock, settled, stamp_of, steady
 from ng_hooks import Hooks, hide_host, plain
 
 TYPE_CHECKING = False
@@ -29,10 +29,6 @@ _MOST_PREPARED = 5000
 rename_code = vars(_imp)["_fix_co_filename"]
 _processor_time = plain(time.thread_time)
 _COMPILER = "re._compiler" if sys.version_info >= (3, 11) else "sre_compile"
-
-
-def _stamp(stat: Any) -> object:
-    return stat.st_ctime_ns, stat.st_ino, stat.st_dev, stat.st_size
 
 
 class Imports:
@@ -148,7 +144,7 @@ class Imports:
             return None
         if lazy:
             self.credit(name, stat.st_size * _SECONDS_PER_BYTE)
-        if code is not None and stamp == _stamp(stat):
+        if code is not None and stamp == stamp_of(stat):
             return code
         self.missed.append(path)
         return None
@@ -178,7 +174,7 @@ class Imports:
         """Takes the code from the module's cache file, if an import would."""
         try:
             now, stat = file_clock(), os.stat(path)
-            known = self.code.get(path, (None,))[0] == _stamp(stat)
+            known = self.code.get(path, (None,))[0] == stamp_of(stat)
             if known or len(self.code) >= _MOST_PREPARED or not settled(stat.st_ctime_ns, now):
                 return
             with open(external.cache_from_source(path), "rb", buffering=0) as file:
@@ -186,7 +182,7 @@ class Imports:
             if content.startswith(bytecode_header(stat)):
                 code = marshal.loads(content[BYTECODE_HEADER:])
                 rename_code(code, path)
-                self.code[path] = _stamp(stat), code
+                self.code[path] = stamp_of(stat), code
         except (OSError, ValueError, EOFError, TypeError):
             pass
 

@@ -14,6 +14,7 @@ from ng_facts import steady
 from ng_hooks import plain
 from ng_recorder import Recorder
 from ng_startup import installed
+from ng_watch_status import Statuses
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ def _uses_only_mode(frame: Any) -> bool:
 class Files:
     def __init__(self, recorder: Recorder) -> None:
         self.recorder = recorder
+        self.statuses = Statuses(recorder)
         self.began = 0  # when this call did
         # The files that the program has opened, and the last boundary before each.
         self.opened: dict[int, tuple[str, Boundary | None]] = {}
@@ -113,16 +115,24 @@ class Files:
     # Functions of posix.
 
     def stat(self, frame: FrameType, path: Any, *, dir_fd: object = None,
-             follow_symlinks: bool = True) -> None:
-        if (name := self.path(path, dir_fd)) is not None:
-            link = "" if follow_symlinks else "link_"
-            if _uses_only_mode(frame):
-                self.depend(link + "mode", name)
-            else:
-                self.stamp(name, link + "stamp")
+             follow_symlinks: bool = True) -> Callable[[Any], None] | None:
+        if (name := self.path(path, dir_fd)) is None:
+            return None
+        link = "" if follow_symlinks else "link_"
+        question = link + "stamp", name
+        if _uses_only_mode(frame):
+            self.depend(link + "mode", name)
+            return None
+        if not steady(name) and question not in self.recorder.noted:
+            self.recorder.consider()
+            is_directory = ng_facts.directory(max(self.depend(link + "mode", name) or 0, 0))
+            if is_directory and self.recorder.on and question not in self.recorder.restless:
+                return lambda result: self.statuses.watch(result, question)
+        self.stamp(name, link + "stamp")
+        return None
 
-    def lstat(self, frame: FrameType, path: Any, *, dir_fd: object = None) -> None:
-        self.stat(frame, path, dir_fd=dir_fd, follow_symlinks=False)
+    def lstat(self, frame: FrameType, path: Any, *, dir_fd: object = None) -> Callable[[Any], None] | None:
+        return self.stat(frame, path, dir_fd=dir_fd, follow_symlinks=False)
 
     def entry_stat(self, entry: Any) -> Any:
         def rule(*_: object) -> None:
