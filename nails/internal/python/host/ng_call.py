@@ -222,7 +222,7 @@ class Call:
             os._exit(0)
         recorder.facts = Facts(request, [0, 1, 2], self.script)
         recorder.varying, recorder.restless, recorder.hints, self.sources.familiar = lessons
-        recorder.obstacle, self.sources.compiled = "", []
+        recorder.obstacle, recorder.taken, self.sources.compiled = "", 0, []
         for step in recorder.on_resume:
             step()
         self.begin(ng_wire.Channel(line), masters)

@@ -34,6 +34,8 @@ class Recorder:
         self.noted: dict[Question, object] = {}
         self.fresh: dict[Question, object] = {}  # the facts since the last snapshot
         self.saved = 0.0  # the time of the imports that the last snapshot holds
+        self.counted = 0.0  # the imports up to this time are no reason for another snapshot
+        self.taken = 0  # how many snapshots this call has paid for
         self.ending = ""  # why recording has ended
         self.obstacle = ""  # why the last snapshot that was due could not be taken
         self.leaving = ""  # the module whose code has just run, while the guards look at what it did
@@ -107,13 +109,19 @@ class Recorder:
         if self.imports.covered:
             return  # The loader has the source's time in its variables.
         self.imports.charge()
-        unsaved = self.imports.seconds - self.saved
+        unsaved = self.imports.seconds - max(self.saved, self.counted)
         least = 0.0 if last and not self.saved else max(0.003, self.saved * (0.04 if last else 0.2))
         if unsaved > least and self.guarded():
             for step in self.before_snapshot:
                 step()
             if self.on:
+                self.taken += 1
                 self.take_snapshot()
+
+    def before_duration(self) -> None:
+        """A snapshot may hold a measured duration only for the sake of the imports that follow it."""
+        self.consider(last=not self.taken)
+        self.counted = self.imports.seconds
 
     def stop(self, reason: str) -> None:
         """Ends recording, since the program is about to do something that a snapshot cannot repeat."""

@@ -161,8 +161,7 @@ class Clock:
             if type(other) is not type(value):
                 self.hooks.run(self.recorder.stop, CLOCK)
             elif not self.recorder.imports.stack:
-                # A duration is then held only if more imports follow, and not for the sake of earlier ones.
-                self.hooks.run(self.recorder.consider, True)
+                self.hooks.run(self.recorder.before_duration)
             return float.__sub__(value, other)
 
         members: dict[str, object] = {name: used(name) for name in vars(float) if name not in _FLOAT_KEEPS}
