@@ -36,7 +36,7 @@ def subclass(base: Any, members: dict[str, object]) -> type:
     if ng_native.word(field) != flags or ng_native.word(id(base) + _TYPE_FIELD) != id(type):
         raise TypeError("its objects have an unknown layout")
     ng_native.set_word(field, flags | _BASE_TYPE)
-    made = type(base.__name__, (base,), {**members, "__slots__": ()})
+    made = type(base.__name__, (base,), dict(members, __slots__=()))
     ng_native.set_word(field, base.__flags__ & ~_BASE_TYPE)
     return made
 

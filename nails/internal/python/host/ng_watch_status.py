@@ -60,7 +60,7 @@ class Statuses:
 
         inherited = {**vars(tuple), **vars(os.stat_result)}
         # The interpreter looks for the numbers of fields in the type itself.
-        members = {name: value for name, value in inherited.items() if type(value) is int}
+        members: dict[str, object] = {name: value for name, value in inherited.items() if type(value) is int}
         members.update({name: used(name) for name, value in inherited.items()
                         if hasattr(value, "__get__") and name not in _UNWATCHED})
         return subclass(os.stat_result, {**members, "__module__": "os"})
