@@ -80,13 +80,14 @@ func TestBulkDataThroughPrograms(t *testing.T) {
 
 func TestNailThatExitsEarlyDeliversAll(t *testing.T) {
 	ngtest.OnBothTransports(t, func(t *testing.T, w *ngtest.World, _ *ngtest.Server) {
-		rounds := 1000
+		batches := 20 // All calls in one command could outlast its patience on a slow machine.
 		if testing.Short() {
-			rounds = 50
+			batches = 1
 		}
-		script := `i=0; while [ $i -lt ` + strconv.Itoa(rounds) + ` ]; do i=$((i+1))
-			ng sh -c 'head -c 50000; exit 7' </dev/zero >out; echo $? $(wc -c <out); done`
-		ngtest.Equal(t, w.Run("sh", "-c", script), ngtest.Result{Stdout: strings.Repeat("7 50000\n", rounds)})
+		const script = `for _ in $(seq 50); do ng sh -c 'head -c 50000; exit 7' </dev/zero >out; echo $? $(wc -c <out); done`
+		for range batches {
+			ngtest.Equal(t, w.Run("sh", "-c", script), ngtest.Result{Stdout: strings.Repeat("7 50000\n", 50)})
+		}
 	})
 }
 
