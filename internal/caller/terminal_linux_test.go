@@ -177,6 +177,8 @@ func TestPromptHidesItsInputAgainAfterAStop(t *testing.T) {
 			c.begin(prefix + "sh -c 'echo $$ >pid; exec ssh-keygen -y -f key'")
 			c.Expect("passphrase")
 			asker := c.w.AwaitPID("pid")
+			// ssh-keygen, bare too, sleeps through a signal that comes between its prompt and its read.
+			ngtest.Eventually(t, "it reads", func() bool { return ngtest.ProcessState(asker) == "S" })
 			c.Send("\x1a")
 			c.Expect("Stopped", ngtest.ShellPrompt)
 			ngtest.Eventually(t, "it has stopped", func() bool { return ngtest.ProcessState(asker) == "T" })
