@@ -20,7 +20,7 @@ const (
 	// maxInputs bounds what a worker's start may depend on.
 	maxInputs = 5000
 
-	hostModules = `wire native pages caller startup finalizers facts script launch hooks libc imports snapshot recorder
+	hostModules = `wire native heap pages caller startup finalizers facts script launch hooks libc imports snapshot recorder
 		watch_status watch_files watch_sources watch_caller watch_clock watch_native watch_system queries repairs call tree worker`
 )
 

@@ -24,8 +24,12 @@ def frame() -> bytes:
     return read(int.from_bytes(read(4), "big"))
 
 
+def framed(body: bytes) -> bytes:
+    return len(body).to_bytes(4, "big") + body
+
+
 def answer(body: bytes) -> None:
-    unsent = len(body).to_bytes(4, "big") + body
+    unsent = framed(body)
     while unsent:
         unsent = unsent[os.write(0, unsent):]
 
@@ -51,18 +55,21 @@ def load() -> None:
         answer(b"sources")
         parts = frame().decode().split("\0")
         # A warning's stack level does not count frames whose file name has these two words.
-        compiled = version + marshal.dumps([
-            (name, compile(text, f"<nailgun importlib_bootstrap {name}>", "exec", optimize=2))
-            for name, text in zip(parts[::2], parts[1::2])
-        ])
+        compiled = version + b"".join(
+            framed(marshal.dumps(
+                (name, compile(text, f"<nailgun importlib_bootstrap {name}>", "exec", optimize=2))))
+            for name, text in zip(parts[::2], parts[1::2]))
         answer(compiled)
-    modules = marshal.loads(compiled[len(version):])
-    own_builtins = {**vars(builtins), "__import__": import_copy}
-    for name, code in modules:
+    own_builtins, names = {**vars(builtins), "__import__": import_copy}, []
+    rest = memoryview(compiled)[len(version):]
+    while rest:  # One by one, since an early module arranges the memory that the others take.
+        name, code = marshal.loads(rest[4:])
+        rest = rest[4 + int.from_bytes(rest[:4], "big"):]
+        names.append(name)
         sys.modules[name] = type(sys)(name)
         vars(sys.modules[name])["__builtins__"] = own_builtins
         exec(code, vars(sys.modules[name]))
-    host = [sys.modules.pop(name) for name, _ in modules]
+    host = [sys.modules.pop(name) for name in names]
     host[-1].main(before)
 
 

@@ -8,6 +8,7 @@ import gc
 import marshal
 import os
 import sys
+import time
 
 import ng_caller
 import ng_launch
@@ -16,6 +17,7 @@ import ng_snapshot
 import ng_wire
 from ng_facts import Facts, file_clock, steady
 from ng_finalizers import Frozen
+from ng_heap import HEAP
 from ng_hooks import Hooks
 from ng_imports import Imports, rename_code
 from ng_pages import Pages
@@ -35,6 +37,9 @@ from ng_wire import CallChannel, Message, texts
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, NoReturn
+
+# For so many seconds after a call, the processors are left to the server and ng, which pass its status on.
+PARTING_TIME = 0.004
 
 
 class Call:
@@ -65,6 +70,12 @@ class Call:
             self.imports.after["atexit"] = lambda: sys.modules["atexit"].register(self.finish)
         self.recorder = recorder = Recorder(self.imports, self.take_snapshot)
         recorder.hooks.muted = self.lasting.muted = True
+        for name, watch in ("gc", self.watch_collector), ("resource", self.watch_limits):
+            if name in sys.modules:
+                watch()
+            else:
+                self.imports.after[name] = watch
+        self.lasting.undo.append(HEAP.release)  # Nothing tells of a limit after that.
         self.files = Files(recorder)
         self.caller = Caller(recorder, self.files, self.path_floats)
         self.native = Native(recorder, self.files, self.caller)
@@ -73,18 +84,29 @@ class Call:
         Clock(recorder)
         System(recorder, self.files, self.caller, self.native)
         Repairs(recorder, Queries(recorder, self.files), self.native)
-        if "gc" in sys.modules:
-            self.watch_collector()
-        else:
-            self.imports.after["gc"] = self.watch_collector
         monitoring = getattr(sys, "monitoring", None)
         for tracing in (sys.settrace, sys.setprofile, getattr(monitoring, "use_tool_id", None)):
             self.lasting.function(tracing, self.hide_from_tracer)
+        self.frozen.freeze()
+
+    def abandon(self) -> None:
+        """Ends all watches in a process that will run no program."""
+        self.recorder.hooks.remove()
+        self.lasting.remove()
 
     def watch_collector(self) -> None:
         """A program that asks the collector must find the snapshot's objects too."""
         for name in ("collect", "get_objects", "get_referrers", "freeze", "get_freeze_count"):
             self.lasting.function(getattr(sys.modules["gc"], name), lambda *_: self.frozen.thaw())
+
+    def watch_limits(self) -> None:
+        """A program that limits its memory must have as much left as a cold one."""
+        def release(*_: object) -> None:
+            self.recorder.hooks.run(self.recorder.stop, "sets a limit")
+            HEAP.release()
+
+        for name in ("setrlimit", "prlimit"):
+            self.lasting.function(getattr(sys.modules["resource"], name, None), release)
 
     def hide_from_tracer(self, *_: object) -> None:
         self.recorder.hooks.run(self.recorder.stop, "starts a tracer")
@@ -151,6 +173,8 @@ class Call:
                 self.hold(ours, mask)
                 return
             os.close(ours)
+            HEAP.unshare()
+            ng_wire.Channel(theirs).send()
             told = pid > 0 and self.channel.send(
                 "snapshot", facts, self.imports.count, recorder.saved, ng_native.own_memory(),
                 len(self.imports.missed), fds=[theirs])
@@ -187,9 +211,13 @@ class Call:
             for fd in {null, *self.first_fds, *(each[0] for each in self.files.kept)} - {0, 1, 2}:
                 os.close(fd)
             os.chdir("/")
+            ng_wire.Channel(control).receive()  # The process that forked this one goes first.
+            if self.first_fds:  # The first snapshot has too little to do.
+                HEAP.unshare()
             self.frozen.freeze()
             forker = ng_snapshot.Forker(control, self.imports)
             sock, master = forker.serve()
+            HEAP.unshare()
             self.pages = forker.pages
             self.channel = CallChannel(sock)
             for step in self.recorder.on_fork:
@@ -314,7 +342,10 @@ class Call:
         if status is not None:
             if ng_native.finish_c_library():
                 # The kernel takes long to free this much memory, and the caller need not wait for that.
+                for fd in ng_native.descriptors() - {self.channel.fd}:
+                    os.close(fd)
                 self.channel.send("status", status << 8)
+                time.sleep(PARTING_TIME)
             self.pages.mark(False)
             ng_native.call("exit", status)
         self.pages.mark(True)

@@ -60,13 +60,6 @@ _NOTE = (
 )
 _DT_STRTAB, _DT_SYMTAB, _DT_STRSZ = 5, 6, 10
 _SYMBOL, _FUNC, _IFUNC = 24, 2, 10
-_READ, _WRITE, _EXECUTE = 1, 2, 4
-_PRIVATE_ANONYMOUS = 0x22
-
-
-def _protect(start: int, size: int, rights: int) -> None:
-    if ng_native.call("mprotect", start & -_PAGE, size + start % _PAGE, rights) != 0:
-        raise OSError("mprotect failed")
 
 
 class Journal:
@@ -75,10 +68,7 @@ class Journal:
     def __init__(self, functions: dict[str, int]) -> None:
         if ng_native.MACHINE != "x86_64" or not ng_native.has_glibc() or os.environb.get(b"LD_PRELOAD"):
             raise OSError("not plain glibc on amd64")
-        self.base = ng_native.call_for_address(
-            "mmap", 0, 2 * _PAGE + _ENTRY * _ENTRIES, _READ | _WRITE, _PRIVATE_ANONYMOUS, -1, 0)
-        if self.base >> 63:
-            raise OSError("mmap failed")
+        self.base = ng_native.map_memory(2 * _PAGE + _ENTRY * _ENTRIES)
         self.names: list[str] = []
         self.plain: list[tuple[int, int]] = []  # words of the symbol table, and their values
         self.diverted: list[tuple[int, int]] = []
@@ -94,8 +84,7 @@ class Journal:
             code += b"\x41\xbb" + (len(self.names) | functions[name]).to_bytes(4, "little")  # mov r11d, n
             code += b"\xe9" + (-len(code) - 5).to_bytes(4, "little", signed=True)  # jmp to the start
             self.names.append(name)
-        memory(self.base + _PAGE, _PAGE)[:len(code)] = code
-        _protect(self.base + _PAGE, _PAGE, _READ | _EXECUTE)
+        ng_native.put_code(self.base + _PAGE, bytes(code))
         own = ng_native.address("PyImport_ImportModule")
         start, end = next((start, end) for start, end, _, _ in ng_native.mappings() if start <= own < end)
         set_word(self.base + _OWN_START, start)
@@ -125,10 +114,10 @@ class Journal:
                 yield name, self.table + index * _SYMBOL, library
 
     def write_table(self, words: list[tuple[int, int]]) -> None:
-        _protect(self.table, self.table_size, _READ | _WRITE)
+        ng_native.protect(self.table, self.table_size, ng_native.READ | ng_native.WRITE)
         for where, value in words:
             set_word(where, value)
-        _protect(self.table, self.table_size, _READ)
+        ng_native.protect(self.table, self.table_size, ng_native.READ)
 
     def has_news(self) -> bool:
         return word(self.base + _NEXT) != self.unread

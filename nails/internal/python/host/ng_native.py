@@ -24,6 +24,10 @@ _F_GETFL = 3
 TIOCGWINSZ = 0x5413  # on Linux
 _CLONE_PARENT = 0x8000
 _PF_EXITING = 4
+PAGE = os.sysconf("SC_PAGESIZE")
+READ, WRITE, _EXECUTE = 1, 2, 4
+_PRIVATE_ANONYMOUS = 0x22  # on Linux
+MADV_POPULATE_READ, MADV_POPULATE_WRITE = 22, 23
 CAN_SNAPSHOT = _CLONE is not None and "t" not in sys.abiflags  # The hooks rely on the interpreter's lock.
 
 _api: Any = _ctypes
@@ -86,6 +90,28 @@ def data_address(data: bytes) -> int:
     return id(data) + bytes.__basicsize__ - 1
 
 
+def map_memory(size: int) -> int:
+    start = call_for_address("mmap", 0, size, READ | WRITE, _PRIVATE_ANONYMOUS, -1, 0)
+    if start >> 63:
+        raise OSError("mmap failed")
+    return start
+
+
+def protect(start: int, size: int, rights: int) -> None:
+    if call("mprotect", start & -PAGE, size + start % PAGE, rights) != 0:
+        raise OSError("mprotect failed")
+
+
+def put_code(page: int, code: bytes) -> None:
+    memory(page, PAGE)[:len(code)] = code
+    protect(page, PAGE, READ | _EXECUTE)
+
+
+def is_resident(page: int) -> bool:
+    answer = bytes(8)
+    return call("mincore", page, PAGE, data_address(answer)) == 0 and bool(answer[0] & 1)
+
+
 def exports(name: str) -> bool:
     """Tells whether the interpreter, or a library that it was linked with, has a function."""
     try:
@@ -122,12 +148,17 @@ def fork_sibling() -> int:
     return call("syscall", _CLONE or 0, _CLONE_PARENT | int(_signal.SIGCHLD), 0, 0, 0, 0)
 
 
+def limits(resource: int) -> memoryview:
+    """Returns the soft and the hard limit."""
+    both = bytes(16)
+    call("getrlimit", resource, data_address(both))
+    return memoryview(both).cast("Q")
+
+
 def limit_open_files(soft: int) -> None:
-    limits = bytearray(16)
-    where, resource = _api.addressof(_Word.from_buffer(limits)), 7 if LINUX else 8
-    call("getrlimit", resource, where)
-    limits[:8] = soft.to_bytes(8, sys.byteorder)
-    if call("setrlimit", resource, where) != 0:
+    resource = 7 if LINUX else 8
+    both = soft.to_bytes(8, sys.byteorder) + limits(resource)[1:].tobytes()
+    if call("setrlimit", resource, data_address(both)) != 0:
         raise OSError("its limit on open files cannot be set")
 
 
@@ -234,4 +265,4 @@ def own_memory() -> int:
         return 0
     with open("/proc/self/statm", "rb") as statm:
         _, resident, shared, *_ = map(int, statm.read().split())
-    return (resident - shared) * os.sysconf("SC_PAGESIZE")
+    return (resident - shared) * PAGE

@@ -5,8 +5,8 @@ import mmap
 import select
 
 import ng_native
+from ng_native import MADV_POPULATE_READ, MADV_POPULATE_WRITE, PAGE
 
-MADV_POPULATE_READ, MADV_POPULATE_WRITE = 22, 23
 MOST_BYTES = 256 << 20
 # These read the last byte of an entry of /proc/self/pagemap: is the page there, and is it this process's own?
 _PRESENT = bytes(byte >> 7 for byte in range(256))
@@ -20,10 +20,10 @@ class Pages:
         self.areas: list[tuple[int, int, int, bool]] = []  # first page, first mark, length, and if writable
         total = 0
         for start, end, rights, path in ng_native.mappings():
-            length = (end - start) // mmap.PAGESIZE
+            length = (end - start) // PAGE
             usable = rights[:1] == b"r" and rights[3:] == b"p" and not path.startswith(b"[v")
-            if usable and (total + length) * mmap.PAGESIZE <= MOST_BYTES:
-                self.areas.append((start // mmap.PAGESIZE, total, length, b"w" in rights))
+            if usable and (total + length) * PAGE <= MOST_BYTES:
+                self.areas.append((start // PAGE, total, length, b"w" in rights))
                 total += length
         self.marks = mmap.mmap(-1, total + 1)
 
@@ -50,5 +50,8 @@ class Pages:
                 if select.select([until_readable], [], [], 0)[0]:
                     return
                 end = min(marks.find(0, start), start + 256)
-                ng_native.call("madvise", (page + start) * mmap.PAGESIZE, (end - start) * mmap.PAGESIZE,
-                               MADV_POPULATE_WRITE if writable else MADV_POPULATE_READ)
+                where, size = (page + start) * PAGE, (end - start) * PAGE
+                advice = MADV_POPULATE_WRITE if writable else MADV_POPULATE_READ
+                if ng_native.call("madvise", where, size, advice) == 0:
+                    # A hypervisor that keeps page tables of its own learns of a page only when it is used.
+                    ng_native.memory(where, size)[::PAGE].tobytes()

@@ -36,6 +36,18 @@ class Snapshot:
             yield from child.walk()
 
 
+def likely_next(chain: list[Snapshot]) -> Snapshot:
+    """Guesses which snapshot the next call will use, from the one that a call used and those that it took."""
+    if chain[0].parent is not None:
+        return chain[0]
+    general = chain[:2]
+    for snapshot in chain[2:]:
+        if ("arguments", None) in general[-1].facts or ("arguments", None) in snapshot.facts:
+            break
+        general.append(snapshot)
+    return general[-1]
+
+
 class Tree:
     def __init__(self, control: Channel, most_memory: int) -> None:
         self.root = Snapshot(None, control, {})

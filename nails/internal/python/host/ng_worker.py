@@ -8,16 +8,17 @@ import _signal  # type: ignore[import]
 import os
 import select
 import sys
+import time
 
 import ng_caller
 import ng_native
 import ng_snapshot
 import ng_startup
 import ng_wire
-from ng_call import Call
+from ng_call import PARTING_TIME, Call
 from ng_facts import Facts
 from ng_script import Scripts
-from ng_tree import Snapshot, Tree
+from ng_tree import Snapshot, Tree, likely_next
 from ng_wire import Channel, Message
 
 TYPE_CHECKING = False
@@ -46,18 +47,21 @@ def main(before: set[str]) -> None:
         stream.flush()
     compile("", "", "exec")  # The first use sets up the types of the syntax tree.
 
+    call = Call(startup, orders)  # Before the fork, no page has to be copied for it.
     ng_native.adopt_orphans()
     ours, theirs = ng_wire.pair()
     mask = ng_snapshot.block_signals()
     if ng_native.fork() == 0:
         server.close()
         os.close(ours)
-        Call(startup, orders).serve(theirs, mask)
+        call.serve(theirs, mask)
     os.close(theirs)
+    control = Channel(ours)
+    control.send()
+    call.abandon()
     _signal.signal(_signal.SIGCHLD, _signal.SIG_IGN)  # The orphans that it adopts need no waiting for.
     ng_snapshot.set_mask(mask)
     startup.survey()
-    control = Channel(ours)
     try:
         control.receive()
     except EOFError:
@@ -94,6 +98,7 @@ class Dispatcher:
         self.poll = select.poll()
         self.jobs: dict[int, Job] = {}
         self.spares: dict[Snapshot, Job] = {}
+        self.ended: list[tuple[float, Job]] = []  # each with the time for prepare_after
         self.numbers = 0
         self.hints: frozenset[tuple[str, bool]] = frozenset()
         self.compiled: list[int] = []  # see Sources.familiar
@@ -103,8 +108,11 @@ class Dispatcher:
         self.listen_to_snapshot(self.tree.root)
         self.fork_spare(self.tree.root, False)
         while True:
-            for fd, _ in self.poll.poll():
+            wait = max(self.ended[0][0] - time.monotonic(), 0) * 1000 if self.ended else None
+            for fd, _ in self.poll.poll(wait):
                 self.readers.get(fd, tuple)()
+            while self.ended and self.ended[0][0] <= time.monotonic():
+                self.prepare_after(self.ended.pop(0)[1])
             while self.tree.given_up:
                 spare = self.spares.pop(self.tree.given_up.pop(), None)
                 if spare:
@@ -279,13 +287,17 @@ class Dispatcher:
         if os.WIFSTOPPED(status):
             return
         self.forget(job)
+        self.ended.append((time.monotonic() + PARTING_TIME, job))
+
+    def prepare_after(self, job: Job) -> None:
+        """Gets ready for the next call, by what one that has ended needed."""
         for snapshot, start in job.chain:
             # What a later snapshot holds is prepared in an earlier one only once that is needed again.
             wanted = snapshot is job.chain[-1][0] or snapshot.calls > (snapshot is self.tree.root)
             if snapshot.control and job.missed[start:] and wanted:
                 snapshot.control.send("prepare", job.missed[start:])
         if self.records or not ng_native.CAN_SNAPSHOT:
-            self.fork_spare(job.origin, job.with_terminal)
+            self.fork_spare(likely_next([snapshot for snapshot, _ in job.chain]), job.with_terminal)
 
     def lose(self, job: Job) -> None:
         """Deals with a child that is gone. A call that has not begun gets another snapshot."""
