@@ -34,7 +34,7 @@ _SYSTEM = ("/usr/", "/etc/", "/lib/", "/lib64/", "/bin/", "/nix/store/")
 
 def steady(path: str) -> bool:
     """Tells a file that changes only when software is installed from one that users edit."""
-    return ng_startup.installed(path) or path.startswith(_SYSTEM)
+    return ng_startup.installed(path) or (path + "/").startswith(_SYSTEM)
 
 
 def regular(mode: int) -> bool:
