@@ -9,9 +9,14 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"nailgun/applets/internal/address"
+	"nailgun/applets/internal/xdg"
+	"nailgun/internal/pathname"
 )
 
 const (
@@ -27,6 +32,8 @@ const (
 type tree struct {
 	stamps   map[string]fileStamp
 	tooLarge bool
+	// own are the directories in which the server writes. They lie beneath the home directory, for one.
+	own []string
 }
 
 // A fileStamp changes when a file does. For a directory it holds only the mode.
@@ -42,6 +49,14 @@ type changes map[string]string
 
 func watchTree() *tree {
 	t := &tree{}
+	state, _ := xdg.State()
+	cache, _ := xdg.Cache()
+	socket, _ := address.PerUser()
+	for _, dir := range []string{state, cache, filepath.Dir(socket.Place)} {
+		if relative, err := filepath.Rel(pathname.Real("."), pathname.Real(dir)); err == nil && filepath.IsAbs(dir) && relative != "." {
+			t.own = append(t.own, relative)
+		}
+	}
 	t.stamps = t.scan()
 	return t
 }
@@ -54,6 +69,11 @@ func (t *tree) scan() map[string]fileStamp {
 			return filepath.SkipAll
 		} else if err != nil || unix.Lstat(path, &stat) != nil {
 			return nil // What cannot be read is left out of every run alike.
+		}
+		if slices.Contains(t.own, path) && entry.IsDir() {
+			return filepath.SkipDir
+		} else if entry.IsDir() && slices.ContainsFunc(t.own, func(own string) bool { return strings.HasPrefix(own, path+"/") }) {
+			return nil // The server may have made it on its way.
 		}
 		stamp := fileStamp{mode: uint32(stat.Mode)} //nolint:unconvert // it is narrower on macOS
 		if !entry.IsDir() {
@@ -125,7 +145,7 @@ func (t *tree) report(table io.Writer, first outcome, bare, warm []outcome) (sam
 			once[path] = true
 		}
 	}
-	if same = len(different)+len(varying) == 0; same {
+	if same = len(different)+len(varying) == 0; same && (len(once) == 0 || len(bare[0].changed) > 0) {
 		fmt.Fprintln(table, "files\tsame")
 	}
 	row := func(verdict string, paths map[string]bool) {

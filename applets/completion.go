@@ -137,10 +137,13 @@ func programNames(prefix string) (names []string) {
 	return slices.Compact(names)
 }
 
-// valueWords returns a value's enumeration, or the nails of the kind that its "complete" tag names.
+// valueWords returns a value's enumeration, its "choices" tag, or the nails of the kind that its "complete" tag names.
 func valueWords(value *kong.Value) []string {
 	if value.Enum != "" {
 		return value.EnumSlice()
+	}
+	if choices := value.Tag.Get("choices"); choices != "" {
+		return strings.Split(choices, ",")
 	}
 	if kind := value.Tag.Get("complete"); kind != "" {
 		return nailNames(kind)

@@ -28,6 +28,7 @@ func TestCompletion(t *testing.T) {
 		"nailgun compare -- ":               "black blame cc",
 		"nailgun compare -- black b":        "",
 		"fsbroker run --ro x -- blac":       "black",
+		"fsbroker run --engine m":           "mounts",
 		"fsbroker run -- ./b":               "",
 		"nailgun help sto":                  "stop",
 		"nailgun st":                        "status stop",

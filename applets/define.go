@@ -1,6 +1,7 @@
 package applets
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -137,6 +138,9 @@ func (c *addCmd) link() (string, error) {
 		}
 	}
 	link := filepath.Join(dir, c.Name)
+	if c.BinDir == "" && links.Check(link) != nil {
+		link = cmp.Or(links.Recorded(c.Name), link) // The user has followed the hint below before.
+	}
 	if err = links.Check(link); err != nil && c.BinDir == "" {
 		// The tool itself is there, as pipx and pip install it. A link in a directory before that one leaves it in peace.
 		other := filepath.Join(filepath.Dir(dir), "share", "nailgun", "bin")

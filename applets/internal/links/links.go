@@ -95,6 +95,21 @@ func Record(path string) error {
 	return err
 }
 
+// Recorded returns a link that was made for a nail and is still ours, or "".
+func Recorded(name string) string {
+	dir, err := recordDir(name)
+	if err != nil {
+		return ""
+	}
+	entries, _ := os.ReadDir(dir)
+	for _, entry := range entries {
+		if path, _ := os.Readlink(filepath.Join(dir, entry.Name())); Ours(path) {
+			return path
+		}
+	}
+	return ""
+}
+
 // RemoveAll removes the recorded links that lead to a binary.
 func RemoveAll(binary string) error {
 	dir, err := recordDir("")
