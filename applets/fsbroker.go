@@ -28,7 +28,7 @@ type grantFlags struct {
 	Hide    []string `sep:"none" placeholder:"PATH" help:"Take a path out of a wider grant."`
 	Project bool     `help:"Start each relative PATH at the project: the nearest directory at or above this one that holds .git or .hg."`
 	Literal bool     `help:"Take every PATH whole, even if it holds \":/\"."`
-	Log     string   `placeholder:"FILE" help:"Append each call, with its path and result, to this file as a JSON line."`
+	Log     *string  `placeholder:"FILE" help:"Append each call, with its path and result, to this file as a JSON line."`
 }
 
 type brokerRunCmd struct {
@@ -39,7 +39,7 @@ type brokerRunCmd struct {
 	CleanEnv       bool       `help:"Pass on only PATH, HOME, USER, LOGNAME, TERM, TZ, the locale's variables and those that --env names."`
 	Env            []string   `sep:"none" placeholder:"NAME[=VALUE]" help:"Set a variable, or keep it despite --clean-env."`
 	NoDefaults     bool       `help:"Drop the system's files, /proc, the terminal and the private directories."`
-	Engine         string     `xor:"engine" placeholder:"NAME" help:"Use this engine, mounts or supervisor, or fail. Default: mounts where they work and make no difference."`
+	Engine         string     `xor:"engine" choices:"mounts,supervisor" placeholder:"NAME" help:"Use this engine, mounts or supervisor, or fail. Default: mounts where they work and make no difference."`
 	Explain        bool       `xor:"engine" help:"Use the supervisor, which can name the grants that a failed program lacked."`
 	Show           bool       `help:"Print the grants, and which engine would run and why, and exit."`
 	NoHint         bool       `help:"When the program fails, give no hint about what was refused."`

@@ -29,6 +29,8 @@ func (c *brokerRunCmd) hintText(box *sandbox.Sandbox, outlivesCalls bool) string
 	switch {
 	case !box.Mounted():
 		return c.missingHint(box)
+	case box.Attaches():
+		return "" // The supervisor could not run it.
 	case c.ExplainWith != nil && !outlivesCalls:
 		return confine.ExplainNail(os.Args[slices.Index(os.Args, "run")+1:])
 	}
@@ -57,6 +59,15 @@ func (c *brokerRunCmd) missingHint(box *sandbox.Sandbox) string {
 			"; no flag is offered for your home directory, a whole temporary or cache directory, or nailgun's own files\n"
 	}
 	return hintPrefix + "no grant seems to be missing\n"
+}
+
+// passedOverHint says that another program has run than the one which the command stands for outside.
+func passedOverHint(box *sandbox.Sandbox, command string) string {
+	outside, inside := box.PassedOver(command)
+	if outside == "" {
+		return ""
+	}
+	return hintPrefix + pathname.Quote(outside) + " is not granted, so " + pathname.Quote(inside) + " ran in its place\n"
 }
 
 // cacheHint names the flags that would have kept what the program left in its private cache.

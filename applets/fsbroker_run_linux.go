@@ -55,6 +55,10 @@ func (c *brokerRunCmd) Run() error {
 	if err != nil {
 		return err
 	}
+	// A script that captures the output of a run which succeeds gets the program's alone.
+	if _, noTerminal := unix.IoctlGetTermios(2, unix.TCGETS); noTerminal == nil || c.Explain || programFailed(status) {
+		c.hint(passedOverHint(box, command[0]))
+	}
 	if programFailed(status) {
 		c.hint(c.hintText(box, false))
 	}

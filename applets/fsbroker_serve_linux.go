@@ -68,10 +68,10 @@ func (f *grantFlags) placed(paths []string) []string {
 
 // openLog returns the log that was asked for, if any. Its file stays open until the process ends.
 func (f *grantFlags) openLog() (*fsbroker.Log, error) {
-	if f.Log == "" {
+	if f.Log == nil {
 		return nil, nil
 	}
-	file, err := os.OpenFile(f.Log, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+	file, err := os.OpenFile(*f.Log, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
 	if err != nil {
 		return nil, fmt.Errorf("cannot keep a log: %w", err)
 	}

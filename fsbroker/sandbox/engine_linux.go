@@ -61,7 +61,7 @@ func (s *Sandbox) Engine() (name, reason string, err error) {
 
 // tryMounts starts a program under mounts. If it returns neither that nor an error, the supervisor is to be used, for the reason.
 func (s *Sandbox) tryMounts(p *program) (_ *running, reason string, err error) {
-	attached := slices.IndexFunc(s.config.Grants, func(grant broker.Grant) bool { return grant.At != "" })
+	attached := slices.IndexFunc(s.config.Grants, isAttached)
 	needed := s.config.Engine == Mounts || attached >= 0
 	reason = "it was asked for"
 	if s.config.Engine != Supervisor {
@@ -77,11 +77,19 @@ func (s *Sandbox) tryMounts(p *program) (_ *running, reason string, err error) {
 	case attached >= 0:
 		grant := s.config.Grants[attached]
 		return nil, reason, fmt.Errorf("cannot attach %q at %q: only mounts can, and the supervisor must run because %s\n"+
-			"hint: grant it at its own path, or use fsbroker serve", grant.Path, grant.At, reason)
+			"hint: grant it at its own path, or use fsbroker serve%s", grant.Path, grant.At, reason, s.offerMounts())
 	case needed:
 		return nil, reason, fmt.Errorf("cannot use mounts: %s\nhint: without --engine, the supervisor is used", reason)
 	}
 	return nil, reason, nil
+}
+
+// offerMounts returns the end of a hint, if nothing but a weakness has spoken against mounts.
+func (s *Sandbox) offerMounts() string {
+	if _, c := s.plan(); s.config.Engine == "" && c.obstacle == "" && c.weakness != "" {
+		return "; --engine mounts accepts that risk"
+	}
+	return ""
 }
 
 // mount starts a program under mounts, or else returns what speaks against them.
@@ -172,12 +180,14 @@ func (t *tree) judge(p broker.Point, c *choice) {
 		t.terminal = number
 	case p.Path == "/dev/ptmx" && !t.isFresh(p.Path):
 		c.forbid("a mount of /dev/ptmx cannot make terminals in the real /dev/pts")
-	case inReal && (!p.Held || p.Access == broker.Link):
-		c.forbid("mounts cannot fix %q within another grant", p.Path)
+	case inReal && p.Access == broker.Link:
+		c.forbid("mounts cannot keep the link %q, which leads to a grant, from being changed", p.Path)
+	case inReal && !p.Held:
+		c.forbid("a mount needs %q to exist in the grant around it", p.Path)
 	case inReal && p.Around.Writable() && !isDir && !p.Access.Writable():
 		c.forbid("%q would become writable if it were replaced", p.Path)
 	case inReal && p.Around.Writable() && p.Access == broker.Empty:
-		c.warn("files could not be renamed into %q, which needs a mount to stay in place", p.Path)
+		c.warn("%q holds a nested grant, so under mounts no file could be renamed into or out of it", p.Path)
 	case inReal && p.Access == broker.Private:
 		c.weaken("%q would no longer be private if it were replaced", p.Path)
 	case inReal && p.Around.Writable() && !p.Access.Writable():

@@ -115,8 +115,8 @@ func TestEngineIsChosenByWhatMountsCanKeep(t *testing.T) {
 		"--rw . --hide file":        "supervisor (a mount would not hide",
 		"--rw . --ro file":          "would become writable if it were replaced",
 		"--ro file":                 "supervisor (a mount would not follow",
-		"--rw . --ro a/b":           "supervisor (files could not be renamed",
-		"--rw . --tmp no":           "supervisor (mounts cannot fix",
+		"--rw . --ro a/b":           "no file could be renamed into or out of it",
+		"--rw . --tmp no":           "supervisor (a mount needs",
 		"--ro /proc":                "supervisor (a grant in /proc",
 		"--ro file --engine mounts": "mounts (it was asked for",
 	} {
@@ -166,6 +166,28 @@ func TestEngineOfMountsAttachesElsewhere(t *testing.T) {
 	got := w.Run("fsbroker", "run", "--rw", "a:/work", "--ro", "file:/in/file", "--ro", ngtest.BinDir(), "--", "sh", "-c", "cd /work && /work/tool")
 	ngtest.Equal(t, got, ngtest.Result{Stdout: "file\n/work/tool\n"})
 	ngtest.Equal(t, w.Read("a/made"), "/work/tool\n")
+}
+
+func TestEngineOfMountsLeavesNoProtectedPathOpenElsewhere(t *testing.T) {
+	w := ngtest.NewSandboxWorld(t)
+	needMounts(t, w)
+	w.Mkdir("kept")
+	run := func(flags string) ngtest.Result {
+		return w.Run("sh", "-c", "fsbroker run --rw .:/attached "+flags+" -- touch /attached/kept/new")
+	}
+	for _, flag := range []string{"--ro", "--ro-try", "--tmp"} {
+		refused := run(flag + " kept")
+		ngtest.Fails(t, refused, 1, `could still change it as "/attached/kept"`)
+		_, advised, _ := strings.Cut(strings.TrimSpace(refused.Stderr), "hint: use ")
+		ngtest.Fails(t, run(advised), 1, "--engine mounts accepts")
+		want := ngtest.Result{}
+		if flag != "--tmp" { // --explain could not attach the grant, so no hint offers it
+			want = ngtest.Result{Code: 1, Stderr: "touch: cannot touch '/attached/kept/new': Read-only file system\n"}
+		}
+		got := run("--engine mounts --env LC_ALL=C " + flag + " kept " + advised)
+		ngtest.Equal(t, got, want)
+		ngtest.Equal(t, w.Must("ls", "kept"), "")
+	}
 }
 
 func TestEngineOfMountsKeepsMountsBeneathReadOnly(t *testing.T) {

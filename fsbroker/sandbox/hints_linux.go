@@ -139,7 +139,11 @@ func (s *Sandbox) remedy(refused refusal) (grant broker.Grant, ok bool) {
 	default:
 		grant.Access = broker.Create
 	}
-	if wider := s.widen(grant, refused.intent); s.advisable(wider.Path) {
+	wider := s.widen(grant, refused.intent)
+	if cover := s.grantAt(path); writes && cover.Access == broker.ReadOnly && !cover.Optional && pathname.Within(cover.Path, wider.Path) {
+		wider = broker.Grant{Path: cover.Path, Access: broker.ReadWrite} // the deepest grant wins, so one above it would not help
+	}
+	if s.advisable(wider.Path) {
 		return wider, true
 	}
 	return grant, true

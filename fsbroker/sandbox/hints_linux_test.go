@@ -106,6 +106,20 @@ func TestSandboxHintsDoNotMislead(t *testing.T) {
 	ngtest.Equal(t, hinted(sub, "--rw .", "git status"), "--rw "+w.Path("top"))
 	ngtest.Contains(t, sub.Run("fsbroker", "run", "--ro", "file", "--", "sed", "-i", "s/a/b/", "file").Stderr,
 		sub.Path("file")+" cannot be replaced until its own grant is dropped")
+	ngtest.Contains(t, w.In("top").Run("fsbroker", "run", "--rw", ".", "--ro", ".git", "--", "git", "add", "sub").Stderr,
+		w.Path("top/.git")+" stays read-only until its read-only grant is dropped")
+}
+
+func TestSandboxNamesTheProgramThatItPassedOver(t *testing.T) {
+	w := ngtest.NewSandboxWorld(t)
+	own := w.Write("own/sh", "#!/bin/sh\necho own\n")
+	w = w.In(".", "PATH="+w.Path("own")+":"+w.Getenv("PATH"))
+	said := own + " is not granted, so "
+	ngtest.Contains(t, w.Run("fsbroker", "run", "--", "sh", "-c", "false").Stderr, said)
+	ngtest.Contains(t, w.Run("fsbroker", "run", "--explain", "--", "sh", "-c", "true").Stderr, said)
+	ngtest.Equal(t, w.Run("fsbroker", "run", "--explain", "--ro", "own", "--", "sh"), ngtest.Result{Stdout: "own\n"})
+	c := w.OpenConsole()
+	ngtest.Contains(t, c.Run("fsbroker run -- sh -c true"), said)
 }
 
 func TestSandboxFirstHintIsEnough(t *testing.T) {

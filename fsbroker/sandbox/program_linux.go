@@ -11,6 +11,8 @@ import (
 
 	"nailgun/fsbroker/internal/broker"
 	"nailgun/internal/confine"
+	"nailgun/internal/lookup"
+	"nailgun/internal/pathname"
 	"nailgun/protocol/fsop"
 )
 
@@ -100,6 +102,15 @@ func (s *Sandbox) lookPath(command string) (string, error) {
 		}
 	}
 	return "", failure
+}
+
+// PassedOver returns the program that Run's command stands for outside, if that was not granted and Run has found another.
+func (s *Sandbox) PassedOver(command string) (outside, inside string) {
+	outside, err := lookup.Find(command, s.getenv("PATH"), s.cwd)
+	if err != nil || s.found == "" || pathname.Real(outside) == pathname.Real(s.found) || lookup.LeadsToSelf(s.found) {
+		return "", ""
+	}
+	return outside, s.found
 }
 
 // keptCapabilities returns the capabilities that the program keeps. The kernel itself checks the modes

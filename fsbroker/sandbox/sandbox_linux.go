@@ -60,6 +60,7 @@ type Sandbox struct {
 	refusals refusals
 	network  networkRefusals
 
+	found       string // the path of the program inside
 	mounted     atomic.Bool
 	root        *os.File // of the mounts; nil under the supervisor
 	private     *privateDir
@@ -106,6 +107,10 @@ func New(config Config) (_ *Sandbox, err error) {
 	if s.ns, err = broker.New(s.grants()); err != nil {
 		return nil, err
 	}
+	if err = s.checkAttached(); err != nil {
+		s.ns.Close()
+		return nil, err
+	}
 	return s, nil
 }
 
@@ -143,6 +148,7 @@ func (s *Sandbox) Run(command string, argv []string) (unix.WaitStatus, error) {
 	if err != nil {
 		return 0, &ExecError{command, err}
 	}
+	s.found = path
 	comm, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return 0, os.NewSyscallError("socketpair", err)

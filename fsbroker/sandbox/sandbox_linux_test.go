@@ -176,6 +176,7 @@ func TestSandboxCommandLine(t *testing.T) {
 	ngtest.Equal(t, w.Must("fsbroker", "run", "--literal", "--ro", "a:/b", "--", "cat", "a:/b"), "colon")
 	ngtest.Fails(t, w.Run("fsbroker", "run", "--ro", "missing", "--", "true"), 1, `cannot grant "missing"`)
 	ngtest.Fails(t, w.Run("fsbroker", "run", "--log", "/dev/full", "--", "true"), 1, "the log is incomplete")
+	ngtest.Fails(t, w.Run("fsbroker", "run", "--log", "", "--", "true"), 1, "cannot keep a log")
 	ngtest.Fails(t, w.Run("fsbroker", "run"), 1, "needs a command")
 	ngtest.Fails(t, w.In(".", "TMPDIR=/no/such/dir").Run("fsbroker", "run", "--explain", "--", "true"), 1, "TMPDIR")
 	ngtest.Equal(t, w.In(".", "V=\xff").Must("fsbroker", "run", "--argv0=-n\xfe", "sh", "-c", `echo "$0$V"`), "-n\xfe\xff\n")
