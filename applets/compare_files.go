@@ -49,11 +49,12 @@ type changes map[string]string
 
 func watchTree() *tree {
 	t := &tree{}
+	here, _ := os.Getwd()
 	state, _ := xdg.State()
 	cache, _ := xdg.Cache()
 	socket, _ := address.PerUser()
 	for _, dir := range []string{state, cache, filepath.Dir(socket.Place)} {
-		if relative, err := filepath.Rel(pathname.Real("."), pathname.Real(dir)); err == nil && filepath.IsAbs(dir) && relative != "." {
+		if relative, err := filepath.Rel(pathname.Real(here), pathname.Real(dir)); err == nil && filepath.IsAbs(dir) && relative != "." {
 			t.own = append(t.own, relative)
 		}
 	}

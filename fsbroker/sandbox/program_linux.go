@@ -107,7 +107,8 @@ func (s *Sandbox) lookPath(command string) (string, error) {
 // PassedOver returns the program that Run's command stands for outside, if that was not granted and Run has found another.
 func (s *Sandbox) PassedOver(command string) (outside, inside string) {
 	outside, err := lookup.Find(command, s.getenv("PATH"), s.cwd)
-	if err != nil || s.found == "" || pathname.Real(outside) == pathname.Real(s.found) || lookup.LeadsToSelf(s.found) {
+	file := func(path string) string { return pathname.Real(lookup.Abs(s.cwd, path)) }
+	if err != nil || s.found == "" || file(outside) == file(s.found) || lookup.LeadsToSelf(s.found) {
 		return "", ""
 	}
 	return outside, s.found
