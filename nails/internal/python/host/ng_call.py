@@ -341,11 +341,12 @@ class Call:
             status = None
         if status is not None:
             if ng_native.finish_c_library():
-                # The kernel takes long to free this much memory, and the caller need not wait for that.
+                # The kernel takes long to free this much memory, and the caller need not wait for that,
+                # neither for the status nor for the end of a pipe or a lock.
                 for fd in ng_native.descriptors() - {self.channel.fd}:
                     os.close(fd)
-                self.channel.send("status", status << 8)
-                time.sleep(PARTING_TIME)
+                if self.channel.send("status", status << 8):  # A fork of the program's cannot.
+                    time.sleep(PARTING_TIME)
             self.pages.mark(False)
             ng_native.call("exit", status)
         self.pages.mark(True)
