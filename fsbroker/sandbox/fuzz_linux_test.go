@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"nailgun/internal/ngtest"
 	"nailgun/internal/pathname"
 )
 
@@ -82,6 +83,25 @@ func FuzzNamesInText(f *testing.F) {
 		}
 		if !looksRandom(text + ".123456") {
 			t.Errorf("%q hides a process id", text)
+		}
+	})
+}
+
+// The kernel's own listing must give back each id, and no other text may crash the parser.
+func FuzzWatchedIDs(f *testing.F) {
+	f.Add(uint32(0x1f), "data:")
+	f.Fuzz(func(t *testing.T, number uint32, text string) {
+		watchedIDs(text)
+		watcher, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+		ngtest.Check(t, err)
+		defer unix.Close(watcher)
+		watched, err := unix.Eventfd(0, unix.EFD_CLOEXEC)
+		ngtest.Check(t, err)
+		defer unix.Close(watched)
+		id := int32(number >> 1)
+		ngtest.Check(t, unix.EpollCtl(watcher, unix.EPOLL_CTL_ADD, watched, &unix.EpollEvent{Fd: id}))
+		if ids := watchedIDs(string(readProc("/proc/self/fdinfo/" + strconv.Itoa(watcher)))); len(ids) != 1 || !ids[id] {
+			t.Errorf("%d became %v", id, ids)
 		}
 	})
 }

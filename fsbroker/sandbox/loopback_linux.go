@@ -100,17 +100,25 @@ func (l *loopback) listens(to netip.AddrPort) bool {
 // forgetClosed drops the listeners that have been closed or shut down, whose ports others may take.
 func (l *loopback) forgetClosed() {
 	info, _ := os.ReadFile("/proc/self/fdinfo/" + strconv.Itoa(int(l.watcher.Fd())))
-	open := map[int32]bool{}
-	for _, entry := range strings.Split(string(info), "data:")[1:] {
-		id, _ := strconv.ParseInt(strings.Fields(entry)[0], 16, 32)
-		open[int32(id)] = true
-	}
+	open := watchedIDs(string(info))
 	hungUp := make([]unix.EpollEvent, len(open)+1)
 	n, _ := unix.EpollWait(int(l.watcher.Fd()), hungUp, 0)
 	for _, event := range hungUp[:max(n, 0)] {
 		open[event.Fd] = false
 	}
 	maps.DeleteFunc(l.listeners, func(id int32, _ listener) bool { return !open[id] })
+}
+
+// watchedIDs returns the data of each entry in the fdinfo of an epoll instance.
+func watchedIDs(info string) map[int32]bool {
+	ids := map[int32]bool{}
+	for _, entry := range strings.Split(info, "data:")[1:] {
+		word, _, _ := strings.Cut(strings.TrimLeft(entry, " "), " ")
+		if id, err := strconv.ParseInt(word, 16, 32); err == nil {
+			ids[int32(id)] = true
+		}
+	}
+	return ids
 }
 
 // beganInside tells whether an accepted connection's first packet had the mark.

@@ -2,6 +2,7 @@ package jvm
 
 import (
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 )
@@ -26,6 +27,17 @@ func FuzzArgumentFile(f *testing.F) {
 		}
 		if again, ok := splitArguments(quoted.String()); !ok || !slices.Equal(again, words) {
 			t.Errorf("%q came back as %q, %t", words, again, ok)
+		}
+	})
+}
+
+func FuzzReleaseFile(f *testing.F) {
+	f.Add("IMPLEMENTOR=\"x\"\nOLD_JAVA_VERSION=\"8\"", uint8(17), ".0.1\"")
+	f.Add("JAVA_VERSION=\"99999999999999999999", uint8(25), "-ea\"")
+	f.Fuzz(func(t *testing.T, before string, release uint8, after string) {
+		got := releaseIn(before + "\nJAVA_VERSION=\"" + strconv.Itoa(int(release)) + strings.TrimLeft(after, "0123456789"))
+		if got < 0 || got != int(release) && !strings.Contains("\n"+before, "\nJAVA_VERSION=\"") {
+			t.Errorf("release %d became %d", release, got)
 		}
 	})
 }

@@ -39,7 +39,12 @@ func (j jdk) java() string { return j.home + "/bin/java" }
 // release returns the number of the runtime's release, or 0 if it does not say.
 func (j jdk) release() int {
 	text, _ := os.ReadFile(j.home + "/release")
-	_, version, _ := strings.Cut("\n"+string(text), "\nJAVA_VERSION=\"")
+	return releaseIn(string(text))
+}
+
+// releaseIn reads the text of a runtime's release file.
+func releaseIn(text string) int {
+	_, version, _ := strings.Cut("\n"+text, "\nJAVA_VERSION=\"")
 	release, _ := strconv.Atoi(version[:len(version)-len(strings.TrimLeft(version, "0123456789"))])
 	return release
 }
