@@ -135,12 +135,15 @@ func (p pyWorld) Must(name string, args ...string) string {
 	return p.World.Must(name, args...)
 }
 
-// pyPrelude notes which process imports a module, past the worker's watch. To be worth a snapshot on any machine,
-// it then uses the processor for 10 ms, or for a tenth of the time that the process has used so far if that is more.
+// pyPrelude notes which process imports a module, past the worker's watch. A snapshot is taken for imports that add
+// a fifth to those before them. To be worth one on any machine, the module uses the processor for 10 ms, or for a
+// quarter of the time that the worker has counted so far if that is more.
 const pyPrelude = `import posix, time
 IMPORTER = type(len).__call__(posix.getpid)
 def _spin(used=type(len).__call__.__get__(time.thread_time)):
-    end = max(used() + 0.01, used() * 1.1)
+    import _frozen_importlib
+    cells = _frozen_importlib._ModuleLockManager.__enter__.__closure__ or ()
+    end = used() + max([0.01] + [getattr(cell.cell_contents, "seconds", 0) / 4 for cell in cells])
     while used() < end: pass
 _spin()
 `
