@@ -45,6 +45,16 @@ print(sum(map(int, held.TABLE.values())))
 	ngtest.Contains(t, p.warmUp("python3", "main.py").Stdout, "79999800000\n449985000\n449985000\n1249975000\n")
 }
 
+// The snapshot has to wait while the call copies its heap, although the program has made new sockets impatient.
+func TestPythonHoldsALargeHeapDespiteADefaultTimeout(t *testing.T) {
+	ngtest.Slow(t)
+	p := newPyWorld(t)
+	p.install("large.py", "import socket\nsocket.setdefaulttimeout(1)\nTABLE = [bytes(400) for _ in range(150000)]")
+	p.Write("main.py", "import large\n"+pyReportHeld)
+	p.Must("ng", "python3", "main.py")
+	ngtest.Equal(t, p.held("python3", "main.py"), "large")
+}
+
 func TestPythonLeavesTheMemoryThatAProgramLimitsItselfTo(t *testing.T) {
 	onEachPython(t, func(t *testing.T, p pyWorld) {
 		p.install("held.py", "import mmap, resource")

@@ -31,6 +31,8 @@ def decode(body: bytes) -> Message:
 
 def pair() -> tuple[int, int]:
     one, other = _socket.socketpair()
+    for end in one, other:
+        end.setblocking(True)  # The program may have set a default timeout.
     return one.detach(), other.detach()
 
 
