@@ -173,8 +173,9 @@ class Call:
                 self.hold(ours, mask)
                 return
             os.close(ours)
-            HEAP.unshare()
-            ng_wire.Channel(theirs).send()
+            if pid > 0:
+                HEAP.unshare()
+                ng_wire.Channel(theirs).send()
             told = pid > 0 and self.channel.send(
                 "snapshot", facts, self.imports.count, recorder.saved, ng_native.own_memory(),
                 len(self.imports.missed), fds=[theirs])
