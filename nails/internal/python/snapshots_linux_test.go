@@ -44,6 +44,20 @@ open("runs", "a").write("x")
 	})
 }
 
+// A recording that happened to be slow must not make its snapshot seem to hold more than a further one.
+func TestPythonResumesFromTheFurthestSnapshot(t *testing.T) {
+	ngtest.Slow(t)
+	p := newPyWorld(t)
+	p.install("first.py", "if type(len).__call__(posix.access, '"+p.Path("slow")+"', 0):\n    for _ in range(20): _spin()")
+	p.install("second.py", "import os\nos.environ['WHO']\nimport third")
+	p.install("third.py", "")
+	p.Write("main.py", "import first, second\n"+pyReportHeld)
+	p.In(".", "WHO=a").held("python3", "main.py")
+	p.Write("slow", "")
+	p.In(".", "WHO=b").held("python3", "main.py")
+	ngtest.Equal(t, p.In(".", "WHO=a").held("python3", "main.py"), "first second third")
+}
+
 // What an import does within its process is part of the snapshot, and reaches no call that would not do it.
 func TestPythonHoldsWhatImportsDo(t *testing.T) {
 	ngtest.Slow(t)

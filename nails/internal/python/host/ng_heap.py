@@ -10,7 +10,7 @@ import os
 import sys
 
 import ng_native
-from ng_native import MADV_POPULATE_WRITE, PAGE, READ, WRITE, call, call_for_address, set_word, word
+from ng_native import PAGE, READ, WRITE, call, call_for_address, set_word, word
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -138,7 +138,7 @@ class Heap:
     def unshare(self) -> None:
         """Gives this process its own copy after a fork. Kernels before 6.1 refuse, harmlessly."""
         for page in self.pages():
-            call("madvise", page, PAGE, MADV_POPULATE_WRITE)  # This splits it, and only then is it copied.
+            ng_native.populate(page, PAGE, True)  # This splits it, and only then is it copied.
             call("madvise", page, _HUGE, _MADV_COLLAPSE)
 
     def release(self) -> None:

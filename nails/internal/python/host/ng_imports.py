@@ -99,6 +99,7 @@ class Imports:
                 if _thread.get_ident() == self.thread and self.stack:
                     self.charge()
                     self.stack.pop()
+                    self.count += 1
                     if lock._name in self.after and lock._name in sys.modules:
                         self.after.pop(lock._name)()
                     if self.boundary:

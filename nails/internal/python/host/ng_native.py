@@ -27,7 +27,7 @@ _PF_EXITING = 4
 PAGE = os.sysconf("SC_PAGESIZE")
 READ, WRITE, _EXECUTE = 1, 2, 4
 _PRIVATE_ANONYMOUS = 0x22  # on Linux
-MADV_POPULATE_READ, MADV_POPULATE_WRITE = 22, 23
+_MADV_POPULATE_READ, _MADV_POPULATE_WRITE = 22, 23
 CAN_SNAPSHOT = _CLONE is not None and "t" not in sys.abiflags  # The hooks rely on the interpreter's lock.
 
 _api: Any = _ctypes
@@ -105,6 +105,15 @@ def protect(start: int, size: int, rights: int) -> None:
 def put_code(page: int, code: bytes) -> None:
     memory(page, PAGE)[:len(code)] = code
     protect(page, PAGE, READ | _EXECUTE)
+
+
+def populate(start: int, size: int, writable: bool) -> None:
+    """Takes the page faults of a range now, if that is mapped."""
+    pages, advice = memory(start, size)[::PAGE], _MADV_POPULATE_WRITE if writable else _MADV_POPULATE_READ
+    # A hypervisor that keeps page tables of its own learns of a page only when it is read. No Python
+    # function may return between the two steps, since its frame could be in the range, and be unmapped.
+    if _Function(address("madvise"))(_Word(start), _Word(size), _Word(advice)) == 0:
+        pages.tobytes()
 
 
 def is_resident(page: int) -> bool:

@@ -5,7 +5,7 @@ import mmap
 import select
 
 import ng_native
-from ng_native import MADV_POPULATE_READ, MADV_POPULATE_WRITE, PAGE
+from ng_native import PAGE
 
 MOST_BYTES = 256 << 20
 # These read the last byte of an entry of /proc/self/pagemap: is the page there, and is it this process's own?
@@ -50,8 +50,4 @@ class Pages:
                 if select.select([until_readable], [], [], 0)[0]:
                     return
                 end = min(marks.find(0, start), start + 256)
-                where, size = (page + start) * PAGE, (end - start) * PAGE
-                advice = MADV_POPULATE_WRITE if writable else MADV_POPULATE_READ
-                if ng_native.call("madvise", where, size, advice) == 0:
-                    # A hypervisor that keeps page tables of its own learns of a page only when it is used.
-                    ng_native.memory(where, size)[::PAGE].tobytes()
+                ng_native.populate((page + start) * PAGE, (end - start) * PAGE, writable)

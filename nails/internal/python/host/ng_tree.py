@@ -25,7 +25,7 @@ class Snapshot:
         self.parent, self.facts = parent, facts
         self.control: Channel | None = control  # until it is given up
         self.children: list[Snapshot] = []
-        self.position = 0  # tells it from another with the same facts: how many imports had begun
+        self.position = 0  # how far the program had come: imports begun, plus imports ended
         self.seconds = 0.0  # of imports that it holds
         self.memory = 0
         self.calls = self.last_used = 0
@@ -72,7 +72,8 @@ class Tree:
             question = facts.first_difference(snapshot.facts)
             if question is None:
                 waiting += snapshot.children
-                if snapshot.control and snapshot.seconds > best.seconds:
+                # Times from different recordings are too unsteady to tell which has come further.
+                if snapshot.control and (snapshot.position, snapshot.seconds) > (best.position, best.seconds):
                     best = snapshot
                 continue
             if question[0] in ("stamp", "link_stamp") and question[1].startswith("/"):
