@@ -341,6 +341,8 @@ class Call:
         except Exception:
             status = None
         if status is not None:
+            if not self.pages.are_marked():
+                self.pages.mark(False)  # A confined call is killed as soon as its status is known.
             if ng_native.finish_c_library():
                 # The kernel takes long to free this much memory, and the caller need not wait for that,
                 # neither for the status nor for the end of a pipe or a lock.

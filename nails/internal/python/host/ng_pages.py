@@ -25,13 +25,17 @@ class Pages:
             if usable and (total + length) * PAGE <= MOST_BYTES:
                 self.areas.append((start // PAGE, total, length, b"w" in rights))
                 total += length
-        self.marks = mmap.mmap(-1, total + 1)
+        self.marks = mmap.mmap(-1, total + 1)  # The last byte says that a call has set the others.
 
     def owns(self, start: int) -> bool:
         return start == ng_native.word(id(self.marks) + object.__basicsize__)
 
+    def are_marked(self) -> bool:
+        return bool(self.marks[-1])
+
     def mark(self, everything: bool) -> None:
         """Marks the pages that this call has written to, or all of them if finalization is about to."""
+        self.marks[-1] = 1
         try:
             with open("/proc/self/pagemap", "rb", buffering=0) as pagemap:
                 for page, mark, length, writable in self.areas:
