@@ -4,10 +4,12 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"nailgun/internal/ngtest"
 )
@@ -46,6 +48,28 @@ func TestFirstCallsStartOneServer(t *testing.T) {
 
 	w.Write("tool.sh", "#!/bin/sh\necho dotted\n")
 	ngtest.Equal(t, w.In(".", "PATH="+w.Dir+":"+w.Getenv("PATH")).Must("ng", "tool.sh"), "dotted\n")
+}
+
+// A caller with wider rights, or nailgun stop, can make a new server leave before its starter has connected.
+func TestStarterOutlivesItsServer(t *testing.T) {
+	if !ngtest.InOwnNetwork(t) {
+		return
+	}
+	w := ngtest.NewWorld(t).WithoutAddress()
+	listens := func() bool {
+		_, err := os.Stat(w.Getenv("XDG_RUNTIME_DIR") + "/nailgun/ng.sock")
+		return err == nil
+	}
+	cmd := w.Command("ng", "ng-echo", "ran")
+	wait := w.Start(cmd)
+	for deadline := time.Now().Add(ngtest.Patience); !listens() && time.Now().Before(deadline); {
+		runtime.Gosched() // A sleep would miss the moment.
+	}
+	ngtest.Check(t, cmd.Process.Signal(syscall.SIGSTOP))
+	ngtest.Eventually(t, "the server is told to stop", func() bool { return w.Run("ng", "ng-stop").Code == 0 })
+	ngtest.Eventually(t, "its socket is gone", func() bool { return !listens() })
+	ngtest.Check(t, cmd.Process.Signal(syscall.SIGCONT))
+	ngtest.Equal(t, wait(), ngtest.Result{Stdout: "ran\n"})
 }
 
 func TestOnDemandServerGivesWay(t *testing.T) {

@@ -19,6 +19,7 @@ import (
 
 const (
 	startTimeout = 30 * time.Second
+	lockPoll     = 2 * time.Millisecond
 	// leastDescriptors is the lowest limit that a server may inherit, since every later call lives under it.
 	leastDescriptors = 256
 )
@@ -26,9 +27,22 @@ const (
 // errMayNotStart is in the error for a caller that is too restricted to start a server.
 var errMayNotStart = errors.New("this caller may not")
 
-// startServer starts a server on a socket in the user's own directory, and connects to it. Callers
-// take turns, so all but the first find one running.
-func startServer(socket address.Address) (net.Conn, error) {
+// errLeft is in the error for a server that was started, and made way for another before it could be reached.
+var errLeft = errors.New("it left at once")
+
+// startServer starts a server on a socket in the user's own directory, and connects to it.
+func startServer(socket address.Address) (conn net.Conn, err error) {
+	for range maxAttempts {
+		if conn, err = startInTurn(socket); !errors.Is(err, errLeft) {
+			break
+		}
+		time.Sleep(5 * lockPoll) // The caller that it made way for gets the next turn.
+	}
+	return conn, err
+}
+
+// startInTurn makes one try. Callers take turns, so all but the first find a server running.
+func startInTurn(socket address.Address) (net.Conn, error) {
 	var lock *os.File
 	dir, err := socket.PrivateDir()
 	if err == nil {
@@ -41,7 +55,7 @@ func startServer(socket address.Address) (net.Conn, error) {
 	}
 	defer lock.Close()
 	// The holder may have been stopped with Ctrl-Z. Listen admits one server anyway.
-	for deadline := time.Now().Add(startTimeout / 3); ; time.Sleep(2 * time.Millisecond) {
+	for deadline := time.Now().Add(startTimeout / 3); ; time.Sleep(lockPoll) {
 		err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
 		if conn, err := dialTrusted(socket); err == nil {
 			return conn, nil
@@ -54,6 +68,8 @@ func startServer(socket address.Address) (net.Conn, error) {
 	conn, err := dialTrusted(socket)
 	if err != nil && spawnErr != nil {
 		return nil, spawnErr
+	} else if errors.Is(err, syscall.ENOENT) || errors.Is(err, syscall.ECONNREFUSED) || errors.Is(err, syscall.ECONNRESET) {
+		return nil, fmt.Errorf("%w: %w", errLeft, err)
 	}
 	return conn, err
 }
