@@ -115,7 +115,7 @@ func TestEngineIsChosenByWhatMountsCanKeep(t *testing.T) {
 		"--rw . --hide file":        "supervisor (a mount would not hide",
 		"--rw . --ro file":          "would become writable if it were replaced",
 		"--ro file":                 "supervisor (a mount would not follow",
-		"--rw . --ro a/b":           "no file could be renamed into or out of it",
+		"--rw . --ro a/b":           "supervisor (" + strconv.Quote(w.Path("a")) + " holds a nested grant",
 		"--rw . --tmp no":           "supervisor (a mount needs",
 		"--ro /proc":                "supervisor (a grant in /proc",
 		"--ro file --engine mounts": "mounts (it was asked for",

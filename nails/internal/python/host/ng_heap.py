@@ -97,8 +97,9 @@ class Heap:
         ng_native.put_code(code, bytes.fromhex(_ALLOCATE + _FREE))
         start = _round_up(ng_native.map_memory(_FOR_ARENAS + _HUGE))
         call("madvise", start, _FOR_ARENAS, _MADV_HUGEPAGE)
-        for at, value in enumerate((start, _FOR_ARENAS, _ARENA, word(allocator + 8), word(allocator + 16))):
-            set_word(state + 8 * at, value)
+        for field, value in ((_START, start), (_SIZE, _FOR_ARENAS), (_UNIT, _ARENA),
+                             (_REAL_ALLOCATE, word(allocator + 8)), (_REAL_FREE, word(allocator + 16))):
+            set_word(state + field, value)
         for at, value in enumerate((state, code, code + len(_ALLOCATE) // 2)):
             set_word(allocator + 8 * at, value)
         call("PyObject_SetArenaAllocator", allocator)
