@@ -7,10 +7,10 @@ import (
 	"slices"
 	"syscall"
 
-	"nailgun/applets/internal/client"
-	"nailgun/applets/internal/inherited"
-	"nailgun/applets/internal/launch"
 	"nailgun/internal/caller"
+	"nailgun/internal/client"
+	"nailgun/internal/inherited"
+	"nailgun/internal/launch"
 	"nailgun/nails"
 )
 

@@ -14,9 +14,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"nailgun/applets/internal/address"
-	"nailgun/applets/internal/xdg"
+	"nailgun/internal/address"
 	"nailgun/internal/pathname"
+	"nailgun/internal/xdg"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"nailgun/applets/internal/client"
+	"nailgun/internal/client"
 )
 
 // The scripts only hand the words of a command line to "nailgun completion", so they never go out of date.

@@ -11,8 +11,8 @@ import (
 	"slices"
 	"strings"
 
-	"nailgun/applets/internal/links"
 	"nailgun/internal/confine"
+	"nailgun/internal/links"
 	"nailgun/internal/pathname"
 	"nailgun/nails"
 )

@@ -9,11 +9,11 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"nailgun/applets/internal/address"
-	"nailgun/applets/internal/xdg"
 	"nailgun/fsbroker/sandbox"
+	"nailgun/internal/address"
 	"nailgun/internal/confine"
 	"nailgun/internal/relay"
+	"nailgun/internal/xdg"
 )
 
 func (c *brokerRunCmd) Run() error {

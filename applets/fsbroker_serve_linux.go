@@ -15,8 +15,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"nailgun/applets/internal/address"
 	"nailgun/fsbroker"
+	"nailgun/internal/address"
 	"nailgun/internal/confine"
 	"nailgun/internal/relay"
 	"nailgun/protocol/fsop"

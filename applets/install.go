@@ -9,9 +9,10 @@ import (
 	"path/filepath"
 	"strings"
 
-	"nailgun/applets/internal/client"
-	"nailgun/applets/internal/install"
-	"nailgun/applets/internal/links"
+	"nailgun/internal/client"
+	"nailgun/internal/install"
+	"nailgun/internal/links"
+	"nailgun/internal/procfs"
 	"nailgun/internal/self"
 	"nailgun/man"
 	"nailgun/nails"
@@ -147,7 +148,7 @@ func stopServers(binary string) {
 			continue
 		}
 		// The kernel marks the name of a file that an upgrade has replaced.
-		running, _ := os.Readlink(fmt.Sprintf("/proc/%d/exe", status.PID))
+		running := procfs.Of(status.PID).Link("exe")
 		if strings.TrimSuffix(running, " (deleted)") == binary {
 			if _, stopped := client.Ask(socket, "ng-stop"); stopped {
 				fmt.Printf("stopped the server with pid %d\n", status.PID)

@@ -10,7 +10,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"nailgun/applets/internal/client"
+	"nailgun/internal/client"
 	"nailgun/nails"
 )
 

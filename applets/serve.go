@@ -9,7 +9,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"nailgun/applets/internal/server"
+	"nailgun/internal/server"
 	"nailgun/nails"
 	"nailgun/protocol/ngp"
 )

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"nailgun/applets/internal/client"
+	"nailgun/internal/client"
 	"nailgun/nails"
 )
 

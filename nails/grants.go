@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 
@@ -14,6 +13,7 @@ import (
 	"nailgun/fsbroker"
 	"nailgun/internal/confine"
 	"nailgun/internal/pathname"
+	"nailgun/internal/procfs"
 	"nailgun/nails/internal/bundled"
 	"nailgun/nails/internal/process"
 	"nailgun/protocol/ngp"
@@ -127,7 +127,7 @@ func streamFlags(files []*os.File) []string {
 func describe(file *os.File) (path string, flags int) {
 	if raw, err := file.SyscallConn(); err == nil {
 		_ = raw.Control(func(fd uintptr) {
-			path, _ = os.Readlink("/proc/self/fd/" + strconv.Itoa(int(fd)))
+			path, _ = os.Readlink(procfs.Self.DescriptorPath(int(fd)))
 			flags, _ = unix.FcntlInt(fd, unix.F_GETFL, 0)
 		})
 	}

@@ -3,8 +3,9 @@ package caller
 import (
 	"errors"
 	"fmt"
-	"strconv"
 	"unsafe"
+
+	"nailgun/internal/procfs"
 
 	"golang.org/x/sys/unix"
 )
@@ -12,7 +13,7 @@ import (
 const ioWhoProcess = 1
 
 // readAttributes asks the kernel about a process's first thread, given its /proc/PID/status.
-func readAttributes(pid int, status string) (a Attributes, err error) {
+func readAttributes(pid int, status procfs.Fields) (a Attributes, err error) {
 	for resource := range a.Limits {
 		var limit unix.Rlimit
 		if err := unix.Prlimit(pid, resource, nil, &limit); err != nil {
@@ -32,10 +33,13 @@ func readAttributes(pid int, status string) (a Attributes, err error) {
 		a.IOPriority = int64(priority)
 	}
 	affinityErr := unix.SchedGetaffinity(pid, (*unix.CPUSet)(unsafe.Pointer(&a.Affinity)))
-	var ignoredErr, blockedErr error
-	a.Ignored, ignoredErr = strconv.ParseUint(field(status, "SigIgn"), 16, 64)
-	a.Blocked, blockedErr = strconv.ParseUint(field(status, "SigBlk"), 16, 64)
-	return a, errors.Join(niceErr, affinityErr, ignoredErr, blockedErr)
+	var hasIgnored, hasBlocked bool
+	a.Ignored, hasIgnored = status.Number("SigIgn", 16)
+	a.Blocked, hasBlocked = status.Number("SigBlk", 16)
+	if !hasIgnored || !hasBlocked {
+		return a, errors.New("its signal settings cannot be read")
+	}
+	return a, errors.Join(niceErr, affinityErr)
 }
 
 // Apply gives the calling thread the attributes, apart from the signals. An exec should follow.

@@ -10,13 +10,15 @@ package caller
 import (
 	"context"
 	"os"
+
+	"nailgun/internal/procfs"
 )
 
 // A Caller is an ng that can execute a command itself, as the server knows it.
 type Caller struct {
 	Announcement
 	// Process is zero if the server cannot see the caller.
-	Process Process
+	Process procfs.Process
 	// Foreign, if set, is why this server cannot act for the caller. The fields from Attributes on are then not set.
 	Foreign error
 	// Stranger says that the caller is known to have another identity.

@@ -4,6 +4,8 @@ import (
 	"path"
 	"slices"
 	"strings"
+
+	"nailgun/internal/procfs"
 )
 
 // limitingCgroups returns, from the text of /proc/PID/cgroup, the innermost cgroups that limit a resource.
@@ -31,10 +33,10 @@ func limitingCgroups(mount, membership string) (found string) {
 // isLimited looks at one cgroup. Under version 1 the hierarchy has controllers, and under version 2 none.
 func isLimited(controllers, dir string) bool {
 	isSet := func(file, unlimited string) bool {
-		value := strings.TrimSpace(readSmall(dir + file))
+		value := strings.TrimSpace(procfs.ReadFile(dir + file))
 		return value != "" && !strings.HasPrefix(value, unlimited)
 	}
-	processes := strings.TrimSpace(readSmall(dir + "pids.max"))
+	processes := strings.TrimSpace(procfs.ReadFile(dir + "pids.max"))
 	limited := processes != "" && processes != "max" && len(processes) < len("1000")
 	for controller := range strings.SplitSeq(controllers, ",") {
 		switch controller {

@@ -5,6 +5,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"nailgun/internal/procfs"
 )
 
 func FuzzAttributes(f *testing.F) {
@@ -33,7 +35,7 @@ func FuzzProcessName(f *testing.F) {
 	if err != nil {
 		f.Fatal(err)
 	}
-	original := strings.TrimSuffix(readSmall("/proc/self/comm"), "\n")
+	original := strings.TrimSuffix(procfs.Self.Read("comm"), "\n")
 	f.Fuzz(func(t *testing.T, name string) {
 		if err := os.WriteFile("/proc/self/comm", []byte(name), 0); err != nil {
 			t.Fatal(err)
@@ -41,7 +43,7 @@ func FuzzProcessName(f *testing.F) {
 		defer os.WriteFile("/proc/self/comm", []byte(original), 0) //nolint:errcheck // it has just worked
 		got, err := Own()
 		if err != nil || got.Identity != want.Identity || got.Attributes.Ignored != want.Attributes.Ignored ||
-			got.Process.ID != want.Process.ID || got.Process.Group != want.Process.Group || got.Process.Stopped {
+			got.Process.ID != want.Process.ID || got.Process.Group != want.Process.Group || got.Process.State == procfs.Stopped {
 			t.Errorf("under the name %q:\n got %+v, %v\nwant %+v", name, got, err, want)
 		}
 	})

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"nailgun/internal/procfs"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -20,7 +22,7 @@ type Identity struct {
 
 // A Context is all that is known of a process's context.
 type Context struct {
-	Process    Process
+	Process    procfs.Process
 	Identity   Identity
 	Attributes Attributes
 	// MayBeFenced says that a Landlock domain could be entered without a change of the identity.
@@ -52,47 +54,40 @@ func (i Identity) Differs(other Identity) string {
 	return ""
 }
 
-// field returns a value of /proc/PID/status.
-func field(status, name string) string {
-	_, rest, _ := strings.Cut(status, "\n"+name+":\t")
-	value, _, _ := strings.Cut(rest, "\n")
-	return value
-}
-
-func fields(status string, names ...string) (values string) {
+func fields(status procfs.Fields, names ...string) (values string) {
 	for _, name := range names {
-		values += field(status, name) + ";"
+		values += status.Text(name) + ";"
 	}
 	return values
 }
 
-func credentials(status string) string { return fields(status, "Uid", "Gid", "Groups") }
+func credentials(status procfs.Fields) string { return fields(status, "Uid", "Gid", "Groups") }
 
 // Own returns this process's context.
 func Own() (*Context, error) {
 	// After "unshare --pid" without a new /proc, its numbers would be those of other processes.
-	if name, _ := os.Readlink("/proc/self"); name != strconv.Itoa(os.Getpid()) {
+	if name, _ := os.Readlink(string(procfs.Self)); name != strconv.Itoa(os.Getpid()) {
 		return nil, errors.New("/proc does not show the server's processes")
 	}
-	process, _ := ReadProcess(os.Getpid())
+	process, _ := procfs.Self.Process()
 	return (&Context{}).Read(process)
 }
 
 // Read returns the context of another process. It takes from c what it need not look up again.
-func (c *Context) Read(process Process) (*Context, error) {
+func (c *Context) Read(process procfs.Process) (*Context, error) {
 	pid := process.PID
 	status, err := statusOutsideHandler(pid)
 	if err != nil {
 		return nil, err
 	}
-	dir, err := unix.Open(procPath(pid, "ns"), unix.O_PATH|unix.O_CLOEXEC, 0)
+	dir, err := unix.Open(procfs.Of(pid).Path("ns"), unix.O_PATH|unix.O_CLOEXEC, 0)
 	if err != nil {
 		return nil, err
 	}
 	defer unix.Close(dir)
-	read := &Context{Process: process, membership: readSmall(procPath(pid, "cgroup"))}
+	read := &Context{Process: process, membership: procfs.Of(pid).Read("cgroup")}
 	id := &read.Identity
-	if id.root, err = place(procPath(pid, "root")); err != nil {
+	if id.root, err = place(procfs.Of(pid).Path("root")); err != nil {
 		return nil, err
 	}
 	for _, kind := range namespaceKinds() {
@@ -106,24 +101,24 @@ func (c *Context) Read(process Process) (*Context, error) {
 	id.credentials = credentials(status)
 	id.capabilities = fields(status, "CapInh", "CapPrm", "CapEff", "CapBnd", "CapAmb")
 	id.seccomp = fields(status, "NoNewPrivs", "Seccomp", "Seccomp_filters") + filterOrigin(process, status)
-	id.label = readSmall(procPath(pid, "attr/current"))
+	id.label = procfs.Of(pid).Read("attr/current")
 	// Yama may hide it, and it is nearly always zero.
-	id.personality = strings.TrimLeft(readSmall(procPath(pid, "personality")), "0\n")
+	id.personality = strings.TrimLeft(procfs.Of(pid).Read("personality"), "0\n")
 	if id.cgroups = c.Identity.cgroups; read.membership != c.membership {
 		id.cgroups = limitingCgroups("/sys/fs/cgroup", read.membership)
 	}
-	effective, _ := strconv.ParseUint(field(status, "CapEff"), 16, 64)
-	read.MayBeFenced = field(status, "NoNewPrivs") == "1" || effective&(1<<unix.CAP_SYS_ADMIN) != 0
+	effective, _ := status.Number("CapEff", 16)
+	read.MayBeFenced = status.Text("NoNewPrivs") == "1" || effective&(1<<unix.CAP_SYS_ADMIN) != 0
 	read.Attributes, err = readAttributes(pid, status)
 	return read, err
 }
 
 // statusOutsideHandler reads /proc/PID/status at a moment when it shows the process's own signal mask. While ng is
 // in a signal handler, which Go's runtime can cause at any time, all signals are blocked. Otherwise SIGSEGV never is.
-func statusOutsideHandler(pid int) (string, error) {
+func statusOutsideHandler(pid int) (procfs.Fields, error) {
 	for range 200 {
-		status := readSmall(procPath(pid, "status"))
-		if blocked, _ := strconv.ParseUint(field(status, "SigBlk"), 16, 64); blocked&(1<<(unix.SIGSEGV-1)) == 0 {
+		status := procfs.Of(pid).Status()
+		if blocked, _ := status.Number("SigBlk", 16); blocked&(1<<(unix.SIGSEGV-1)) == 0 {
 			return status, nil
 		}
 		time.Sleep(time.Millisecond)
@@ -142,23 +137,23 @@ func place(path string) (string, error) {
 	return fmt.Sprint(stat.Dev_major, stat.Dev_minor, stat.Ino, stat.Mnt_id), err
 }
 
-// WorksIn reports whether a path leads to the process's working directory. It does
+// WorksIn reports whether a path leads to a process's working directory. It does
 // not if that was removed or renamed, lies under a later mount, or cannot be reached.
-func (p Process) WorksIn(dir string) bool {
-	actual, actualErr := place(procPath(p.PID, "cwd"))
+func WorksIn(pid int, dir string) bool {
+	actual, actualErr := place(procfs.Of(pid).Path("cwd"))
 	named, namedErr := place(dir)
 	return actualErr == nil && namedErr == nil && actual == named
 }
 
 // filterOrigin stands for a process's seccomp filters, of which the kernel shows only the number. Filters are
 // inherited and never removed, so those of the earliest ancestor with as many are the same ones.
-func filterOrigin(process Process, status string) string {
-	if field(status, "Seccomp") != "2" {
+func filterOrigin(process procfs.Process, status procfs.Fields) string {
+	if status.Text("Seccomp") != "2" {
 		return ""
 	}
-	count := field(status, "Seccomp_filters")
+	count := status.Text("Seccomp_filters")
 	hasAsMany := func(pid int) bool {
-		return count != "" && field(readSmall(procPath(pid, "status")), "Seccomp_filters") == count
+		return count != "" && procfs.Of(pid).Status().Text("Seccomp_filters") == count
 	}
 	// A container's runtime gives the same filters to its first process and to those that it adds later.
 	if hasAsMany(1) {
@@ -177,7 +172,7 @@ func filterOrigin(process Process, status string) string {
 // CanInspect reports whether this process may look at another in /proc. From inside a Landlock domain, it may not look out.
 func CanInspect(pid int) bool {
 	var link [64]byte
-	_, err := unix.Readlink(procPath(pid, "ns/mnt"), link[:])
+	_, err := unix.Readlink(procfs.Of(pid).Path("ns/mnt"), link[:])
 	return err == nil
 }
 
@@ -189,7 +184,7 @@ func (c *Context) Names() []string {
 	// A new namespace often gets the inode of one that has just ended. Linux 6.18 has an id that is never used again.
 	const getNamespaceID = 0x8008b70d
 	for _, kind := range namespaceKinds() {
-		if fd, err := unix.Open("/proc/self/ns/"+kind, unix.O_RDONLY|unix.O_CLOEXEC, 0); err == nil {
+		if fd, err := unix.Open(procfs.Self.Path("ns/"+kind), unix.O_RDONLY|unix.O_CLOEXEC, 0); err == nil {
 			id, _ := unix.IoctlGetInt(fd, getNamespaceID)
 			text += " " + strconv.Itoa(id)
 			unix.Close(fd)
@@ -205,7 +200,7 @@ func (c *Context) Names() []string {
 			top = ancestor.ID
 			continue
 		}
-		if credentials(readSmall(procPath(ancestor.PID, "status"))) == c.Identity.credentials {
+		if credentials(procfs.Of(ancestor.PID).Status()) == c.Identity.credentials {
 			return []string{digest(text, top)}
 		}
 		break

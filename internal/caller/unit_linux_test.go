@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	"nailgun/internal/procfs"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -72,7 +74,7 @@ func TestMaskOfASignalHandlerIsNotTakenForTheCallers(t *testing.T) {
 	if err := unix.PthreadSigmask(unix.SIG_SETMASK, &all, &before); err != nil {
 		t.Fatal(err)
 	}
-	thread := Process{ID: ID{PID: unix.Gettid()}}
+	thread := procfs.Process{ID: procfs.ID{PID: unix.Gettid()}}
 	_, inHandler := new(Context).Read(thread)
 	restoreErr := unix.PthreadSigmask(unix.SIG_SETMASK, &before, nil)
 	after, err := new(Context).Read(thread)

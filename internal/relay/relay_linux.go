@@ -5,16 +5,15 @@
 package relay
 
 import (
-	"bytes"
 	"errors"
 	"os"
 	"runtime"
-	"strconv"
 	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
 
+	"nailgun/internal/procfs"
 	"nailgun/internal/sigaction"
 )
 
@@ -88,8 +87,8 @@ func isJob() bool {
 // staysStopped is false if the child is continued soon, or along with this process after both were stopped.
 func staysStopped(pid int) bool {
 	time.Sleep(stopGrace)
-	stat, _ := os.ReadFile("/proc/" + strconv.Itoa(pid) + "/stat")
-	return bytes.HasPrefix(stat[bytes.LastIndexByte(stat, ')')+1:], []byte(" T"))
+	child, _ := procfs.Of(pid).Process()
+	return child.State == procfs.Stopped
 }
 
 func (r *Relay) forward(child int, done <-chan struct{}) {

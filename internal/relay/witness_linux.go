@@ -3,10 +3,10 @@ package relay
 import (
 	"os"
 	"runtime"
-	"strconv"
-	"strings"
 	"sync"
 	"syscall"
+
+	"nailgun/internal/procfs"
 
 	"golang.org/x/sys/unix"
 )
@@ -44,10 +44,8 @@ func startSleeper() int {
 func (w *Witness) Alone(sig syscall.Signal) bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	status, _ := os.ReadFile("/proc/" + strconv.Itoa(w.pid) + "/status")
-	_, rest, _ := strings.Cut(string(status), "\nShdPnd:\t")
-	pending, err := strconv.ParseUint(rest[:min(len(rest), 16)], 16, 64)
-	if err != nil {
+	pending, found := procfs.Of(w.pid).Status().Number("ShdPnd", 16)
+	if !found {
 		return false
 	}
 	if pending != 0 {

@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 	"syscall"
+
+	"nailgun/internal/procfs"
 )
 
 // released is set by a release build, with -ldflags -X.
@@ -35,8 +37,8 @@ func Version() (version, commit string) {
 // good even after the file is gone, as that of "go run" soon is.
 func Path() (string, error) {
 	if runtime.GOOS == "linux" {
-		if _, err := os.Stat("/proc/self/exe"); err == nil {
-			return "/proc/self/exe", nil
+		if _, err := os.Stat(procfs.Self.Path("exe")); err == nil {
+			return procfs.Self.Path("exe"), nil
 		}
 	}
 	return os.Executable()
@@ -46,11 +48,11 @@ func Path() (string, error) {
 func PathForOthers() string {
 	path, _ := os.Executable()
 	named, namedErr := os.Stat(path)
-	running, runningErr := os.Stat("/proc/self/exe")
+	running, runningErr := os.Stat(procfs.Self.Path("exe"))
 	if namedErr == nil && runningErr == nil && os.SameFile(named, running) {
 		return path
 	}
-	return "/proc/" + strconv.Itoa(os.Getpid()) + "/exe"
+	return procfs.Of(os.Getpid()).Path("exe")
 }
 
 // Watch returns a function that reports whether another file has taken the binary's place.

@@ -13,6 +13,8 @@ import (
 	"syscall"
 	"time"
 
+	"nailgun/internal/fdpass"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -24,10 +26,8 @@ const (
 
 	magic      = "MSG!"
 	headerSize = 12
-	// maxPerWrite is the most descriptors that Linux passes at once.
-	maxPerWrite = 253
 	// maxQueued bounds the descriptors that have come ahead of their messages.
-	maxQueued = maxPerWrite + MaxFDs
+	maxQueued = fdpass.MaxFDs + MaxFDs
 	// maxHold is how long such descriptors are kept while the peer is silent.
 	maxHold = 10 * time.Second
 	// readSize is the least room that a read is offered.
@@ -63,14 +63,13 @@ type Conn struct {
 	// MaxSize is the largest payload that Receive accepts.
 	MaxSize int
 
-	socket  Socket
-	raw     syscall.RawConn
-	buffer  []byte // what unread returns to once it is empty
-	unread  []byte
-	queued  []int
-	hold    time.Duration
-	control []byte
-	watch   watch
+	socket Socket
+	raw    syscall.RawConn
+	buffer []byte // what unread returns to once it is empty
+	unread []byte
+	queued []int
+	hold   time.Duration
+	watch  watch
 }
 
 // NewConn takes over a socket.
@@ -86,7 +85,6 @@ func NewConn(socket Socket) (*Conn, error) {
 		raw:     raw,
 		hold:    maxHold,
 		buffer:  make([]byte, 0, 2*readSize),
-		control: make([]byte, unix.CmsgSpace(4*maxPerWrite)),
 	}, nil
 }
 
@@ -151,25 +149,7 @@ func (c *Conn) Send(m Message) error {
 	binary.NativeEndian.PutUint32(frame[4:], uint32(len(m.Data)))
 	binary.NativeEndian.PutUint32(frame[8:], uint32(len(m.FDs)))
 	copy(frame[headerSize:], m.Data)
-	var rights []byte
-	if len(m.FDs) > 0 {
-		rights = unix.UnixRights(m.FDs...)
-	}
-	var err error
-	waitErr := c.raw.Write(func(fd uintptr) bool {
-		for len(frame) > 0 {
-			var n int
-			if n, err = unix.SendmsgN(int(fd), frame, rights, nil, sendFlags); err == nil {
-				frame, rights = frame[n:], nil
-			} else if err != unix.EINTR {
-				return err != unix.EAGAIN
-			}
-		}
-		return true
-	})
-	if waitErr != nil {
-		return waitErr
-	}
+	_, err := fdpass.Send(c.raw, frame, m.FDs...)
 	return err
 }
 
@@ -236,37 +216,23 @@ func (c *Conn) fill(want int) error {
 
 // read receives once, and queues the descriptors that came along.
 func (c *Conn) read(into []byte) (n int, err error) {
-	var controlSize, flags int
+	var got fdpass.Received
 	waitErr := c.raw.Read(func(fd uintptr) bool {
 		c.watch.await(int(fd))
-		for err = unix.EINTR; err == unix.EINTR; {
-			n, controlSize, flags, _, err = unix.Recvmsg(int(fd), into, c.control, receiveFlags)
-		}
+		got, err = fdpass.Receive(int(fd), into, fdpass.MaxFDs)
 		return err != unix.EAGAIN
 	})
 	if waitErr != nil {
 		return 0, waitErr
 	}
-	if err != nil {
-		return 0, err
-	}
-	controls, err := unix.ParseSocketControlMessage(c.control[:controlSize])
-	for i := range controls {
-		fds, _ := unix.ParseUnixRights(&controls[i]) // credentials are of no interest
-		for _, fd := range fds {
-			if receiveFlags == 0 {
-				unix.CloseOnExec(fd)
-			}
-		}
-		c.queued = append(c.queued, fds...)
-	}
+	c.queued = append(c.queued, got.FDs...)
 	switch {
-	case flags&unix.MSG_CTRUNC != 0:
+	case got.Lost:
 		return 0, fmt.Errorf("%w: its descriptors were lost: %w", ErrFrame, unix.EMFILE)
 	case len(c.queued) > maxQueued:
 		return 0, fmt.Errorf("%w: over %d descriptors belong to no message", ErrFrame, maxQueued)
 	}
-	return n, err
+	return got.Size, err
 }
 
 func padded(size int) int { return (size + 3) &^ 3 }

@@ -15,6 +15,8 @@ import (
 	"syscall"
 	"time"
 
+	"nailgun/internal/fdpass"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -116,8 +118,10 @@ func (x *exchange) sendRequest() {
 	data := x.request.encode()
 	if conn, ok := x.conn.(*net.UnixConn); ok && x.mode != StdinEager {
 		write := func(size int, fds []int) {
-			n, _, _ := conn.WriteMsgUnix(data[:size], unix.UnixRights(fds...), nil)
-			data = data[max(n, 0):]
+			if raw, err := conn.SyscallConn(); err == nil {
+				written, _ := fdpass.Send(raw, data[:size], fds...) // What is left goes below, without descriptors.
+				data = data[written:]
+			}
 		}
 		streams, extra := descriptors[any](x.request.Stdin, x.request.Stdout, x.request.Stderr), descriptors(x.request.ExtraFiles...)
 		switch {

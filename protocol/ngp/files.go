@@ -8,6 +8,8 @@ import (
 	"sync"
 	"syscall"
 
+	"nailgun/internal/fdpass"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -43,24 +45,19 @@ func (r *fileReceiver) Read(p []byte) (n int, err error) {
 
 // readWithFiles returns all the descriptors that came with the bytes, or none if they did not all arrive.
 func readWithFiles(conn *net.UnixConn, p []byte, room int) (n int, files []*os.File, err error) {
-	control := make([]byte, unix.CmsgSpace(room*4))
-	n, size, flags, _, err := conn.ReadMsgUnix(p, control)
-	messages, _ := unix.ParseSocketControlMessage(control[:size])
-	for _, message := range messages {
-		fds, _ := unix.ParseUnixRights(&message)
-		for i, fd := range fds {
-			name := "descriptor"
-			if room == 3 {
-				name = [...]string{"stdin", "stdout", "stderr"}[min(i, 2)]
-			}
-			files = append(files, os.NewFile(uintptr(fd), name))
+	raw, err := conn.SyscallConn()
+	if err != nil {
+		return 0, nil, err
+	}
+	got, err := fdpass.Await(raw, p, room)
+	for i, fd := range got.FDs {
+		name := "descriptor"
+		if room == 3 {
+			name = [...]string{"stdin", "stdout", "stderr"}[i]
 		}
+		files = append(files, os.NewFile(uintptr(fd), name))
 	}
-	if flags&unix.MSG_CTRUNC != 0 {
-		closeAll(files)
-		files = nil
-	}
-	return max(n, 0), files, err
+	return got.Size, files, err
 }
 
 func (r *fileReceiver) close() {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"nailgun/internal/fdpass"
 	"nailgun/nails/internal/jvm/rewrite"
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/warm"
@@ -152,7 +153,7 @@ func boot(conn *net.UnixConn, setUp warm.Message) error {
 		return warm.Send(conn, setUp)
 	}
 	// The socket blocks, so that a request wakes a thread at once. A tool waits for each of its classes.
-	ours, theirs, err := warm.BlockingPair()
+	ours, theirs, err := fdpass.Pair()
 	if err != nil {
 		return err
 	}

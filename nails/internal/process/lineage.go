@@ -8,6 +8,7 @@ import (
 
 	"nailgun/internal/caller"
 	"nailgun/internal/lookup"
+	"nailgun/internal/procfs"
 )
 
 // maxNesting bounds how deep calls may be made from within calls.
@@ -30,7 +31,7 @@ var jobs sync.Map
 // inPlace holds that of each program which an ng has executed itself.
 var inPlace struct {
 	sync.Mutex
-	byProcess map[caller.ID]*Lineage
+	byProcess map[procfs.ID]*Lineage
 }
 
 type lineageKey struct{}
@@ -65,7 +66,7 @@ func pruneInPlace() bool {
 	inPlace.Lock()
 	defer inPlace.Unlock()
 	for id := range inPlace.byProcess {
-		if process, _ := caller.ReadProcess(id.PID); process.ID != id {
+		if process, _ := procfs.Of(id.PID).Process(); process.ID != id {
 			delete(inPlace.byProcess, id)
 		} else if running++; running == 2 {
 			break
@@ -127,7 +128,7 @@ func AnswerFor(ctx context.Context, c *caller.Caller, answer caller.Answer) {
 	if own := LineageOf(ctx); own != nil && c.Process.PID != 0 {
 		inPlace.Lock()
 		if inPlace.byProcess == nil {
-			inPlace.byProcess = map[caller.ID]*Lineage{}
+			inPlace.byProcess = map[procfs.ID]*Lineage{}
 		}
 		inPlace.byProcess[c.Process.ID] = own
 		inPlace.Unlock()

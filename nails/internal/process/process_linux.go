@@ -1,12 +1,11 @@
 package process
 
 import (
-	"bytes"
-	"os"
-	"path/filepath"
-	"strconv"
+	"slices"
 	"syscall"
 	"time"
+
+	"nailgun/internal/procfs"
 )
 
 func dieWithServer(attr *syscall.SysProcAttr, supervisor bool) {
@@ -20,14 +19,10 @@ func dieWithServer(attr *syscall.SysProcAttr, supervisor bool) {
 // awaitStop waits a moment for every thread of a process to stop, and reports whether they have.
 func awaitStop(pid int) bool {
 	for deadline := time.Now().Add(2 * time.Second); time.Now().Before(deadline); time.Sleep(time.Millisecond) {
-		threads, _ := filepath.Glob("/proc/" + strconv.Itoa(pid) + "/task/*/stat")
-		running := false
-		for _, thread := range threads {
-			stat, _ := os.ReadFile(thread)
-			if i := bytes.LastIndexByte(stat, ')'); i >= 0 && i+2 < len(stat) {
-				running = running || stat[i+2] == 'R' || stat[i+2] == 'S'
-			}
-		}
+		running := slices.ContainsFunc(procfs.Of(pid).Threads(), func(dir procfs.Dir) bool {
+			thread, _ := dir.Process()
+			return thread.State == procfs.Running || thread.State == procfs.Sleeping
+		})
 		if !running {
 			return true
 		}

@@ -1,7 +1,6 @@
 package python
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"os"
@@ -9,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"nailgun/internal/shebang"
 	"nailgun/nails/internal/process"
-	"nailgun/nails/internal/warm"
 )
 
 var errNotPython = errors.New("not a Python program")
@@ -42,7 +41,7 @@ func recognize(program process.Program) (*command, error) {
 	if err != nil {
 		return nil, err
 	}
-	if start := warm.Head(program.Abs(cmd.interpreter), 2); len(start) == 0 || isScript(start) {
+	if start := shebang.Head(program.Abs(cmd.interpreter), 2); len(start) == 0 || shebang.IsScript(start) {
 		return nil, fmt.Errorf("%q is not the interpreter itself", cmd.interpreter)
 	}
 	if program.Getenv("PYTHONINSPECT") != "" {
@@ -65,13 +64,11 @@ func recognize(program process.Program) (*command, error) {
 // findInterpreter returns the command of a program that is an interpreter, or whose #! line names one.
 func findInterpreter(program process.Program) (*command, error) {
 	cmd := &command{program: program, interpreter: program.Path, line: program.Args}
-	if isInterpreter(program.Path) && !isScript(warm.Head(program.Abs(program.Path), 2)) {
+	if isInterpreter(program.Path) && !shebang.IsScript(shebang.Head(program.Abs(program.Path), 2)) {
 		return cmd, nil
 	}
 	return cmd, cmd.followShebang()
 }
-
-func isScript(start []byte) bool { return bytes.HasPrefix(start, []byte("#!")) }
 
 func hasNUL(text string) bool { return strings.IndexByte(text, 0) >= 0 }
 
@@ -83,7 +80,7 @@ func isInterpreter(path string) bool {
 
 // followShebang does what the kernel, and env if the line names that, would do to run the program.
 func (c *command) followShebang() error {
-	words, viaEnv := warm.Shebang(warm.Head(c.program.Abs(c.program.Path), warm.ShebangLimit))
+	words, viaEnv := shebang.Command(shebang.Head(c.program.Abs(c.program.Path), shebang.Limit))
 	if len(words) == 0 || !isInterpreter(words[0]) {
 		return errNotPython
 	}

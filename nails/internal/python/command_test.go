@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"nailgun/nails/internal/warm"
+	"nailgun/internal/shebang"
 )
 
 func TestParseLine(t *testing.T) {
@@ -36,7 +36,7 @@ func FuzzCommandLine(f *testing.F) {
 	f.Add("#!/usr/bin/env -S python3 -Wall -m\n", "tool\x00-x")
 	f.Add("#! /usr/bin/python3 -Es\n", "script\x00\xff")
 	f.Fuzz(func(t *testing.T, start, args string) {
-		words, _ := warm.Shebang([]byte(start))
+		words, _ := shebang.Command([]byte(start))
 		if slices.Contains(words, "") {
 			t.Errorf("an empty word in %q", words)
 		}

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"nailgun/internal/caller"
+	"nailgun/internal/procfs"
 )
 
 const (
@@ -145,9 +146,9 @@ func (r *relay) serveOpen() {
 // mayUseTerminal reports whether the caller is in the foreground. If not, and if the
 // program insists, the caller is stopped with the signal that would stop the bare command.
 func (r *relay) mayUseTerminal(insists bool, stop syscall.Signal) bool {
-	process, alive := caller.ReadProcess(r.pid)
+	process, alive := procfs.Of(r.pid).Process()
 	// To signal one that has stopped, or is about to, could stop it again just as the shell resumes it.
-	stopping := process.Stopped || time.Since(r.signalled) < time.Second
+	stopping := process.State == procfs.Stopped || time.Since(r.signalled) < time.Second
 	if insists && !stopping && process.Group != process.Foreground && process.HasTerminal && process.Group > 1 {
 		_ = syscall.Kill(-process.Group, stop)
 		r.signalled = time.Now()
@@ -218,7 +219,7 @@ func (r *relay) write(text []byte) {
 		if text = text[max(n, 0):]; err == nil || errors.Is(err, unix.EINTR) {
 			continue
 		}
-		if _, alive := caller.ReadProcess(r.pid); !alive || !errors.Is(err, unix.EAGAIN) {
+		if _, alive := procfs.Of(r.pid).Process(); !alive || !errors.Is(err, unix.EAGAIN) {
 			return
 		}
 		poll(r.real, unix.POLLOUT, int(closedTick.Milliseconds()))

@@ -2,10 +2,10 @@ package terminal
 
 import (
 	"os"
-	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
+
+	"nailgun/internal/procfs"
 
 	"golang.org/x/sys/unix"
 )
@@ -13,17 +13,14 @@ import (
 // hasWaiter reports whether a process of the pseudo-terminal's session has /dev/tty open for reading, and a thread
 // that sleeps in a kernel function whose name contains one of the words. It looks at every process, which is slow.
 func hasWaiter(master int, words ...string) bool {
-	waits := func(wchan string) bool {
-		name, _ := os.ReadFile(wchan)
-		return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(string(name), word) })
+	waits := func(thread procfs.Dir) bool {
+		function := thread.Read("wchan")
+		return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(function, word) })
 	}
 	session, err := unix.IoctlGetUint32(master, unix.TIOCGSID)
-	processes, _ := os.ReadDir("/proc")
-	return err == nil && slices.ContainsFunc(processes, func(entry os.DirEntry) bool {
-		pid, _ := strconv.Atoi(entry.Name())
+	return err == nil && slices.ContainsFunc(procfs.Processes(), func(pid int) bool {
 		theirs, _ := unix.Getsid(pid)
-		return pid != 0 && theirs == int(session) &&
-			anyMatch("/proc/"+entry.Name()+"/fd/*", readsTerminal) && anyMatch("/proc/"+entry.Name()+"/task/*/wchan", waits)
+		return theirs == int(session) && readsTerminal(procfs.Of(pid)) && slices.ContainsFunc(procfs.Of(pid).Threads(), waits)
 	})
 }
 
@@ -31,14 +28,13 @@ func hasPoller(master int) bool { return hasWaiter(master, "poll", "select") }
 
 func hasSleepingReader(master int) bool { return hasWaiter(master, "wait_woken", "tty_read") }
 
-func anyMatch(pattern string, holds func(path string) bool) bool {
-	paths, _ := filepath.Glob(pattern)
-	return slices.ContainsFunc(paths, holds)
-}
-
-// readsTerminal goes by the mode of a descriptor's link, which tells how the file was opened.
-func readsTerminal(link string) bool {
-	target, _ := os.Readlink(link)
-	info, err := os.Lstat(link)
-	return target == "/dev/tty" && err == nil && info.Mode()&0o400 != 0
+// readsTerminal reports whether a process has /dev/tty open for reading. The mode of a descriptor's link tells how it was opened.
+func readsTerminal(process procfs.Dir) bool {
+	fds, _ := process.Descriptors()
+	return slices.ContainsFunc(fds, func(fd int) bool {
+		link := process.DescriptorPath(fd)
+		target, _ := os.Readlink(link)
+		info, err := os.Lstat(link)
+		return target == "/dev/tty" && err == nil && info.Mode()&0o400 != 0
+	})
 }

@@ -7,9 +7,11 @@ import (
 	"io"
 	"net"
 	"os"
+	"runtime"
 	"strconv"
 	"strings"
-	"syscall"
+
+	"nailgun/internal/fdpass"
 )
 
 // A Message holds lists of strings by name. These pass between the server and a host:
@@ -113,25 +115,14 @@ func Receive(from io.Reader) (Message, error) {
 
 // Send writes a message, with the files attached to its first byte.
 func Send(conn *net.UnixConn, m Message, files ...*os.File) error {
-	var fds []int
-	for _, file := range files {
-		// Fd would change the blocking mode, which the caller's shell shares.
-		raw, err := file.SyscallConn()
-		if err == nil {
-			err = raw.Control(func(fd uintptr) { fds = append(fds, int(fd)) })
-		}
-		if err != nil {
-			return err
-		}
+	fds, err := fdpass.Numbers(files...)
+	if err != nil {
+		return err
 	}
-	var rights []byte
-	if fds != nil {
-		rights = syscall.UnixRights(fds...)
+	raw, err := conn.SyscallConn()
+	if err == nil {
+		_, err = fdpass.Send(raw, Frame(m.Encode()), fds...)
 	}
-	data := Frame(m.Encode())
-	n, _, err := conn.WriteMsgUnix(data, rights, nil)
-	if err == nil && n < len(data) {
-		_, err = conn.Write(data[n:])
-	}
+	runtime.KeepAlive(files)
 	return err
 }

@@ -13,6 +13,7 @@ import (
 
 	"nailgun/internal/caller"
 	"nailgun/internal/self"
+	"nailgun/internal/shebang"
 	"nailgun/nails/internal/intercept"
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/streams"
@@ -32,11 +33,11 @@ type launchers struct {
 // launchersIn returns nil unless the program is such a script.
 func (p *Pool) launchersIn(program process.Program) *launchers {
 	path := program.Abs(program.Path)
-	words, _ := Shebang(Head(path, ShebangLimit))
+	words, _ := shebang.Command(shebang.Head(path, shebang.Limit))
 	if len(words) == 0 || !intercept.IsShell(words[0]) {
 		return nil
 	}
-	found, text := &launchers{}, Head(path, maxScript)
+	found, text := &launchers{}, shebang.Head(path, maxScript)
 	for _, runtime := range p.runtimes {
 		if runtime.InScript != nil && runtime.InScript(text) {
 			found.runtimes = append(found.runtimes, runtime)

@@ -7,13 +7,12 @@ import (
 	"net"
 	"os"
 	"slices"
-	"strconv"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
 
+	"nailgun/internal/procfs"
 	"nailgun/nails/internal/process"
 )
 
@@ -187,11 +186,5 @@ func (w *Worker) end() {
 
 // memory returns the worker's resident bytes, or 0 where there is no /proc to tell.
 func (w *Worker) memory() int64 {
-	text, _ := os.ReadFile("/proc/" + strconv.FormatInt(w.pid.Load(), 10) + "/statm")
-	fields := strings.Fields(string(text))
-	if len(fields) < 2 {
-		return 0
-	}
-	pages, _ := strconv.ParseInt(fields[1], 10, 64)
-	return pages * int64(os.Getpagesize())
+	return procfs.Of(int(w.pid.Load())).Status().Bytes("VmRSS")
 }

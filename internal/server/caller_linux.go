@@ -5,8 +5,9 @@ import (
 	"fmt"
 	"os"
 
-	"nailgun/applets/internal/address"
+	"nailgun/internal/address"
 	"nailgun/internal/caller"
+	"nailgun/internal/procfs"
 	"nailgun/protocol/ngp"
 )
 
@@ -36,7 +37,7 @@ func (own ownContext) describe(c *caller.Caller, call *ngp.Call) (wider bool) {
 	case !own.Attributes.Covers(context.Attributes):
 		c.Foreign = errors.New("the caller has higher limits or a higher priority than the server")
 		return context.Attributes.Covers(own.Attributes)
-	case !c.Process.WorksIn(call.Dir):
+	case !caller.WorksIn(c.Process.PID, call.Dir):
 		c.Foreign, c.Last = errors.New("no path leads to the caller's working directory"), true
 	default:
 		c.Attributes, c.Plain = context.Attributes, context.Attributes.ForWorker() == own.Attributes.ForWorker()
@@ -52,7 +53,7 @@ func (own ownContext) compare(c *caller.Caller, pid int) (*caller.Context, error
 		return nil, own.err
 	}
 	var seen bool
-	if c.Process, seen = caller.ReadProcess(pid); !seen {
+	if c.Process, seen = procfs.Of(pid).Process(); !seen {
 		return nil, errors.New("the server cannot see the caller's process")
 	}
 	context, err := own.Read(c.Process)

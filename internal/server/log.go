@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"nailgun/applets/internal/xdg"
+	"nailgun/internal/xdg"
 )
 
 // maxLog is the size at which the log file is set aside, replacing the one before.

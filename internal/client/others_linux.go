@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"nailgun/applets/internal/address"
+	"nailgun/internal/address"
 	"nailgun/internal/caller"
 )
 

@@ -3,7 +3,7 @@ package launch
 import (
 	"golang.org/x/sys/unix"
 
-	"nailgun/applets/internal/inherited"
+	"nailgun/internal/inherited"
 )
 
 // dropRestrictions takes back, as far as anybody may, what the first caller has put on itself.

@@ -12,8 +12,8 @@ import (
 	"syscall"
 	"time"
 
-	"nailgun/applets/internal/address"
-	"nailgun/applets/internal/launch"
+	"nailgun/internal/address"
+	"nailgun/internal/launch"
 	"nailgun/internal/self"
 )
 

@@ -8,15 +8,15 @@ import (
 	"net"
 	"os"
 	"slices"
-	"strconv"
 	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
 
-	"nailgun/applets/internal/address"
-	"nailgun/applets/internal/inherited"
+	"nailgun/internal/address"
 	"nailgun/internal/caller"
+	"nailgun/internal/inherited"
+	"nailgun/internal/procfs"
 	"nailgun/internal/relay"
 	"nailgun/internal/self"
 	"nailgun/protocol/ngp"
@@ -142,29 +142,17 @@ func newLocalCall(v *invocation) (*localCall, error) {
 }
 
 // ownDirectory names the working directory where no other path leads to it. To the server it names another.
-const ownDirectory = "/proc/self/cwd"
+const ownDirectory = string(procfs.Self) + "/cwd"
 
 // inheritedDescriptors lists those above 2 that a program would get from this process.
 func inheritedDescriptors() (fds []int, listed bool) {
-	dir, err := unix.Open("/proc/self/fd", unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
-	if err != nil {
-		return nil, false
-	}
-	defer unix.Close(dir)
-	var entries [4096]byte
-	for {
-		n, err := unix.ReadDirent(dir, entries[:])
-		if n <= 0 {
-			return fds, err == nil
-		}
-		_, _, names := unix.ParseDirent(entries[:n], -1, nil)
-		for _, name := range names {
-			fd, _ := strconv.Atoi(name)
-			if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); fd > 2 && err == nil && flags&unix.FD_CLOEXEC == 0 {
-				fds = append(fds, fd)
-			}
+	open, err := procfs.Self.Descriptors()
+	for _, fd := range open {
+		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); fd > 2 && err == nil && flags&unix.FD_CLOEXEC == 0 {
+			fds = append(fds, fd)
 		}
 	}
+	return fds, err == nil
 }
 
 // try makes the call of one server. If the answer has an Action, nothing has run.

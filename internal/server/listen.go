@@ -7,8 +7,8 @@ import (
 	"os"
 	"syscall"
 
-	"nailgun/applets/internal/address"
-	"nailgun/applets/internal/client"
+	"nailgun/internal/address"
+	"nailgun/internal/client"
 )
 
 // listen opens the listeners: systemd's, the given one, or the two defaults.

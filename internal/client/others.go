@@ -7,7 +7,7 @@ import (
 	"os"
 	"slices"
 
-	"nailgun/applets/internal/address"
+	"nailgun/internal/address"
 	"nailgun/internal/caller"
 	"nailgun/protocol/ngp"
 )

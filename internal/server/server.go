@@ -17,10 +17,10 @@ import (
 	"syscall"
 	"time"
 
-	"nailgun/applets/internal/address"
-	"nailgun/applets/internal/xdg"
+	"nailgun/internal/address"
 	"nailgun/internal/caller"
 	"nailgun/internal/self"
+	"nailgun/internal/xdg"
 	"nailgun/nails"
 	"nailgun/protocol/ngp"
 )

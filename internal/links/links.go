@@ -9,7 +9,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"nailgun/applets/internal/xdg"
+	"nailgun/internal/xdg"
 	"nailgun/nails"
 )
 

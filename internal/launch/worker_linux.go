@@ -12,8 +12,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"nailgun/applets/internal/inherited"
 	"nailgun/internal/caller"
+	"nailgun/internal/inherited"
 	"nailgun/internal/relay"
 	"nailgun/internal/self"
 	"nailgun/internal/sigaction"

@@ -16,13 +16,14 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"nailgun/applets/internal/address"
-	"nailgun/applets/internal/inherited"
-	"nailgun/applets/internal/xdg"
+	"nailgun/internal/address"
 	"nailgun/internal/caller"
+	"nailgun/internal/inherited"
 	"nailgun/internal/lookup"
+	"nailgun/internal/procfs"
 	"nailgun/internal/relay"
 	"nailgun/internal/self"
+	"nailgun/internal/xdg"
 	"nailgun/nails"
 	"nailgun/protocol/ngp"
 )
@@ -43,14 +44,13 @@ func (c *localCall) runInPlace(answer caller.Answer) (ngp.Status, error) {
 // a sandbox or a container, or on another machine behind a forward, would gain this process's rights.
 func mayCommand(pid int) bool {
 	own, err := caller.Own()
-	process, seen := caller.ReadProcess(pid)
-	if err != nil || !seen {
+	process, seen := procfs.Of(pid).Process()
+	args := procfs.Of(pid).Args()
+	if err != nil || !seen || len(args) == 0 {
 		return false
 	}
-	line, _ := os.ReadFile("/proc/" + strconv.Itoa(pid) + "/cmdline")
-	name, _, _ := strings.Cut(string(line), "\x00")
 	// With socket activation, the listener is systemd's.
-	if name = filepath.Base(name); !lookup.IsOwnName(name) && name != "systemd" {
+	if name := filepath.Base(args[0]); !lookup.IsOwnName(name) && name != "systemd" {
 		return false
 	}
 	listener, err := own.Read(process)

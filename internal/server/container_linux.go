@@ -1,17 +1,18 @@
 package server
 
 import (
-	"fmt"
 	"os"
-	"strings"
+	"slices"
 	"time"
+
+	"nailgun/internal/procfs"
 )
 
 // leaveEndingContainer stops the server when its container would end but for it. The first process of a PID namespace
 // adopts the server. Some, such as bubblewrap's, wait for all their children, and keep their caller waiting too.
 func (s *server) leaveEndingContainer() {
 	const initialNamespace = "pid:[4026531836]"
-	if name, err := os.Readlink("/proc/self/ns/pid"); err != nil || name == initialNamespace {
+	if name := procfs.Self.Link("ns/pid"); name == "" || name == initialNamespace {
 		return
 	}
 	// Twice in a row, since a shell is between two commands at times.
@@ -24,16 +25,16 @@ func (s *server) leaveEndingContainer() {
 	s.stop("its container waits for it", true)
 }
 
+// waitsForServersOnly reports whether a process sleeps in wait(2), and has no children but servers that ng started.
 func waitsForServersOnly(pid int) bool {
-	task := fmt.Sprintf("/proc/%d/task/%[1]d/", pid)
-	if state, _ := os.ReadFile(task + "wchan"); string(state) != "do_wait" {
+	if procfs.Of(pid).Read("wchan") != "do_wait" {
 		return false
 	}
-	children, err := os.ReadFile(task + "children")
-	for child := range strings.FieldsSeq(string(children)) {
-		if line, _ := os.ReadFile("/proc/" + child + "/cmdline"); !strings.HasPrefix(string(line), "nailgun\x00serve\x00--on-demand\x00") {
+	children := procfs.Of(pid).Children()
+	for _, child := range children {
+		if args := procfs.Of(child).Args(); len(args) < 3 || !slices.Equal(args[:3], []string{"nailgun", "serve", "--on-demand"}) {
 			return false
 		}
 	}
-	return err == nil
+	return len(children) > 0
 }

@@ -10,7 +10,7 @@ import (
 	"log/slog"
 	"os"
 
-	"nailgun/applets/internal/address"
+	"nailgun/internal/address"
 	"nailgun/nails"
 	"nailgun/protocol/ngp"
 )

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"syscall"
 
-	"nailgun/applets/internal/address"
+	"nailgun/internal/address"
 	"nailgun/internal/self"
 	"nailgun/protocol/ngp"
 )
