@@ -17,7 +17,7 @@ import (
 // maxCompiledBytes bounds the memory of compiledHosts, which starts over beyond it.
 const maxCompiledBytes = 8 << 20
 
-// compiledHosts holds the host as interpreters have compiled it. What an unconfined one has
+// compiledHosts caches the host as interpreters have compiled it. What an unconfined one has
 // compiled is also kept in a file, after its checksum, for the first call of a later server.
 type compiledHosts struct {
 	dir string
@@ -39,7 +39,7 @@ func (h *compiledHosts) file(cmd *command) string {
 		return ""
 	}
 	key := cmd.hostKey()
-	boot, _ := hostFiles.ReadFile("host/boot.py")
+	boot, _ := hostFiles.ReadFile(bootFile)
 	key = warm.KeyOf([]string{string(key[:]), string(boot)}, hostSources())
 	return filepath.Join(h.dir, fmt.Sprintf("python-%x", key[:8]))
 }

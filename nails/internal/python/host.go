@@ -5,6 +5,7 @@ import (
 	"embed"
 	"errors"
 	"fmt"
+	"io/fs"
 	"net"
 	"slices"
 	"strconv"
@@ -20,33 +21,36 @@ const (
 	// maxInputs bounds what a worker's start may depend on.
 	maxInputs = 5000
 
-	hostModules = `wire native heap pages caller startup finalizers facts script launch hooks libc imports snapshot recorder
-		watch_status watch_files watch_sources watch_caller watch_clock watch_native watch_system queries repairs call tree worker`
+	// bootFile is the part of the host that loads the others.
+	bootFile = "host/boot.py"
 )
 
-//go:embed host/*.py
+//go:embed host/*.py host/*/*.py
 var hostFiles embed.FS
 
-// hostSources returns names and texts of the host's modules, each after those that it imports.
+// hostSources returns the path and the text of each module of the host, in turn.
 func hostSources() (parts []string) {
-	for _, name := range strings.Fields(hostModules) {
-		text, _ := hostFiles.ReadFile("host/ng_" + name + ".py")
-		parts = append(parts, "ng_"+name, string(text))
-	}
+	_ = fs.WalkDir(hostFiles, "host", func(path string, entry fs.DirEntry, _ error) error {
+		if !entry.IsDir() && path != bootFile {
+			text, _ := hostFiles.ReadFile(path)
+			parts = append(parts, path, string(text))
+		}
+		return nil
+	})
 	return parts
 }
 
 // bootLine is the program of -c. It reads host/boot.py from stdin, and even Python 2 can parse it.
 func bootLine(size int) string {
 	return `exec("import os, sys; sys.version_info >= (3, 9) and sys.implementation.name == 'cpython' ` +
-		`or sys.exit('it is not CPython 3.9 or later'); exec(os.read(0, ` + strconv.Itoa(size) + `), {})", {})`
+		`or sys.exit('it is not CPython 3.9 or later'); exec(os.read(0, ` + strconv.Itoa(size) + `), {'__name__': 'nailgun.boot'})", {})`
 }
 
 var errBoot = errors.New("the interpreter died or hung as it started")
 
 // startWorker starts a worker for the command, and returns it as taken.
 func (r *runtime) startWorker(ctx context.Context, launcher *warm.Launcher, cmd *command) (*warm.Worker, error) {
-	boot, _ := hostFiles.ReadFile("host/boot.py")
+	boot, _ := hostFiles.ReadFile(bootFile)
 	program := cmd.program
 	program.Path = cmd.interpreter
 	program.Args = slices.Concat(cmd.line[:1], cmd.options, []string{"-c", bootLine(len(boot)), "nailgun worker for " + cmd.label()})
@@ -55,7 +59,7 @@ func (r *runtime) startWorker(ctx context.Context, launcher *warm.Launcher, cmd 
 		orders["confined"] = []string{""}
 	}
 	if program.Fresh {
-		orders["fresh"] = []string{""}
+		orders["single-use"] = []string{""}
 	}
 	spec := warm.Spec{
 		Label: cmd.label(), Program: program, Concurrent: true,

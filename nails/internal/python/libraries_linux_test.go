@@ -23,6 +23,12 @@ func newSystemWorld(t *testing.T, modules ...string) pyWorld {
 	return p
 }
 
+// pyAwaitTick defines a function that returns once the kernel's processor times have advanced.
+const pyAwaitTick = `def await_tick():
+    first = psutil.cpu_times()
+    while psutil.cpu_times() == first: pass
+`
+
 // Each library has an entry in the host's tables. It must be held, and be as right as after an import.
 func TestPythonRepairsLibraries(t *testing.T) {
 	ngtest.Slow(t)
@@ -48,7 +54,7 @@ func TestPythonRepairsLibraries(t *testing.T) {
 		{"asgiref", "asgiref.local, random; L = asgiref.local.Local()", "hasattr(L, 'x')", "random.random(),"},
 		{"urllib3", "urllib3", "urllib3.util.connection.HAS_IPV6", ""},
 		{"joblib", "joblib._multiprocessing_helpers as h", "h.mp.__name__", ""},
-		{"psutil", "psutil, time", "psutil.Process().pid == os.getpid(), psutil._pslinux.scputimes._fields", "(time.sleep(0.05), psutil._last_cpu_times),"},
+		{"psutil", "psutil", "psutil.Process().pid == os.getpid(), psutil._pslinux.scputimes._fields", "(await_tick(), psutil._last_cpu_times),"},
 		{"rich", "rich", "rich._IMPORT_CWD", ""},
 		{"pip", "pip._vendor.rich as r", "r._IMPORT_CWD", ""},
 		{"lxml", "lxml.etree as e", "e.tostring(e.XML('<a b=\"c\"/>'))", ""},
@@ -59,7 +65,7 @@ func TestPythonRepairsLibraries(t *testing.T) {
 			t.Parallel()
 			p := newSystemWorld(t, c.module)
 			p.Setenv("HELD", p.Root+"/held") // A command that describes the machine may read any variable.
-			script := p.Write("main.py", "import "+c.imports+"\nimport last, os, sys\ndef report(): pass\n"+
+			script := p.Write("main.py", "import "+c.imports+"\nimport last, os, sys\n"+pyAwaitTick+
 				"if sys.argv[1:]: print(*("+c.differs+"), sep='\\n')\nelse: print("+c.same+")\n"+pyReportHeld)
 			p.In("one").same("python3", script)
 			ngtest.Equal(t, p.In("one").held("python3", script), "last")

@@ -155,7 +155,7 @@ func TestPythonWarnsOnlyWhenItCompiles(t *testing.T) {
 	p := newPyWorld(t)
 	p.Unsetenv("PYTHONDONTWRITEBYTECODE")
 	p.install("sloppy/__init__.py", "import re\nSAME = 1 is 1\nre.compile('[[a]')")
-	p.Write("main.py", "import os, time\ntime.sleep(0)\nimport sloppy\n")
+	p.Write("main.py", "import os, time\ntime.sleep(0) # This ends recording.\nimport sloppy\n")
 	ngtest.Contains(t, p.Run("ng", "python3", "main.py").Stderr, "SyntaxWarning")
 	for range 4 {
 		got := p.warm("python3", "main.py").Stderr
@@ -164,7 +164,7 @@ func TestPythonWarnsOnlyWhenItCompiles(t *testing.T) {
 	}
 }
 
-// As after a fresh checkout, each round has the same text in a new file, and no cache file.
+// As after a new checkout, each round has the same text in a new file, and no cache file.
 func TestPythonHoldsAModuleThatItCompiled(t *testing.T) {
 	ngtest.Slow(t)
 	onEachPython(t, func(t *testing.T, p pyWorld) {
@@ -370,7 +370,7 @@ func TestPythonPreparedCodeIsNeverStale(t *testing.T) {
 	ngtest.Slow(t)
 	onEachPython(t, func(t *testing.T, p pyWorld) {
 		p.Unsetenv("PYTHONDONTWRITEBYTECODE")
-		p.Write("main.py", "import re, time\ntime.sleep(0)\nimport late.part\nprint(re.compile(b'(?i)a').flags, re.compile(re.compile('(?i)a')).flags)\n")
+		p.Write("main.py", "import re, time\ntime.sleep(0) # This ends recording.\nimport late.part\nprint(re.compile(b'(?i)a').flags, re.compile(re.compile('(?i)a')).flags)\n")
 		p.install("late/__init__.py", "")
 		for _, version := range []string{"1", "22"} {
 			p.install("late/part.py", "import re\nprint("+version+", re.compile('(?P<x>b+)').match('bb').groupdict())")

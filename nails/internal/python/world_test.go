@@ -83,14 +83,23 @@ func pythons(from, to int) []string {
 	return found
 }
 
-// onEachPython runs a test with every interpreter that can be warm; a short run takes the newest.
-func onEachPython(t *testing.T, test func(t *testing.T, p pyWorld)) {
+// testedPythons lists every interpreter that can be warm; a short run takes the newest.
+func testedPythons() []string {
 	all := pythons(9, 40)
 	if testing.Short() {
-		all = all[len(all)-1:]
+		return all[len(all)-1:]
 	}
-	for _, interpreter := range all {
-		t.Run(filepath.Base(filepath.Dir(filepath.Dir(interpreter))), func(t *testing.T) {
+	return all
+}
+
+func pythonName(interpreter string) string {
+	return filepath.Base(filepath.Dir(filepath.Dir(interpreter)))
+}
+
+// onEachPython runs a test in a new world for each of testedPythons.
+func onEachPython(t *testing.T, test func(t *testing.T, p pyWorld)) {
+	for _, interpreter := range testedPythons() {
+		t.Run(pythonName(interpreter), func(t *testing.T) {
 			t.Parallel()
 			w := ngtest.NewWorld(t) // Another user may not be able to reach this interpreter.
 			test(t, withPython(w, w.Serve(), interpreter))

@@ -1,7 +1,7 @@
-"""Loads the rest of the host from the server, compiled if the server has that, and runs it.
+"""The first code that a worker runs: it gets the host's modules from the server, and starts them.
 
-The server sends a frame with what an earlier worker compiled, and an empty answer accepts that.
-After any other it sends the sources, and gets them back compiled.
+The server sends this file's text on stdin, and then a frame with the modules as an earlier worker compiled
+them. An empty answer accepts those. After any other answer it sends the sources, and gets them back compiled.
 """
 import builtins
 import marshal
@@ -12,69 +12,108 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from types import ModuleType
 
-def read(size: int) -> bytes:
+# A program may replace the functions of these modules, as gevent does, so the host gets copies of them.
+COPIED = ("os", "posix", "time", "select", "marshal", "gc", "atexit", "_signal", "_socket", "_thread")
+
+
+def read_exactly(size: int) -> bytes:
     data = b""
     while len(data) < size:
-        data += os.read(0, size - len(data)) or sys.exit(1)
+        more = os.read(0, size - len(data))
+        if not more:
+            sys.exit(1)
+        data += more
     return data
 
 
-def frame() -> bytes:
-    return read(int.from_bytes(read(4), "big"))
+def read_frame() -> bytes:
+    return read_exactly(int.from_bytes(read_exactly(4), "big"))
 
 
-def framed(body: bytes) -> bytes:
-    return len(body).to_bytes(4, "big") + body
-
-
-def answer(body: bytes) -> None:
-    unsent = framed(body)
+def write_frame(body: bytes) -> None:
+    unsent = len(body).to_bytes(4, "big") + body
     while unsent:
         unsent = unsent[os.write(0, unsent):]
 
 
-def import_copy(name: str, *args: "Any") -> object:
-    """Gives the host its own copy of a module whose functions a program may replace, as gevent does."""
-    module = __import__(name, *args)
-    if name not in "os posix time select marshal gc atexit _signal _socket _thread".split():
-        return module
-    copy = type(sys)(name)
-    vars(copy).update(vars(module))
-    return copy
+def compile_modules(sources: "dict[str, str]") -> "dict[str, bytes]":
+    """Turns texts by path, such as host/call/call.py, into marshalled code by the name of the module."""
+    compiled = {}
+    for path, text in sources.items():
+        name = path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+        # A warning's stack level skips frames whose file name has the words "importlib" and "_bootstrap".
+        code = compile(text, f"<nailgun importlib_bootstrap {path}>", "exec", optimize=2)
+        compiled[name] = marshal.dumps(code)
+    return compiled
 
 
-def load() -> None:
-    before = set(sys.modules)
+def fetch_modules() -> "dict[str, bytes]":
+    """Returns the host's compiled modules. The server's copy is of use only if this release made it."""
+    cached, release = read_frame(), sys.version.encode() + b"\0"
+    if cached.startswith(release):
+        write_frame(b"")
+        return dict(marshal.loads(cached[len(release):]))
+    write_frame(b"sources")
+    parts = read_frame().decode().split("\0")
+    compiled = compile_modules(dict(zip(parts[::2], parts[1::2])))
+    write_frame(release + marshal.dumps(compiled))
+    return compiled
+
+
+class Importer:
+    """Serves the host's import statements, so that its modules are never in sys.modules."""
+
+    def __init__(self, compiled: "dict[str, bytes]") -> None:
+        self.compiled = compiled
+        self.modules: dict[str, ModuleType] = {}
+        self.builtins = {**vars(builtins), "__import__": self.import_statement}
+
+    def load(self, name: str) -> "ModuleType":
+        """Returns a module of the host, which is run when it is first asked for."""
+        if name not in self.modules:
+            module = self.modules[name] = type(sys)("nailgun." + name)
+            vars(module)["__builtins__"] = self.builtins
+            exec(marshal.loads(self.compiled.pop(name)), vars(module))
+            package, _, attribute = name.rpartition(".")
+            if package:
+                setattr(self.load(package), attribute, module)
+        return self.modules[name]
+
+    def import_statement(self, name: str, global_names: "Any" = None, local_names: "Any" = None,
+                         wanted: "Any" = (), level: int = 0) -> "ModuleType":
+        """Stands for __import__. The host's own modules are always imported as "from host... import"."""
+        if name.partition(".")[0] == "host":
+            for attribute in wanted:
+                if f"{name}.{attribute}" in self.compiled:
+                    self.load(f"{name}.{attribute}")
+            return self.load(name)
+        module = __import__(name, global_names, local_names, wanted, level)
+        if name not in COPIED:
+            return module
+        if name not in self.modules:
+            self.modules[name] = type(sys)(name)
+            vars(self.modules[name]).update(vars(module))
+        return self.modules[name]
+
+
+def main() -> None:
+    cold_modules = set(sys.modules)
     if not (sys.flags.isolated or getattr(sys.flags, "safe_path", False)):
         del sys.path[0]  # The caller's directory must not supply the host's imports.
-    compiled, version = frame(), sys.version.encode() + b"\0"
-    if compiled.startswith(version):
-        answer(b"")
-    else:
-        answer(b"sources")
-        parts = frame().decode().split("\0")
-        # A warning's stack level does not count frames whose file name has these two words.
-        compiled = version + b"".join(
-            framed(marshal.dumps(
-                (name, compile(text, f"<nailgun importlib_bootstrap {name}>", "exec", optimize=2))))
-            for name, text in zip(parts[::2], parts[1::2]))
-        answer(compiled)
-    own_builtins, names = {**vars(builtins), "__import__": import_copy}, []
-    rest = memoryview(compiled)[len(version):]
-    while rest:  # One by one, since an early module arranges the memory that the others take.
-        name, code = marshal.loads(rest[4:])
-        rest = rest[4 + int.from_bytes(rest[:4], "big"):]
-        names.append(name)
-        sys.modules[name] = type(sys)(name)
-        vars(sys.modules[name])["__builtins__"] = own_builtins
-        exec(code, vars(sys.modules[name]))
-    host = [sys.modules.pop(name) for name in names]
-    host[-1].main(before)
+    try:
+        importer = Importer(fetch_modules())
+        # The heap comes first, so that the other modules are loaded into it.
+        heap = importer.load("host.system.heap").Heap()
+        heap.install()
+        importer.load("host.worker").run(cold_modules, heap)
+    except Exception as error:
+        if isinstance(error, ImportError) and error.name == "_ctypes":
+            sys.exit("it was built without ctypes")
+        # The host uses private names of CPython's, and looks all of them up before it takes a call.
+        sys.exit(f"this release is not as the worker expects: {error!r}")
 
 
-try:
-    load()
-except Exception as error:
-    # The host uses private names of CPython's, and looks all of them up before it takes a call.
-    sys.exit(f"this release is not as the worker expects: {error!r}")
+if __name__ == "nailgun.boot":
+    main()

@@ -1,0 +1,167 @@
+"""Runs a call's program as the interpreter would, with no frame of the host's beneath it, and ends it."""
+from __future__ import annotations
+
+import _frozen_importlib_external as external  # type: ignore[import]
+import _io  # type: ignore[import]
+import _thread
+import os
+import sys
+
+from host.interpreter import streams
+from host.interpreter.finalizers import Frozen
+from host.interpreter.main_code import COMMAND_PATH, MOST_PARTS, MainCode
+from host.interpreter.streams import STREAMS, say
+from host.system import descriptors, libc, process
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, Callable, Generator, NoReturn
+
+_DEFAULT_HOOK = sys.excepthook
+
+
+class Delegate:
+    """What a generator can yield from, so that closing the generator calls close."""
+
+    def __init__(self, close: Callable[[], object]) -> None:
+        self.close = close
+
+    def __iter__(self) -> Delegate:
+        return self
+
+    def __next__(self) -> None:
+        return None
+
+
+def _bind(function: Any, *args: object) -> Any:
+    """Is functools.partial without the import: calling the result makes no Python frame."""
+    method: Any = type(Delegate(tuple).__iter__)
+    for arg in args:
+        function = method(function, arg)
+    return function
+
+
+class Launch:
+    def __init__(self) -> None:
+        self.error: BaseException | None = None
+        self.script_globals: dict[str, object] = {}
+        self.status: int | None = None  # the exit status, if nothing but finalization is left to do
+
+    def name_script(self, path: str) -> None:
+        """Sets what the interpreter sets for a script's path."""
+        main = self.script_globals = vars(sys.modules["__main__"])
+        sys.path_importer_cache.pop(main.get("__file__", ""), None)
+        sys.path_importer_cache[path] = None
+        main.update(__file__=path, __cached__=None, __loader__=external.SourceFileLoader("__main__", path))
+
+    def run_code(self, next_part: Callable[[], Any]) -> NoReturn:
+        """Runs a script, or the command of -c, in the parts that a function returns until it has none."""
+        main = vars(sys.modules["__main__"])
+        # This is a loop over exec, made of built-in functions so that it adds no frame to the stack.
+        self.run(_bind(any, map(exec, iter(next_part, None), [main] * (MOST_PARTS + 1))), c_calls=4)
+
+    def run_module(self, name: str) -> NoReturn:
+        self.run(_bind(__import__("runpy")._run_module_as_main, name, True), c_calls=2)
+
+    def run(self, program: Callable[[], object], c_calls: int) -> NoReturn:
+        """Unwinds the host's stack and then calls the program, which so finds the stack of a cold start.
+
+        The interpreter reads the code of an uncaught SystemExit when no frame is left. Here that
+        is a property which, in C alone, closes a generator. That in turn calls its delegate's close
+        before its own frame is entered, and so can catch what the program raises.
+
+        c_calls is how many calls in C lie between that point and the program's first frame.
+        """
+        catcher = self.catch(program)
+        next(catcher)
+        if sys.version_info < (3, 12):
+            # Those calls in C would count towards the recursion limit.
+            for _ in range(c_calls):
+                libc.call("Py_LeaveRecursiveCall")
+        outcomes = map(self.conclude, iter(catcher.close, self))
+        raise type("Launch", (SystemExit,), {"code": property(_bind(next, outcomes))})
+
+    def catch(self, program: Callable[[], object]) -> Generator[None, None, None]:
+        try:
+            yield from Delegate(program)
+        except BaseException as error:
+            below = error.__traceback__ and error.__traceback__.tb_next
+            if below is not None or not isinstance(error, GeneratorExit):
+                self.error = error.with_traceback(below)
+
+    def conclude(self, _: object) -> object:
+        """Does what the interpreter does when the program has ended, and returns the code to exit with."""
+        error, self.error = self.error, None
+        main, self.script_globals = self.script_globals, {}
+        if main:
+            _flush("stderr")
+            _flush("stdout")
+        if error is not None and not isinstance(error, SystemExit):
+            error = _print(error) or error
+        code: object = 0 if error is None else 1
+        if isinstance(error, SystemExit):
+            code = 0 if error.code is None else error.code
+        else:
+            main.pop("__file__", None)
+            main.pop("__cached__", None)
+        if type(error) is KeyboardInterrupt:
+            process.interrupt_at_exit()
+        elif not isinstance(code, int):
+            self.status = 1  # The interpreter prints it.
+        elif 0 <= code < 256:
+            self.status = int(code)
+        return code
+
+    def status_if_nothing_to_finalize(self, first_fds: set[int], frozen: Frozen) -> int | None:
+        """Returns the exit status if finalizing the interpreter would do nothing but free memory."""
+        if self.status is None or _thread._count():
+            return None
+        if not all(map(descriptors.only_readable, descriptors.all_open() - first_fds)):
+            return None
+        harmless = []
+        for stream in (*STREAMS, *streams.current()):
+            if type(stream) is _io.TextIOWrapper:
+                harmless += [stream, stream.buffer, getattr(stream.buffer, "raw", None)]
+        if set(map(id, frozen.pending())) - set(map(id, harmless)):
+            return None
+        try:
+            for stream in (sys.stdout, sys.stderr, *STREAMS[1:]):
+                stream.flush()
+        except Exception:
+            return None
+        return self.status
+
+
+def register_command(main: MainCode, code: object) -> None:
+    """Gives tracebacks the lines of -c, as the interpreter does from 3.13 on."""
+    if main.path == COMMAND_PATH and sys.version_info >= (3, 13):
+        linecache = __import__("linecache")
+        # The first releases kept the lines by the file's name, and later ones keep them by the code.
+        key = code if hasattr(linecache, "_interactive_cache") else COMMAND_PATH
+        linecache._register_code(key, os.fsdecode(main.text), COMMAND_PATH)
+
+
+def _flush(name: str) -> None:
+    try:
+        getattr(sys, name).flush()
+    except BaseException:
+        pass
+
+
+def _print(error: BaseException) -> SystemExit | None:
+    """Shows an uncaught exception. Returns the SystemExit that sys.excepthook raised, if it did."""
+    info = type(error), error, error.__traceback__
+    sys.last_type, sys.last_value, sys.last_traceback = info
+    if sys.version_info >= (3, 12):
+        sys.last_exc = error
+    try:
+        sys.excepthook(*info)
+    except SystemExit as leaving:
+        return leaving
+    except BaseException as second:
+        below = second.__traceback__ and second.__traceback__.tb_next
+        say("Error in sys.excepthook:\n")
+        _DEFAULT_HOOK(type(second), second.with_traceback(below), below)
+        say("\nOriginal exception was:\n")
+        _DEFAULT_HOOK(*info)
+    return None

@@ -1,0 +1,115 @@
+"""Decides whether a reason to end recording comes from a place in a library that is known to be harmless."""
+from __future__ import annotations
+
+import sys
+
+from host.interpreter.frames import program_frames
+from host.libraries.queries import Queries
+from host.record.reasons import (Calls, DrawsRandom, NativeCalls, Reads, ReadsDirectory, ReadsProcessId,
+                                 Reason)
+from host.record.recorder import Recorder
+from host.watch.files import Files
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from types import FrameType
+    from typing import Callable
+
+_ENOENT = 2
+_NEAREST_FRAMES = 7  # An excuse covers what its function does through this many frames.
+
+# By module and function: a name that its code must use, and the reasons that it is excused.
+_EXCUSES: dict[tuple[str, str], tuple[str, tuple[Reason, ...]]] = {
+    ("threading", "<module>"): ("_MainThread", (Calls("_thread.get_native_id"),)),
+    ("selectors", "_can_use"): ("poll", (Calls("select."),)),
+    ("multiprocessing.process", "<module>"): ("ORIGINAL_DIR", (DrawsRandom(), ReadsDirectory())),
+    ("rich", "<module>"): ("_IMPORT_CWD", (ReadsDirectory(),)),
+    ("pip._vendor.rich", "<module>"): ("_IMPORT_CWD", (ReadsDirectory(),)),
+    ("numpy.testing._private.utils", "<module>"): ("memusage", (ReadsProcessId(),)),
+    ("sympy.core.symbol", "Dummy"): ("_base_dummy_index", (DrawsRandom(),)),
+    # This only varies the order of equivalent deductions.
+    ("sympy.core.assumptions", "_ask"): ("shuffle", (DrawsRandom(),)),
+    # This makes the name of a private attribute.
+    ("asgiref.local", "__init__"): ("_attr_name", (DrawsRandom(),)),
+    # These try whether the system has IPv6, and semaphores.
+    ("urllib3.util.connection", "_has_ipv6"): ("AF_INET6", (Calls("socket.__new__"), Calls("socket.bind"))),
+    ("joblib._multiprocessing_helpers", "<module>"): ("SemLock", (ReadsProcessId(), DrawsRandom())),
+    # These find out what /proc offers, and note the processor times to count from.
+    ("psutil._pslinux", "<module>"): ("set_scputimes_ntuple", (ReadsProcessId(), Reads("/proc/"))),
+    ("psutil", "<module>"): ("_last_cpu_times", (Reads("/proc/stat"),)),
+}
+
+
+def _variable(module: str, name: str) -> str:
+    return str(getattr(sys.modules.get(module), "__dict__", {}).get(name))
+
+
+def _detects_forks() -> bool:
+    """Tells whether awscrt has the code that seeds its generator again. Some builds state no version."""
+    try:
+        with open(_variable("_awscrt", "__file__"), "rb") as library:
+            return b"S2N_ERR_FORK_DETECTION_INIT" in library.read()
+    except OSError:
+        return False
+
+
+# By module: the C functions whose calls are excused while it is imported, and whether its version is known.
+_NATIVE_EXCUSES: dict[str, tuple[tuple[str, ...], Callable[[], bool]]] = {
+    "joblib._multiprocessing_helpers": (
+        ("sem_open", "getpid"), lambda: _variable("joblib", "__version__").startswith("1.")),
+    # libxml2 seeds its hash tables.
+    "lxml.etree": (("time",), lambda: _variable("lxml", "__version__").startswith("4.")),
+    "_awscrt": (("read",), _detects_forks),
+    # Tcl looks whether the standard streams are open.
+    "_tkinter": (("lseek",), lambda: _variable("_tkinter", "TCL_VERSION") == "8.6"),
+}
+
+
+class Excuses:
+    def __init__(self, recorder: Recorder, files: Files) -> None:
+        self.recorder, self.files = recorder, files
+        self.queries = Queries(recorder, files)
+        self.numpy_seeds = 0
+        self.known: set[str] = set()  # the modules of _NATIVE_EXCUSES whose version has been checked
+        recorder.excused = self.excused
+
+    def excused(self, reason: Reason) -> bool:
+        if isinstance(reason, DrawsRandom) and self.recorder.current_module() == "numpy.random.mtrand":
+            self.numpy_seeds += 1
+            return self.numpy_seeds == 1  # The repair knows of one generator.
+        if isinstance(reason, NativeCalls) and self.excuses_machine_code(reason.subject):
+            return True
+        frames = program_frames()
+        if any(self.excuses_frame(frame, reason) for frame in frames[:_NEAREST_FRAMES]):
+            if Calls("socket.__new__").covers(reason):
+                self.recorder.depend("binds", "::1")  # That is what urllib3 is about to try.
+            return True
+        if self.queries.excuses(frames):
+            return True
+        return isinstance(reason, (ReadsProcessId, DrawsRandom)) and self.names_no_file(frames)
+
+    def excuses_machine_code(self, function: str) -> bool:
+        for module in (*self.recorder.imports.stack, self.recorder.current_module()):
+            if module in _NATIVE_EXCUSES:
+                functions, is_known = _NATIVE_EXCUSES[module]
+                if function in functions and (module in self.known or is_known()):
+                    self.known.add(module)
+                    return True
+        return False
+
+    def excuses_frame(self, frame: FrameType, reason: Reason) -> bool:
+        module = str(frame.f_globals.get("__name__"))
+        # A vendored copy is excused like its original, unless that has a repair, which the copy would miss.
+        original = module.rpartition("._vendor.")[2]
+        if original not in self.recorder.after_import:
+            module = original
+        name, excuses = _EXCUSES.get((module, frame.f_code.co_name), ("", ()))
+        return any(excuse.covers(reason) for excuse in excuses) and name in frame.f_code.co_names
+
+    def names_no_file(self, frames: list[FrameType]) -> bool:
+        """Tells whether tempfile draws a name for a directory in which it is about to fail."""
+        for frame in frames[:_NEAREST_FRAMES]:
+            if (frame.f_globals.get("__name__"), frame.f_code.co_name) == ("tempfile", "_mkstemp_inner"):
+                folder = frame.f_locals.get("dir")
+                return type(folder) is str and self.files.depend("mode", folder) == -_ENOENT
+        return False

@@ -1,0 +1,197 @@
+"""What libraries take from their process as they are imported, and how a call that resumes gets its own."""
+from __future__ import annotations
+
+import os
+import sys
+
+from host.interpreter.frames import hide_host
+from host.record.reasons import DrawsRandom, Other, ReadsProcessId, Reason
+from host.record.recorder import Recorder
+from host.watch.native import Native
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from types import FrameType
+    from typing import Any
+
+    from host.interpreter.hooks import Rule
+
+
+class Repairs:
+    """Each method that is named after a library is called with its module, once that has been imported."""
+
+    def __init__(self, recorder: Recorder, native: Native) -> None:
+        self.recorder, self.native, self.hooks = recorder, native, recorder.hooks
+        self.generators: dict[int, Any] = {}  # the random generators that the system has seeded, by id
+        for name, watch in (
+            ("_random", self.random), ("threading", self.threading), ("tempfile", self.tempfile),
+            ("multiprocessing.process", self.multiprocessing), ("numpy.random.mtrand", self.numpy),
+            ("numpy.testing._private.utils", self.numpy_testing), ("sympy.core.symbol", self.sympy),
+            ("_ssl", self.ssl), ("psutil", self.psutil), ("rich", self.rich), ("pip._vendor.rich", self.rich),
+        ):
+            recorder.when_imported(name, watch)
+
+    def expect(self, condition: bool) -> None:
+        if not condition:
+            self.recorder.end_after(Other("is not as its repair expects"))
+
+    def end_at_lookup(self, owner: object, name: str, reason: Reason) -> None:
+        """Ends recording before the program can copy an attribute, since no repair would reach the copy."""
+        if self.recorder.active:
+            self.hooks.variables(vars(owner), {name: lambda _: self.recorder.end_before(reason)})
+
+    def threading(self, module: Any) -> None:
+        def repair() -> None:
+            module._main_thread._native_id = module.get_native_id()
+
+        if hasattr(module, "get_native_id"):
+            self.expect(hasattr(getattr(module, "_main_thread", None), "_native_id"))
+            self.end_at_lookup(module._main_thread, "_native_id", ReadsProcessId())
+            self.recorder.on_fork.append(repair)
+
+    def multiprocessing(self, module: Any) -> None:
+        def repair() -> None:
+            process._config["authkey"] = module.AuthenticationString(os.urandom(32))
+            module.ORIGINAL_DIR = os.getcwd()
+
+        process = module.current_process()
+        self.expect(hasattr(module, "ORIGINAL_DIR") and "authkey" in process._config)
+        self.end_at_lookup(module, "ORIGINAL_DIR", Other("looks up its first directory"))
+        self.end_at_lookup(process, "_config", Other("looks up the key of multiprocessing"))
+        self.recorder.on_resume.append(repair)
+
+    def rich(self, module: Any) -> None:
+        def repair() -> None:
+            module._IMPORT_CWD = os.getcwd()
+
+        if hasattr(module, "_IMPORT_CWD"):
+            self.expect(module._IMPORT_CWD == os.getcwd())
+            self.end_at_lookup(module, "_IMPORT_CWD", Other("looks up its first directory"))
+            self.recorder.on_resume.append(repair)
+
+    def tempfile(self, module: Any) -> None:
+        """tempfile tries directories with a file of a random name. Facts can tell that the first will do."""
+        def probe(args: tuple[Any, ...]) -> Any:
+            for name in (b"TMPDIR", b"TEMP", b"TMP"):
+                self.recorder.depend("variable", name)
+            first = module._candidate_tempdir_list()[0]
+            self.recorder.note(("access", (first, os.W_OK | os.X_OK)))
+            self.recorder.note(("mode", first))
+            usable = first.startswith("/") and os.path.isdir(first) and os.access(first, os.W_OK | os.X_OK)
+            return real() if usable and not args else None
+
+        def find(*args: Any) -> Any:
+            try:
+                return self.hooks.run(probe, args) or real(*args)
+            except BaseException as error:
+                hide_host(error)
+                raise
+
+        real: Any = getattr(module, "_get_default_tempdir", None)
+        if real is not None:
+            self.hooks.attribute(module, "_get_default_tempdir", find)
+
+    def random(self, module: Any) -> None:
+        """A generator that the system has seeded is seeded again, and drawing from it ends recording."""
+        def seeding(generator: Any) -> Rule:
+            def notice(_: FrameType, seed: object = None) -> None:
+                self.generators.pop(id(generator), None)
+                if seed is None:
+                    self.generators[id(generator)] = generator
+
+            return self.hooks.with_arguments(notice)
+
+        def drawing(generator: Any) -> Rule:
+            def rule(*_: object) -> None:
+                if id(generator) in self.generators:
+                    self.recorder.end_before(DrawsRandom())
+
+            return rule
+
+        def reseed() -> None:
+            for generator in self.generators.values():
+                module.Random.seed(generator)
+
+        self.hooks.method(module.Random, "seed", seeding)
+        for name in ("random", "getrandbits", "getstate", "setstate"):
+            self.hooks.method(module.Random, name, drawing)
+        self.recorder.on_fork.append(reseed)
+        inherited = getattr(sys.modules.get("random"), "_inst", None)  # from a .pth file
+        if inherited is not None:
+            self.generators[id(inherited)] = inherited
+            for name in ("random", "getrandbits"):
+                self.hooks.function(getattr(sys.modules["random"], name), drawing(inherited))
+
+    def numpy(self, module: Any) -> None:
+        """The global generator is seeded again. A draw cannot be hooked, so a check compares its state."""
+        seeded: object = None  # the state after the last seeding
+
+        def state() -> object:
+            values = generator.get_state(legacy=False)
+            return values["state"]["key"].tobytes(), values["state"]["pos"], values["has_gauss"]
+
+        def check() -> None:
+            if state() != seeded:
+                self.recorder.end_after(DrawsRandom())
+
+        def reseed() -> None:
+            nonlocal seeded
+            generator._bit_generator.__init__()
+            seeded = state()
+
+        def look(bits: object, name: str) -> object:
+            try:
+                self.hooks.run(self.recorder.end_before, DrawsRandom())
+                return object.__getattribute__(bits, name)
+            except BaseException as error:
+                hide_host(error)
+                raise
+
+        generator: Any = getattr(module, "_rand", None)
+        self.expect(type(getattr(generator, "_bit_generator", None)).__name__ == "MT19937")
+        if self.recorder.active:
+            seeded, kind = state(), type(generator._bit_generator)
+            # All but a draw goes through an attribute of the bit generator, get_state included.
+            members = {"__slots__": (), "__module__": kind.__module__, "__getattribute__": look}
+            self.hooks.retype(generator._bit_generator, type(kind.__name__, (kind,), members))
+            self.recorder.checks.append(check)
+            self.recorder.on_fork.append(reseed)
+
+    def numpy_testing(self, module: Any) -> None:
+        def repair() -> None:
+            module.memusage.__defaults__ = (f"/proc/{os.getpid()}/stat",)
+
+        defaults = getattr(getattr(module, "memusage", None), "__defaults__", None)
+        if defaults == (f"/proc/{os.getpid()}/stat",):
+            self.recorder.on_fork.append(repair)
+        else:
+            self.expect(not defaults)
+
+    def sympy(self, module: Any) -> None:
+        """Dummy symbols count from a random number, so that two runs' differ. Later ones must sort last."""
+        def repair() -> None:
+            module.Dummy._base_dummy_index += int.from_bytes(os.urandom(3), "big") >> 1
+
+        if type(getattr(getattr(module, "Dummy", None), "_base_dummy_index", None)) is int:
+            self.recorder.on_fork.append(repair)
+
+    def ssl(self, module: Any) -> None:
+        """A new context draws keys for a server's session tickets. OpenSSL's generator is seeded again."""
+        seeding = self.native.excusing("getpid", "getentropy", "getrandom", "syscall", "time", "gettimeofday")
+
+        def new_context(function: Any, frame: FrameType) -> Any:
+            if frame.f_locals.get("protocol") == module.PROTOCOL_TLS_CLIENT:
+                return seeding(function, frame)
+            return None
+
+        self.hooks.function(module._SSLContext.__new__, new_context)
+        self.recorder.on_fork.append(lambda: module.RAND_add(os.urandom(48), 48.0))
+
+    def psutil(self, module: Any) -> None:
+        def repair() -> None:
+            for name in names:
+                old, new = getattr(module, name), module.cpu_times(percpu="per_cpu" in name)
+                setattr(module, name, dict.fromkeys(old, new) if type(old) is dict else new)
+
+        names = [name for name in vars(module) if name.startswith(("_last_cpu_times", "_last_per_cpu_times"))]
+        self.recorder.on_resume.append(repair)

@@ -1,0 +1,109 @@
+"""Calls C functions and reaches raw memory, through _ctypes alone: importing ctypes takes too long."""
+from __future__ import annotations
+
+import _ctypes
+import os
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, Iterator
+
+LINUX = sys.platform == "linux"
+MACHINE = os.uname().machine
+_WRITABLE_VIEW = 0x200  # PyBUF_WRITE
+
+_api: Any = _ctypes
+_process = _api.dlopen(None, os.RTLD_NOW)
+_Word: Any = type(_api._SimpleCData)("Word", (_api._SimpleCData,), {"_type_": "P"})
+_Object: Any = type(_api._SimpleCData)("Object", (_api._SimpleCData,), {"_type_": "O"})
+
+
+def _function_type(**members: object) -> Any:
+    """Unlike call_function, the functions of this type keep the interpreter's lock."""
+    flags = _api.FUNCFLAG_CDECL | _api.FUNCFLAG_PYTHONAPI
+    return type(_api.CFuncPtr)("Function", (_api.CFuncPtr,), {"_flags_": flags, **members})
+
+
+_Function = _function_type()
+_WordFunction, _ObjectFunction = _function_type(_restype_=_Word), _function_type(_restype_=_Object)
+# The journal diverts these functions, and the host's own calls must not show in it. So look them up now.
+_DIVERTED = ["fork", "syscall", "getenv", "ioctl", "setrlimit"] + (["clearenv"] if LINUX else [])
+_addresses = {name: _api.dlsym(_process, name) for name in _DIVERTED}
+
+
+def address(name: str) -> int:
+    if name not in _addresses:
+        _addresses[name] = _api.dlsym(_process, name)
+    return int(_addresses[name])
+
+
+def call(name: str, *args: int) -> int:
+    """Calls a C function that returns an int, and whose arguments are integers or addresses."""
+    return int(_Function(address(name))(*map(_Word, args)))
+
+
+def call_for_address(name: str, *args: int) -> int:
+    return int(_WordFunction(address(name))(*map(_Word, args)) or 0)
+
+
+# All memory but its first word, since a view must not begin at address zero.
+_MEMORY: memoryview = _ObjectFunction(address("PyMemoryView_FromMemory"))(
+    _Word(8), _Word(sys.maxsize >> 4 << 3), _Word(_WRITABLE_VIEW))
+_WORDS = _MEMORY.cast("Q")
+
+
+def view(start: int, size: int) -> memoryview:
+    return _MEMORY[start - 8:start - 8 + size]
+
+
+def word(where: int) -> int:
+    return _WORDS[where // 8 - 1]
+
+
+def set_word(where: int, value: int) -> None:
+    _WORDS[where // 8 - 1] = value
+
+
+def string(start: int) -> bytes:
+    return bytes(view(start, call("strlen", start)))
+
+
+def data_address(data: bytes) -> int:
+    return id(data) + bytes.__basicsize__ - 1
+
+
+def call_then_touch(name: str, args: tuple[int, ...], pages: memoryview) -> None:
+    """Calls a C function and, if it returns 0, reads the given bytes.
+
+    No Python function returns between the two steps. That could unmap the memory of its frame,
+    which may be among the bytes.
+    """
+    if _Function(address(name))(*[_Word(each) for each in args]) == 0:
+        pages.tobytes()
+
+
+def exports(name: str) -> bool:
+    """Tells whether the interpreter, or a library that it was linked with, has a function."""
+    try:
+        return bool(_api.dlsym(_process, name))
+    except OSError:
+        return False
+
+
+def getenv(name: bytes) -> list[bytes]:
+    """Returns the value in the C library's environment, if there is one."""
+    value = call_for_address("getenv", data_address(name))
+    return [string(value)] if value else []
+
+
+def loaded_objects() -> Iterator[tuple[bytes, int, int]]:
+    """Yields name, base address and dynamic section of each object in glibc's list."""
+    entry = _process
+    while entry:
+        yield string(word(entry + 8)), word(entry), word(entry + 16)
+        entry = word(entry + 24)
+
+
+def has_glibc() -> bool:
+    return exports("gnu_get_libc_version")

@@ -1,0 +1,209 @@
+"""Turns what a recorded program does with paths into facts."""
+from __future__ import annotations
+
+import os
+import posix
+
+from host.interpreter.frames import by_importlib
+from host.interpreter.paths import steady
+from host.record.facts import has_hash
+from host.record.reasons import Other, Reads, ReadsJustChanged
+from host.record.recorder import Recorder
+from host.system import stamps
+from host.watch.open_files import WRITING, OpenFiles
+from host.watch.statuses import Statuses
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from types import FrameType
+    from typing import Any, Callable
+
+    from host.record.facts import Kind
+
+# These functions use no more of a file's status than its mode.
+_PATH_MODULES = ("genericpath", "posixpath", "pathlib", "pathlib._abc", "pathlib._local")
+_MODE_ONLY = frozenset((
+    "exists", "lexists", "isfile", "isdir", "islink", "realpath", "_joinrealpath", "_realpath",
+    "is_dir", "is_file", "is_symlink", "is_fifo", "is_socket", "resolve"))
+
+
+def _uses_only_mode(frame: Any) -> bool:
+    while frame is not None and frame.f_globals.get("__name__") in _PATH_MODULES:
+        if frame.f_code.co_name not in ("stat", "lstat"):
+            return frame.f_code.co_name in _MODE_ONLY
+        frame = frame.f_back
+    return False
+
+
+class Files:
+    def __init__(self, recorder: Recorder, open_files: OpenFiles) -> None:
+        self.recorder, self.open_files = recorder, open_files
+        self.statuses = Statuses(recorder)
+        self.failing: tuple[str, object] | None = None  # a file that could not be changed, and its stamp
+        self.last_bytecode = ""  # the installed cache file that the import system opened last
+        self.compiled: set[str] = set()  # the sources whose cache files the program has written
+
+        hooks = recorder.hooks
+        notices: dict[str, Callable[..., Any]] = {
+            "stat": self.stat, "lstat": self.lstat, "fstat": self.stat, "access": self.access,
+            "readlink": self.readlink, "open": self.open_at,
+        }
+        for name, notice in notices.items():
+            hooks.function(getattr(posix, name), hooks.with_arguments(notice))
+        hooks.method(posix.DirEntry, "stat", self.entry_stat)
+        hooks.method(posix.DirEntry, "inode", self.entry_stat)
+        recorder.before_snapshot.append(self.check_failure)
+
+    def depend(self, kind: Kind, path: str, about: object = None) -> Any:
+        """Notes a fact about a file, and returns the answer."""
+        recorder, question = self.recorder, (kind, about or path)
+        if question not in recorder.noted:
+            special = path.startswith(("/proc/", "/dev/")) and not path.startswith(("/dev/null", "/dev/shm/"))
+            # A call that resumes writes those cache files again, but only after its facts were checked.
+            if special or self.compiled and "__pycache__" in path and not steady(path):
+                recorder.end_before(Reads(path))
+                return None
+            recorder.depend(*question, varies=not steady(path))
+        return recorder.noted.get(question)
+
+    def stamp(self, path: str, kind: Kind = "stamp") -> Any:
+        """Notes that a file is to stay as it is now."""
+        if (kind, path) in self.recorder.noted:
+            return self.recorder.noted[kind, path]
+        stamp = self.depend(kind, path)
+        if type(stamp) is tuple and not stamps.settled(stamp[0], stamps.file_clock()):
+            self.recorder.end_after(ReadsJustChanged(path))
+        return stamp
+
+    def path(self, given: Any, dir_fd: object = None) -> str | None:
+        """Returns the path of an argument, or ends recording if it has none."""
+        if type(given) is int and given in self.open_files.opened:
+            return self.open_files.opened[given][0]
+        if isinstance(given, int) or dir_fd is not None and dir_fd != -1:
+            self.recorder.end_before(Other("uses a descriptor"))
+            return None
+        return given if type(given) is str else str.__str__(os.fsdecode(given))
+
+    # Functions of posix.
+
+    def stat(self, frame: FrameType, path: Any, *, dir_fd: object = None,
+             follow_symlinks: bool = True) -> Callable[[Any], None] | None:
+        if (name := self.path(path, dir_fd)) is None:
+            return None
+        stamp_kind: Kind = "stamp" if follow_symlinks else "link_stamp"
+        mode_kind: Kind = "mode" if follow_symlinks else "link_mode"
+        question = stamp_kind, name
+        if _uses_only_mode(frame):
+            self.depend(mode_kind, name)
+            return None
+        if not steady(name) and question not in self.recorder.noted:
+            self.recorder.consider_snapshot()
+            is_directory = stamps.is_directory(max(self.depend(mode_kind, name) or 0, 0))
+            if is_directory and self.recorder.active and question not in self.recorder.lessons.restless:
+                return lambda result: self.statuses.watch(result, question)
+        self.stamp(name, stamp_kind)
+        return None
+
+    def lstat(self, frame: FrameType, path: Any, *, dir_fd: object = None) -> Callable[[Any], None] | None:
+        return self.stat(frame, path, dir_fd=dir_fd, follow_symlinks=False)
+
+    def entry_stat(self, entry: Any) -> Any:
+        def rule(*_: object) -> None:
+            self.stamp(os.fsdecode(entry.path))
+            self.stamp(os.fsdecode(entry.path), "link_stamp")
+
+        return rule
+
+    def access(self, _: FrameType, path: Any, mode: int, **more: object) -> None:
+        if any(more.values()) or "follow_symlinks" in more:
+            self.recorder.end_before(Other("calls access with options"))
+        elif (name := self.path(path)) is not None:
+            self.depend("access", name, (name, int(mode)))
+
+    def readlink(self, _: FrameType, path: Any, *, dir_fd: object = None) -> None:
+        if (name := self.path(path, dir_fd)) is not None:
+            self.depend("target", name)
+
+    def open_at(self, _: FrameType, *args: object, dir_fd: object = None, **more: object) -> None:
+        self.path("", dir_fd)  # The audit event has the other arguments.
+
+    # Audit events.
+
+    def open(self, frame: FrameType | None, path: Any, mode: object, flags: int) -> None:
+        if path in self.recorder.imports.loading and by_importlib(frame):
+            return
+        if type(path) is str and not flags & WRITING and by_importlib(frame) and steady(path):
+            # The import has noted the stamp of the source, which tells whether its cache file is valid.
+            if "/__pycache__/" in path:
+                self.last_bytecode = path
+                return
+            self.stamp(self.last_bytecode or path)
+        if isinstance(path, int):
+            if path not in self.open_files.opened and (path not in (1, 2) or frame is None):
+                self.recorder.end_before(Other("opens a descriptor"))
+            return
+        name = os.fsdecode(path)
+        if name == os.devnull:
+            pass
+        elif flags & WRITING:
+            self.change(name, "writes")
+        else:
+            self.read(name)
+        if self.recorder.active:
+            self.open_files.opening(name)
+
+    def read(self, path: str) -> None:
+        if not steady(path):
+            mode = self.recorder.facts.answer(("mode", path))
+            if mode < 0 or stamps.is_regular(mode):
+                content = self.depend("content", path)
+                if type(content) is not tuple or has_hash(content):
+                    return
+        stamp = self.stamp(path)
+        if type(stamp) is tuple and not stamps.is_regular(stamp[4]) and not stamps.is_directory(stamp[4]):
+            self.recorder.end_before(Reads(path))
+
+    def list(self, frame: FrameType | None, path: Any) -> None:
+        if not by_importlib(frame) and (name := self.path("." if path is None else path)) is not None:
+            if steady(name):
+                self.stamp(name)
+            else:
+                self.depend("listing", name)
+
+    def change(self, path: str, verb: str, if_exists: bool | None = None) -> None:
+        """Ends recording, unless the change is sure to fail.
+
+        It fails without the right to write. if_exists says that it succeeds only if the file exists (True)
+        or only if it does not (False).
+        """
+        self.check_failure()
+        mode = self.depend("link_mode", path)
+        if mode is None:
+            return
+        exists = mode >= 0
+        if if_exists is not None and if_exists != exists:
+            return
+        if not exists or if_exists is not None:
+            place = os.path.dirname(path.rstrip("/")) or "."
+        else:
+            place = path if stamps.is_regular(mode) else ""
+        if not place or self.depend("access", place, (place, os.W_OK)):
+            self.recorder.end_before(Other(f"{verb} {path!r}"))
+        else:
+            self.failing = path, self.recorder.facts.answer(("link_stamp", path))
+
+    def check_failure(self) -> None:
+        """Checks that the last change did fail: a grant or a capability can allow what the rights do not."""
+        failing, self.failing = self.failing, None
+        if failing and self.recorder.facts.answer(("link_stamp", failing[0])) != failing[1]:
+            self.recorder.end(Other(f"changes {failing[0]!r}"))
+
+    def unchanged(self) -> bool:
+        """Tells whether the files that were read since the last snapshot still are as they were noted."""
+        recorder = self.recorder
+        for question, answer in recorder.new_facts.items():
+            kind = question[0]
+            is_of_bytes = kind == "content" or kind == "bytecode" and type(answer) is bytes
+            if (is_of_bytes or kind in ("listing", "modules")) and recorder.facts.answer(question) != answer:
+                return False
+        return True

@@ -1,0 +1,170 @@
+"""Watches all else that a recorded program can ask of the system. What is not known here ends recording."""
+from __future__ import annotations
+
+import os
+import posix
+import sys
+
+from host.interpreter.hooks import Builtin
+from host.record.reasons import Calls, DrawsRandom, Other, Reason
+from host.record.recorder import Recorder
+from host.system.descriptors import TIOCGWINSZ
+from host.watch.caller import Caller
+from host.watch.files import Files
+from host.watch.native import Native
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from types import FrameType
+    from typing import Any, Callable
+
+# The built-in modules whose functions reach the system without an audit event, and the functions that
+# are harmless: they are pure, give what the worker's key fixes, stay in the process or are audited.
+_HARMLESS = {
+    "posix": """fspath strerror register_at_fork getuid geteuid getgid getegid getgroups getresuid getresgid
+        cpu_count sched_getaffinity getpriority confstr major minor makedev waitstatus_to_exitcode
+        WCOREDUMP WEXITSTATUS WIFCONTINUED WIFEXITED WIFSIGNALED WIFSTOPPED WSTOPSIG WTERMSIG
+        _path_normpath _path_splitroot_ex _path_abspath _supports_virtual_terminal _is_inputhook_installed
+        putenv unsetenv listdir scandir mkdir remove unlink""",
+    "time": "mktime strptime tzset get_clock_info clock_getres",
+    "_signal": "signal getsignal default_int_handler valid_signals strsignal",
+    "_socket": """htonl htons ntohl ntohs inet_aton inet_ntoa inet_ntop inet_pton CMSG_LEN CMSG_SPACE
+        getdefaulttimeout setdefaulttimeout""",
+    "_thread": """allocate allocate_lock get_ident stack_size daemon_threads_allowed _count _excepthook
+        _get_main_thread_ident _is_main_interpreter _make_thread_handle _set_sentinel""",
+    "resource": "getpagesize",
+    "_ssl": "txt2obj nid2obj get_default_verify_paths",
+    "faulthandler": "enable disable is_enabled",
+    "fcntl": "ioctl",
+    "_tracemalloc": "is_tracing",
+    **dict.fromkeys("""select termios pwd grp spwd _posixsubprocess _posixshmem _multiprocessing _uuid _curses
+        _tkinter _dbm _gdbm syslog""".split(), ""),
+}
+# Audit events that do not reach outside the process.
+_QUIET_EVENTS = frozenset("""builtins.id sys._getframe sys._getframemodulename
+    object.__setattr__ object.__delattr__ exec compile code.__new__ function.__new__ marshal.loads
+    marshal.load sys.unraisablehook tempfile.mkstemp
+    marshal.dumps pickle.find_class array.__new__ glob.glob glob.glob/2 pathlib.Path.glob pathlib.Path.rglob
+    pathlib.Path.walk os.walk gc.get_objects gc.get_referrers gc.get_referents sys.excepthook
+    sys.set_asyncgen_hooks_firstiter sys.set_asyncgen_hooks_finalizer cpython.run_module socket.gethostname
+    ctypes.cdata ctypes.cdata/buffer ctypes.addressof ctypes.create_string_buffer ctypes.create_unicode_buffer
+    ctypes.string_at ctypes.wstring_at ctypes.get_errno ctypes.set_errno ctypes.PyObj_FromPtr""".split())
+# A program that makes this many quiet events without an import has turned to its work, which they slow down.
+_MOST_QUIET_EVENTS = 50000
+
+
+class System:
+    def __init__(self, recorder: Recorder, files: Files, caller: Caller, native: Native) -> None:
+        self.recorder, self.files, self.caller, self.native = recorder, files, caller, native
+        self.hooks = hooks = recorder.hooks
+        self.allowance = _MOST_QUIET_EVENTS
+        hooks.function(posix.urandom, self.ending(DrawsRandom()))
+        hooks.function(posix.uname, lambda *_: recorder.depend("system"))
+        hooks.function(posix.sysconf, hooks.with_arguments(self.sysconf))
+        for module in _HARMLESS:
+            recorder.when_imported(module, self.watch_module)
+        self.watch_audit_events()
+
+    def ending(self, reason: Reason) -> Callable[..., None]:
+        return lambda *_: self.recorder.end_before(reason)
+
+    def watch_module(self, module: Any) -> None:
+        name, harmless = module.__name__, _HARMLESS[module.__name__].split()
+        if name == "_socket":
+            self.hooks.function(module.gethostname, lambda *_: self.recorder.depend("system"))
+        if name == "_curses" and self.native.journal and hasattr(module, "__file__"):
+            self.hooks.function(getattr(module, "setupterm", None), self.look_up_terminal)
+            harmless = ["tigetflag", "tigetnum", "tigetstr", "tparm"]
+        if name == "_ssl":
+            self.watch_certificates(module)
+        if name == "resource":
+            self.hooks.function(module.getrlimit, lambda *_: self.recorder.depend("open_files"))
+        if name in ("pwd", "grp"):
+            for attribute in filter(lambda each: each.startswith("get"), vars(module)):
+                self.hooks.function(getattr(module, attribute), self.accounts)
+        for attribute, function in list(vars(module).items()):
+            if isinstance(function, Builtin) and attribute not in harmless:
+                self.hooks.function(function, self.ending(Calls(f"{name}.{attribute}")))
+
+    def watch_certificates(self, module: Any) -> None:
+        """OpenSSL may be a part of the interpreter, whose calls are in no journal."""
+        def locations(_: FrameType, cafile: Any = None, capath: Any = None, cadata: object = None) -> None:
+            for path in (cafile, capath):
+                if path:
+                    self.files.stamp(os.fsdecode(path))
+
+        def defaults(_: object, frame: FrameType) -> None:
+            file_variable, file, folder_variable, folder = module.get_default_verify_paths()
+            locations(frame, os.environ.get(file_variable, file), os.environ.get(folder_variable, folder))
+
+        context, hooks = module._SSLContext, self.hooks
+        hooks.method(context, "load_verify_locations", lambda _: hooks.with_arguments(locations))
+        hooks.method(context, "set_default_verify_paths", lambda _: defaults)
+        for name in ("load_cert_chain", "load_dh_params"):
+            hooks.method(context, name, lambda _: self.ending(Other("loads a key")))
+
+    def look_up_terminal(self, function: Any, frame: FrameType) -> Any:
+        """The journal shows which variables and files setupterm reads, but not a real terminal's modes."""
+        if os.isatty(1) or os.isatty(2):
+            self.recorder.end_before(Other("reads the terminal's modes"))
+        return self.native.excusing("time")(function, frame)  # The time only ages a cache.
+
+    def accounts(self, *_: object) -> None:
+        for path in ("/etc/passwd", "/etc/group", "/etc/nsswitch.conf"):
+            self.files.stamp(path)
+
+    def sysconf(self, _: FrameType, name: object) -> None:
+        if not isinstance(name, str) or name == "SC_AVPHYS_PAGES":
+            self.recorder.end_before(Calls("posix.sysconf"))
+        elif name == "SC_OPEN_MAX":
+            self.recorder.depend("open_files")
+
+    # Audit events.
+
+    def watch_audit_events(self) -> None:
+        def audit(event: str, args: tuple[Any, ...]) -> None:
+            if hooks.muted:
+                return
+            if event in _QUIET_EVENTS:
+                self.allowance -= 1
+                if self.allowance < 0 and not self.recorder.imports.stack:
+                    hooks.run(self.recorder.end_before, Other("computes for long"))
+            elif event != "object.__getattr__":
+                hooks.run(self.event, sys._getframe().f_back, event, args)
+            elif args[1] == "f_code" and getattr(args[0], "f_globals", None) is main:
+                hooks.run(self.caller.script_path)
+
+        hooks, main = self.hooks, vars(sys.modules["__main__"])
+        # An audit hook cannot be removed. When recording ends, this one becomes slice: a function in C
+        # that takes two arguments and does next to nothing.
+        hook: Any = type("AuditHook", (), {"__call__": staticmethod(audit)})
+        hooks.undo.append(lambda: setattr(hook, "__call__", slice))
+        sys.addaudithook(hook())
+
+    def event(self, frame: FrameType | None, event: str, args: tuple[Any, ...]) -> None:
+        files = self.files
+        if event == "open":
+            files.open(frame, *args)
+        elif event == "import":
+            self.allowance = _MOST_QUIET_EVENTS
+            if args[1] is None:
+                self.caller.path_looked_up = False  # That was the interpreter, for this event.
+            if args[0] == "readline":
+                self.recorder.end_before(Other("imports readline, which takes hold of the terminal"))
+            elif args[1] is not None:
+                self.native.loading(args[1])
+        elif event in ("os.listdir", "os.scandir"):
+            files.list(frame, args[0])
+        elif event in ("os.putenv", "os.unsetenv"):
+            self.caller.put(*args)
+        elif event in ("os.mkdir", "os.remove"):
+            if (path := files.path(args[0], args[-1])) is not None:
+                files.change(path, "makes" if event == "os.mkdir" else "removes", event == "os.remove")
+        elif event == "fcntl.ioctl" and args[0] in (0, 1, 2) and args[1] == TIOCGWINSZ:
+            self.recorder.depend("size", args[0])
+        elif event == "ctypes.dlopen":
+            self.native.loading(args[0] and os.fsdecode(args[0]))
+        elif event in ("ctypes.dlsym", "ctypes.dlsym/handle"):
+            self.native.looking_up(args[1])
+        else:
+            self.recorder.end_before(Calls(event))
