@@ -5,6 +5,7 @@ import (
 	"runtime"
 	"time"
 
+	"nailgun/nails/internal/python"
 	"nailgun/nails/internal/warm"
 )
 
@@ -22,7 +23,18 @@ type Status struct {
 }
 
 // A WorkerStatus describes one worker.
-type WorkerStatus = warm.WorkerStatus
+type WorkerStatus struct {
+	PID         int    `json:"pid"`
+	Runtime     string `json:"runtime"`
+	Label       string `json:"label"`
+	Busy        bool   `json:"busy"`
+	Confined    bool   `json:"confined"`
+	Calls       int    `json:"calls"`
+	MemoryBytes int64  `json:"memory_bytes"`
+	IdleSeconds int    `json:"idle_seconds"`
+	// Imports is set for a worker that holds a tool's modules.
+	Imports *python.ImportStatus `json:"imports,omitempty"`
+}
 
 // CallCounts tells how the calls of one nail went.
 type CallCounts = warm.Counts
@@ -30,6 +42,17 @@ type CallCounts = warm.Counts
 func (r *Runner) status() Status {
 	return Status{
 		Version: r.config.Version, PID: os.Getpid(), UptimeSeconds: int(time.Since(r.started).Seconds()),
-		Goroutines: runtime.NumGoroutine(), Workers: r.pool.Workers(), Nails: r.pool.Counts(),
+		Goroutines: runtime.NumGoroutine(), Workers: r.workers(), Nails: r.pool.Counts(),
 	}
+}
+
+func (r *Runner) workers() []WorkerStatus {
+	workers := []WorkerStatus{}
+	for _, w := range r.pool.Workers() {
+		workers = append(workers, WorkerStatus{
+			PID: w.PID, Runtime: w.Runtime, Label: w.Label, Busy: w.Busy, Confined: w.Confined, Calls: w.Calls,
+			MemoryBytes: w.MemoryBytes, IdleSeconds: w.IdleSeconds, Imports: python.Imports(w),
+		})
+	}
+	return workers
 }

@@ -9,6 +9,7 @@ package caller
 
 import (
 	"context"
+	"errors"
 	"os"
 
 	"nailgun/internal/procfs"
@@ -45,7 +46,10 @@ type Caller struct {
 	Socket string
 }
 
-type contextKey struct{}
+type (
+	contextKey      struct{}
+	scriptSocketKey struct{}
+)
 
 // With returns a context that carries the caller.
 func With(ctx context.Context, c *Caller) context.Context {
@@ -56,4 +60,18 @@ func With(ctx context.Context, c *Caller) context.Context {
 func From(ctx context.Context) *Caller {
 	c, _ := ctx.Value(contextKey{}).(*Caller)
 	return c
+}
+
+// WithScriptSocket returns a context that tells how a script which the server itself has started can reach
+// the server, whatever address its caller has used. The function returns the name of a Unix socket.
+func WithScriptSocket(ctx context.Context, socket func() (string, error)) context.Context {
+	return context.WithValue(ctx, scriptSocketKey{}, socket)
+}
+
+// ScriptSocket returns the socket that [WithScriptSocket] has named.
+func ScriptSocket(ctx context.Context) (string, error) {
+	if socket, ok := ctx.Value(scriptSocketKey{}).(func() (string, error)); ok {
+		return socket()
+	}
+	return "", errors.New("this server cannot follow scripts")
 }

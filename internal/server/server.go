@@ -77,10 +77,8 @@ func Run(config Config) error {
 	s.log = newLogger(config)
 	runner := s.newRunner()
 	defer runner.Close()
-	protocol := &ngp.Server{
-		Handler: s.observe(&admission{token: token, runner: runner, own: s.withCaller(runner), log: s.log}),
-		Stdin:   config.Stdin, Heartbeat: config.Heartbeat, Logger: s.log,
-	}
+	protocol := &ngp.Server{Stdin: config.Stdin, Heartbeat: config.Heartbeat, Logger: s.log}
+	protocol.Handler = s.observe(serveScripts(protocol, &admission{token: token, runner: runner, own: s.withCaller(runner), log: s.log}))
 	if config.OnDemand {
 		protocol.Decline = s.giveWay(runner)
 	}

@@ -4,8 +4,10 @@ import (
 	"encoding/binary"
 	"os"
 	"slices"
-	"strconv"
 	"strings"
+	"syscall"
+
+	"nailgun/internal/procfs"
 
 	"golang.org/x/sys/unix"
 )
@@ -20,8 +22,7 @@ const wordSize = 8
 
 func findExecution(pid int) (e execution, ok bool) {
 	const execFileName = 31 // AT_EXECFN
-	auxv, _ := os.ReadFile(procPath(pid, "auxv"))
-	cmdline, _ := os.ReadFile(procPath(pid, "cmdline"))
+	auxv, args := []byte(procfs.Of(pid).Read("auxv")), procfs.Of(pid).Args()
 	for ; len(auxv) >= 2*wordSize; auxv = auxv[2*wordSize:] {
 		if binary.NativeEndian.Uint64(auxv) == execFileName {
 			e.path = uintptr(binary.NativeEndian.Uint64(auxv[wordSize:]))
@@ -29,8 +30,8 @@ func findExecution(pid int) (e execution, ok bool) {
 	}
 	// A new stack holds the number of arguments, their pointers and a null, and then the environment's.
 	_, stack, err := entryAndStack(pid)
-	e.args, e.env = stack+wordSize, stack+wordSize*uintptr(len(splitNul(cmdline))+2)
-	return e, err == nil && e.path != 0 && len(cmdline) > 0
+	e.args, e.env = stack+wordSize, stack+wordSize*uintptr(len(args)+2)
+	return e, err == nil && e.path != 0 && len(args) > 0
 }
 
 // prepare has the process make the exec once it is let go.
@@ -54,11 +55,11 @@ func executeAgain(pid int) {
 func substitute(pid int, path string, words []string) (original execution, ok bool) {
 	// Go's runtime would open /dev/null in the place of a closed stream.
 	for fd := range 3 {
-		if _, err := os.Lstat(procPath(pid, "fd/"+strconv.Itoa(fd))); err != nil {
+		if _, err := os.Lstat(procfs.Of(pid).DescriptorPath(fd)); err != nil {
 			return original, false
 		}
 	}
-	memory, err := os.OpenFile(procPath(pid, "mem"), os.O_RDWR, 0)
+	memory, err := os.OpenFile(procfs.Of(pid).Path("mem"), os.O_RDWR, 0)
 	if err != nil {
 		return original, false
 	}
@@ -85,7 +86,8 @@ func substitute(pid int, path string, words []string) (original execution, ok bo
 	replaced.path = replaced.args - uintptr(len(text))
 	next := replaced.path + uintptr(len(path)+1)
 	for _, word := range words {
-		text, next = binary.NativeEndian.AppendUint64(text, uint64(next)), next+uintptr(len(word)+1)
+		text = binary.NativeEndian.AppendUint64(text, uint64(next))
+		next += uintptr(len(word) + 1)
 	}
 	if _, err := memory.WriteAt(binary.NativeEndian.AppendUint64(text, uint64(original.path)), int64(replaced.path)); err != nil {
 		replaced = original
@@ -103,9 +105,25 @@ func namesExecutable(pid int, memory *os.File, address uintptr) bool {
 		return false
 	}
 	if !strings.HasPrefix(path, "/") {
-		path = procPath(pid, "cwd/"+path)
+		path = procfs.Of(pid).Path("cwd/" + path)
 	}
 	named, namedErr := os.Stat(path)
-	running, runningErr := os.Stat(procPath(pid, "exe"))
+	running, runningErr := os.Stat(procfs.Of(pid).Path("exe"))
 	return namedErr == nil && runningErr == nil && os.SameFile(named, running)
+}
+
+// takeOver brings a process from its exec stop to the end of that system call, where its registers are its
+// own, and puts a system call instruction in the place of its first. It returns that place.
+func takeOver(pid int) (entry uintptr, err error) {
+	if err := unix.PtraceSyscall(pid, 0); err != nil {
+		return 0, err
+	}
+	// The tracer's loop must still get the status of a process that was killed meanwhile.
+	for err = syscall.EINTR; err == syscall.EINTR; { //nolint:errorlint // a bare errno
+		err = unix.Waitid(unix.P_PID, pid, new(unix.Siginfo), unix.WSTOPPED|unix.WEXITED|unix.WNOWAIT|unix.WALL, nil)
+	}
+	if entry, _, err = entryAndStack(pid); err == nil {
+		_, err = unix.PtracePokeText(pid, entry, []byte(systemCallInstruction))
+	}
+	return entry, err
 }

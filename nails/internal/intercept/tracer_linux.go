@@ -4,9 +4,9 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
-	"strconv"
-	"sync/atomic"
 	"syscall"
+
+	"nailgun/internal/procfs"
 
 	"golang.org/x/sys/unix"
 )
@@ -16,21 +16,18 @@ const traceOptions = unix.PTRACE_O_TRACEEXEC | unix.PTRACE_O_TRACEFORK | unix.PT
 // A tracer follows the shells of one script from one exec to the next, and lets
 // every other program go before its first instruction. It runs on one thread, as ptrace demands.
 type tracer struct {
-	script int // its process
-	wants  func(path string) bool
-	// intercept is given a process that is stopped at the exec of a wanted program. If it returns false, the program runs.
-	intercept func(pid int, path string) bool
+	substitute Substitute
+	script     int // the script's own process
 	// released gets the script's status when it ends, or nil when it is no longer followed.
 	released chan *syscall.WaitStatus
-	// tracees holds the processes that have had their first stop. The value is nil for a shell.
-	tracees  map[int]*standIn
-	standing atomic.Int32
-	// substituted holds the processes that are executing another program than they meant to.
-	substituted map[int]execution
+	// started holds the ids of the processes that have had the stop with which tracing begins.
+	started map[int]bool
+	// replaced holds, by process id, the exec that a process meant to make before it was given the substitute.
+	replaced map[int]execution
 }
 
-func newTracer(wants func(path string) bool) *tracer {
-	return &tracer{wants: wants, released: make(chan *syscall.WaitStatus, 1), tracees: map[int]*standIn{}, substituted: map[int]execution{}}
+func newTracer(substitute Substitute) *tracer {
+	return &tracer{substitute: substitute, released: make(chan *syscall.WaitStatus, 1), started: map[int]bool{}, replaced: map[int]execution{}}
 }
 
 // run ends when no process is followed any more, which for a shell left in the background is after the call.
@@ -52,20 +49,18 @@ func (t *tracer) run() {
 }
 
 func (t *tracer) stopped(pid int, status syscall.WaitStatus) {
-	standIn, known := t.tracees[pid]
-	original, substituted := t.substituted[pid]
+	known := t.started[pid]
+	original, substituted := t.replaced[pid]
 	switch sig, event := status.StopSignal(), int(status>>16); {
 	case substituted && sig == syscall.SIGTRAP:
 		if event == 0 {
-			_ = original.prepare(pid) // The other program could not be executed.
+			_ = original.prepare(pid) // The substitute could not be executed.
 		}
 		t.detach(pid, 0)
 	case !known && (pid == t.script && sig == syscall.SIGTRAP || sig == syscall.SIGSTOP || event == unix.PTRACE_EVENT_STOP):
-		t.tracees[pid] = nil
+		t.started[pid] = true
 		_ = unix.PtraceSetOptions(pid, traceOptions)
 		_ = unix.PtraceCont(pid, 0)
-	case standIn != nil:
-		standIn.signalled(sig)
 	case event == unix.PTRACE_EVENT_EXEC:
 		t.executed(pid)
 	case event == unix.PTRACE_EVENT_STOP && sig != syscall.SIGTRAP:
@@ -81,16 +76,19 @@ func (t *tracer) stopped(pid int, status syscall.WaitStatus) {
 }
 
 func (t *tracer) executed(pid int) {
-	exe := procPath(pid, "exe")
-	path, _ := os.Readlink(exe)
+	path := procfs.Of(pid).Link("exe")
 	switch {
-	case raisesPrivileges(exe):
+	case raisesPrivileges(procfs.Of(pid).Path("exe")):
 		executeAgain(pid)
 	case IsShell(path) || filepath.Base(path) == "env":
 		_ = unix.PtraceCont(pid, 0)
 		return
-	case t.wants(path) && t.intercept(pid, path):
-		return
+	case t.substitute.Replaces(path):
+		if original, ok := substitute(pid, t.substitute.Path, t.substitute.Words); ok {
+			t.replaced[pid] = original
+			_ = unix.PtraceCont(pid, 0)
+			return
+		}
 	}
 	t.detach(pid, 0)
 }
@@ -103,18 +101,12 @@ func (t *tracer) detach(pid int, sig syscall.Signal) {
 }
 
 func (t *tracer) forget(pid int, status *syscall.WaitStatus) {
-	if s := t.tracees[pid]; s != nil {
-		s.cancel()
-		t.standing.Add(-1)
-	}
-	delete(t.tracees, pid)
-	delete(t.substituted, pid)
+	delete(t.started, pid)
+	delete(t.replaced, pid)
 	if pid == t.script && len(t.released) == 0 { // A later process may have got the script's id.
 		t.released <- status
 	}
 }
-
-func procPath(pid int, name string) string { return "/proc/" + strconv.Itoa(pid) + "/" + name }
 
 // raisesPrivileges reports whether a program is one that the kernel withholds something from under a tracer.
 func raisesPrivileges(path string) bool {

@@ -29,8 +29,10 @@ func ServeClass(ctx context.Context, pool *warm.Pool, call *ngp.Call, program pr
 func serveClass(ctx context.Context, pool *warm.Pool, call *ngp.Call, program process.Program, shared bool) int {
 	p, err := planClass(pool, program, describeClient(call), shared)
 	if err == nil {
-		p.Refuse = func(call *ngp.Call, answer warm.Message) (int, bool) {
-			switch {
+		p.TakeOver = func(ctx context.Context, x *warm.Exchange, answer warm.Message) (int, bool) {
+			switch call := x.Call(); {
+			case answer.Has("graceful"):
+				return followGraceful(ctx, x), true
 			case answer.Has("busy") && shared:
 				return serveClass(ctx, pool, call, program, false), true
 			case answer.Has("no-such-nail"):

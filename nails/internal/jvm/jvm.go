@@ -77,12 +77,16 @@ func (r *planner) plan(j jdk, program process.Program, env []string, c command, 
 	if err != nil {
 		return nil, err
 	}
-	key, spoiled := recipe.key(), false
+	key := recipe.key()
 	_, definitions := recipe.splitOptions()
 	p := &warm.Plan{
-		Key: key, Miss: warm.StartNow, Reserves: true, AsksForInput: true,
+		Key: key, Miss: warm.StartNow,
 		Start: func(ctx context.Context, launcher *warm.Launcher) (*warm.Worker, error) {
-			return recipe.start(ctx, r.pool, launcher, r.histories.of(key))
+			return recipe.start(ctx, r.pool, launcher, r.histories.of(key), func(m warm.Message) {
+				if m.Has("spoiled") {
+					r.histories.learn(key, m)
+				}
+			})
 		},
 		// Call.java describes these.
 		Request: func(worker *warm.Worker) warm.Message {
@@ -93,25 +97,14 @@ func (r *planner) plan(j jdk, program process.Program, env []string, c command, 
 				"entry": recipe.entries(state.host), "preamble": {state.preamble}, "client": client,
 			}
 		},
-		Note: func(m warm.Message) {
-			if m.Has("spoiled") {
-				spoiled = true
-				r.histories.learn(key, m)
-			}
-		},
 	}
 	if c.mode == modeNails {
-		if p.Miss = warm.MustStart; c.shared {
-			p.Miss = warm.Share
+		p.Miss = warm.MustStart
+		if c.shared {
+			p.Way = warm.Shared
 		}
 	} else if c.tool == "" && c.modulePath == nil && c.bootPath == nil && recipe.path.jarBytes < smallTool {
 		p.Miss = warm.RunCold
-	}
-	p.Next = func(outcome warm.Outcome) warm.Starter {
-		if spoiled || outcome.Worker == nil && p.Miss == warm.RunCold || outcome.Worker != nil && program.Fresh {
-			return p.Start
-		}
-		return nil
 	}
 	return p, nil
 }

@@ -38,6 +38,10 @@ func TestJavaLauncherScripts(t *testing.T) {
 	}
 	ngtest.Equal(t, len(w.Status().Workers), 1)
 
+	withDescriptor := w.launcher("descriptor", "#!/bin/sh\nexec java PROBE caller read /dev/fd/3 3<name")
+	w.prime(withDescriptor)
+	ngtest.Equal(t, w.warmAsBare("", withDescriptor).Stdout, "first\n")
+
 	// Like groovyc, this one leaves it to another file to name java.
 	w.launcher("library", "run() { exec java PROBE \"$@\"; }")
 	w.warmAsBare("", w.launcher("sourcing", "#!/bin/sh\n. ./library\nrun calls"))
@@ -49,8 +53,7 @@ func TestJavaLauncherScriptsThatRunCold(t *testing.T) {
 	w.prime(w.probe("nothing")...)
 	for reason, text := range map[string]string{
 		"in the background":   "java PROBE exit system & wait $!",
-		"other descriptors":   "exec java PROBE caller read /dev/fd/3 3<name",
-		"resource limits":     "ulimit -t 500; exec java PROBE caller run sh -c 'ulimit -t'",
+		"processor time":      "ulimit -t 500; exec java PROBE caller run sh -c 'ulimit -t'",
 		"did not execute":     "exec nice java PROBE caller run nice",
 		"as another user":     "command -v sudo; exec java PROBE exit system",
 		"needs a JVM of its ": "exec java --dry-run PROBE exit system",

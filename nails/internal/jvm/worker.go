@@ -199,15 +199,15 @@ type workerState struct {
 	host     string
 }
 
-// start returns a new worker.
-func (r recipe) start(ctx context.Context, pool *warm.Pool, launcher *warm.Launcher, past history) (*warm.Worker, error) {
+// start returns a new worker, whose messages during calls go to note.
+func (r recipe) start(ctx context.Context, pool *warm.Pool, launcher *warm.Launcher, past history, note func(warm.Message)) (*warm.Worker, error) {
 	host, err := builtHost(ctx, pool, r.jdk, r.program)
 	if err != nil {
 		return nil, err
 	}
 	state := workerState{host: host}
 	worker, _, err := launcher.Start(ctx, warm.Spec{
-		Label: r.label(), Program: r.launch(host), Concurrent: r.command.shared,
+		Label: r.label(), Program: r.launch(host), Note: note,
 		Boot: func(conn *net.UnixConn) error { return boot(conn, r.setUp(host, past)) },
 		Printed: func(text string, ready bool) error {
 			state.preamble = text

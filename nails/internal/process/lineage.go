@@ -28,8 +28,9 @@ type Lineage struct {
 // jobs holds the *Lineage of each job, by its process group.
 var jobs sync.Map
 
-// inPlace holds that of each program which an ng has executed itself.
-var inPlace struct {
+// adopted holds the *Lineage of each process whose descendants all belong to its call, whatever their groups:
+// a program that an ng has executed in its own place, or a followed script.
+var adopted struct {
 	sync.Mutex
 	byProcess map[procfs.ID]*Lineage
 }
@@ -44,11 +45,11 @@ func LineageOf(ctx context.Context) *Lineage {
 
 // Within returns the call from within which a client calls, given its process group and, if known, the client itself.
 func Within(group int, c *caller.Caller) *Lineage {
-	if c != nil && pruneInPlace() {
+	if c != nil && pruneAdopted() {
 		for ancestor := range c.Process.Ancestry() {
-			inPlace.Lock()
-			parent := inPlace.byProcess[ancestor.ID]
-			inPlace.Unlock()
+			adopted.Lock()
+			parent := adopted.byProcess[ancestor.ID]
+			adopted.Unlock()
 			if parent != nil {
 				return parent
 			}
@@ -59,20 +60,23 @@ func Within(group int, c *caller.Caller) *Lineage {
 	return lineage
 }
 
-// pruneInPlace forgets programs that have ended, in the map's random order until it has met two that run.
+// pruneAdopted forgets programs that have ended, in the map's random order until it has met two that run.
 // It reports whether any is left.
-func pruneInPlace() bool {
+func pruneAdopted() bool {
 	running := 0
-	inPlace.Lock()
-	defer inPlace.Unlock()
-	for id := range inPlace.byProcess {
+	adopted.Lock()
+	defer adopted.Unlock()
+	for id := range adopted.byProcess {
 		if process, _ := procfs.Of(id.PID).Process(); process.ID != id {
-			delete(inPlace.byProcess, id)
-		} else if running++; running == 2 {
+			delete(adopted.byProcess, id)
+			continue
+		}
+		running++
+		if running == 2 {
 			break
 		}
 	}
-	return len(inPlace.byProcess) > 0
+	return len(adopted.byProcess) > 0
 }
 
 // Enter begins a call of the program by a client in the given process group. It returns a context by which
@@ -123,15 +127,28 @@ func enlist(ctx context.Context, group int) (done func()) {
 	return func() { jobs.CompareAndDelete(group, own) }
 }
 
+// Adopt makes a process and its descendants known as those of the call in ctx.
+func Adopt(ctx context.Context, pid int) {
+	if process, seen := procfs.Of(pid).Process(); seen {
+		adopt(ctx, process.ID)
+	}
+}
+
+func adopt(ctx context.Context, id procfs.ID) {
+	own := LineageOf(ctx)
+	if own == nil || id.PID == 0 {
+		return
+	}
+	adopted.Lock()
+	defer adopted.Unlock()
+	if adopted.byProcess == nil {
+		adopted.byProcess = map[procfs.ID]*Lineage{}
+	}
+	adopted.byProcess[id] = own
+}
+
 // AnswerFor gives the call in ctx back to ng. That process and its descendants are known as the call's from here on.
 func AnswerFor(ctx context.Context, c *caller.Caller, answer caller.Answer) {
-	if own := LineageOf(ctx); own != nil && c.Process.PID != 0 {
-		inPlace.Lock()
-		if inPlace.byProcess == nil {
-			inPlace.byProcess = map[procfs.ID]*Lineage{}
-		}
-		inPlace.byProcess[c.Process.ID] = own
-		inPlace.Unlock()
-	}
+	adopt(ctx, c.Process.ID)
 	c.Answer(answer)
 }

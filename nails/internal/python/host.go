@@ -61,8 +61,9 @@ func (r *runtime) startWorker(ctx context.Context, launcher *warm.Launcher, cmd 
 	if program.Fresh {
 		orders["single-use"] = []string{""}
 	}
+	state := &figures{}
 	spec := warm.Spec{
-		Label: cmd.label(), Program: program, Concurrent: true,
+		Label: cmd.label(), Program: program, Note: state.note,
 		Boot: func(conn *net.UnixConn) error {
 			if err := r.load(conn, boot, cmd); err != nil {
 				return fmt.Errorf("%w: %w", errBoot, err)
@@ -94,9 +95,11 @@ func (r *runtime) startWorker(ctx context.Context, launcher *warm.Launcher, cmd 
 	}
 	inputs := startInputs{}
 	for _, name := range ready["input"] {
-		inputs[name] = cmd.input(name)
+		inputs[name] = input(cmd.program, name)
 	}
-	if worker.State = inputs; worker.Born.After(before) {
+	state.worker = worker
+	worker.State, worker.Suits = state, inputs.suit
+	if worker.Born.After(before) {
 		before = worker.Born
 	}
 	worker.Watch(before, append(ready["file"], program.Abs(cmd.interpreter))...)

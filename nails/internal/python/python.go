@@ -11,7 +11,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 
@@ -21,9 +20,6 @@ import (
 
 // startVariables are those that C code in the interpreter, or in a library that its standard modules use, may read and keep.
 const startVariables = "PYTHON* _PYTHON* __PYVENV* OPENSSL_* SSL_CERT_*"
-
-// maxMissing bounds the modules that a worker's status lists.
-const maxMissing = 10
 
 var errStarting = errors.New("its worker was still starting")
 
@@ -56,13 +52,7 @@ func (r *runtime) plan(program process.Program) (*warm.Plan, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	var taken *warm.Worker
-	plan := &warm.Plan{Key: cmd.key(), Forks: true, Choose: cmd.choose, Impatient: true}
-	plan.Request = func(worker *warm.Worker) warm.Message {
-		taken = worker
-		return cmd.request()
-	}
-	plan.Note = func(m warm.Message) { noteFigures(taken, m) }
+	plan := &warm.Plan{Key: cmd.key(), Way: warm.Forked, Request: func(*warm.Worker) warm.Message { return cmd.request() }}
 	plan.Start = func(ctx context.Context, launcher *warm.Launcher) (*warm.Worker, error) {
 		if _, busy := r.starting.LoadOrStore(plan.Key, true); busy && launcher.ForCall {
 			return nil, errStarting
@@ -86,50 +76,28 @@ func (c *command) key() warm.Key {
 	return warm.KeyFor(c.program, startVariables, place, c.options)
 }
 
-// startInputs are what code that ran as a worker started, such as a .pth file, may have read of its caller.
+// startInputs holds, by name, a digest of each thing that code which ran as a worker started, such as a .pth file,
+// may have read of its caller.
 type startInputs map[string]warm.Key
 
-// input returns a digest of the directory, or of the variable whose name follows a dollar sign.
-func (c *command) input(name string) warm.Key {
+// input returns a digest of a program's directory, or of the variable whose name follows a dollar sign.
+func input(program process.Program, name string) warm.Key {
 	if variable, ok := strings.CutPrefix(name, "$"); ok {
-		return warm.KeyOf(warm.Variables(c.program.Env, func(each string) bool { return each == variable }))
+		return warm.KeyOf(warm.Variables(program.Env, func(each string) bool { return each == variable }))
 	}
-	return warm.KeyOf([]string{resolved(c.program.Dir)})
+	return warm.KeyOf([]string{resolved(program.Dir)})
 }
 
-// choose picks a worker that started as the command's interpreter would.
-func (c *command) choose(workers []*warm.Worker) (*warm.Worker, error) {
+// suit tells why the worker did not start as the program's interpreter would, or returns nil.
+func (inputs startInputs) suit(program process.Program) error {
 	var differs string
-	for _, worker := range workers {
-		inputs, _ := worker.State.(startInputs)
-		differs = ""
-		for name, value := range inputs {
-			if c.input(name) != value {
-				differs = max(differs, name)
-			}
-		}
-		if differs == "" {
-			return worker, nil
+	for name, value := range inputs {
+		if input(program, name) != value {
+			differs = max(differs, name)
 		}
 	}
-	return nil, fmt.Errorf("the interpreter's start reads %.80q, which differs in this call", differs)
-}
-
-// noteFigures puts what the host says at the end of a call into the worker's status.
-func noteFigures(worker *warm.Worker, m warm.Message) {
-	if memory, ok := m.Number("memory"); ok {
-		worker.OtherMemory.Store(int64(max(memory, 0)))
+	if differs != "" {
+		return fmt.Errorf("the interpreter's start reads %.80q, which differs in this call", differs)
 	}
-	percent, ok := m.Number("held")
-	if !ok {
-		return
-	}
-	status := &warm.ImportStatus{Held: float64(min(max(percent, 0), 100)) / 100, Missing: []warm.MissingImport{}}
-	for _, entry := range m["unheld"][:min(len(m["unheld"]), maxMissing)] {
-		if fields := strings.SplitN(fmt.Sprintf("%.500s", entry), " ", 3); len(fields) == 3 {
-			microseconds, _ := strconv.Atoi(fields[0])
-			status.Missing = append(status.Missing, warm.MissingImport{Module: fields[1], Milliseconds: float64(microseconds) / 1000, Reason: fields[2]})
-		}
-	}
-	worker.Imports.Store(status)
+	return nil
 }

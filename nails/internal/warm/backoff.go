@@ -57,7 +57,8 @@ func (n *notes) tell(key Key) error {
 	if time.Now().Before(known.retry) {
 		return known.reason
 	}
-	if delete(n.byKey, key); IsUnfit(known.reason) {
+	delete(n.byKey, key)
+	if IsUnfit(known.reason) {
 		return nil
 	}
 	return known.reason

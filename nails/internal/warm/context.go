@@ -25,8 +25,9 @@ type needs struct {
 }
 
 func needsOf(plan *Plan, program process.Program) (n needs) {
-	if c := program.Caller; c != nil && !plan.Forks {
-		if n.terminal = c.Terminal != nil; program.Sandbox == nil {
+	if c := program.Caller; c != nil && plan.Way != Forked {
+		n.terminal = c.Terminal != nil
+		if program.Sandbox == nil {
 			n.descriptors = c.Descriptors
 		}
 	}
@@ -47,7 +48,7 @@ func inexact(plan *Plan, program process.Program) error {
 	case c == nil:
 	case c.Inexact != nil:
 		return c.Inexact
-	case !plan.Forks && c.Attributes.LimitsCPU():
+	case plan.Way != Forked && c.Attributes.LimitsCPU():
 		return errors.New("its limit on processor time would count earlier calls too")
 	case len(c.Inherited) == 0:
 	case program.Sandbox != nil:
@@ -55,33 +56,31 @@ func inexact(plan *Plan, program process.Program) error {
 		if slices.ContainsFunc(program.Args, func(arg string) bool { return strings.Contains(arg, "/fd/") }) {
 			return errors.New("it is confined, and an argument names a descriptor")
 		}
-	case !plan.Forks && !plan.Reserves:
-		return fmt.Errorf("it inherits descriptor %d, and its runtime's workers cannot take any above 2", c.Descriptors[0])
 	}
 	return nil
 }
 
 // addContext completes a request, and returns the files to attach.
-func (x *exchange) addContext(m Message) []*os.File {
+func (x *Exchange) addContext(m Message) []*os.File {
 	c := x.program.Caller
 	if c == nil {
-		return x.files
+		return x.call.Files
 	}
 	m["open-files"] = []string{strconv.FormatUint(c.Attributes.OpenFiles(), 10)}
-	if x.plan.Forks && c.Terminal != nil {
+	if x.way == Forked && c.Terminal != nil {
 		m["tty"] = []string{""}
 	}
 	if x.program.Sandbox != nil {
-		return x.files
+		return x.call.Files
 	}
 	for _, fd := range c.Descriptors {
 		m["fd"] = append(m["fd"], strconv.Itoa(fd))
 	}
-	return slices.Concat(x.files, c.Inherited)
+	return slices.Concat(x.call.Files, c.Inherited)
 }
 
 // relayTerminal connects a pseudo-terminal to the caller's terminal until the exchange is closed.
-func (x *exchange) relayTerminal(master *os.File) (err error) {
+func (x *Exchange) relayTerminal(master *os.File) (err error) {
 	x.stopRelay, err = terminal.Relay(master, x.program.Caller)
 	return err
 }

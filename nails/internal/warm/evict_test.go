@@ -14,7 +14,7 @@ func TestUnusedWorkersEvictEachOther(t *testing.T) {
 	for i := range 5 {
 		mustStart(t, pool, strconv.Itoa(i), cat).giveBack()
 	}
-	if workers, _, _ := pool.available(key("useful"), false); len(workers) != 1 {
+	if workers, _, _ := pool.available(key("useful")); len(workers) != 1 {
 		t.Fatal("the useful worker has gone")
 	}
 	// Two commands that take turns must not keep each other out.

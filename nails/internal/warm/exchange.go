@@ -2,6 +2,7 @@ package warm
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -25,12 +26,12 @@ import (
 const (
 	// beginGrace is how long a concurrent worker may still take to answer when its call has been cancelled.
 	beginGrace = time.Second
-	// lingerTime is how long anybody waits for a worker that has answered its caller, but is not done.
-	lingerTime = 2 * time.Second
+	// LingerTime is how long anybody waits for a worker that has answered its caller, but is not done.
+	LingerTime = 2 * time.Second
 )
 
-// An exchange is one call's talk with a host.
-type exchange struct {
+// An Exchange is one call's talk with a host. Its exported methods are for a plan's TakeOver.
+type Exchange struct {
 	*attempt
 	worker *Worker
 	conn   *net.UnixConn
@@ -39,14 +40,16 @@ type exchange struct {
 	// master is the terminal that the host has brought for this call, and stopRelay is set while one is relayed.
 	master    *os.File
 	stopRelay func()
+	// spoiled is set when the host has said that the call has used its worker up.
+	spoiled atomic.Bool
 }
 
 // offer sends the call to a worker, and returns the first answer. Unless that is "began", the exchange is over.
-func (a *attempt) offer(ctx context.Context, worker *Worker) (x *exchange, answer Message, err error) {
-	x = &exchange{attempt: a, worker: worker, conn: worker.conn}
+func (a *attempt) offer(ctx context.Context, worker *Worker) (x *Exchange, answer Message, err error) {
+	x = &Exchange{attempt: a, worker: worker, conn: worker.conn}
 	// If the call is cancelled now, the worker must not go on to run it unattended.
 	abandon := worker.kill
-	if worker.spec.Concurrent {
+	if worker.concurrent() {
 		if x.conn, err = worker.callSocket(); err != nil {
 			return nil, nil, err
 		}
@@ -60,7 +63,7 @@ func (a *attempt) offer(ctx context.Context, worker *Worker) (x *exchange, answe
 		}
 	}
 	request := Message{"fd": {"0", "1", "2"}, "dir": {x.program.Dir}, "umask": {strconv.Itoa(x.program.Mask())}, "env": x.program.Env}
-	if isInputHeld(x.call) {
+	if isInputDeferred(x.call) {
 		request["held"] = []string{""}
 	}
 	maps.Copy(request, x.plan.Request(worker))
@@ -71,53 +74,81 @@ func (a *attempt) offer(ctx context.Context, worker *Worker) (x *exchange, answe
 	// A host answers before it runs anything, so a failure to send shows in what is read.
 	_ = Send(x.conn, request, x.addContext(request)...)
 	answer, x.pid, x.master, err = receiveWithSender(x.conn)
-	if err == nil && answer.Has("began") && request.Has("tty") && x.master != nil {
-		if failure := x.relayTerminal(x.master); failure != nil {
+	if err == nil && answer.Has("began") && (answer.Has("waiting") || request.Has("tty") && x.master != nil) {
+		if failure := x.setUpProcess(); failure != nil {
 			// It still waits for the empty message, so nothing has run.
 			_ = syscall.Kill(x.pid, syscall.SIGKILL)
 			answer = Message{"declined": {failure.Error()}}
 		} else {
-			_ = Send(x.conn, Message{})
+			_ = x.Send(Message{})
 		}
 	}
+	x.from = bufio.NewReader(x.conn)
 	if err != nil || !answer.Has("began") {
 		x.close()
 	}
 	return x, answer, err
 }
 
-func (x *exchange) endRelay() {
+// setUpProcess does what only the server can do for the process that is about to run the program.
+func (x *Exchange) setUpProcess() error {
+	if x.master != nil && x.program.Caller != nil && x.program.Caller.Terminal != nil {
+		return x.relayTerminal(x.master)
+	}
+	return nil
+}
+
+// Call returns the call, which has Files.
+func (x *Exchange) Call() *ngp.Call { return x.call }
+
+// Worker returns the worker that was offered the call.
+func (x *Exchange) Worker() *Worker { return x.worker }
+
+// Send writes a message to the host.
+func (x *Exchange) Send(m Message) error { return Send(x.conn, m) }
+
+// Attend counts the call as begun, and does what [process.Attend] does. The job's group is the worker's unless it is set.
+func (x *Exchange) Attend(ctx context.Context, job process.Job) (over func()) {
+	x.counter.count(x.cold)
+	job.Group = cmp.Or(job.Group, int(x.worker.group.Load()))
+	return process.Attend(ctx, x.call, job)
+}
+
+// End gives the worker back, once the host is done with the call.
+func (x *Exchange) End() {
+	x.close()
+	x.worker.refill()
+	x.worker.giveBack()
+}
+
+func (x *Exchange) endRelay() {
 	if x.stopRelay != nil {
 		x.stopRelay()
 		x.stopRelay = nil
 	}
 }
 
-func (x *exchange) close() {
+func (x *Exchange) close() {
 	x.endRelay()
 	if x.master != nil {
 		go terminal.CloseAfterSession(x.master)
 		x.master = nil
 	}
-	if x.worker.spec.Concurrent {
+	if x.worker.concurrent() {
 		_ = x.conn.Close()
 	}
 }
 
 // follow sees a call that has begun to its end, gives the worker back, and returns the exit code.
-func (x *exchange) follow(ctx context.Context, began Message) int {
-	x.from = bufio.NewReader(x.conn)
-	if began.Has("child") {
+func (x *Exchange) follow(ctx context.Context) int {
+	if x.way == Forked {
 		return x.followChild(ctx)
-	}
-	if began.Has("graceful") {
-		return x.followGraceful(ctx)
 	}
 	return x.followHost(ctx)
 }
 
-// await returns the message that ends the call for its caller, and the exit code.
-func (x *exchange) await() (Message, int, error) {
+// Await returns the host's next message that ends the call, and the exit code in it.
+func (x *Exchange) Await() (Message, int, error) {
 	for {
 		m, err := Receive(x.from)
 		if err != nil {
@@ -126,8 +157,12 @@ func (x *exchange) await() (Message, int, error) {
 		if m.Has("read") {
 			releaseInput(x.call)
 		}
-		if x.plan.Note != nil {
-			x.plan.Note(m)
+		if x.worker.spec.Note != nil {
+			x.worker.spec.Note(m)
+		}
+		if m.Has("spoiled") {
+			x.spoiled.Store(true)
+			x.lose(m.Text("spoiled"))
 		}
 		if code, ok := m.Number("exit"); ok {
 			return m, code, nil
@@ -144,18 +179,19 @@ func (x *exchange) await() (Message, int, error) {
 }
 
 // followChild is for a program that runs in a process of its own.
-func (x *exchange) followChild(ctx context.Context) int {
+func (x *Exchange) followChild(ctx context.Context) int {
 	defer x.worker.giveBack()
 	defer x.close()
 	// The program's own forks may keep the socket open after the worker has died.
 	defer context.AfterFunc(x.worker.life, func() { _ = x.conn.CloseRead() })()
-	over := x.attend(ctx, process.Job{Group: x.pid, Program: x.pid, Child: true})
-	_, code, err := x.await()
+	over := x.Attend(ctx, process.Job{Group: x.pid, Program: x.pid, Child: true})
+	_, code, err := x.Await()
 	if err != nil || x.program.Sandbox != nil {
 		// A sandbox, too, ends what its program leaves behind.
 		_ = syscall.Kill(-x.pid, syscall.SIGKILL)
 	}
-	if over(); err == nil {
+	over()
+	if err == nil {
 		x.worker.refill()
 		return code
 	}
@@ -164,60 +200,59 @@ func (x *exchange) followChild(ctx context.Context) int {
 	if errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) {
 		what = "died"
 	}
-	fmt.Fprintf(x.files[2], "nailgun: the %s worker %s; the call may have done part of its work\n", x.runtime, what)
+	fmt.Fprintf(x.call.Files[2], "nailgun: the %s worker %s; the call may have done part of its work\n", x.runtime, what)
 	return ngp.ExitServerException
 }
 
-// endsHost reports whether a signal is one on which a program's runtime shuts down.
-func endsHost(sig syscall.Signal) bool {
+// EndsHost reports whether a signal is one on which a program's runtime shuts down.
+func EndsHost(sig syscall.Signal) bool {
 	return sig == syscall.SIGINT || sig == syscall.SIGTERM || sig == syscall.SIGHUP
 }
 
 // followHost is for a program that runs in the host's own process, and so shares its signals and its fate.
-func (x *exchange) followHost(ctx context.Context) int {
+func (x *Exchange) followHost(ctx context.Context) int {
 	var fatal, delivered atomic.Int32
-	over := x.attend(ctx, process.Job{Group: int(x.worker.group.Load()), Program: x.pid, OnTerminal: x.worker.terminal != nil, Deliver: func(sig syscall.Signal) bool {
-		if delivered.Store(int32(sig)); endsHost(sig) {
+	over := x.Attend(ctx, process.Job{Program: x.pid, OnTerminal: x.worker.terminal != nil, Deliver: func(sig syscall.Signal) bool {
+		delivered.Store(int32(sig))
+		if EndsHost(sig) {
 			fatal.Store(int32(sig))
 		}
 		return false
 	}})
-	last, code, err := x.await()
+	last, code, err := x.Await()
 	over()
 	x.endRelay()
 	sig := syscall.Signal(fatal.Load())
 
 	switch {
 	case err != nil:
-		code = x.died(sig != 0 || ctx.Err() != nil, syscall.Signal(delivered.Load()))
+		code = x.Died(sig != 0 || ctx.Err() != nil, syscall.Signal(delivered.Load()))
 	case last.Has("spoiled"):
-		// What it holds, such as a lock or a port, must be free when the caller goes on.
-		x.lose(last.Text("spoiled"))
+		// What the worker has open, such as a lock or a port, must be free when the caller goes on.
 		_ = x.worker.conn.Close()
-		x.worker.awaitExit(lingerTime)
+		x.worker.awaitExit(LingerTime)
 	case sig != 0 || ctx.Err() != nil:
 		// The signal may yet arrive, in another caller's call.
 		x.lose("the last call got a signal")
 	}
-	x.close()
-	x.worker.refill()
-	x.worker.giveBack()
+	x.End()
 	return code
 }
 
 // lose retires the worker, and keeps the reason for the call that will miss it.
-func (x *exchange) lose(reason string) {
+func (x *Exchange) lose(reason string) {
 	x.worker.Retire(reason)
 	x.pool.notes.keep(x.key, errors.New(reason))
 }
 
-// died returns the exit code of a call whose worker ended under it.
-func (x *exchange) died(expected bool, delivered syscall.Signal) int {
+// Died returns the exit code of a call whose worker ended under it. It tells the caller,
+// unless the end was expected or is the work of a signal that the caller has sent.
+func (x *Exchange) Died(expected bool, delivered syscall.Signal) int {
 	x.lose("the last worker ended during a call")
-	status := x.worker.awaitExit(lingerTime)
+	status := x.worker.awaitExit(LingerTime)
 	if status.Signaled() && !expected && status.Signal() != delivered {
-		fmt.Fprintf(x.files[2], "nailgun: the %s worker (process %d) was killed by %s during the call\n", x.runtime, x.worker.pid.Load(), unix.SignalName(status.Signal()))
-		fmt.Fprintln(x.files[2], "nailgun: hint: the call may have done part of its work; the next one gets a new worker")
+		fmt.Fprintf(x.call.Files[2], "nailgun: the %s worker (process %d) was killed by %s during the call\n", x.runtime, x.worker.pid.Load(), unix.SignalName(status.Signal()))
+		fmt.Fprintln(x.call.Files[2], "nailgun: hint: the call may have done part of its work; the next one gets a new worker")
 	}
 	return process.ExitCode(x.call, status)
 }

@@ -8,27 +8,27 @@ import (
 	"nailgun/protocol/ngp"
 )
 
-// A heldInput is a client's stdin that is not asked for until the program wants it. A client that
+// A deferredInput is a client's stdin that is not asked for until the program wants it. A client that
 // sends chunks cannot take back what it has read, and the shell loop around it may need that.
-type heldInput struct {
+type deferredInput struct {
 	io.Reader
 	wanted, over chan struct{}
 	release      func()
 }
 
-// holdInput returns the call with its input held, if the plan and the call allow that, and a function to call at its end.
-func holdInput(call *ngp.Call, plan *Plan) (*ngp.Call, func()) {
-	if plan == nil || !plan.AsksForInput || call.Files != nil || call.NoStdin {
+// deferInput returns the call with its input deferred, if the plan and the call allow that, and a function to call at its end.
+func deferInput(call *ngp.Call, plan *Plan) (*ngp.Call, func()) {
+	if plan == nil || plan.Way == Forked || call.Files != nil || call.NoStdin {
 		return call, func() {}
 	}
-	in := &heldInput{Reader: call.Stdin, wanted: make(chan struct{}), over: make(chan struct{})}
+	in := &deferredInput{Reader: call.Stdin, wanted: make(chan struct{}), over: make(chan struct{})}
 	in.release = sync.OnceFunc(func() { close(in.wanted) })
-	held := *call
-	held.Stdin = in
-	return &held, func() { close(in.over) }
+	deferred := *call
+	deferred.Stdin = in
+	return &deferred, func() { close(in.over) }
 }
 
-func (in *heldInput) Read(p []byte) (int, error) {
+func (in *deferredInput) Read(p []byte) (int, error) {
 	select {
 	case <-in.wanted:
 		return in.Reader.Read(p)
@@ -37,14 +37,14 @@ func (in *heldInput) Read(p []byte) (int, error) {
 	}
 }
 
-func isInputHeld(call *ngp.Call) bool {
-	_, held := call.Stdin.(*heldInput)
-	return held
+func isInputDeferred(call *ngp.Call) bool {
+	_, deferred := call.Stdin.(*deferredInput)
+	return deferred
 }
 
-// releaseInput lets a call's input flow, if it is held.
+// releaseInput lets a call's input flow, if it is deferred.
 func releaseInput(call *ngp.Call) {
-	if in, held := call.Stdin.(*heldInput); held {
+	if in, deferred := call.Stdin.(*deferredInput); deferred {
 		in.release()
 	}
 }

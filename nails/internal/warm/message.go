@@ -23,19 +23,17 @@ import (
 //	server  (one descriptor)       to a concurrent worker: serve one call on this socket
 //	server  fd dir umask env       a call, with a descriptor attached for each fd
 //	          open-files=N         ... whose soft limit on open files is N
-//	          tty                  ... whose caller has a terminal; only where the plan Forks
-//	          held                 ... whose stdin stays empty until the host asks; only where the plan AsksForInput
-//	host    began                  the program is about to run; from here on it is never run again
-//	          child                ... in the process that sent this, which leads its own group
-//	          graceful             ... and is to be told "left" in place of a signal that would end it
-//	          (one descriptor)     ... after "tty", the master of its terminal; it runs once an empty message has come
+//	          tty                  ... whose caller has a terminal; only to a Forked worker
+//	          held                 ... whose stdin is deferred: it stays empty until the host asks; never to a Forked worker
+//	host    began                  the process that sent this is about to run the program, and if Forked leads its own group
+//	          waiting              ... once an empty message has come. After that the program is never run again
+//	          (one descriptor)     ... after "tty", the master of its terminal
 //	host    read                   the program wants its input
-//	server  heartbeat              to a graceful program: the client has sent one
-//	server  left                   the caller has gone
-//	host    status=STATUS          a child has stopped or ended, as wait(2) reports it
+//	host    status=STATUS          the process of a Forked call has stopped or ended, as wait(2) reports it
 //	host    exit=CODE              the program in the host's own process is over
-//	          answered             ... only for its caller: the worker is busy until the next "exit"
 //	          spoiled=REASON       ... and the worker exits
+//
+// A runtime adds fields and messages of its own.
 //
 // A frame is a 32-bit big-endian length and a body. A message's body is a row of "name=value", each
 // ended by a NUL. A NUL within a value is followed by "=", so it reads as a field without a name.

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"nailgun/nails/internal/process"
 )
 
 // Limits bounds a pool.
@@ -55,58 +57,54 @@ var (
 	errFull     = errors.New("every worker that the limit allows was busy")
 )
 
-// available lists a key's workers that can take a call now: the one that has run most calls comes
-// first, or with byUse the one used last. If there is none, the error tells why.
-func (p *Pool) available(key Key, byUse bool) (workers []*Worker, prepared <-chan struct{}, err error) {
+// available lists a key's workers that can take a call now. The one that has run most calls comes first:
+// it is the warmest, and the others get to go idle. If there is none, the error tells why.
+func (p *Pool) available(key Key) (workers []*Worker, prepared <-chan struct{}, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	err = errNoWorker
 	for _, worker := range p.workers {
 		if worker.key == key && worker.canTakeCall() {
 			workers = append(workers, worker)
-		} else if worker.key == key && !worker.retired && (worker.released || !worker.spec.Concurrent) {
+		} else if worker.key == key && !worker.retired && (worker.released || !worker.concurrent()) {
 			err = errBusy
 		}
 	}
-	slices.SortStableFunc(workers, func(a, b *Worker) int {
-		if byUse {
-			return b.lastUsed.Compare(a.lastUsed)
-		}
-		return cmp.Compare(b.calls, a.calls) // It is the warmest, and the others get to go idle.
-	})
+	slices.SortStableFunc(workers, func(a, b *Worker) int { return cmp.Compare(b.calls, a.calls) })
 	if workers != nil {
 		err = nil
 	}
 	return workers, p.preparing[key], err
 }
 
-// pick returns the worker that the plan would use now. If there is none, it also returns
+// pick returns the worker that the program would get now. If there is none, it also returns
 // a channel that is closed when the one being prepared is there, or nil.
-func (p *Pool) pick(key Key, plan *Plan) (*Worker, <-chan struct{}, error) {
-	workers, prepared, err := p.available(key, plan.Choose != nil)
-	if err != nil {
-		return nil, prepared, err
+func (p *Pool) pick(key Key, program process.Program) (*Worker, <-chan struct{}, error) {
+	workers, prepared, err := p.available(key)
+	for _, worker := range workers {
+		if worker.Suits == nil {
+			return worker, nil, nil
+		}
+		if err = worker.Suits(program); err == nil {
+			return worker, nil, nil
+		}
 	}
-	if plan.Choose == nil {
-		return workers[0], nil, nil
-	}
-	worker, err := plan.Choose(workers)
-	return worker, prepared, err
+	return nil, prepared, err
 }
 
-// take claims a worker for a call, waiting once for one that is being prepared. Release it after the call.
-func (p *Pool) take(ctx context.Context, key Key, plan *Plan) (*Worker, error) {
+// take claims a worker for a call. A patient call waits, once, for one that is being prepared. Release it after the call.
+func (p *Pool) take(ctx context.Context, key Key, program process.Program, patient bool) (*Worker, error) {
 	p.hurry(key)
-	for waited := plan.Impatient; ; {
-		worker, prepared, err := p.pick(key, plan)
+	for {
+		worker, prepared, err := p.pick(key, program)
 		switch {
 		case err == nil && worker.claim():
 			return worker, nil
 		case err == nil: // Another call was quicker.
-		case prepared == nil || waited:
+		case prepared == nil || !patient:
 			return nil, err
 		default:
-			waited = true
+			patient = false
 			select {
 			case <-prepared:
 			case <-ctx.Done():
@@ -135,7 +133,8 @@ func (p *Pool) prepare(key Key, work func(context.Context) *Worker) <-chan struc
 		p.mu.Lock()
 		defer p.mu.Unlock()
 		// Both at once: the call that gets this worker must be able to ask for the next.
-		if delete(p.preparing, key); worker != nil {
+		delete(p.preparing, key)
+		if worker != nil {
 			worker.release()
 		}
 		close(done)

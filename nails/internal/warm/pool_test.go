@@ -47,7 +47,7 @@ func mustStart(t *testing.T, pool *Pool, name, script string) *Worker {
 
 func expectTake(t *testing.T, pool *Pool, name string, want *Worker, wantErr error) {
 	t.Helper()
-	if got, err := pool.take(t.Context(), key(name), &Plan{}); got != want || !errors.Is(err, wantErr) {
+	if got, err := pool.take(t.Context(), key(name), process.Program{}, true); got != want || !errors.Is(err, wantErr) {
 		t.Fatalf("%s: got %p, %v; want %p, %v", name, got, err, want, wantErr)
 	}
 }
@@ -125,7 +125,7 @@ func TestTakeWaitsForAWorkerBeingPrepared(t *testing.T) {
 		worker, _ := start(pool, "a", cat)
 		return worker
 	})
-	if _, err := pool.take(t.Context(), key("a"), &Plan{}); err != nil {
+	if _, err := pool.take(t.Context(), key("a"), process.Program{}, true); err != nil {
 		t.Error(err)
 	}
 }

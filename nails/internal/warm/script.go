@@ -2,21 +2,19 @@ package warm
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
-	"sync"
 	"syscall"
-	"time"
 
 	"nailgun/internal/caller"
 	"nailgun/internal/self"
 	"nailgun/internal/shebang"
 	"nailgun/nails/internal/intercept"
 	"nailgun/nails/internal/process"
-	"nailgun/nails/internal/streams"
 	"nailgun/protocol/ngp"
 )
 
@@ -71,40 +69,49 @@ func (l *launchers) unused() error {
 	return fmt.Errorf("the script itself did not execute %s", strings.Join(names, " or "))
 }
 
-// serveScript runs a script as it is, and in a worker each program of a runtime that it executes.
-func (p *Pool) serveScript(ctx context.Context, call *ngp.Call, script process.Program, launchers *launchers) int {
-	switch {
-	case launchers.obstacle != nil:
-		p.Count(call.Command, launchers.obstacle)
-		return runCold(ctx, call, script)
-	case script.Caller != nil:
-		return p.followInPlace(ctx, call, script, launchers)
-	}
-	return process.OnFiles(call, func(call *ngp.Call) int { return p.traceChild(ctx, call, script, launchers) })
-}
-
-// A followedScript is one that runs in ng's place.
+// A followedScript is what the calls from within a script need to know of the script's own call.
 type followedScript struct {
 	fresh, keepState bool
 	ignoresInterrupt bool
 	counter          *counter
 }
 
-// followInPlace has ng execute the script. Each of the runtimes' programs that the script executes becomes
-// another ng, whose call comes to [Pool.ServeIntercepted] with the context that the script has given it.
-func (p *Pool) followInPlace(ctx context.Context, call *ngp.Call, script process.Program, launchers *launchers) int {
+// serveScript runs a script as it is. Each of the runtimes' programs that the script executes becomes
+// an ng, whose call comes to [Pool.ServeIntercepted] with the context that the script has given it.
+func (p *Pool) serveScript(ctx context.Context, call *ngp.Call, script process.Program, launchers *launchers) int {
 	c, counter := script.Caller, p.counter(call.Command)
-	err := c.Inexact
-	if err == nil {
-		err = intercept.Follow(c.Process.PID, launchers.include, self.PathForOthers(), []string{"nailgun", caller.InterceptedFlag, c.Socket})
-	}
-	if err != nil {
-		counter.count(err)
+	cold := func(call *ngp.Call, reason error) int {
+		counter.count(reason)
 		return runCold(ctx, call, script)
 	}
+	socket, err := socketFor(ctx, c)
+	if err = cmp.Or(launchers.obstacle, err); err != nil {
+		return cold(call, err)
+	}
 	counter.count(launchers.unused())
-	process.LineageOf(ctx).Script = &followedScript{script.Fresh, script.KeepState, c.Attributes.Ignores(syscall.SIGINT), counter}
-	return process.HandBack(ctx, script, caller.ExecuteFollowed)
+	process.LineageOf(ctx).Script = &followedScript{script.Fresh, script.KeepState, c != nil && c.Attributes.Ignores(syscall.SIGINT), counter}
+	ng := intercept.Substitute{Replaces: launchers.include, Path: self.PathForOthers(), Words: []string{"nailgun", caller.InterceptedFlag, socket}}
+	if c != nil {
+		if err := intercept.Follow(c.Process.PID, ng); err != nil {
+			return cold(call, err)
+		}
+		return process.HandBack(ctx, script, caller.ExecuteFollowed)
+	}
+	return process.OnFiles(call, func(call *ngp.Call) int {
+		code, err := intercept.Run(ctx, call, script, ng)
+		if err != nil {
+			return cold(call, err)
+		}
+		return code
+	})
+}
+
+// socketFor returns where a caller's script can reach this server, or why that script cannot be followed.
+func socketFor(ctx context.Context, c *caller.Caller) (string, error) {
+	if c == nil {
+		return caller.ScriptSocket(ctx)
+	}
+	return c.Socket, c.Inexact
 }
 
 // ServeIntercepted runs a program that a followed script was about to execute, and counts it as the script's call.
@@ -126,54 +133,4 @@ func (p *Pool) ServeIntercepted(ctx context.Context, call *ngp.Call, program pro
 		runtime, plan, reason = p.recognize(program)
 	}
 	return p.servePlan(ctx, call, program, runtime, plan, reason, script.counter)
-}
-
-// traceChild runs the script as a child of the server, for a call that has Files.
-func (p *Pool) traceChild(ctx context.Context, call *ngp.Call, script process.Program, launchers *launchers) int {
-	var mu sync.Mutex
-	var attempts []*attempt
-	began := time.Now()
-	code, err := intercept.Trace(ctx, call, script, intercept.Interceptor{
-		Wants: launchers.include,
-		Run: func(ctx context.Context, exec intercept.Exec) (int, bool) {
-			a := p.attemptExec(script, exec)
-			defer func() {
-				mu.Lock()
-				defer mu.Unlock()
-				attempts = append(attempts, a)
-			}()
-			return a.run(ctx)
-		},
-	})
-	if err != nil {
-		p.Count(call.Command, err)
-		return process.Run(ctx, call, script)
-	}
-	mu.Lock()
-	defer mu.Unlock()
-	// Scripts ask a runtime for its version before they get to the tool, so the last one counts.
-	reason := launchers.unused()
-	for _, a := range attempts {
-		reason = a.cold
-		a.prepareNext()
-	}
-	counter := p.counter(call.Command)
-	if counter.count(reason); attempts != nil && attempts[len(attempts)-1].plan != nil {
-		counter.began = began
-		counter.ended()
-	}
-	return code
-}
-
-// attemptExec returns the attempt for a program that a script is about to execute.
-func (p *Pool) attemptExec(script process.Program, exec intercept.Exec) *attempt {
-	if exec.Unusual != nil {
-		return &attempt{cold: exec.Unusual}
-	}
-	program := exec.Program
-	program.Fresh, program.KeepState, program.Terminals = script.Fresh, script.KeepState, streams.Terminals(exec.Files[:])
-	runtime, plan, reason := p.recognize(program)
-	a := p.newAttempt(&ngp.Call{Files: exec.Files[:]}, program, runtime, plan, reason)
-	a.attend = exec.Attend
-	return a
 }

@@ -41,7 +41,7 @@ func (w *Worker) callSocket() (*net.UnixConn, error) {
 
 // refill makes sure that the next call to a concurrent worker finds a spare.
 func (w *Worker) refill() {
-	if !w.spec.Concurrent || w.isRetired() {
+	if !w.concurrent() || w.isRetired() {
 		return
 	}
 	w.spare.mu.Lock()
@@ -54,7 +54,8 @@ func (w *Worker) refill() {
 func (s *spare) close() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.closed = true; s.conn != nil {
+	s.closed = true
+	if s.conn != nil {
 		_ = s.conn.Close()
 	}
 }

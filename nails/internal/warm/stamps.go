@@ -89,3 +89,7 @@ func (s *Stamps) Changed() (path string, changed bool) {
 	}
 	return "", false
 }
+
+// LastSettled is like [Settle], but does not wait. A file that was changed in the current step
+// of the kernel's clock, a few milliseconds, therefore counts as changed after the moment.
+func LastSettled() time.Time { return fileClock().Add(-time.Nanosecond) }

@@ -31,13 +31,13 @@ type Spec struct {
 	Label string
 	// Program runs the host.
 	Program process.Program
-	// Concurrent says that the host serves several calls at once, each on a socket of its own.
-	Concurrent bool
 	// Boot, if set, talks to the host before that says that it is ready.
 	Boot func(*net.UnixConn) error
 	// Printed, if set, gets what the worker wrote to stdout and stderr before it was ready or failed.
 	// It returns an error if a call could not show the same as a cold start would.
 	Printed func(text string, ready bool) error
+	// Note, if set, gets each message that the host sends while a call runs.
+	Note func(Message)
 }
 
 // A Launcher starts workers for one key.
@@ -47,6 +47,7 @@ type Launcher struct {
 
 	pool    *Pool
 	key     Key
+	way     Way
 	runtime string
 	program process.Program // of the call that asked for the worker
 	needs   needs
@@ -65,7 +66,8 @@ func (l *Launcher) Start(ctx context.Context, spec Spec) (*Worker, Message, erro
 		return nil, nil, err
 	}
 	ready, err := worker.awaitReady(ctx)
-	if output.Close(); spec.Printed != nil && !IsUnfit(err) {
+	output.Close()
+	if spec.Printed != nil && !IsUnfit(err) {
 		if fault := spec.Printed(string(printed), err == nil); fault != nil {
 			err = Unfit(fault)
 		}
@@ -84,7 +86,7 @@ func (l *Launcher) spawn(spec Spec, output *os.File) (*Worker, error) {
 	}
 	defer theirs.Close()
 	p := l.pool
-	w := &Worker{conn: conn, pool: p, key: l.key, runtime: l.runtime, spec: spec, granted: l.program.GrantedFiles(), users: 1}
+	w := &Worker{conn: conn, pool: p, key: l.key, way: l.way, runtime: l.runtime, spec: spec, granted: l.program.GrantedFiles(), users: 1}
 	w.life, w.exited = context.WithCancel(context.Background())
 	if !l.ForCall {
 		w.Born = Settle()

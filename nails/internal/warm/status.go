@@ -35,31 +35,16 @@ type record struct {
 
 // A WorkerStatus describes a living worker.
 type WorkerStatus struct {
-	PID         int    `json:"pid"`
-	Runtime     string `json:"runtime"`
-	Label       string `json:"label"`
-	Busy        bool   `json:"busy"`
-	Confined    bool   `json:"confined"`
-	Calls       int    `json:"calls"`
-	MemoryBytes int64  `json:"memory_bytes"`
-	IdleSeconds int    `json:"idle_seconds"`
-	// Imports is set for a worker that holds a tool's modules.
-	Imports *ImportStatus `json:"imports,omitempty"`
-}
-
-// An ImportStatus tells how much of a tool's start a worker saves.
-type ImportStatus struct {
-	// Held is the share of the tool's import time, from 0 to 1, that the worker has spent ahead of calls.
-	Held float64 `json:"held"`
-	// Missing lists the modules that calls still import themselves, the costliest first.
-	Missing []MissingImport `json:"missing"`
-}
-
-// A MissingImport is a module that a worker does not hold.
-type MissingImport struct {
-	Module       string  `json:"module"`
-	Milliseconds float64 `json:"milliseconds"`
-	Reason       string  `json:"reason"`
+	PID         int
+	Runtime     string
+	Label       string
+	Busy        bool
+	Confined    bool
+	Calls       int
+	MemoryBytes int64
+	IdleSeconds int
+	// State is the runtime's own; see [Worker].
+	State any
 }
 
 // A tally counts calls by nail. Its lock is its own, since the pool's is held while a worker is forked.
@@ -96,7 +81,7 @@ func (p *Pool) Begin(nail string) (done func()) {
 // Count records how a call of a nail ran: warm if there is no reason for cold.
 func (p *Pool) Count(nail string, cold error) { p.counter(nail).count(cold) }
 
-// A counter records one call. The tally's lock guards it.
+// A counter records one call. The tally's lock protects it.
 type counter struct {
 	*tally
 	nail    string
@@ -116,11 +101,13 @@ func (c *counter) count(cold error) {
 	if c.counted && c.cold == nil {
 		counts.Warm--
 	} else if c.counted {
-		if counts.Cold--; counts.Reason == c.cold.Error() {
+		counts.Cold--
+		if counts.Reason == c.cold.Error() {
 			counts.Reason = c.earlier
 		}
 	}
-	if c.counted, c.began, c.cold, c.earlier = true, time.Now(), cold, counts.Reason; cold == nil {
+	c.counted, c.began, c.cold, c.earlier = true, time.Now(), cold, counts.Reason
+	if cold == nil {
 		counts.Warm++
 	} else {
 		counts.Cold, counts.Reason = counts.Cold+1, cold.Error()
@@ -163,10 +150,15 @@ func (p *Pool) Workers() []WorkerStatus {
 		if !w.living() {
 			continue
 		}
+		var state any
+		if w.released { // Until then its starter may be setting it.
+			state = w.State
+		}
 		workers = append(workers, WorkerStatus{
-			PID: int(w.pid.Load()), Runtime: strings.ToLower(w.runtime), Label: w.spec.Label,
+			State: state,
+			PID:   int(w.pid.Load()), Runtime: strings.ToLower(w.runtime), Label: w.spec.Label,
 			Busy: w.users > 0, Confined: w.spec.Program.Sandbox != nil, Calls: w.calls,
-			MemoryBytes: w.memory() + w.OtherMemory.Load(), IdleSeconds: int(time.Since(w.lastUsed).Seconds()), Imports: w.Imports.Load(),
+			MemoryBytes: w.memory() + w.OtherMemory.Load(), IdleSeconds: int(time.Since(w.lastUsed).Seconds()),
 		})
 	}
 	return workers

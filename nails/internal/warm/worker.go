@@ -27,13 +27,14 @@ type Worker struct {
 	State any
 	// Stamps holds the files whose change makes the worker stale.
 	Stamps
-	// Imports is shown in the worker's status, if the runtime sets it.
-	Imports atomic.Pointer[ImportStatus]
+	// Suits, if the [Starter] sets it, tells why the worker cannot run a program that has its key, or returns nil.
+	Suits func(process.Program) error
 	// OtherMemory is the resident bytes of the host's further processes, which the host keeps within the limit.
 	OtherMemory atomic.Int64
 
 	pool     *Pool
 	key      Key
+	way      Way
 	runtime  string
 	spec     Spec
 	granted  []string      // the files that its sandbox was given
@@ -48,12 +49,15 @@ type Worker struct {
 	status   syscall.WaitStatus
 	endOnce  sync.Once
 
-	// The pool's lock guards these.
+	// The pool's lock protects these.
 	users, calls      int
 	released, retired bool
 	lastUsed          time.Time
 	idle              *time.Timer
 }
+
+// concurrent reports whether the worker has several calls at once, each on a socket of its own.
+func (w *Worker) concurrent() bool { return w.way != InTurn }
 
 func (w *Worker) wait() {
 	for {
@@ -87,7 +91,7 @@ func (w *Worker) living() bool { return !w.retired || w.users > 0 }
 
 // canTakeCall is for a caller that holds the pool's lock.
 func (w *Worker) canTakeCall() bool {
-	return !w.retired && (w.users == 0 || w.spec.Concurrent && w.released)
+	return !w.retired && (w.users == 0 || w.concurrent() && w.released)
 }
 
 // claim takes the worker for a call, if it is still available.
@@ -145,6 +149,16 @@ func (w *Worker) Retire(reason string) {
 func (w *Worker) Discard(reason string) {
 	w.Retire(reason)
 	w.giveBack()
+}
+
+// KillIfAlone ends a worker at once, unless it has more than one call.
+func (w *Worker) KillIfAlone(reason string) {
+	w.pool.mu.Lock()
+	defer w.pool.mu.Unlock()
+	if w.users == 1 {
+		w.retire(reason)
+		w.kill()
+	}
 }
 
 func (w *Worker) retire(reason string) {
