@@ -1,7 +1,8 @@
 // Package fsbroker holds a namespace made of grants, and serves it by the
-// filesystem protocol. It needs Linux 5.8 and a mounted /proc.
+// filesystem protocol, so that a program which has no other way to the files gets only
+// those that it was granted. It needs Linux 5.8 and a mounted /proc.
 //
-// A [Namespace] opens files for this process with [Namespace.OpenFile], and tells
+// Start at [New]. A [Namespace] opens files for this process with [Namespace.OpenFile], and tells
 // what it holds with [Namespace.Grants]. A [Server] opens them for other processes:
 // [Server.Serve] takes their connections from a listener, and [Server.Connect] makes
 // one for a child. [Server.Close] and then [Namespace.Close] release them.

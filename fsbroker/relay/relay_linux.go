@@ -1,4 +1,4 @@
-// Package relay passes signals to a child process, and mimics its stops and its end.
+// Package relay passes signals to a child process, and mimics its stops and its end. Start at [New].
 //
 // Deprecated: it has nothing to do with files, and is kept only for programs that import it already.
 package relay

@@ -61,12 +61,12 @@ func TestEnginesAgreeOnRandomCalls(t *testing.T) {
 	script := w.Fixture("random_calls.py")
 	const plant = `find . -mindepth 1 -delete; chmod 755 .
 		for d in a b c a/a a/b b/a a/a/a; do mkdir $d; echo $d >$d/file; mkfifo $d/fifo; ln -s ../b/file $d/link; done`
-	// These are the errors that docs/sandbox.md lists as differing for one refusal.
+	// These are the errors that docs/engines.md lists as differing for one refusal.
 	refusal := regexp.MustCompile(`(?m)= (EROFS|EACCES|EBUSY|EXDEV|ENOENT|EEXIST|ENOTDIR|EISDIR|ENOTEMPTY|EINVAL|EPERM)$`)
 	for seed, compared := uint64(0), 0; compared < 8; seed++ {
 		random := rand.New(rand.NewPCG(seed, 0))
 		flags := []string{"--ro", w.Root + "/fixtures"}
-		if seed%2 == 0 { // without the private /tmp above them, Landlock guards the read-only grants
+		if seed%2 == 0 { // without the private /tmp above them, Landlock protects the read-only grants
 			flags = append(flags, strings.Fields("--no-defaults --ro /usr --ro /lib --ro-try /lib64")...)
 		}
 		for range 1 + random.IntN(4) {
@@ -151,10 +151,10 @@ func TestEngineOfMountsNeedsNoLandlock(t *testing.T) {
 		}
 		without := []string{"without", strconv.Itoa(unix.SYS_LANDLOCK_CREATE_RULESET), strconv.Itoa(int(unix.ENOSYS)), "fsbroker"}
 		for _, group := range []string{"readonly", "hidden"} {
-			ngtest.Equal(t, y.Run(sandboxProbe(t), slices.Concat(without, y.guardWords(nil, group))...), ngtest.Result{})
+			ngtest.Equal(t, y.Run(sandboxProbe(t), slices.Concat(without, y.threatWords(nil, group))...), ngtest.Result{})
 		}
-		y.guardStandardFiles(append([]string{sandboxProbe(t)}, without...)...)
-		y.guardOtherJobs(append([]string{sandboxProbe(t)}, without...)...)
+		y.checkStandardFiles(append([]string{sandboxProbe(t)}, without...)...)
+		y.checkOtherJobs(append([]string{sandboxProbe(t)}, without...)...)
 	})
 }
 

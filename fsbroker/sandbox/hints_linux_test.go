@@ -55,7 +55,8 @@ func TestSandboxHintsAreNarrowAndLast(t *testing.T) {
 		"echo >../config/nailgun":     "",
 	} {
 		hint := hinted(w, "", script)
-		if ngtest.Equal(t, script+": "+hint, script+": "+want); want != "" {
+		ngtest.Equal(t, script+": "+hint, script+": "+want)
+		if want != "" {
 			w.Must("sh", "-c", "fsbroker run "+hint+` -- sh -ec "$0"`, script)
 		}
 	}

@@ -15,7 +15,7 @@ import (
 
 // programWords returns the words that run a group of checks from test_programs.py.
 func (y yard) programWords(flags []string, args ...string) []string {
-	y.Fixture("test_guards.py")
+	y.Fixture("test_threats.py")
 	return y.confined(flags, append([]string{"python3", "-B", y.Fixture("test_programs.py")}, args...)...)
 }
 
@@ -84,7 +84,8 @@ func TestSandboxLoopback(t *testing.T) {
 		words := y.programWords([]string{"--loopback"}, "loopback", strconv.Itoa(outside.Addr().(*net.TCPAddr).Port))
 		stdin, next, wait := startWithLines(y.World, y.Command("fsbroker", words...))
 		// The program checks that it never gets this connection.
-		if port := next(); y.engine == "supervisor" { // under mounts, that port is another network's
+		port := next()
+		if y.engine == "supervisor" { // under mounts, that port is another network's
 			conn, err := net.Dial("tcp", "127.0.0.1:"+port)
 			ngtest.Check(t, err)
 			defer conn.Close()

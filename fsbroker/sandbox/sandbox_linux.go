@@ -2,17 +2,31 @@
 // Under mounts, the grants become a tree of mounts in new namespaces. Under the supervisor, a seccomp
 // filter hands the program's path calls to this process, which performs them; Landlock lies underneath.
 // The package assumes that it owns the process: its umask, signals and children.
+//
+// Start at [Config] and [Sandbox.Run]. This package only chooses an engine and joins the parts, which are
+// packages below it. Each imports only from the lines beneath its own:
+//
+//	mounts, supervisor                 the engines
+//	brokered                           performs the system calls that a filter hands over
+//	syscalls, hints, spawn             the table of system calls; advice; the steps between fork and exec
+//	policy, network, family            which files, addresses and processes a program may reach
+//	seccomp, notify, landlock          the kernel's interfaces
 package sandbox
 
 import (
 	"fmt"
 	"os"
-	"sync"
 	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
 	"nailgun/fsbroker/internal/broker"
+	"nailgun/fsbroker/sandbox/internal/brokered"
+	"nailgun/fsbroker/sandbox/internal/hints"
+	"nailgun/fsbroker/sandbox/internal/network"
+	"nailgun/fsbroker/sandbox/internal/policy"
+	"nailgun/fsbroker/sandbox/internal/spawn"
+	"nailgun/internal/fdpass"
 	"nailgun/internal/relay"
 )
 
@@ -31,7 +45,7 @@ type Config struct {
 	Env []string
 	// Args are the program's arguments. It inherits the descriptors that they name as /dev/fd/N.
 	Args []string
-	// Guarded names files that Missing must not advise to grant.
+	// Guarded names files for which Missing must never advise a grant.
 	Guarded []string
 	// Engine is Mounts or Supervisor. If it is empty, mounts are used unless they would make a difference.
 	Engine string
@@ -50,33 +64,15 @@ type Config struct {
 
 // A Sandbox runs one program.
 type Sandbox struct {
-	config   Config
-	cwd      string
-	inherit  []int // the descriptors that the arguments name
-	ns       *broker.Namespace
-	landlock landlock
-	relay    *relay.Relay
-	family   family
-	refusals refusals
-	network  networkRefusals
+	config  Config
+	policy  *policy.Policy
+	relay   *relay.Relay
+	adviser *hints.Adviser
+	network network.Refusals
 
-	found       string // the path of the program inside
-	mounted     atomic.Bool
-	root        *os.File // of the mounts; nil under the supervisor
-	private     *privateDir
-	loopback    *loopback // nil unless TCP is allowed among those inside alone
-	names       socketNames
-	terminals   ownTerminals
-	tracer      tracer
-	ipc         ownIPC
-	executables executables
-	// firstForeground is the group that had the terminal before the program first changed that.
-	firstForeground atomic.Uint32
-
-	listener int
-	calls    []brokered   // by number
-	serving  sync.RWMutex // held for reading by each call in progress
-	ended    bool
+	engine  engine // nil until one is chosen
+	mounted atomic.Bool
+	found   string // the path of the program inside
 }
 
 // An ExecError says that the command itself could not be executed.
@@ -96,94 +92,92 @@ func New(config Config) (_ *Sandbox, err error) {
 	if config.Env == nil {
 		config.Env = os.Environ()
 	}
-	s := &Sandbox{config: config, inherit: namedDescriptors(config.Args), landlock: probeLandlock()}
+	s := &Sandbox{config: config}
 	if s.relay, err = relay.New(); err != nil {
 		return nil, err
 	}
-	s.relay.Grouped, s.terminals.handles = config.Grouped, map[int]int{}
-	if s.cwd, err = unix.Getwd(); err != nil {
-		return nil, fmt.Errorf("cannot find the working directory: %w", err)
-	}
-	if s.ns, err = broker.New(s.grants()); err != nil {
+	s.relay.Grouped = config.Grouped
+	s.policy, err = policy.New(policy.Request{
+		Given: config.Grants, Tmp: config.Tmp, Env: config.Env, Args: config.Args, NoDefaults: config.NoDefaults,
+		Net: config.Net, Loopback: config.Loopback,
+		OnlyStreams: config.OnlyStreams, WriteOnlyFiles: config.WriteOnlyFiles, Logged: config.Log != nil,
+	})
+	if err != nil {
 		return nil, err
 	}
-	if err = s.checkAttached(); err != nil {
-		s.ns.Close()
-		return nil, err
-	}
+	s.adviser = hints.New(s.policy, config.Guarded)
 	return s, nil
 }
 
 // Grants returns every grant in force, the defaults included.
-func (s *Sandbox) Grants() []broker.Grant { return s.ns.Grants() }
+func (s *Sandbox) Grants() []broker.Grant { return s.policy.Namespace.Grants() }
+
+// Attaches tells whether a grant appears at another path than its own, which only mounts can arrange.
+func (s *Sandbox) Attaches() bool {
+	_, found := s.policy.FirstAttached()
+	return found
+}
 
 // Close releases the grants and removes the private directories.
 func (s *Sandbox) Close() {
-	s.ns.Close()
-	s.terminals.close()
-	s.ipc.remove()
-	s.private.remove()
-	s.root.Close()
-	if s.loopback != nil {
-		s.loopback.watcher.Close()
+	s.policy.Close()
+	if s.engine != nil {
+		s.engine.Close()
 	}
-}
-
-// Mounted tells whether Run has used mounts. The kernel does not tell what it refuses, so Missing then knows little.
-func (s *Sandbox) Mounted() bool { return s.mounted.Load() }
-
-// A running is a program that an engine has started.
-type running struct {
-	child    *child
-	pid      int // the program's
-	listener int
-	next     func() (unix.WaitStatus, error) // returns each stop of the program, and then its end
-	end      func()                          // kills and reaps all that is left
 }
 
 // Run runs a command with this process's standard descriptors, and waits for
 // it. Processes that the command leaves behind are killed.
 func (s *Sandbox) Run(command string, argv []string) (unix.WaitStatus, error) {
-	path, err := s.lookPath(command)
+	path, err := s.policy.LookPath(command, func(refused string) { s.adviser.Add(refused, hints.ToExecute) })
 	if err != nil {
 		return 0, &ExecError{command, err}
 	}
 	s.found = path
-	comm, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	// On this connection the program can use the filesystem protocol.
+	ours, theirs, err := fdpass.Pair()
 	if err != nil {
-		return 0, os.NewSyscallError("socketpair", err)
-	}
-	ours := os.NewFile(uintptr(comm[0]), "client")
-	defer ours.Close()
-	// Each brokered call is made under the umask of the process that asks.
-	p := program{path: path, argv: argv, env: s.environment(comm[1]), umask: unix.Umask(0), inherit: append(s.inherit, comm[1])}
-	s.family.filters = readStatus(os.Getpid()).number("Seccomp_filters", 10)
-	started, _, err := s.tryMounts(&p)
-	if s.mounted.Store(started != nil); started == nil && err == nil {
-		started, err = s.startSupervised(p)
-	}
-	if unix.Close(comm[1]); err != nil {
 		return 0, err
 	}
-	defer started.child.close()
-	defer unix.Close(started.listener)
+	defer ours.Close()
+	comm := int(theirs.Fd())
+	// This process does without a umask, since each file that it makes gets the umask of the process that asks for it.
+	umask := unix.Umask(0)
+	program := spawn.Program{Path: path, Argv: argv, Env: s.policy.Environment(comm), Umask: umask, Inherit: append(s.policy.Inherit, comm)}
+	var started *spawn.Running
+	name, _, err := s.choose(func(e engine) (err error) {
+		started, err = e.Start(program)
+		return err
+	})
+	theirs.Close()
+	if err != nil {
+		return 0, err
+	}
+	s.mounted.Store(name == Mounts)
+	defer started.Child.Close()
+	defer unix.Close(started.Listener)
 
-	var status unix.WaitStatus
-	server, err := broker.NewServer(s.ns, s.cwd)
-	if err == nil {
-		defer server.Close()
-		server.Log, server.Umask = s.config.Log, uint32(p.umask)
-		err = server.ServeSocket(ours)
-	}
-	if err == nil {
-		s.supervise(started.listener)
-		status, err = s.relay.Follow(started.pid, started.next)
-	}
-	started.end()
-	s.endService()
-	s.returnTerminal()
-	if failure := started.child.execFailure(); failure != nil {
+	status, err := s.serve(started, ours, umask)
+	if failure := started.Child.ExecFailure(); failure != nil {
 		return 0, &ExecError{command, failure}
 	}
+	return status, err
+}
+
+// serve answers a program's system calls and its connection until it ends, and then ends all that it has started.
+func (s *Sandbox) serve(started *spawn.Running, connection *os.File, umask int) (status unix.WaitStatus, err error) {
+	service := &brokered.Service{Parts: s.engine.Parts(), Namespace: s.policy.Namespace, Adviser: s.adviser, Log: s.config.Log}
+	server, err := broker.NewServer(s.policy.Namespace, s.policy.Dir)
+	if err == nil {
+		defer server.Close()
+		server.Log, server.Umask = s.config.Log, uint32(umask)
+		err = server.ServeSocket(connection)
+	}
+	if err == nil {
+		service.Start(started.Listener)
+		status, err = s.relay.Follow(started.PID, started.Next)
+	}
+	started.End()
+	service.Stop()
 	return status, err
 }

@@ -28,7 +28,8 @@ func sameAsBare(t *testing.T, w *ngtest.World, script string) {
 	}
 	ngtest.Check(t, os.Rename(w.Path("run"), w.Root+"/bare"))
 	for _, engine := range []string{"supervisor", "mounts"} {
-		if w.Mkdir("run"); engine == "mounts" {
+		w.Mkdir("run")
+		if engine == "mounts" {
 			needMounts(t, w)
 		}
 		ngtest.Equal(t, w.In("run").Run("fsbroker", "run", "--engine", engine, "--ro", "..", "--rw", ".", "--", "sh", "-ec", script), bare)
@@ -236,17 +237,17 @@ func TestSandboxPassesSignalsOn(t *testing.T) {
 		cmd.SysProcAttr.Setsid = true
 		stdin, next, wait := startWithLines(w, cmd)
 		next()
-		supervisor := w.AwaitPID("pid")
-		program := programOf(w, supervisor)
-		ngtest.Check(t, syscall.Kill(supervisor, syscall.SIGTSTP))
-		ngtest.Eventually(t, "both have stopped", func() bool { return ngtest.ProcessState(program) == "T" && ngtest.ProcessState(supervisor) == "T" })
-		ngtest.Check(t, syscall.Kill(supervisor, syscall.SIGCONT))
+		fsbroker := w.AwaitPID("pid")
+		program := programOf(w, fsbroker)
+		ngtest.Check(t, syscall.Kill(fsbroker, syscall.SIGTSTP))
+		ngtest.Eventually(t, "both have stopped", func() bool { return ngtest.ProcessState(program) == "T" && ngtest.ProcessState(fsbroker) == "T" })
+		ngtest.Check(t, syscall.Kill(fsbroker, syscall.SIGCONT))
 		for _, sig := range []syscall.Signal{syscall.SIGHUP, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGUSR1} {
-			ngtest.Check(t, syscall.Kill(supervisor, sig))
+			ngtest.Check(t, syscall.Kill(fsbroker, sig))
 			ngtest.Equal(t, next(), strconv.Itoa(int(sig)))
 		}
-		ngtest.Check(t, syscall.Kill(supervisor, syscall.SIGTERM))
-		ngtest.AwaitExit(t, supervisor)
+		ngtest.Check(t, syscall.Kill(fsbroker, syscall.SIGTERM))
+		ngtest.AwaitExit(t, fsbroker)
 		stdin.Close()
 		wait()
 	})
@@ -280,7 +281,7 @@ func TestSandboxGetsCtrlCOnce(t *testing.T) {
 		var got []string
 		for lines.Scan() {
 			got = append(got, lines.Text())
-			_ = cmd.Process.Signal(syscall.SIGTERM) // it comes behind any copy that the supervisor sends
+			_ = cmd.Process.Signal(syscall.SIGTERM) // it comes behind any copy that fsbroker sends
 		}
 		ngtest.Equal(t, slices.Equal(got, []string{"2"}), true)
 		ngtest.Equal(t, wait(), ngtest.Result{})

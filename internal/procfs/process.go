@@ -20,6 +20,8 @@ type Process struct {
 	// HasTerminal says that the process has a controlling terminal, and Foreground is the group that may read it.
 	HasTerminal bool
 	Foreground  int
+	// Terminal is the device number of that terminal, or 0.
+	Terminal uint64
 }
 
 // A State is the letter by which ps shows what a thread does.
@@ -52,7 +54,7 @@ func parseStat(stat string) (Process, bool) {
 	return Process{
 		ID: ID{PID: pid, Started: uint64(number(started))}, State: State(fields[state][0]),
 		Parent: number(parent), Group: number(group), Session: number(session),
-		HasTerminal: number(terminal) != 0, Foreground: number(foreground),
+		HasTerminal: number(terminal) != 0, Foreground: number(foreground), Terminal: uint64(uint32(number(terminal))),
 	}, true
 }
 

@@ -112,7 +112,7 @@ func (ns *Namespace) add(grant Grant) (way []waypoint, err error) {
 	return way, ns.attach(m, grant)
 }
 
-// makesNeedless tells whether an optional grant is dropped, given m, the grant at or above it, which may be nil.
+// makesNeedless tells whether m makes an optional grant at or beneath it needless. M may be nil.
 func (m *mount) makesNeedless(optional *mount) bool {
 	switch {
 	case m == nil:
@@ -154,7 +154,8 @@ func (ns *Namespace) hide(at string) error {
 	if err != nil {
 		return err
 	}
-	if n.mount = nil; cover.at == at {
+	n.mount = nil
+	if cover.at == at {
 		ns.grants = slices.DeleteFunc(ns.grants, func(g Grant) bool { return g.Path == at && g.At == "" })
 	}
 	n.hidden, n.absent = true, len(n.children) == 0
@@ -165,7 +166,8 @@ func (ns *Namespace) hide(at string) error {
 // addWaypoint makes a directory or link appear, unless a grant shows it anyway.
 func (ns *Namespace) addWaypoint(point waypoint) error {
 	m := ns.cover(point.path)
-	if shows := m != nil && m.at == m.source; shows && point.path != procSelf && point.path != procThreadSelf {
+	shownByGrant := m != nil && m.at == m.source
+	if shownByGrant && point.path != procSelf && point.path != procThreadSelf {
 		// A link that clients could replace is fixed, so that the grant stays where it was named.
 		if point.link == "" || !m.writable() || m.access == Create {
 			return nil
@@ -184,7 +186,7 @@ func (ns *Namespace) addWaypoint(point waypoint) error {
 	return nil
 }
 
-// inherit passes each grant down to the nodes within it. One that the grant does not hold stays scaffolding.
+// inherit passes each grant down to the nodes within it. A node for which the grant has no real directory stays scaffolding.
 func (ns *Namespace) inherit(n *node) error {
 	for name, child := range n.children {
 		if m := n.mount; m != nil && m.access != Private {

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"nailgun/internal/procfs"
 	"nailgun/protocol/fsop"
 )
 
@@ -74,7 +75,7 @@ func (c *session) perform(call fsop.Call) (err error) {
 	return unix.ENOSYS
 }
 
-// dir returns the directory that a path starts at. A working directory that has left its grant holds nothing.
+// dir returns the directory that a path starts at. Nothing is found in a working directory that has been moved out of its grant.
 func (c *session) dir(path string) *File {
 	if !strings.HasPrefix(path, "/") {
 		c.cwd.lost = c.cwd.relocate()
@@ -97,10 +98,11 @@ func (v *View) Enter(dir *File, path string) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err = unix.ENOTDIR; file.IsDir() {
-		err = v.Access(file, unix.X_OK)
+	if !file.IsDir() {
+		file.Close()
+		return nil, unix.ENOTDIR
 	}
-	if err != nil {
+	if err := v.Access(file, unix.X_OK); err != nil {
 		file.Close()
 		return nil, err
 	}
@@ -139,7 +141,7 @@ func (c *session) exec(m *fsop.Exec) error {
 		return err
 	}
 	defer file.Close()
-	m.Command = ProcPath(m.Slot)
+	m.Command = procfs.Self.DescriptorPath(m.Slot)
 	if m.FD, err = c.Reopen(file, unix.O_RDONLY); errors.Is(err, unix.EACCES) {
 		m.FD, err = c.Reopen(file, unix.O_PATH)
 	}

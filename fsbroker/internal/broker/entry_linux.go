@@ -5,6 +5,8 @@ import (
 	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"nailgun/internal/procfs"
 )
 
 // An entry is a name in a directory, about to be made, moved or removed.
@@ -64,7 +66,7 @@ func (v *View) lookupEntry(dir *File, path string) (entry, error) {
 	return w.entry(w.origin(), path)
 }
 
-// exists looks an entry up, for the sake of the error.
+// exists returns the error of looking an entry up, so that a refusal can name the cause that the kernel would.
 func (v *View) exists(e entry) error {
 	file, err := v.Lookup(e.parent, e.name, false)
 	file.Close()
@@ -144,7 +146,7 @@ func (v *View) Link(f *File, dir *File, path string) error {
 		if f.mount != e.mount {
 			return unix.EXDEV
 		}
-		return unix.Linkat(unix.AT_FDCWD, ProcPath(f.fd), e.dir, name, unix.AT_SYMLINK_FOLLOW)
+		return unix.Linkat(unix.AT_FDCWD, procfs.Self.DescriptorPath(f.fd), e.dir, name, unix.AT_SYMLINK_FOLLOW)
 	})
 }
 
@@ -224,7 +226,7 @@ func (v *View) Bind(socket int, dir *File, path string) error {
 		if v.Umask != nil && unix.Fstat(socket, &stat) == nil {
 			_ = unix.Fchmod(socket, v.newMode(stat.Mode)) // the name gets the socket's mode
 		}
-		address := &unix.SockaddrUnix{Name: ProcPath(e.dir) + "/" + name}
+		address := &unix.SockaddrUnix{Name: procfs.Self.DescriptorPath(e.dir) + "/" + name}
 		if len(address.Name) >= len(unix.RawSockaddrUnix{}.Path) {
 			return unix.ENAMETOOLONG
 		}
@@ -250,7 +252,7 @@ func (v *View) Connect(socket int, dir *File, path string) error {
 		return v.readOnly(file.path, ReadWrite)
 	}
 	return v.Await(socket, func(socket int) error {
-		return unix.Connect(socket, &unix.SockaddrUnix{Name: ProcPath(file.fd)})
+		return unix.Connect(socket, &unix.SockaddrUnix{Name: procfs.Self.DescriptorPath(file.fd)})
 	})
 }
 

@@ -1,19 +1,15 @@
 package broker
 
 import (
-	"bytes"
 	"errors"
-	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"nailgun/internal/shebang"
 )
 
-const (
-	// scriptHead is how much of a file Linux reads to find a "#!" line.
-	scriptHead = 256
-	// maxScripts is how many scripts Linux lets stand between a command and its binary.
-	maxScripts = 5
-)
+// maxScripts is how many scripts Linux lets stand between a command and its binary.
+const maxScripts = 5
 
 // Program finds the binary that executing a file would run, and the arguments
 // that Linux would give it. It takes over the file, whose name is path; dir
@@ -24,14 +20,14 @@ func (v *View) Program(dir, file *File, path string, args []string) (*File, []st
 		if err == nil && scripts > maxScripts {
 			err = unix.ELOOP
 		}
-		if err == nil && !bytes.HasPrefix(head, []byte("#!")) {
+		if err == nil && !shebang.IsScript(head) {
 			return file, args, nil
 		}
 		file.Close()
 		if err != nil {
 			return nil, nil, err
 		}
-		words, err := parseShebang(head)
+		words, err := shebang.Parse(head)
 		if err != nil {
 			return nil, nil, err
 		}
@@ -59,34 +55,7 @@ func (v *View) executableHead(file *File) ([]byte, error) {
 		return nil, err
 	}
 	defer unix.Close(fd)
-	head := make([]byte, scriptHead)
+	head := make([]byte, shebang.Limit)
 	n, err := unix.Read(fd, head)
 	return head[:max(n, 0)], err
-}
-
-// parseShebang returns the interpreter that a "#!" line names, and its one argument if it has one.
-func parseShebang(head []byte) ([]string, error) {
-	const blanks, ends = " \t", " \t\x00"
-	var padded [scriptHead]byte
-	copy(padded[:], head)
-	line, _, whole := strings.Cut(string(padded[2:]), "\n")
-	if !whole {
-		// An argument may be cut short, but not the interpreter's name.
-		if !strings.ContainsAny(strings.TrimLeft(line, blanks), ends) {
-			return nil, unix.ENOEXEC
-		}
-		line = line[:len(line)-1]
-	}
-	line = strings.Trim(line, blanks)
-	end := strings.IndexAny(line, ends)
-	switch {
-	case line == "" || end == 0:
-		return nil, unix.ENOEXEC
-	case end < 0:
-		return []string{line}, nil
-	case line[end] == 0:
-		return []string{line[:end]}, nil
-	}
-	argument, _, _ := strings.Cut(strings.TrimLeft(line[end:], blanks), "\x00")
-	return []string{line[:end], argument}, nil
 }

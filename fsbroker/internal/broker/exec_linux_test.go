@@ -10,6 +10,9 @@ import (
 	"testing"
 
 	"golang.org/x/sys/unix"
+
+	"nailgun/internal/procfs"
+	"nailgun/internal/shebang"
 )
 
 // printArgs, when set, makes the test binary an interpreter that shows what Linux gave it.
@@ -50,7 +53,7 @@ func TestExecBuildsTheArgumentsThatLinuxDoes(t *testing.T) {
 			}
 			continue
 		}
-		isSelf := sameFile(ProcPath(how.FD), self)
+		isSelf := sameFile(procfs.Self.DescriptorPath(how.FD), self)
 		unix.Close(how.FD)
 		if got := fmt.Sprintf("%q", how.Argv); got != string(want) || how.Command != "/proc/self/fd/9" || !isSelf {
 			t.Errorf("%q: got %s, want %s; the right binary: %t", text, got, want, isSelf)
@@ -70,11 +73,11 @@ func FuzzShebang(f *testing.F) {
 		f.Add(text[2:])
 	}
 	f.Fuzz(func(t *testing.T, line string) {
-		words, err := parseShebang([]byte("#!" + line))
+		words, err := shebang.Parse([]byte("#!" + line))
 		if err != nil {
 			return
 		}
-		first, _, _ := strings.Cut(line[:min(len(line), scriptHead)], "\n")
+		first, _, _ := strings.Cut(line[:min(len(line), shebang.Limit)], "\n")
 		foreign := func(word string) bool { return strings.Contains(word, "\x00") || !strings.Contains(first, word) }
 		if len(words) > 2 || words[0] == "" || strings.ContainsAny(words[0], " \t") || slices.ContainsFunc(words, foreign) {
 			t.Fatalf("%q became %q", line, words)

@@ -7,12 +7,13 @@ import (
 	"golang.org/x/sys/unix"
 
 	"nailgun/internal/pathname"
+	"nailgun/internal/procfs"
 )
 
 // permissionBits are the bits of a mode that a client may set: all but set-id.
 const permissionBits = 0o1777
 
-// A File is what a path led to, held so that it stays that file whatever
+// A File is what a path led to, kept open so that it stays that file whatever
 // happens to the path. Its owner closes it.
 type File struct {
 	Stat unix.Stat_t
@@ -24,7 +25,7 @@ type File struct {
 	node    *node  // set if the file is a node itself
 	foreign bool   // adopted from outside every grant
 	lost    error  // why nothing can be found from this directory, if it has left its grant
-	held    uint32 // R_OK and W_OK, as far as the client's own descriptor gives them
+	rights  uint32 // R_OK and W_OK, as far as the client's own descriptor gives them
 }
 
 // file describes scaffolding, which shows nothing of the real directory or link.
@@ -38,12 +39,12 @@ func (n *node) file() *File {
 }
 
 // Adopt takes over a descriptor that came from a client, and finds its place
-// among the grants that stand at their own paths. Held is what the client's
+// among the grants that stand at their own paths. Rights are what the client's
 // descriptor allows, as R_OK and W_OK: a file can be reopened that far even
 // if no grant covers it.
-func (v *View) Adopt(fd int, held uint32) (*File, error) {
+func (v *View) Adopt(fd int, rights uint32) (*File, error) {
 	ns := v.Namespace
-	f := &File{ns: ns, fd: fd, held: held}
+	f := &File{ns: ns, fd: fd, rights: rights}
 	err := unix.Fstat(fd, &f.Stat)
 	if err == nil {
 		f.path, err = ns.outsidePath(fd)
@@ -63,7 +64,7 @@ func (v *View) Adopt(fd int, held uint32) (*File, error) {
 		f.node = n
 	}
 	switch {
-	case n.mount != nil && (n.mount == private || private == nil && n.mount.at == n.mount.source && n.mount.holds(f)):
+	case n.mount != nil && (n.mount == private || private == nil && n.mount.at == n.mount.source && n.mount.contains(f)):
 		f.mount = n.mount
 	case f.node != nil && n.isDir() && f.IsDir():
 		// Only a working directory can be here. From now on it is the namespace's, not the real one.
@@ -136,7 +137,7 @@ func (f *File) IsDir() bool { return f.Type() == unix.S_IFDIR }
 // Scaffolding tells whether the file is a directory or link that only leads to grants. It has no descriptor.
 func (f *File) Scaffolding() bool { return f.mount == nil && !f.foreign }
 
-// Filtered tells whether a directory holds entries of others, so that only List can tell what clients see in it.
+// Filtered tells whether a directory has entries of other processes, so that only List can tell what clients see in it.
 func (f *File) Filtered() bool {
 	return f.node != nil && f.mount != nil && f.path == f.mount.at && (f.mount.access == OwnProc || f.mount.access == OwnTerminals)
 }
@@ -164,8 +165,8 @@ func (f *File) Writable() bool { return f.mount.writable() }
 // FD returns a descriptor that names the file, for calls that only ask about it. It stays the file's.
 func (f *File) FD() int { return f.fd }
 
-// ProcPath returns a path by which this process reaches a descriptor's very file, for calls that take only paths.
-func ProcPath(fd int) string { return "/proc/self/fd/" + strconv.Itoa(fd) }
+// SameFile tells whether two descriptions are of one file.
+func SameFile(a, b *unix.Stat_t) bool { return a.Dev == b.Dev && a.Ino == b.Ino }
 
 // Readlink returns the text of a symbolic link.
 func (v *View) Readlink(f *File) (string, error) {
@@ -186,7 +187,7 @@ func (v *View) Readlink(f *File) (string, error) {
 
 // allows checks R_OK and W_OK against the grant and the client's own descriptor.
 func (v *View) allows(f *File, rights uint32) error {
-	rights &= (unix.R_OK | unix.W_OK) &^ f.held
+	rights &= (unix.R_OK | unix.W_OK) &^ f.rights
 	switch {
 	case rights == 0:
 		return nil
@@ -251,9 +252,9 @@ func (v *View) Chmod(f *File, mode uint32) error {
 		return unix.EOPNOTSUPP
 	}
 	if f.IsDir() {
-		return unix.Chmod(ProcPath(f.fd), mode&(permissionBits|unix.S_ISGID))
+		return unix.Chmod(procfs.Self.DescriptorPath(f.fd), mode&(permissionBits|unix.S_ISGID))
 	}
-	return unix.Chmod(ProcPath(f.fd), mode&permissionBits)
+	return unix.Chmod(procfs.Self.DescriptorPath(f.fd), mode&permissionBits)
 }
 
 // Chown changes a file's owner and group.
@@ -280,7 +281,7 @@ func (v *View) Truncate(f *File, size int64) error {
 	if err := v.allows(f, unix.W_OK); err != nil {
 		return err
 	}
-	return unix.Truncate(ProcPath(f.fd), size)
+	return unix.Truncate(procfs.Self.DescriptorPath(f.fd), size)
 }
 
 // SetXattr sets an extended attribute.
@@ -288,7 +289,7 @@ func (v *View) SetXattr(f *File, name string, value []byte, flags int) error {
 	if err := v.xattrChangeable(f, name); err != nil {
 		return err
 	}
-	return unix.Setxattr(ProcPath(f.fd), name, value, flags)
+	return unix.Setxattr(procfs.Self.DescriptorPath(f.fd), name, value, flags)
 }
 
 // RemoveXattr removes an extended attribute.
@@ -296,7 +297,7 @@ func (v *View) RemoveXattr(f *File, name string) error {
 	if err := v.xattrChangeable(f, name); err != nil {
 		return err
 	}
-	return unix.Removexattr(ProcPath(f.fd), name)
+	return unix.Removexattr(procfs.Self.DescriptorPath(f.fd), name)
 }
 
 func (v *View) xattrChangeable(f *File, name string) error {

@@ -2,6 +2,9 @@
 // in it, and serves them by the filesystem protocol. Paths come from clients
 // that are not trusted, and the files may change under it at any moment, so it
 // acts on descriptors alone. It needs Linux 5.8 and a mounted /proc.
+//
+// It is the one place that decides what a grant allows: the protocol's server and the sandbox both
+// go through it. Start at [Namespace] for the tree, and at [View.Lookup] for how a path is resolved.
 package broker
 
 import (

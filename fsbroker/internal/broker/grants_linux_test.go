@@ -223,12 +223,12 @@ func TestConnectingNeedsAWritableGrant(t *testing.T) {
 
 func TestMagicLinksLeadNowhere(t *testing.T) {
 	root := plant(t, "secret")
-	held, err := os.Open("secret")
+	opened, err := os.Open("secret")
 	check(t, err)
-	defer held.Close()
+	defer opened.Close()
 	c := serve(t, "/", ro("/proc"), rw("/proc").at("/p"), ro(root))
 	for _, self := range []string{"/proc/self/", "/p/self/", "/proc/thread-self/"} {
-		for _, path := range []string{fmt.Sprint("fd/", held.Fd()), "cwd/secret", "root" + root + "/secret", "exe"} {
+		for _, path := range []string{fmt.Sprint("fd/", opened.Fd()), "cwd/secret", "root" + root + "/secret", "exe"} {
 			wantErr(t, second(slurp(c, self+path)), unix.ENOENT)
 		}
 		wantErr(t, second(c.Readlink(self+"cwd")), unix.ENOENT)

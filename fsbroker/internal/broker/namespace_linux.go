@@ -41,8 +41,8 @@ type node struct {
 	ino      uint64
 }
 
-// A mount is a grant that has been opened. A directory is held itself, under
-// the name "."; anything else by its parent, so that it may be replaced.
+// A mount is a grant that has been opened. For a directory, dir is that directory and name is ".".
+// For anything else, dir is its parent, so that the file may be replaced.
 type mount struct {
 	dir    int
 	name   string

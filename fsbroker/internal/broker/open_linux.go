@@ -187,7 +187,8 @@ func (v *View) Await(fd int, call func(fd int) error) error {
 		case <-ticker.C:
 		}
 		if reason := interrupted(); reason != nil {
-			// Go has the kernel restart a call after any signal. The restart finds the dud, and fails.
+			// Go has the kernel restart a call after any signal. The restarted call finds an eventfd
+			// under its descriptor's number, and fails.
 			_ = unix.Dup3(v.dud, fd, unix.O_CLOEXEC)
 			_ = unix.Tgkill(unix.Getpid(), <-thread, unix.SIGURG)
 			if <-done == nil {
@@ -210,7 +211,7 @@ func (v *View) List(dir *File) ([]fsop.Entry, error) {
 			return nil, err
 		}
 		defer unix.Close(fd)
-		if entries, err = ReadEntries(fd); err != nil {
+		if entries, err = readEntries(fd); err != nil {
 			return nil, err
 		}
 	}
@@ -240,8 +241,8 @@ func (v *View) List(dir *File) ([]fsop.Entry, error) {
 	return entries, nil
 }
 
-// ReadEntries lists an open directory, without "." and "..".
-func ReadEntries(fd int) (entries []fsop.Entry, err error) {
+// readEntries lists an open directory, without "." and "..".
+func readEntries(fd int) (entries []fsop.Entry, err error) {
 	const sizeAt, typeAt, nameAt = 16, 18, 19 // in a linux_dirent64
 	buffer := make([]byte, 8<<10)
 	for {

@@ -43,7 +43,8 @@ func traceOutside(path string, onlyPlace bool) (at string, isDir bool, way []way
 			return "", false, nil, unix.ENOTDIR
 		}
 		var name string
-		if name, path = splitFirst(path); name == ".." {
+		name, path = splitFirst(path)
+		if name == ".." {
 			way = append(way, waypoint{path: at})
 			at, _ = splitLast(at)
 		}
@@ -58,7 +59,8 @@ func traceOutside(path string, onlyPlace bool) (at string, isDir bool, way []way
 			at, isDir = at+"/"+name, stat.Mode&unix.S_IFMT == unix.S_IFDIR
 			continue
 		}
-		if links++; links > maxLinks {
+		links++
+		if links > maxLinks {
 			return "", false, nil, unix.ELOOP
 		}
 		text, err := readlinkat(unix.AT_FDCWD, at+"/"+name)
@@ -66,7 +68,8 @@ func traceOutside(path string, onlyPlace bool) (at string, isDir bool, way []way
 			return "", false, nil, err
 		}
 		way = append(way, waypoint{path: at + "/" + name, link: text})
-		if path = text + path; path[0] == '/' {
+		path = text + path
+		if path[0] == '/' {
 			at = ""
 		}
 	}
@@ -106,7 +109,7 @@ func foldsCase(root int, dir, name string) bool {
 	return other != name &&
 		unix.Fstatat(root, dir+"/"+other, &a, unix.AT_SYMLINK_NOFOLLOW) == nil &&
 		unix.Fstatat(root, dir+"/"+name, &b, unix.AT_SYMLINK_NOFOLLOW) == nil &&
-		a.Dev == b.Dev && a.Ino == b.Ino && (a.Nlink == 1 || a.Mode&unix.S_IFMT == unix.S_IFDIR)
+		SameFile(&a, &b) && (a.Nlink == 1 || a.Mode&unix.S_IFMT == unix.S_IFDIR)
 }
 
 // openBeneath returns a handle for a path under dir. It follows no link: one

@@ -10,7 +10,7 @@ import (
 // the directory is moved. Walking a tree is mostly single names in such
 // directories, and for those the kernel can answer with no resolution of ours.
 type PlainDir struct {
-	fd       int // held, so that no other directory gets the inode's number
+	fd       int // kept open, so that no other directory gets the inode's number
 	dev, ino uint64
 }
 
@@ -63,7 +63,7 @@ func (d *PlainDir) Open(name string, flags int) (int, bool) {
 	}
 	fd, err := unix.Openat(d.fd, name, flags|hurry|unix.O_NOFOLLOW|alwaysFlags, 0)
 	if err == nil && mayWait {
-		_, _ = unix.FcntlInt(uintptr(fd), unix.F_SETFL, flags) // the open has taken the same flags
+		_, _ = unix.FcntlInt(uintptr(fd), unix.F_SETFL, flags) // this clears O_NONBLOCK, and cannot fail for flags that the open has accepted
 	}
 	return fd, err == nil
 }

@@ -17,8 +17,8 @@ type Point struct {
 	Access Access
 	// Around is the access of the grant that holds the point's directory, or Empty if none does.
 	Around Access
-	// Held says that this grant has a file of the point's name and kind.
-	Held bool
+	// Exists says that the grant around the point has a file of the point's name and kind.
+	Exists bool
 	// Link is the text of a link.
 	Link string
 	// Stat describes the file of a grant.
@@ -26,7 +26,7 @@ type Point struct {
 }
 
 // Points returns all points but the root, each before those beneath it. If the root
-// itself is granted, they do not tell the whole, and ok is false.
+// itself is granted, they do not describe the whole namespace, and ok is false.
 func (ns *Namespace) Points() (points []Point, ok bool) {
 	for n := range ns.root.all {
 		if n == ns.root {
@@ -46,7 +46,7 @@ func (ns *Namespace) Points() (points []Point, ok bool) {
 			var stat unix.Stat_t
 			err := unix.Fstatat(around.dir, "."+n.path[len(around.at):], &stat, unix.AT_SYMLINK_NOFOLLOW)
 			kind := stat.Mode & unix.S_IFMT
-			p.Around, p.Held = around.access, err == nil && kind != unix.S_IFLNK && (kind == unix.S_IFDIR) == n.isDir()
+			p.Around, p.Exists = around.access, err == nil && kind != unix.S_IFLNK && (kind == unix.S_IFDIR) == n.isDir()
 		}
 		points = append(points, p)
 	}
@@ -55,9 +55,9 @@ func (ns *Namespace) Points() (points []Point, ok bool) {
 
 // Remount has the namespace reach its grants through a tree of mounts that was built from its points,
 // so that every descriptor which it hands out lies in that tree. It must be called before the namespace is
-// used. It fails, changing nothing, unless each mount is the very file that was granted. Fresh tells the
+// used. It fails, changing nothing, unless each mount is the very file that was granted. IsNew tells the
 // paths that were given new filesystems instead.
-func (ns *Namespace) Remount(root int, fresh func(path string) bool) error {
+func (ns *Namespace) Remount(root int, isNew func(path string) bool) error {
 	dirs := map[*mount]int{}
 	for n := range ns.root.all {
 		m := n.mount
@@ -68,7 +68,7 @@ func (ns *Namespace) Remount(root int, fresh func(path string) bool) error {
 		if m.name != "." {
 			dir, name = path.Dir(m.at), path.Base(m.at)
 		}
-		key := fmt.Sprint(root, dir) // unlike the paths outside, it starts with no slash
+		key := fmt.Sprint(root, dir) // it starts with no slash, so it differs from the other keys, which are paths outside
 		fd, opened := ns.dirs[key]
 		var err error
 		if !opened {
@@ -77,7 +77,7 @@ func (ns *Namespace) Remount(root int, fresh func(path string) bool) error {
 			}
 		}
 		if err == nil {
-			err = m.checkMounted(fd, name, fresh(m.at))
+			err = m.checkMounted(fd, name, isNew(m.at))
 		}
 		if err != nil {
 			return fmt.Errorf("cannot mount %q: %w", m.at, err)
@@ -88,34 +88,36 @@ func (ns *Namespace) Remount(root int, fresh func(path string) bool) error {
 		if m.name != "." {
 			m.name = path.Base(m.at)
 		}
-		if m.dir, m.source, m.moved = dir, m.at, m.source != m.at; m.access == OwnProc {
+		m.moved = m.source != m.at
+		m.dir, m.source = dir, m.at
+		if m.access == OwnProc {
 			ns.pids.mount.dir = dir
 		}
 	}
 	return nil
 }
 
-func (m *mount) checkMounted(dir int, name string, fresh bool) error {
+func (m *mount) checkMounted(dir int, name string, isNew bool) error {
 	var mounted, granted unix.Statx_t
 	if err := unix.Statx(dir, name, unix.AT_SYMLINK_NOFOLLOW, unix.STATX_INO, &mounted); err != nil {
 		return err
 	}
-	if !fresh {
+	if !isNew {
 		if err := unix.Statx(m.dir, m.name, unix.AT_SYMLINK_NOFOLLOW, unix.STATX_INO, &granted); err != nil {
 			return err
 		}
 	}
 	same := mounted.Ino == granted.Ino && mounted.Dev_major == granted.Dev_major && mounted.Dev_minor == granted.Dev_minor
-	if mounted.Attributes&unix.STATX_ATTR_MOUNT_ROOT == 0 || !fresh && !same {
+	if mounted.Attributes&unix.STATX_ATTR_MOUNT_ROOT == 0 || !isNew && !same {
 		return errors.New("it was replaced meanwhile")
 	}
 	return nil
 }
 
-// holds tells whether a file that the kernel knows by a path in the mount is really there.
+// contains tells whether a file that the kernel knows by a path in the mount is really there.
 // After Remount, a file outside can have the same path as another in a grant that has moved.
-func (m *mount) holds(f *File) bool {
+func (m *mount) contains(f *File) bool {
 	var stat unix.Stat_t
 	return !m.moved || unix.Fstatat(m.dir, m.name+f.path[len(m.at):], &stat, unix.AT_SYMLINK_NOFOLLOW) == nil &&
-		stat.Dev == f.Stat.Dev && stat.Ino == f.Stat.Ino
+		SameFile(&stat, &f.Stat)
 }

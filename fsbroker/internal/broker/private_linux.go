@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"nailgun/internal/pathname"
+	"nailgun/internal/procfs"
 )
 
 const (
@@ -30,11 +31,12 @@ func (ns *Namespace) BackPrivate(root *os.Root) error {
 		}
 		name := strconv.Itoa(len(ns.private))
 		err := root.Mkdir(name, 0o700)
-		if m.source = root.Name() + "/" + name; err == nil {
+		m.source = root.Name() + "/" + name
+		if err == nil {
 			m.dir, err = ns.openOutside(m.source, unix.RESOLVE_NO_SYMLINKS)
 		}
 		if err == nil {
-			err = unix.Chmod(ProcPath(m.dir), PrivateMode(m.at))
+			err = unix.Chmod(procfs.Self.DescriptorPath(m.dir), PrivateMode(m.at))
 		}
 		if err != nil {
 			return err

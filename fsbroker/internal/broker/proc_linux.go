@@ -25,7 +25,7 @@ type Processes interface {
 	Descriptor(pid, fd int) (*File, error)
 }
 
-// A procEntry is a file in some process's directory of /proc. The kernel guards
+// A procEntry is a file in some process's directory of /proc. The kernel decides about
 // those by who is asking, which would be the broker, so they need rules of their own.
 type procEntry struct {
 	pid  int    // the process, or the thread for an entry under task/
@@ -61,8 +61,8 @@ func (f *File) onProc() bool {
 	return unix.Fstatfs(f.fd, &system) != nil || system.Type == unix.PROC_SUPER_MAGIC
 }
 
-// opens tells whether the entry may be opened. The client may read its own and what ps shows
-// anyone. It may write those of its own that debuggers and runtimes do, which affect nobody else.
+// opens tells whether the entry may be opened. The client may read its own entries, and of other processes those that
+// ps shows to anyone. It may write those of its own that debuggers and runtimes write, which affect nobody else.
 func (e procEntry) opens(rights uint32) bool {
 	switch e.name {
 	case "mem", "comm", "coredump_filter", "clear_refs":

@@ -90,7 +90,8 @@ func (w *walk) resolve(at, path string, follow bool) (*File, error) {
 				return nil, err
 			}
 			if file == nil {
-				if path = text + rest; path[0] == '/' {
+				path = text + rest
+				if path[0] == '/' {
 					at = ""
 				}
 				continue
@@ -111,7 +112,8 @@ func (w *walk) resolve(at, path string, follow bool) (*File, error) {
 // follow closes a link, and returns its text or else the very file that it stands for.
 func (w *walk) follow(link *File) (string, *File, error) {
 	defer link.Close()
-	if w.links++; w.links > maxLinks {
+	w.links++
+	if w.links > maxLinks {
 		return "", nil, unix.ELOOP
 	}
 	if entry, ok := w.procEntry(link); ok {
@@ -208,7 +210,8 @@ func (w *walk) open(n *node, at, below string) (*File, error) {
 		dir, relative = s.fd, "."+at[len(s.path):]
 	}
 	if below != "" {
-		if at = path.Clean(at + "/" + below); at == "/" {
+		at = path.Clean(at + "/" + below)
+		if at == "/" {
 			at = ""
 		}
 		if relative == "." {
@@ -265,7 +268,8 @@ func (v *View) readOnly(at string, wanted Access) error {
 
 // newMode is the mode of a new file: never set-id, and under the client's umask.
 func (v *View) newMode(mode uint32) uint32 {
-	if mode &= permissionBits; v.Umask != nil {
+	mode &= permissionBits
+	if v.Umask != nil {
 		mode &^= v.Umask()
 	}
 	return mode

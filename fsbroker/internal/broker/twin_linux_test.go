@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 	"pgregory.net/rapid"
 
+	"nailgun/internal/procfs"
 	"nailgun/protocol/fsop"
 )
 
@@ -121,7 +122,7 @@ func (w *twins) path() string {
 }
 
 func (w *twins) getwd() (string, error) {
-	host, err := os.Readlink(ProcPath(w.cwd))
+	host, err := os.Readlink(procfs.Self.DescriptorPath(w.cwd))
 	if err != nil || strings.HasSuffix(host, " (deleted)") {
 		return "", unix.ENOENT
 	}

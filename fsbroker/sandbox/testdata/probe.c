@@ -128,7 +128,7 @@ static void other_abi(void) {
 #endif
 }
 
-/* It waits for its stdin to end, by when the supervisor is dead. */
+/* It waits for its stdin to end, by when fsbroker is dead. */
 static void orphan(void) {
 	char byte;
 	struct stat info;

@@ -1,4 +1,4 @@
-"""Checks what ordinary programs rely on inside the sandbox, in the trees that test_guards.py describes."""
+"""Checks what ordinary programs rely on inside the sandbox, in the trees that test_threats.py describes."""
 import fcntl
 import os
 import pty
@@ -14,7 +14,7 @@ import threading
 import time
 from errno import EACCES, EAGAIN, EBUSY, ECONNREFUSED, EFBIG, EMFILE, ENOENT, ENXIO, EROFS
 
-from test_guards import MOUNTS, c, libc, read, refused
+from test_threats import MOUNTS, c, libc, read, refused
 
 
 def output(*words, **options):
@@ -57,7 +57,7 @@ def terminals():
     assert [entry for entry in os.listdir("/dev/pts") if entry != "ptmx"] == [os.path.basename(name)]
     os.write(os.open(name, os.O_WRONLY | os.O_NOCTTY), b"x")
     assert os.read(master, 1) == b"x"
-    if foreign != name:  # numbers start afresh in a set of terminals of one's own
+    if foreign != name:  # numbers start again from 0 in a set of terminals of one's own
         refused(ENOENT, os.open, foreign, os.O_RDWR | os.O_NOCTTY)
     if os.fork() == 0:
         os.setsid()

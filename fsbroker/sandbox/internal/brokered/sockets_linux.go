@@ -1,0 +1,162 @@
+package brokered
+
+import (
+	"encoding/binary"
+	"sync"
+
+	"golang.org/x/sys/unix"
+
+	"nailgun/fsbroker/internal/broker"
+	"nailgun/fsbroker/sandbox/internal/hints"
+	"nailgun/fsbroker/sandbox/internal/network"
+	"nailgun/fsbroker/sandbox/internal/notify"
+)
+
+// maxSocketNames is how many bound sockets can tell the name that they were given.
+const maxSocketNames = 4096
+
+// socketNames holds the addresses that the program bound, by socket cookie.
+// The kernel knows only the path in /proc through which this process has bound each.
+type socketNames struct {
+	mu    sync.Mutex
+	given map[uint64][]byte
+}
+
+func (n *socketNames) set(socket int, address []byte) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.given == nil || len(n.given) == maxSocketNames {
+		n.given = map[uint64][]byte{}
+	}
+	if cookie, err := unix.GetsockoptUint64(socket, unix.SOL_SOCKET, unix.SO_COOKIE); err == nil {
+		n.given[cookie] = address
+	}
+}
+
+func (n *socketNames) get(socket int) []byte {
+	cookie, _ := unix.GetsockoptUint64(socket, unix.SOL_SOCKET, unix.SO_COOKIE)
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.given[cookie]
+}
+
+func refuseUDP(c *Call) error { return c.service.Network.RefuseUDP() }
+
+func connect(c *Call) error {
+	return c.withAddress(c.Connect, func(socket, family int, address []byte) error {
+		return c.service.Network.Connect(socket, family, address, c.Await)
+	})
+}
+
+func bind(c *Call) error {
+	return c.withAddress(func(socket int, dir *broker.File, path string) error {
+		err := c.Bind(socket, dir, path)
+		if err == nil {
+			c.service.socketNames.set(socket, append(binary.NativeEndian.AppendUint16(nil, unix.AF_UNIX), path+"\x00"...))
+		}
+		return err
+	}, c.service.Network.Bind)
+}
+
+// listen refuses the names that the kernel gives a socket unasked: an abstract one, or a port without the network.
+func listen(c *Call) error {
+	return c.WithCopy(c.Int(0), func(socket int) error {
+		family, err := unix.GetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_DOMAIN)
+		switch name := network.SocketName(socket); {
+		case err != nil:
+			return err
+		case family != unix.AF_UNIX:
+			return c.service.Network.Listen(socket, c.Int(1))
+		case len(name) <= network.FamilySize:
+			return unix.EINVAL
+		case name[network.FamilySize] == 0:
+			return unix.EACCES
+		}
+		return unix.Listen(socket, c.Int(1))
+	})
+}
+
+// withAddress copies the socket and the address of a call, and goes on with local for a Unix socket, or else with other.
+func (c *Call) withAddress(local func(int, *broker.File, string) error, other func(socket, family int, address []byte) error) error {
+	return c.WithCopy(c.Int(0), func(socket int) error {
+		family, err := unix.GetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_DOMAIN)
+		if err != nil {
+			return err
+		}
+		if c.Int(2) < network.FamilySize || c.Int(2) > network.MaxAddress {
+			return unix.EINVAL
+		}
+		address := make([]byte, c.Int(2))
+		if err := c.Read(c.Args[1], address); err != nil {
+			return err
+		}
+		if family != unix.AF_UNIX {
+			return other(socket, family, address)
+		}
+		if binary.NativeEndian.Uint16(address) != unix.AF_UNIX || len(address) > unix.SizeofSockaddrUnix {
+			return unix.EINVAL
+		}
+		path := unix.ByteSliceToString(address[network.FamilySize:])
+		if path == "" {
+			return unix.EACCES // an abstract name, which no grant can give
+		}
+		c.Intent = hints.ToWrite
+		dir, path, err := c.Locate(cwd, path)
+		if err != nil {
+			return err
+		}
+		return local(socket, dir, path)
+	})
+}
+
+func getsockname(c *Call) error {
+	socket, err := c.CopyFD(c.Int(0))
+	if err != nil {
+		return notify.ErrProceed
+	}
+	defer unix.Close(socket)
+	if address := c.service.socketNames.get(socket); address != nil {
+		return c.writeAddress(address)
+	}
+	return notify.ErrProceed
+}
+
+// writeAddress gives an address to a call whose second and third arguments point to room for it and to its size.
+func (c *Call) writeAddress(address []byte) error {
+	var room int32
+	if err := c.Read(c.Args[2], notify.BytesOf(&room)); err != nil {
+		return err
+	}
+	if room < 0 {
+		return unix.EINVAL
+	}
+	if err := c.Write(c.Args[1], address[:min(len(address), int(room))]); err != nil {
+		return err
+	}
+	room = int32(len(address))
+	return c.Write(c.Args[2], notify.BytesOf(&room))
+}
+
+func accept(c *Call) error {
+	if !c.HasFreeDescriptor() {
+		return unix.EMFILE
+	}
+	return c.WithCopy(c.Int(0), func(socket int) error {
+		var accepted int
+		var peer []byte
+		err := c.Await(socket, func(socket int) (err error) {
+			accepted, peer, err = c.service.Network.Accept(socket, c.Int(3))
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		if c.Args[1] != 0 {
+			if err := c.writeAddress(peer); err != nil {
+				unix.Close(accepted)
+				return err
+			}
+		}
+		return c.Inject(accepted, c.Int(3)&unix.SOCK_CLOEXEC != 0)
+	})
+}

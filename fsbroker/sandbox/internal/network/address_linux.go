@@ -1,0 +1,65 @@
+package network
+
+import (
+	"encoding/binary"
+	"net/netip"
+	"slices"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// MaxAddress is the size of a sockaddr_storage.
+	MaxAddress = 128
+	// FamilySize is the part of any address that names its family.
+	FamilySize = 2
+)
+
+// parseAddress reads a sockaddr_in or sockaddr_in6. For another family the result has no valid address, and its
+// port is what stands in the place of one.
+func parseAddress(address []byte) netip.AddrPort {
+	address = append(slices.Clone(address), make([]byte, unix.SizeofSockaddrInet6)...)
+	var ip netip.Addr
+	switch binary.NativeEndian.Uint16(address) {
+	case unix.AF_INET:
+		ip = netip.AddrFrom4([4]byte(address[4:]))
+	case unix.AF_INET6:
+		ip = netip.AddrFrom16([16]byte(address[8:])).Unmap()
+	}
+	return netip.AddrPortFrom(ip, binary.BigEndian.Uint16(address[FamilySize:]))
+}
+
+// SocketName returns the address of a socket as the kernel has it, or nothing.
+func SocketName(socket int) []byte {
+	_, name, _ := addressResult(unix.SYS_GETSOCKNAME, socket, 0)
+	return name
+}
+
+// addressResult makes a system call that fills in an address, as accept4 does.
+func addressResult(number uintptr, socket, flags int) (int, []byte, error) {
+	address, size := make([]byte, MaxAddress), uint32(MaxAddress)
+	result, _, errno := unix.Syscall6(number, uintptr(socket), uintptr(unsafe.Pointer(&address[0])), uintptr(unsafe.Pointer(&size)), uintptr(flags), 0, 0)
+	if errno != 0 {
+		return -1, nil, errno
+	}
+	return int(result), address[:min(size, MaxAddress)], nil
+}
+
+func getsockopt(socket, level, name int, value []byte, size *uint32) error {
+	_, _, errno := unix.Syscall6(unix.SYS_GETSOCKOPT, uintptr(socket), uintptr(level), uintptr(name),
+		uintptr(unsafe.Pointer(&value[0])), uintptr(unsafe.Pointer(size)), 0)
+	if errno != 0 {
+		return errno
+	}
+	return nil
+}
+
+// addressCall makes a system call that takes a socket and an address, as bind and connect do.
+func addressCall(number uintptr, socket int, address []byte) error {
+	_, _, errno := unix.Syscall(number, uintptr(socket), uintptr(unsafe.Pointer(&address[0])), uintptr(len(address)))
+	if errno != 0 {
+		return errno
+	}
+	return nil
+}
