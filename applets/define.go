@@ -12,37 +12,24 @@ import (
 	"strings"
 
 	"nailgun/internal/confine"
+	"nailgun/internal/keys"
 	"nailgun/internal/links"
 	"nailgun/internal/pathname"
 	"nailgun/nails"
 )
 
 type addCmd struct {
-	Name    string   `arg:"" help:"The nail's name."`
-	Command []string `arg:"" optional:"" help:"What it runs, after --. Default: the program of that name."`
+	Name string `arg:"" help:"The nail's name."`
 
-	BinDir    string   `placeholder:"DIR" help:"Make the link here. Default: beside the binary."`
-	NoLink    bool     `help:"Make no link."`
-	Force     bool     `help:"Replace a definition that says something else."`
-	Remote    bool     `help:"Let callers with the server's token run it."`
-	Fresh     bool     `xor:"state" help:"Use each worker for one call only."`
-	KeepState bool     `xor:"state" help:"Let a warm JVM keep the tool's static fields between calls. That is faster, but one call can change the next."`
-	Ro        []string `placeholder:"PATH" help:"Confine the nail, and let it read PATH. A relative one is the caller's, at each call."`
-	Rw        []string `placeholder:"PATH" help:"Confine the nail, and let it read and change PATH."`
-	Create    []string `placeholder:"PATH" help:"Confine the nail, and let it make, change and remove the one name PATH."`
-	RoTry     []string `placeholder:"PATH" help:"Like --ro, but skip PATH where it does not exist."`
-	RwTry     []string `placeholder:"PATH" help:"Like --rw, but skip PATH where it does not exist."`
-	Hide      []string `placeholder:"PATH" help:"Confine the nail, and take PATH out of a wider grant."`
-	Tmp       []string `placeholder:"PATH" help:"Confine the nail, and make PATH a private, empty, writable directory."`
-	Project   bool     `help:"Start each relative PATH at the caller's project: the nearest directory at or above the caller's that holds .git or .hg."`
-	CleanEnv  bool     `help:"Confine the nail, and pass on only the variables that fsbroker run --clean-env does."`
-	Env       []string `placeholder:"NAME[=VALUE]" help:"Confine the nail, and set a variable, or keep it despite --clean-env."`
-	Loopback  bool     `help:"Confine the nail, and allow TCP between its own processes."`
-	Net       bool     `help:"Confine the nail, and let it use the network."`
+	BinDir string `placeholder:"DIR" help:"Make the link here. Default: beside the binary."`
+	NoLink bool   `help:"Make no link."`
+	Force  bool   `help:"Replace a definition that says something else."`
+
+	nails.Definition `embed:""`
 }
 
 func (addCmd) Help() string {
-	return example("nailgun add black", "nailgun add black --force --project --rw .", "nailgun add lint -- checkstyle -c /etc/checks.xml")
+	return "The command stands after --.\n\n" + example("nailgun add black", "nailgun add black --force --project --rw .", "nailgun add lint -- checkstyle -c /etc/checks.xml")
 }
 
 func userDefinitions() (nails.Definitions, error) { return nails.UserDefinitions(os.Getenv) }
@@ -58,13 +45,10 @@ func (c *addCmd) Run() error {
 	if len(c.Command) > 0 && slices.ContainsFunc(nails.Builtins(), func(b nails.Builtin) bool { return b.Name == c.Name && !b.Standalone }) {
 		return fmt.Errorf("%s is the server's own nail, which other commands rely on", c.Name)
 	}
-	if slices.Contains(slices.Concat(c.Ro, c.Rw, c.Create, c.RoTry, c.RwTry, c.Hide, c.Tmp, c.Command[:min(len(c.Command), 1)]), "") {
+	definition := &c.Definition
+	hasEmptyPath := func(key keys.Key) bool { return key.HoldsPaths() && slices.Contains(*key.List, "") }
+	if slices.ContainsFunc(keys.Of(definition), hasEmptyPath) || len(c.Command) > 0 && c.Command[0] == "" {
 		return errors.New("a command or a grant is empty")
-	}
-	definition := &nails.Definition{
-		Command: c.Command, Remote: c.Remote, Fresh: c.Fresh, KeepState: c.KeepState,
-		ReadOnly: c.Ro, Writable: c.Rw, Create: c.Create, TryReadOnly: c.RoTry, TryWritable: c.RwTry, Hide: c.Hide, Tmp: c.Tmp,
-		Project: c.Project, Net: c.Net, Loopback: c.Loopback, CleanEnv: c.CleanEnv, Env: c.Env,
 	}
 	// Save would refuse these too, but only once the link is made, which would then run the nail unconfined.
 	if c.Project && !definition.Confined() {

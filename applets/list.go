@@ -1,9 +1,13 @@
 package applets
 
 import (
+	"bytes"
+	"cmp"
+	"encoding/json"
 	"fmt"
 	"strings"
 
+	"nailgun/internal/keys"
 	"nailgun/internal/pathname"
 	"nailgun/nails"
 )
@@ -16,28 +20,39 @@ func (listCmd) Help() string { return example("nailgun list --json") }
 
 // A listed is one nail, as "list --json" prints it.
 type listed struct {
-	Name string `json:"name"`
+	Name string
 	// Kind is "defined", "bundled" or "server".
-	Kind      string   `json:"kind"`
-	Summary   string   `json:"summary"`
-	File      string   `json:"file,omitempty"`
-	Error     string   `json:"error,omitempty"`
-	Command   []string `json:"command,omitempty"`
-	Remote    bool     `json:"remote,omitempty"`
-	Fresh     bool     `json:"fresh,omitempty"`
-	KeepState bool     `json:"keep_state,omitempty"`
-	Ro        []string `json:"ro,omitempty"`
-	Rw        []string `json:"rw,omitempty"`
-	Create    []string `json:"create,omitempty"`
-	Net       bool     `json:"net,omitempty"`
-	RoTry     []string `json:"ro_try,omitempty"`
-	RwTry     []string `json:"rw_try,omitempty"`
-	Hide      []string `json:"hide,omitempty"`
-	Tmp       []string `json:"tmp,omitempty"`
-	Project   bool     `json:"project,omitempty"`
-	Loopback  bool     `json:"loopback,omitempty"`
-	CleanEnv  bool     `json:"clean_env,omitempty"`
-	Env       []string `json:"env,omitempty"`
+	Kind    string
+	Summary string
+	File    string
+	Error   string
+	// definition is nil for a built-in or a broken nail.
+	definition *nails.Definition
+}
+
+// MarshalJSON adds the keys that the nail's definition sets.
+func (l listed) MarshalJSON() ([]byte, error) {
+	object := map[string]any{"name": l.Name, "kind": l.Kind, "summary": l.Summary}
+	if l.File != "" {
+		object["file"] = l.File
+	}
+	if l.Error != "" {
+		object["error"] = l.Error
+	}
+	for _, key := range keys.Of(cmp.Or(l.definition, &nails.Definition{})) {
+		switch {
+		case !key.IsSet():
+		case key.Switch != nil:
+			object[key.Name] = true
+		default:
+			object[key.Name] = *key.List
+		}
+	}
+	var text bytes.Buffer
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false)
+	err := encoder.Encode(object)
+	return text.Bytes(), err
 }
 
 func (c *listCmd) Run() error {
@@ -82,30 +97,15 @@ func listNails() (list []listed, err error) {
 
 // describe fills in a definition, and sums it up as the arguments of "add" that make it.
 func (l *listed) describe(d *nails.Definition) {
+	if len(d.Command) == 0 {
+		d.Command = []string{l.Name}
+	}
+	l.definition, l.Summary = d, pathname.QuoteAll(d.Command)
 	var flags []string
-	list := func(flag string, values []string) []string {
-		for _, value := range values {
-			flags = append(flags, flag, value)
-		}
-		return values
+	for _, key := range keys.Of(d) {
+		flags = append(flags, key.Words()...)
 	}
-	toggle := func(flag string, set bool) bool {
-		if set {
-			flags = append(flags, flag)
-		}
-		return set
-	}
-	l.Project = toggle("--project", d.Project)
-	l.Ro, l.Rw, l.Create = list("--ro", d.ReadOnly), list("--rw", d.Writable), list("--create", d.Create)
-	l.RoTry, l.RwTry = list("--ro-try", d.TryReadOnly), list("--rw-try", d.TryWritable)
-	l.Hide, l.Tmp = list("--hide", d.Hide), list("--tmp", d.Tmp)
-	l.CleanEnv, l.Env = toggle("--clean-env", d.CleanEnv), list("--env", d.Env)
-	l.Loopback, l.Net, l.Remote = toggle("--loopback", d.Loopback), toggle("--net", d.Net), toggle("--remote", d.Remote)
-	l.Fresh, l.KeepState = toggle("--fresh", d.Fresh), toggle("--keep-state", d.KeepState)
-	if l.Command = d.Command; len(l.Command) == 0 {
-		l.Command = []string{l.Name}
-	}
-	if l.Summary = pathname.QuoteAll(l.Command); flags != nil {
+	if flags != nil {
 		l.Summary += "  (" + pathname.QuoteAll(flags) + ")"
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	"nailgun/internal/client"
+	"nailgun/internal/keys"
 	"nailgun/nails"
 )
 
@@ -23,28 +24,45 @@ const (
 
 func TestManualPagesFollowTheGrammars(t *testing.T) {
 	for _, r := range roles() {
-		path := "../man/" + r.names[0] + ".1"
-		page, err := os.ReadFile(path)
-		if err != nil {
-			t.Fatal(err)
-		}
-		head, rest, _ := strings.Cut(string(page), beginGenerated)
-		_, tail, found := strings.Cut(rest, endGenerated)
 		var text roff
 		if r.grammar == nil {
 			text.client()
 		} else {
 			text.commands(newParser(r.names[0], r.summary, r.grammar()).Model.Node)
 		}
-		want := head + beginGenerated + text.String() + endGenerated + tail
-		if *update && found {
-			err = os.WriteFile(path, []byte(want), 0o644)
-		} else if want != string(page) {
-			t.Errorf("%s is out of date; run: go test ./applets -update", path)
+		expectGenerated(t, r.names[0]+".1", text.String())
+	}
+}
+
+func TestManualPageFollowsTheKeys(t *testing.T) {
+	var text roff
+	for _, key := range keys.Of(&nails.Definition{}) {
+		value := "= true"
+		if key.List != nil {
+			value = "= [" + key.Placeholder + ", ...]"
 		}
-		if err != nil {
-			t.Fatal(err)
-		}
+		text.item(key.Name, value, key.Help)
+	}
+	expectGenerated(t, "nailgun-nail.5", text.String())
+}
+
+// expectGenerated expects a text in the generated part of a manual page, or with -update puts it there.
+func expectGenerated(t *testing.T, name, text string) {
+	path := "../man/" + name
+	page, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	head, rest, _ := strings.Cut(string(page), beginGenerated)
+	_, tail, found := strings.Cut(rest, endGenerated)
+	want := head + beginGenerated + text + endGenerated + tail
+	if *update && found {
+		err = os.WriteFile(path, []byte(want), 0o644)
+	} else if want != string(page) {
+		t.Errorf("%s is out of date; run: go test ./applets -update", path)
+	}
+	if err != nil {
+		t.Fatal(err)
 	}
 }
 

@@ -11,44 +11,55 @@ import (
 	"slices"
 	"strings"
 	"syscall"
+
+	"nailgun/internal/keys"
+	"nailgun/internal/tomlfile"
 )
 
 const (
 	definitionSuffix = ".toml"
-	maxDefinition    = 1 << 20
 	maxName          = 200
 )
 
 // A Definition says what a nail runs, and for whom. Its strings are bytes.
+//
+// Each field is one key of the definition's file, and its help says what it means. A new key needs
+// only a field here, and the code that acts on it; the internal package keys explains the tags.
 type Definition struct {
-	// Command is the program and its first arguments. If it is empty, the nail's name is the program.
-	Command []string
-	// Remote opens the nail to callers that were admitted by token.
-	Remote bool
-	// Fresh uses each worker for one call only.
-	Fresh bool
-	// KeepState lets a warm JVM keep the tool's static fields between calls. It contradicts Fresh.
-	KeepState bool
-	// ReadOnly, Writable and Create are grants; relative ones mean the call's directory.
-	ReadOnly, Writable, Create []string
-	// TryReadOnly and TryWritable are grants that are skipped where their paths do not exist.
-	TryReadOnly, TryWritable []string
-	// Hide takes paths out of wider grants, and Tmp makes private, empty directories.
-	Hide, Tmp []string
-	// Project starts relative paths at the caller's project, in place of the call's directory.
-	Project bool
-	// Net lets a confined nail use the network, and Loopback only TCP among its own processes.
-	Net, Loopback bool
-	// CleanEnv keeps from the nail all variables but a few harmless ones and those in Env.
-	CleanEnv bool
-	// Env holds NAME, to keep a variable, or NAME=VALUE, to set it.
-	Env []string
+	Command []string `name:"command" arg:"" optional:"" unconfined:"" anyworker:"" placeholder:"WORD" help:"What the nail runs: a program, bundled nail or Java class, and the arguments that go before the caller's. Default: the program of the nail's name."`
+
+	Project     bool     `name:"project" unconfined:"" help:"Start each relative PATH at the caller's project: the nearest directory at or above the caller's that holds .git or .hg."`
+	ReadOnly    []string `name:"ro" placeholder:"PATH" help:"Confine the nail, and let it read PATH. A relative one is the caller's, at each call."`
+	Writable    []string `name:"rw" placeholder:"PATH" help:"Confine the nail, and let it read and change PATH."`
+	Create      []string `name:"create" placeholder:"PATH" help:"Confine the nail, and let it make, change and remove the one name PATH."`
+	TryReadOnly []string `name:"ro-try" placeholder:"PATH" help:"Confine the nail, and let it read PATH at each call where that exists."`
+	TryWritable []string `name:"rw-try" placeholder:"PATH" help:"Confine the nail, and let it read and change PATH at each call where that exists."`
+	Hide        []string `name:"hide" placeholder:"PATH" help:"Confine the nail, and take PATH out of a wider grant."`
+	Tmp         []string `name:"tmp" placeholder:"PATH" help:"Confine the nail, and make PATH a private, empty, writable directory."`
+
+	CleanEnv bool     `name:"clean-env" help:"Confine the nail, and pass on only the variables that fsbroker run --clean-env does."`
+	Env      []string `name:"env" placeholder:"NAME[=VALUE]" help:"Confine the nail, and set a variable, or keep it although the environment is cleaned."`
+	Loopback bool     `name:"loopback" help:"Confine the nail, and allow TCP between its own processes."`
+	Net      bool     `name:"net" help:"Confine the nail, and let it use the network."`
+
+	Remote    bool `name:"remote" unconfined:"" anyworker:"" help:"Let callers with the server's token run it, in the server's environment and directory. They choose its further arguments, so give it grants too."`
+	Fresh     bool `name:"fresh" unconfined:"" xor:"state" help:"Use each worker for one call only. That is slower, but no call shares a process with an earlier one."`
+	KeepState bool `name:"keep-state" unconfined:"" xor:"state" help:"Let a warm JVM keep the tool's static fields between calls. That is faster, but one call can change the next. It contradicts fresh."`
 }
 
 // Confined reports whether the nail runs in the sandbox.
 func (d *Definition) Confined() bool {
-	return d.Net || d.Loopback || d.CleanEnv ||
-		len(slices.Concat(d.ReadOnly, d.Writable, d.Create, d.TryReadOnly, d.TryWritable, d.Hide, d.Tmp, d.Env)) > 0
+	return slices.ContainsFunc(keys.Of(d), func(key keys.Key) bool { return key.Confines && key.IsSet() })
+}
+
+// workerSettings returns what two nails' definitions must have in common for their calls to share a worker.
+func (d *Definition) workerSettings() (words []string) {
+	for _, key := range keys.Of(d) {
+		if key.ShapesWorker {
+			words = append(words, key.Words()...)
+		}
+	}
+	return words
 }
 
 // Definitions is a directory with one file for each nail.
@@ -88,8 +99,7 @@ func (dir Definitions) Load(name string) (*Definition, error) {
 		return nil, nil
 	}
 	path := dir.Path(name)
-	// Without O_NONBLOCK, a FIFO of that name would hang the call.
-	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
+	data, err := tomlfile.Read(path)
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) {
 		// A link that leads nowhere may have led to grants.
 		if _, err := os.Readlink(path); err != nil {
@@ -105,14 +115,6 @@ func (dir Definitions) Load(name string) (*Definition, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot tell how %q is defined: %w", name, err)
 	}
-	defer file.Close()
-	if info, err := file.Stat(); err != nil || !info.Mode().IsRegular() || info.Size() > maxDefinition {
-		return nil, fmt.Errorf("%s: a definition is a regular file of at most 1 MiB", path)
-	}
-	data, err := io.ReadAll(file)
-	if err != nil {
-		return nil, err
-	}
 	return parseDefinition(path, data)
 }
 
@@ -122,7 +124,7 @@ func (dir Definitions) Save(name string, d *Definition) error {
 	if err = errors.Join(CheckName(name), err); err != nil {
 		return err
 	}
-	if len(data) > maxDefinition {
+	if len(data) > tomlfile.MaxSize {
 		return errors.New("the definition would be larger than the limit of 1 MiB")
 	}
 	if err := os.MkdirAll(string(dir), 0o700); err != nil {

@@ -2,33 +2,22 @@ package nails
 
 import (
 	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
-	"unicode/utf16"
 	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
-	"github.com/pelletier/go-toml/v2/unstable"
 
 	"nailgun/internal/confine"
+	"nailgun/internal/keys"
+	"nailgun/internal/tomlfile"
 )
 
 // formatVersion is the newest layout of a definition. A file that names none has the first.
 const formatVersion = 1
-
-// fields ties each key of a definition to the place of its value.
-func (d *Definition) fields() map[string]any {
-	return map[string]any{
-		"command": &d.Command, "remote": &d.Remote, "fresh": &d.Fresh, "keep_state": &d.KeepState,
-		"ro": &d.ReadOnly, "rw": &d.Writable, "create": &d.Create, "net": &d.Net,
-		"ro_try": &d.TryReadOnly, "rw_try": &d.TryWritable, "hide": &d.Hide, "tmp": &d.Tmp, "project": &d.Project,
-		"loopback": &d.Loopback, "clean_env": &d.CleanEnv, "env": &d.Env,
-	}
-}
 
 // check refuses keys that make no sense together, and names the one to blame.
 func (d *Definition) check() (key string, err error) {
@@ -46,11 +35,13 @@ func (d *Definition) encode() ([]byte, error) {
 		return nil, err
 	}
 	values := map[string]any{"format": formatVersion}
-	for key, field := range d.fields() {
-		if flag, ok := field.(*bool); ok && *flag {
-			values[key] = true
-		} else if list, ok := field.(*[]string); ok && len(*list) > 0 {
-			values[key] = encodeList(*list)
+	for _, key := range keys.Of(d) {
+		switch {
+		case !key.IsSet():
+		case key.Switch != nil:
+			values[key.Name] = true
+		default:
+			values[key.Name] = encodeList(*key.List)
 		}
 	}
 	return toml.Marshal(values)
@@ -73,70 +64,78 @@ func encodeList(list []string) (items []any) {
 }
 
 func parseDefinition(path string, data []byte) (*Definition, error) {
-	text, err := toUTF8(data)
+	file, err := tomlfile.Parse(path, data)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return nil, err
 	}
-	var values map[string]any
-	if err := toml.Unmarshal(text, &values); err != nil {
-		if mistake, ok := errors.AsType[*toml.DecodeError](err); ok {
-			line, _ := mistake.Position()
-			path = fmt.Sprintf("%s:%d", path, line)
-		}
-		return nil, fmt.Errorf("%s: %s%s", path, strings.TrimPrefix(err.Error(), "toml: "), syntaxHint(text))
-	}
-	if version, _ := values["format"].(int64); version > formatVersion {
-		return nil, fmt.Errorf("%s:%d: format %d is newer than this nailgun's, %d\nhint: upgrade nailgun", path, lineOf(text, "format"), version, formatVersion)
+	if version, _ := file.Values["format"].(int64); version > formatVersion {
+		return nil, file.Blame("format", fmt.Errorf("format %d is newer than this nailgun's, %d\nhint: upgrade nailgun", version, formatVersion))
 	}
 	d := &Definition{}
-	for _, key := range slices.Sorted(maps.Keys(values)) {
-		if err := d.set(key, values[key]); err != nil {
-			return nil, fmt.Errorf("%s:%d: %w", path, lineOf(text, key), err)
+	for _, name := range slices.Sorted(maps.Keys(file.Values)) {
+		if err := d.set(name, file.Values[name]); err != nil {
+			return nil, file.Blame(name, err)
 		}
 	}
-	if key, err := d.check(); err != nil {
-		return nil, fmt.Errorf("%s:%d: %w", path, lineOf(text, key), err)
+	if name, err := d.check(); err != nil {
+		return nil, file.Blame(name, err)
 	}
 	return d, nil
 }
 
-func syntaxHint(text []byte) string {
-	switch {
-	case !utf8.Valid(text):
-		return "\nhint: save the file as UTF-8"
-	case bytes.ContainsAny(text, "“”‘’\u00a0"):
-		return "\nhint: the file has curly quotes or no-break spaces, where TOML needs plain ones"
+// set gives a key the value that a file has for it.
+func (d *Definition) set(name string, value any) error {
+	var names []string
+	for _, key := range keys.Of(d) {
+		if key.Name == name {
+			return setKey(key, value)
+		}
+		names = append(names, key.Name)
 	}
-	return ""
-}
-
-func (d *Definition) set(key string, value any) (err error) {
-	switch field := d.fields()[key].(type) {
-	case *bool:
-		var ok bool
-		if *field, ok = value.(bool); !ok {
-			return fmt.Errorf("%s must be true or false, without quotes", key)
-		}
-	case *[]string:
-		if *field, err = decodeList(value); err != nil {
-			return fmt.Errorf("%s %w", key, err)
-		}
-		if slices.Contains(*field, "") && (key != "command" || (*field)[0] == "") {
-			return fmt.Errorf("%s holds an empty name", key)
-		}
-		if key != "command" && key != "env" && len(*field) == 0 {
-			// Read as no grants at all, it would run the nail unconfined.
-			return fmt.Errorf("%s is empty: name a path, or remove the line", key)
-		}
-	default:
-		if key != "format" {
-			return fmt.Errorf("unknown key %q\nhint: the nearest valid key is %q, of %s", key, d.nearestKey(key), strings.Join(d.keys(), ", "))
-		}
-		if value != int64(formatVersion) {
-			return fmt.Errorf("format must be %d", formatVersion)
-		}
+	if name != "format" {
+		slices.Sort(names)
+		return tomlfile.UnknownKey(name, abbreviate(name), append(names, "format"))
+	}
+	if value != int64(formatVersion) {
+		return fmt.Errorf("format must be %d", formatVersion)
 	}
 	return nil
+}
+
+func setKey(key keys.Key, value any) (err error) {
+	if key.Switch != nil {
+		var ok bool
+		if *key.Switch, ok = value.(bool); !ok {
+			return fmt.Errorf("%s must be true or false, without quotes", key.Name)
+		}
+		return nil
+	}
+	if *key.List, err = decodeList(value); err != nil {
+		return fmt.Errorf("%s %w", key.Name, err)
+	}
+	names := *key.List
+	if key.Flag == "" {
+		names = names[:min(len(names), 1)] // The command's arguments may be empty.
+	}
+	if slices.Contains(names, "") {
+		return fmt.Errorf("%s holds an empty name", key.Name)
+	}
+	if key.HoldsPaths() && len(names) == 0 {
+		// Read as no grants at all, it would run the nail unconfined.
+		return fmt.Errorf("%s is empty: name a path, or remove the line", key.Name)
+	}
+	return nil
+}
+
+// abbreviate finds the two keys that are abbreviations, which no likeness of spelling would.
+func abbreviate(typed string) string {
+	switch lower := strings.ToLower(typed); {
+	case strings.Contains(lower, "writ"):
+		return "rw"
+	case strings.HasPrefix(lower, "read"):
+		return "ro"
+	}
+	return typed
 }
 
 func decodeList(value any) (list []string, err error) {
@@ -165,69 +164,4 @@ func decodeList(value any) (list []string, err error) {
 		list = append(list, string(raw))
 	}
 	return list, nil
-}
-
-// lineOf finds where a top-level key first stands.
-func lineOf(text []byte, key string) int {
-	var parser unstable.Parser
-	for parser.Reset(text); parser.NextExpression(); {
-		if keys := parser.Expression().Key(); keys.Next() && string(keys.Node().Data) == key {
-			return parser.Shape(keys.Node().Raw).Start.Line
-		}
-	}
-	return 1
-}
-
-func (d *Definition) keys() []string { return append(slices.Sorted(maps.Keys(d.fields())), "format") }
-
-func (d *Definition) nearestKey(typed string) string {
-	typed = strings.ToLower(typed[:min(len(typed), 64)])
-	// These two keys are abbreviations, which no likeness of spelling would find.
-	if strings.Contains(typed, "writ") {
-		return "rw"
-	} else if strings.HasPrefix(typed, "read") {
-		return "ro"
-	}
-	// Likeness counts, not the number of edits, by which a short key would be near to everything.
-	return slices.MaxFunc(d.keys(), func(a, b string) int {
-		return commonLength(typed, a)*(len(typed)+len(b)) - commonLength(typed, b)*(len(typed)+len(a))
-	})
-}
-
-// commonLength is the length of the longest subsequence of both strings.
-func commonLength(a, b string) int {
-	row := make([]int, len(b)+1)
-	for i := range len(a) {
-		diagonal := 0
-		for j := range len(b) {
-			if a[i] == b[j] {
-				diagonal++
-			}
-			diagonal, row[j+1] = row[j+1], max(diagonal, row[j], row[j+1])
-		}
-	}
-	return row[len(b)]
-}
-
-// toUTF8 undoes the ways in which editors save text: UTF-16, a byte-order mark, other line ends.
-func toUTF8(data []byte) ([]byte, error) {
-	var order binary.ByteOrder
-	switch start := string(data[:min(len(data), 2)]); {
-	case len(start) < 2:
-	case start == "\xff\xfe" || start[0] != 0 && start[1] == 0:
-		order = binary.LittleEndian
-	case start == "\xfe\xff" || start[0] == 0:
-		order = binary.BigEndian
-	}
-	if order != nil {
-		units := make([]uint16, len(data)/2)
-		_, _ = binary.Decode(data, order, units)
-		runes := utf16.Decode(units)
-		if len(data)%2 != 0 || slices.Contains(runes, 0) || !slices.Equal(utf16.Encode(runes), units) {
-			return nil, errors.New("the file is neither UTF-8 nor whole UTF-16\nhint: save it as UTF-8")
-		}
-		data = []byte(string(runes))
-	}
-	text := strings.TrimLeft(string(data), "\ufeff")
-	return []byte(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text)), nil
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"os"
 	"reflect"
+	"strconv"
 	"strings"
 	"testing"
 	"unicode/utf16"
@@ -62,6 +63,20 @@ func TestMistakesAreNamed(t *testing.T) {
 	} {
 		if _, err := parseDefinition("f", []byte(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
+		}
+	}
+}
+
+func TestTooManyKeysAreRefusedUnparsed(t *testing.T) {
+	var many []string
+	for i := range 100_000 {
+		many = append(many, "k"+strconv.Itoa(i))
+	}
+	for _, text := range []string{
+		strings.Join(many, "=1\n") + "=1", "a={" + strings.Join(many, "=1,") + "=1}", "[" + strings.Join(many, "]\n[") + "]", strings.Join(many, ".") + "=1",
+	} {
+		if _, err := parseDefinition("f", []byte(text)); err == nil || !strings.Contains(err.Error(), "more keys than the limit") {
+			t.Errorf("%.20q...: %.200v", text, err)
 		}
 	}
 }

@@ -10,7 +10,7 @@ import (
 func servedWithoutAddress(b *testing.B, binDir string) world {
 	w := newWorld(b)
 	w.Setenv("PATH", binDir+":"+w.Getenv("PATH"))
-	w.StartServer(w.Command("nailgun", "serve", "local:"+w.Getenv("XDG_RUNTIME_DIR")+"/nailgun/ng.sock"))
+	w.ServePerUser()
 	return w
 }
 
@@ -22,7 +22,7 @@ func BenchmarkInPlace(b *testing.B) {
 
 // BenchmarkContext shows what a call pays for having its caller's context, beside one that is given an address.
 func BenchmarkContext(b *testing.B) {
-	w, released := servedWithoutAddress(b, ngtest.BinDir()), servedWithoutAddress(b, ngtest.ReleasedBinDir(b))
+	w, released := servedWithoutAddress(b, ngtest.BinDir()), servedWithoutAddress(b, ngtest.ReleasedBinDir(b, ngtest.Releases[len(ngtest.Releases)-1]))
 	given := w.In(".", "NAILGUN_SERVER=local:"+w.Getenv("XDG_RUNTIME_DIR")+"/nailgun/ng.sock")
 	for name, words := range map[string][]string{
 		"bundled": {"ng", "ng-exit", "0"},

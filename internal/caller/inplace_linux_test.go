@@ -178,8 +178,12 @@ func TestReleasedPeersWorkWithNewOnes(t *testing.T) {
 	if !ngtest.InOwnNetwork(t) {
 		return
 	}
-	released := ngtest.ReleasedBinDir(t)
-	for _, dirs := range [][2]string{{released, ngtest.BinDir()}, {ngtest.BinDir(), released}} {
+	var pairs [][2]string
+	for _, release := range ngtest.Releases {
+		released := ngtest.ReleasedBinDir(t, release)
+		pairs = append(pairs, [2]string{released, ngtest.BinDir()}, [2]string{ngtest.BinDir(), released})
+	}
+	for _, dirs := range pairs {
 		w := newUserWorld(t)
 		w.StartServer(w.Command(dirs[0]+"/nailgun", "serve", "local:"+w.Getenv("XDG_RUNTIME_DIR")+"/nailgun/ng.sock"))
 		w.Setenv("PATH", dirs[1]+":"+w.Getenv("PATH"))

@@ -31,6 +31,15 @@ func (w *World) Serve(flags ...string) *Server {
 	return w.StartServer(w.Command("nailgun", append([]string{"serve", w.Getenv("NAILGUN_SERVER")}, flags...)...))
 }
 
+// ServePerUser starts a server on the world's per-user socket, and gives the world's ng no address.
+// While that server runs, ng tries no port.
+func (w *World) ServePerUser(flags ...string) *Server {
+	w.T.Helper()
+	w.Setenv("NAILGUN_SERVER", "local:"+w.Getenv("XDG_RUNTIME_DIR")+"/nailgun/ng.sock")
+	defer w.Unsetenv("NAILGUN_SERVER")
+	return w.Serve(flags...)
+}
+
 // ServeTCP starts a server on a free loopback port, and points the world's ng at it.
 func (w *World) ServeTCP(flags ...string) *Server {
 	w.T.Helper()

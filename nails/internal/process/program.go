@@ -34,14 +34,21 @@ type Program struct {
 	// Sandbox, if not nil, holds the flags of "fsbroker run" that confine the program.
 	// Its paths are absolute, so equal flags mean equal grants.
 	Sandbox []string
-	// Fresh forbids using a worker for more than one call.
-	Fresh bool
-	// KeepState lets a worker show each call what the earlier ones left in the program's own variables.
-	KeepState bool
+	Settings
 	// Terminals holds the digits of the program's streams that are terminals, such as "02".
 	Terminals string
 	// Caller, if not nil, is the ng whose context the program must have. It runs the program itself if that is cold.
 	Caller *caller.Caller
+}
+
+// Settings are what a nail's definition says about its workers.
+type Settings struct {
+	// Fresh forbids using a worker for more than one call.
+	Fresh bool
+	// KeepState lets a worker show each call what the earlier ones left in the program's own variables.
+	KeepState bool
+	// Words spells out every key that a worker's key must include.
+	Words []string
 }
 
 // Getenv returns a variable of the program's environment, or "".

@@ -32,12 +32,12 @@ const libraryVariables = "HOME LANG LANGUAGE LC_* LOCPATH GCONV_PATH TZ TZDIR LD
 // the variables that are read only at start: the C library's, and those that the patterns match.
 func KeyFor(program process.Program, patterns string, lists ...[]string) Key {
 	fixed := Variables(program.Env, func(name string) bool { return Matches(libraryVariables, name) || Matches(patterns, name) })
-	settings := []string{fmt.Sprint(program.Fresh, program.KeepState, program.Sandbox != nil)}
+	var dir []string
 	// A sandbox shows the directory that it was started in.
 	if program.Sandbox != nil || slices.ContainsFunc(fixed, holdsRelativePath) {
-		settings = append(settings, program.Dir)
+		dir = []string{program.Dir}
 	}
-	return KeyOf(slices.Concat(lists, [][]string{settings, fixed, program.Sandbox})...)
+	return KeyOf(slices.Concat(lists, [][]string{program.Settings.Words, dir, fixed, program.Sandbox})...)
 }
 
 func holdsRelativePath(entry string) bool {

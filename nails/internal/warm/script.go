@@ -71,7 +71,7 @@ func (l *launchers) unused() error {
 
 // A followedScript is what the calls from within a script need to know of the script's own call.
 type followedScript struct {
-	fresh, keepState bool
+	settings         process.Settings
 	ignoresInterrupt bool
 	counter          *counter
 }
@@ -89,7 +89,7 @@ func (p *Pool) serveScript(ctx context.Context, call *ngp.Call, script process.P
 		return cold(call, err)
 	}
 	counter.count(launchers.unused())
-	process.LineageOf(ctx).Script = &followedScript{script.Fresh, script.KeepState, c != nil && c.Attributes.Ignores(syscall.SIGINT), counter}
+	process.LineageOf(ctx).Script = &followedScript{script.Settings, c != nil && c.Attributes.Ignores(syscall.SIGINT), counter}
 	ng := intercept.Substitute{Replaces: launchers.include, Path: self.PathForOthers(), Words: []string{"nailgun", caller.InterceptedFlag, socket}}
 	if c != nil {
 		if err := intercept.Follow(c.Process.PID, ng); err != nil {
@@ -123,7 +123,7 @@ func (p *Pool) ServeIntercepted(ctx context.Context, call *ngp.Call, program pro
 	if script == nil { // It has ended, and left this in the background.
 		return runCold(ctx, call, program)
 	}
-	program.Fresh, program.KeepState = script.fresh, script.keepState
+	program.Settings = script.settings
 	runtime, plan, reason := "", (*Plan)(nil), program.Caller.Foreign
 	// A shell has its background commands ignore SIGINT. Those are often daemons, which must not depend on the server.
 	if reason == nil && program.Caller.Attributes.Ignores(syscall.SIGINT) && !script.ignoresInterrupt {

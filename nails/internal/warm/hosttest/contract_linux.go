@@ -1,0 +1,124 @@
+package hosttest
+
+import (
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"nailgun/internal/ngtest"
+	"nailgun/internal/pathname"
+)
+
+// Run holds a runtime to the contract, as an ordinary user whose ng is given no address.
+func Run(t *testing.T, subject Subject) {
+	w := ngtest.NewUserWorld(t)
+	w.ServePerUser()
+	p := probe{World: w, subject: subject, dir: w.Mkdir(w.Root + "/probe")}
+	p.command = subject.Install(w, p.dir, "first")
+	for _, clause := range []struct {
+		name string
+		test func(p probe)
+	}{
+		{"streams", testStreams}, {"context", testContext}, {"exit", testExit}, {"descriptors", testDescriptors},
+		{"terminal", testTerminal}, {"signals", testSignals}, {"killed worker", testKilledWorker},
+		{"staleness", testStaleness}, {"confinement", testConfinement},
+	} {
+		t.Run(clause.name, func(t *testing.T) {
+			view := p
+			view.World = w.In(w.Mkdir(clause.name))
+			view.T = t
+			clause.test(view)
+		})
+	}
+}
+
+func testStreams(p probe) {
+	p.Write("input", ngtest.RandomBytes(1<<20))
+	ngtest.Equal(p.T, p.warmAsBare("PROBE copy <input | cmp - input"), ngtest.Result{Stderr: "done\n"})
+	ngtest.Equal(p.T, p.warmAsBare("echo in | PROBE copy >both 2>&1; cat both").Stdout, "in\ndone\n")
+	// What the program does not read is left for the next command.
+	ngtest.Equal(p.T, p.warmAsBare("echo left | { PROBE exit 0; cat; }").Stdout, "left\n")
+}
+
+func testContext(p probe) {
+	for _, who := range []string{"one", "two"} {
+		p.Mkdir(who)
+		got := p.warmAsBare("cd " + who + "; umask 027; WHO=" + who + ` PROBE run sh -c 'pwd -P; umask; echo "$WHO" "$0"' ''`)
+		ngtest.Equal(p.T, got.Stdout, p.Path(who)+"\n0027\n"+who+" \n")
+	}
+}
+
+func testExit(p probe) {
+	ngtest.Equal(p.T, p.warmAsBare("PROBE exit 0").Code, 0)
+	ngtest.Equal(p.T, p.warmAsBare("PROBE exit 201").Code, 201)
+	ngtest.Fails(p.T, p.warmAsBare("PROBE fail"), 1, "on purpose")
+}
+
+func testDescriptors(p probe) {
+	for _, text := range []string{"one", "two"} {
+		ngtest.Equal(p.T, p.warmAsBare("echo "+text+" | PROBE read /dev/fd/7 7<&0 </dev/null").Stdout, text+"\n")
+	}
+	// A worker that kept the descriptor would keep cat waiting.
+	p.warmAsBare("PROBE exit 0 7>&1 >/dev/null | cat")
+}
+
+func testTerminal(p probe) {
+	console := p.OpenConsole()
+	p.untilWarm(func() {
+		console.Send(p.line("ng ", `PROBE run sh -c 'stty size; printf "name? " >/dev/tty; read name </dev/tty; echo "hello $name"'`) + "\n")
+		console.Expect("33 101", "name? ")
+		console.Send("you\n")
+		console.Expect("hello you", ngtest.ShellPrompt)
+	})
+}
+
+func testSignals(p probe) {
+	for _, sig := range []syscall.Signal{syscall.SIGTERM, syscall.SIGHUP} {
+		interrupted := func(prefix ...string) ngtest.Result {
+			process, wait := p.startWaiting(prefix...)
+			ngtest.Check(p.T, process.Signal(sig))
+			return wait()
+		}
+		want := interrupted()
+		p.warmAsBare("PROBE exit 0")
+		p.expectWarm(func() { ngtest.Equal(p.T, interrupted("ng"), want) })
+	}
+}
+
+func testKilledWorker(p probe) {
+	p.warmAsBare("PROBE exit 0")
+	_, wait := p.startWaiting("ng")
+	p.signalWorkers(syscall.SIGKILL)
+	if got := wait(); got.Code == 0 || !strings.Contains(got.Stderr, p.subject.Runtime+" worker") {
+		p.T.Errorf("the caller was not told: %+v", got)
+	}
+	ngtest.Equal(p.T, p.Read("runs"), "x")
+
+	// Between calls it costs none.
+	p.warmAsBare("PROBE exit 0")
+	p.signalWorkers(syscall.SIGKILL)
+	ngtest.Equal(p.T, p.sameAsBare("PROBE exit 3").Code, 3)
+}
+
+func testStaleness(p probe) {
+	ngtest.Equal(p.T, p.warmAsBare("PROBE version").Stdout, "first\n")
+	p.subject.Install(p.World, p.dir, "other")
+	ngtest.Equal(p.T, p.sameAsBare("PROBE version").Stdout, "other\n")
+	ngtest.Equal(p.T, p.warmAsBare("PROBE version").Stdout, "other\n")
+}
+
+func testConfinement(p probe) {
+	ngtest.NeedSandbox(p.T)
+	secret := p.Write("../secret", "hidden")
+	p.Write("granted", "shown")
+	// The unconfined worker that this leaves must not be given the confined calls.
+	ngtest.Equal(p.T, p.warmAsBare("PROBE read "+pathname.Quote(secret)).Stdout, "hidden")
+	p.Must("nailgun", slices.Concat([]string{"add", "boxed", "--no-link", "--ro", ".", "--ro", p.dir, "--"}, p.command)...)
+	p.untilWarm(func() { ngtest.Equal(p.T, p.Run("ng", "boxed", "read", "granted"), ngtest.Result{Stdout: "shown"}) })
+	p.untilWarm(func() {
+		if got := p.Run("ng", "boxed", "read", secret); got.Code == 0 || got.Stdout != "" {
+			p.T.Errorf("a confined call read beyond its grants: %+v", got)
+		}
+	})
+}
