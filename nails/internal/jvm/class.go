@@ -1,7 +1,6 @@
 package jvm
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"net"
@@ -9,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"nailgun/nails/internal/jvm/launcher"
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/warm"
 	"nailgun/protocol/ngp"
@@ -49,24 +49,21 @@ func serveClass(ctx context.Context, pool *warm.Pool, call *ngp.Call, program pr
 
 // planClass makes the plan for "java -cp PATH CLASS ARGUMENT...".
 func planClass(pool *warm.Pool, program process.Program, client []string, shared bool) (*warm.Plan, error) {
-	j, _, ok := launcherOf(program.Abs(program.Path))
+	j, _, ok := launcher.Of(program.Abs(program.Path))
 	if !ok {
 		return nil, fmt.Errorf("%q is not the launcher of a Java runtime", program.Path)
 	}
-	classPath, err := expandWildcards(program, program.Args[2])
-	if err = cmp.Or(err, checkEnvironment(program, "JDK_JAVA_OPTIONS")); err != nil {
+	c, err := launcher.ParseClass(program, shared)
+	if err != nil {
 		return nil, err
 	}
-	return (&planner{pool: pool}).plan(j, program, program.Env, command{
-		mode: modeNails, classPath: strings.Split(classPath, ":"), target: program.Args[3], args: program.Args[4:],
-		properties: launcherProperties(classPath, program.Args[3:]), shared: shared,
-	}, client)
+	return (&planner{pool: pool}).plan(j, program, program.Env, c, client)
 }
 
 // findJava prefers JAVA_HOME only where PATH has no java, or has a version manager's stand-in for one.
 func findJava(program process.Program) (string, error) {
 	path, err := program.LookPath("java")
-	if _, _, ok := launcherOf(program.Abs(path)); !ok && program.Getenv("JAVA_HOME") != "" {
+	if _, _, ok := launcher.Of(program.Abs(path)); !ok && program.Getenv("JAVA_HOME") != "" {
 		return program.LookPath(program.Getenv("JAVA_HOME") + "/bin/java")
 	}
 	return path, err

@@ -13,43 +13,6 @@ import (
 	"nailgun/nails/internal/warm"
 )
 
-// expandWildcards replaces each entry "DIR/*" by the jars in DIR, in the directory's own order, as the launcher does.
-func expandWildcards(program process.Program, classPath string) (string, error) {
-	entries := strings.Split(classPath, ":")
-	for i, entry := range entries {
-		if entry != "*" && !strings.HasSuffix(entry, "/*") {
-			continue
-		}
-		if program.Sandbox != nil {
-			// The server would list a directory that may lie outside the grants.
-			return "", errors.New("the class path of a confined nail has a wildcard")
-		}
-		if _, err := os.Stat(program.Abs(entry)); err == nil {
-			continue
-		}
-		prefix := strings.TrimSuffix(entry, "*")
-		if jars := jarsIn(program.Abs(prefix+"."), prefix); len(jars) > 0 {
-			entries[i] = strings.Join(jars, ":")
-		}
-	}
-	return strings.Join(entries, ":"), nil
-}
-
-func jarsIn(path, prefix string) (jars []string) {
-	dir, err := os.Open(path)
-	if err != nil {
-		return nil
-	}
-	defer dir.Close()
-	names, _ := dir.Readdirnames(0)
-	for _, name := range names {
-		if (strings.HasSuffix(name, ".jar") || strings.HasSuffix(name, ".JAR")) && !strings.Contains(name, ":") {
-			jars = append(jars, prefix+name)
-		}
-	}
-	return jars
-}
-
 // A resolvedPath is a class path that means the same from any directory.
 type resolvedPath struct {
 	entries []string
@@ -118,4 +81,15 @@ func fix(program process.Program, path []string) (p fixedPath, err error) {
 		}))
 	}
 	return p, err
+}
+
+// configurationStates returns the state of each file that an option such as -Djava.util.logging.config.file names.
+// Libraries read those once.
+func configurationStates(program process.Program, options []string) (states []string) {
+	for _, option := range options {
+		if name, value, _ := strings.Cut(option, "="); strings.Contains(strings.ToLower(name), "config") {
+			states = append(states, warm.StateOf(program.Abs(strings.TrimPrefix(value, "file:"))))
+		}
+	}
+	return states
 }

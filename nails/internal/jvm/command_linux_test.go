@@ -97,7 +97,7 @@ func TestJavaCommandLinesThatRunCold(t *testing.T) {
 
 func TestJavaIsNeverStale(t *testing.T) {
 	ngtest.Slow(t)
-	t.Run("fresh state", func(t *testing.T) { checkNeverStale(t, servedJavaWorld(t)) })
+	t.Run("reset state", func(t *testing.T) { checkNeverStale(t, servedJavaWorld(t)) })
 	t.Run("kept state", func(t *testing.T) {
 		w := servedJavaWorld(t)
 		w.keepState()

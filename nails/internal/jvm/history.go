@@ -7,7 +7,7 @@ import (
 	"nailgun/nails/internal/warm"
 )
 
-// maxHistories bounds the keys that are remembered. Each may hold the names of some thousand classes.
+// maxHistories bounds the keys that are remembered. Each may have the names of some thousand classes.
 const maxHistories = 64
 
 // A history is what the workers that a key has lost can tell the next one.
@@ -20,7 +20,7 @@ type history struct {
 	inexact string
 }
 
-// histories holds them by key. Its zero value is ready.
+// histories has the history of each key. Its zero value is ready.
 type histories struct {
 	mu    sync.Mutex
 	byKey map[warm.Key]history
@@ -40,7 +40,8 @@ func (h *histories) learn(key warm.Key, last warm.Message) {
 	if h.byKey == nil || !found && len(h.byKey) >= maxHistories {
 		h.byKey = map[warm.Key]history{}
 	}
-	if known.classes = last["class"]; last.Has("inexact") {
+	known.classes = last["class"]
+	if last.Has("inexact") {
 		known.inexact = last.Text("inexact")
 	}
 	known.properties = slices.Compact(slices.Sorted(slices.Values(slices.Concat(known.properties, last["property"]))))

@@ -1,7 +1,10 @@
-// Package jvm runs Java tools warm: java, javac, the scripts that launch them, and nails written for
-// the stock Nailgun. A worker is the tool's own JVM with the program in host/ in place of its main class.
-// This side decides which worker suits a call, and the host whether the worker is still as good as new.
-// A worker has one call at a time, unless its calls are those of stock nails.
+// Package jvm runs Java tools warm: java, javac, the scripts that launch them, and nails written for the stock Nailgun.
+// A worker is the tool's own JVM with the program in host/ in place of its main class. This side decides which worker
+// suits a call, and the host whether the worker is still as good as new. A worker has one call at a time, unless its calls
+// are those of stock nails.
+//
+// Start at planner.plan, and go on to worker.go. Package launcher reads command lines, host compiles the Java program,
+// bridge writes its native library, and rewrite adds guards to the classes that it loads.
 package jvm
 
 import (
@@ -10,6 +13,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"nailgun/nails/internal/jvm/launcher"
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/warm"
 )
@@ -32,7 +36,7 @@ func New(pool *warm.Pool) warm.Runtime {
 	r := &planner{pool: pool}
 	return warm.Runtime{
 		Name: runtimeName, Plan: r.planLauncher, InScript: mentionsJava,
-		IsLauncher: func(path string) bool { return isLauncher(filepath.Base(path)) },
+		IsLauncher: func(path string) bool { return launcher.CanRunWarm(filepath.Base(path)) },
 	}
 }
 
@@ -49,30 +53,30 @@ func mentionsJava(script []byte) bool {
 
 // planLauncher makes the plan for a command of java, or of another of the JDK's launchers.
 func (r *planner) planLauncher(program process.Program) (*warm.Plan, error) {
-	j, tool, ok := launcherOf(program.Abs(program.Path))
+	j, tool, ok := launcher.Of(program.Abs(program.Path))
 	if !ok {
 		return nil, nil
 	}
 	if tool == "java" {
-		c, err := parseJava(program, j)
+		c, err := launcher.ParseJava(program, j)
 		if err != nil {
 			return nil, err
 		}
 		return r.plan(j, program, program.Env, c, nil)
 	}
-	c, err := parseTool(program, j, tool)
+	c, err := launcher.ParseTool(program, j, tool)
 	if err != nil {
 		return nil, err
 	}
 	// The worker is started by java, which would obey the variable.
-	starter := program
-	starter.Env = without(program.Env, "JDK_JAVA_OPTIONS")
-	return r.plan(j, starter, program.Env, c, nil)
+	forJava := program
+	forJava.Env = without(program.Env, "JDK_JAVA_OPTIONS")
+	return r.plan(j, forJava, program.Env, c, nil)
 }
 
 // plan makes the plan for a parsed command. A worker is started as program says, and the call has env.
 // The client is described only for a stock nail.
-func (r *planner) plan(j jdk, program process.Program, env []string, c command, client []string) (*warm.Plan, error) {
+func (r *planner) plan(j launcher.JDK, program process.Program, env []string, c launcher.Command, client []string) (*warm.Plan, error) {
 	recipe, err := newRecipe(j, program, c)
 	if err != nil {
 		return nil, err
@@ -81,8 +85,8 @@ func (r *planner) plan(j jdk, program process.Program, env []string, c command, 
 	_, definitions := recipe.splitOptions()
 	p := &warm.Plan{
 		Key: key, Miss: warm.StartNow,
-		Start: func(ctx context.Context, launcher *warm.Launcher) (*warm.Worker, error) {
-			return recipe.start(ctx, r.pool, launcher, r.histories.of(key), func(m warm.Message) {
+		Start: func(ctx context.Context, starter *warm.Launcher) (*warm.Worker, error) {
+			return recipe.start(ctx, r.pool, starter, r.histories.of(key), func(m warm.Message) {
 				if m.Has("spoiled") {
 					r.histories.learn(key, m)
 				}
@@ -92,18 +96,18 @@ func (r *planner) plan(j jdk, program process.Program, env []string, c command, 
 		Request: func(worker *warm.Worker) warm.Message {
 			state := worker.State.(workerState)
 			return warm.Message{
-				"env": without(env, sandboxVariables(program)...), "target": {c.target}, "arg": c.args,
-				"property": slices.Concat(definitions, c.properties), "definition": definitions,
+				"env": without(env, sandboxVariables(program)...), "target": {c.Target}, "arg": c.Args,
+				"property": slices.Concat(definitions, c.Properties), "definition": definitions,
 				"entry": recipe.entries(state.host), "preamble": {state.preamble}, "client": client,
 			}
 		},
 	}
-	if c.mode == modeNails {
+	if c.Mode == launcher.ModeNails {
 		p.Miss = warm.MustStart
-		if c.shared {
+		if c.Shared {
 			p.Way = warm.Shared
 		}
-	} else if c.tool == "" && c.modulePath == nil && c.bootPath == nil && recipe.path.jarBytes < smallTool {
+	} else if c.Tool == "" && c.ModulePath == nil && c.BootPath == nil && recipe.path.jarBytes < smallTool {
 		p.Miss = warm.RunCold
 	}
 	return p, nil

@@ -152,39 +152,33 @@ func TestJavaHeartbeatListenersHearOnlyTheClient(t *testing.T) {
 	ngtest.Slow(t)
 	w := newJavaWorld(t, oldestJVM(t))
 	w.ServeTCP("--classpath", w.stockNails())
-	// In this mode ng is like the clients that came before heartbeats.
-	ngtest.Equal(t, w.Must("ng", "--nailgun-stdin=once", "example.Stock", "beats"), "0\n")
+	// In this mode ng is like the clients that came before heartbeats. Its call lasts until another has heard three.
+	_, silent := w.startWaiting("ng", "--nailgun-stdin=once", "example.Stock", "beats")
+	w.Must("ng", "example.Stock", "push-after-beats")
+	ngtest.Equal(t, silent(), ngtest.Result{Stdout: "0\n"})
 }
 
-// A nail has about a second to act on each of these, which a busy machine may not give it. So each gets several tries.
 func TestJavaStockListeners(t *testing.T) {
 	ngtest.Slow(t)
 	w := newJavaWorld(t, oldestJVM(t))
-	leaves := func(mark string, scenario func()) {
-		t.Helper()
-		for range 5 {
-			s := w.Serve("--classpath", w.stockNails())
-			scenario()
-			ngtest.Eventually(t, "the call is over", func() bool {
-				return w.Counts("example.Stock").Running+w.Counts("example.Newer").Running == 0
-			})
-			w.Must("ng", "ng-stop")
-			s.Wait()
-			if _, err := os.Stat(w.Path(mark)); err == nil {
-				return
-			}
-		}
-		t.Errorf("the nail never wrote %s", mark)
-	}
-	leaves("killed", func() {
-		client, wait := w.startWaiting("ng", "example.Stock", "listen", w.Path("killed"))
-		ngtest.Check(t, client.Kill())
-		wait()
-	})
-	leaves("interrupted-SOCKET_ERROR", func() {
-		client, wait := w.startWaiting("ng", "example.Newer", w.Path("interrupted-"))
-		ngtest.Check(t, client.Signal(syscall.SIGINT))
-		ngtest.Equal(t, wait(), ngtest.Result{Code: -int(syscall.SIGINT)})
-	})
-	leaves("farewell", func() { w.Must("ng", "example.Stock", "farewell", w.Path("farewell")) })
+	s := w.Serve("--classpath", w.stockNails())
+	// While the worker has this call too, the server does not kill it, however long a listener takes to hear its news.
+	_, popped := w.startWaiting("ng", "example.Stock", "pop")
+
+	client, wait := w.startWaiting("ng", "example.Stock", "listen", w.Path("killed"))
+	ngtest.Check(t, client.Kill())
+	wait()
+	w.awaitFile("killed")
+
+	client, wait = w.startWaiting("ng", "example.Newer", w.Path("interrupted-"))
+	ngtest.Check(t, client.Signal(syscall.SIGINT))
+	ngtest.Equal(t, wait(), ngtest.Result{Code: -int(syscall.SIGINT)})
+	w.awaitFile("interrupted-SOCKET_ERROR")
+
+	w.Must("ng", "example.Stock", "push")
+	ngtest.Equal(t, popped().Code, 0)
+	w.Must("ng", "example.Stock", "farewell", w.Path("farewell"))
+	w.Must("ng", "ng-stop")
+	s.Wait()
+	w.awaitFile("farewell")
 }

@@ -6,8 +6,11 @@ import (
 	"net"
 	"slices"
 	"strings"
+	"time"
 
 	"nailgun/internal/fdpass"
+	"nailgun/nails/internal/jvm/host"
+	"nailgun/nails/internal/jvm/launcher"
 	"nailgun/nails/internal/jvm/rewrite"
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/warm"
@@ -22,37 +25,37 @@ const (
 
 // A recipe is all that a worker fixes when it starts.
 type recipe struct {
-	jdk     jdk
+	jdk     launcher.JDK
 	program process.Program
-	command command
+	command launcher.Command
 	path    resolvedPath
 	// modules and boot are the module path and what is added to the boot class path.
 	modules, boot fixedPath
 }
 
-func newRecipe(j jdk, program process.Program, c command) (r recipe, err error) {
+func newRecipe(j launcher.JDK, program process.Program, c launcher.Command) (r recipe, err error) {
 	r = recipe{jdk: j, program: program, command: c}
-	if r.path, err = resolve(program, c.classPath); err != nil {
+	if r.path, err = resolve(program, c.ClassPath); err != nil {
 		return r, err
 	}
-	if r.modules, err = fix(program, c.modulePath); err != nil {
+	if r.modules, err = fix(program, c.ModulePath); err != nil {
 		return r, err
 	}
-	r.boot, err = fix(program, c.bootPath)
+	r.boot, err = fix(program, c.BootPath)
 	return r, err
 }
 
 // keepsState reports whether static fields live on between the worker's calls.
 func (r recipe) keepsState() bool {
-	return (r.program.KeepState || r.command.mode == modeNails) && (!r.program.Fresh || r.command.mode == modeNails)
+	return (r.program.KeepState || r.command.Mode == launcher.ModeNails) && (!r.program.Fresh || r.command.Mode == launcher.ModeNails)
 }
 
 func (r recipe) key() warm.Key {
-	target, path := r.command.target, r.path.real
-	if r.command.mode == modeJar || r.command.mode == modeNails {
+	target, path := r.command.Target, r.path.real
+	if r.command.Mode == launcher.ModeJar || r.command.Mode == launcher.ModeNails {
 		target = ""
 	}
-	if r.command.shared {
+	if r.command.Shared {
 		target = "shared"
 	}
 	if !r.keepsState() {
@@ -61,27 +64,27 @@ func (r recipe) key() warm.Key {
 	}
 	options, _ := r.splitOptions()
 	return warm.KeyFor(r.program, startVariables,
-		[]string{runtimeName, r.jdk.home, r.jdk.state, r.command.mode, target, r.program.Terminals},
-		options, configurationStates(r.program, r.command.options), path, r.modules.states, r.boot.states)
+		[]string{runtimeName, r.jdk.Home, r.jdk.State, r.command.Mode, target, r.program.Terminals},
+		options, configurationStates(r.program, r.command.Options), path, r.modules.states, r.boot.states)
 }
 
 // splitOptions takes the values out of the options that define the tool's own system properties, such as its project's
 // directory, so that calls which differ only in those share a worker. It returns what is left, and each as name=value.
 // The names stay, since the order in which the JVM gets them shows when the properties are listed.
 func (r recipe) splitOptions() (fixed, definitions []string) {
-	fixed = slices.Clone(r.command.options)
+	fixed = slices.Clone(r.command.Options)
 	// _JAVA_OPTIONS overrides the command line, and options in the other variables cannot be told from those on it.
 	if r.keepsState() || slices.ContainsFunc(strings.Fields(optionVariables), func(name string) bool {
 		return strings.Contains(r.program.Getenv(name), "-D")
 	}) {
 		return fixed, nil
 	}
-	for i, option := range r.command.options {
+	for i, option := range r.command.Options {
 		name, _, hasValue := strings.Cut(option, "=")
-		repeated := slices.ContainsFunc(slices.Concat(r.command.options[:i], r.command.options[i+1:]), func(other string) bool {
+		repeated := slices.ContainsFunc(slices.Concat(r.command.Options[:i], r.command.Options[i+1:]), func(other string) bool {
 			return other == name || strings.HasPrefix(other, name+"=")
 		})
-		if hasValue && !repeated && isToolsProperty(name) {
+		if hasValue && !repeated && launcher.IsToolsProperty(name) {
 			fixed[i], definitions = name+"=", append(definitions, option[len("-D"):])
 		}
 	}
@@ -89,59 +92,60 @@ func (r recipe) splitOptions() (fixed, definitions []string) {
 }
 
 // entries returns the worker's class path.
-func (r recipe) entries(host string) []string {
-	if r.command.mode == modeNails {
-		return slices.Concat([]string{host + "/stock.jar"}, r.path.entries)
+func (r recipe) entries(hostDir string) []string {
+	if r.command.Mode == launcher.ModeNails {
+		return slices.Concat([]string{hostDir + "/stock.jar"}, r.path.entries)
 	}
 	return r.path.entries
 }
 
 // hostOptions returns the JVM's options that are there for the host's sake.
-func (r recipe) hostOptions(host string) []string {
+func (r recipe) hostOptions(hostDir string) []string {
 	return []string{
-		"-Xbootclasspath/a:" + strings.Join(slices.Concat([]string{host + "/host.jar"}, r.boot.entries), ":"),
+		"-Xbootclasspath/a:" + strings.Join(slices.Concat([]string{hostDir + "/host.jar"}, r.boot.entries), ":"),
 		"-XX:+PerfDisableSharedMem",   // A worker that is killed would leave its file of performance counters behind.
 		"-XX:-DontCompileHugeMethods", // Guards may take a method over the size that the JVM would compile.
 	}
 }
 
 // launch returns the command that starts the worker.
-func (r recipe) launch(host string) process.Program {
-	args := append([]string{"java"}, r.hostOptions(host)...)
+func (r recipe) launch(hostDir string) process.Program {
+	args := append([]string{"java"}, r.hostOptions(hostDir)...)
 	if r.modules.entries != nil {
 		args = append(args, "--module-path="+strings.Join(r.modules.entries, ":"))
 	}
 	launch := r.program
-	launch.Path, launch.Sandbox = r.jdk.java(), granted(r.program, "--ro", host)
-	launch.Args = slices.Concat(args, r.command.options,
-		[]string{"-Djava.class.path=" + strings.Join(r.entries(host), ":"), "nailgun.host.Host", host})
+	launch.Path, launch.Sandbox = r.jdk.Java(), host.Granted(r.program, "--ro", hostDir)
+	launch.Args = slices.Concat(args, r.command.Options,
+		[]string{"-Djava.class.path=" + strings.Join(r.entries(hostDir), ":"), "nailgun.host.Host", hostDir})
 	return launch
 }
 
-// setUp returns the first message to the host. Unless the worker keeps state or serves one call,
+// setUp returns the first message to the host, which SetUp.java describes.
+// Unless the worker keeps state or serves one call,
 // a socket on which its classes are rewritten goes with it.
-func (r recipe) setUp(host string, past history) warm.Message {
+func (r recipe) setUp(hostDir string, past history) warm.Message {
 	m := warm.Message{
-		"terminals": {r.program.Terminals}, "entry": r.entries(host), "own-variable": sandboxVariables(r.program),
-		"class": past.classes, "property": past.properties, "own-option": r.hostOptions(host),
+		"terminals": {r.program.Terminals}, "entry": r.entries(hostDir), "own-variable": sandboxVariables(r.program),
+		"class": past.classes, "property": past.properties, "own-option": r.hostOptions(hostDir),
 	}
-	switch r.command.mode {
-	case modeNails:
-	case modeJar:
-		m["mode"], m["tool"] = []string{modeJar}, r.path.entries[:1]
+	switch r.command.Mode {
+	case launcher.ModeNails:
+	case launcher.ModeJar:
+		m["mode"], m["tool"] = []string{launcher.ModeJar}, r.path.entries[:1]
 	default:
-		m["mode"], m["tool"] = []string{r.command.mode}, []string{r.command.target}
+		m["mode"], m["tool"] = []string{r.command.Mode}, []string{r.command.Target}
 	}
 	switch {
 	case r.keepsState():
 		m["keep-state"] = []string{""}
 	case r.program.Fresh:
-		m["once"] = []string{"the nail is fresh"}
+		m["once"] = []string{"its nail has fresh = true"}
 	case past.inexact != "":
 		m["once"] = []string{past.inexact}
 	}
 	if r.boot.entries != nil {
-		// The first option holds the tool's entries too.
+		// The first option has the tool's entries too.
 		m["boot-path"], m["own-option"] = []string{""}, m["own-option"][1:]
 	}
 	return m
@@ -183,13 +187,21 @@ func without(env []string, names ...string) []string {
 
 func (r recipe) label() string {
 	switch {
-	case r.command.mode == modeNails:
+	case r.command.Mode == launcher.ModeNails:
 		return "classes"
-	case r.command.tool != "":
-		return r.command.tool
+	case r.command.Tool != "":
+		return r.command.Tool
 	default:
-		return r.command.target
+		return r.command.Target
 	}
+}
+
+// exitTime allows for the nailShutdown methods of stock nails, which run as their worker exits.
+func (r recipe) exitTime() time.Duration {
+	if r.command.Mode == launcher.ModeNails {
+		return 5 * time.Second
+	}
+	return 0
 }
 
 // workerState is the State of a worker.
@@ -200,15 +212,15 @@ type workerState struct {
 }
 
 // start returns a new worker, whose messages during calls go to note.
-func (r recipe) start(ctx context.Context, pool *warm.Pool, launcher *warm.Launcher, past history, note func(warm.Message)) (*warm.Worker, error) {
-	host, err := builtHost(ctx, pool, r.jdk, r.program)
+func (r recipe) start(ctx context.Context, pool *warm.Pool, starter *warm.Launcher, past history, note func(warm.Message)) (*warm.Worker, error) {
+	hostDir, err := host.Built(ctx, pool, r.jdk, r.program)
 	if err != nil {
 		return nil, err
 	}
-	state := workerState{host: host}
-	worker, _, err := launcher.Start(ctx, warm.Spec{
-		Label: r.label(), Program: r.launch(host), Note: note,
-		Boot: func(conn *net.UnixConn) error { return boot(conn, r.setUp(host, past)) },
+	state := workerState{host: hostDir}
+	worker, _, err := starter.Start(ctx, warm.Spec{
+		Label: r.label(), Program: r.launch(hostDir), Note: note, ExitTime: r.exitTime(),
+		Boot: func(conn *net.UnixConn) error { return boot(conn, r.setUp(hostDir, past)) },
 		Printed: func(text string, ready bool) error {
 			state.preamble = text
 			for line := range strings.Lines(text) {

@@ -127,7 +127,7 @@ func TestJavaWorkerDoesNotGrow(t *testing.T) {
 	w = w.In(".", "WHO=me")
 	behaviours := []string{
 		"exit hook-exit", "exit throw", "streams copy", "exit caught", "caller directory", "state unclosed", "state settings", "exit thread",
-		"fresh annotations", "fresh own-loader", "fresh class-value", "fresh getter", "jdk logging", "jdk finalisers", "state kept-lock",
+		"statics annotations", "statics own-loader", "statics class-value", "statics getter", "jdk logging", "jdk finalisers", "state kept-lock",
 	}
 	w.prime(w.probe("nothing")...)
 	proc := "/proc/" + strings.TrimSpace(w.warm("", w.probe("pid")...).Stdout)

@@ -38,6 +38,8 @@ type Spec struct {
 	Printed func(text string, ready bool) error
 	// Note, if set, gets each message that the host sends while a call runs.
 	Note func(Message)
+	// ExitTime, if set, is how long the worker may take to exit once its socket is closed, in place of a second.
+	ExitTime time.Duration
 }
 
 // A Launcher starts workers for one key.

@@ -190,7 +190,7 @@ func (w *Worker) end() {
 	w.endOnce.Do(func() {
 		_ = w.conn.Close()
 		go func() {
-			w.awaitExit(exitGrace)
+			w.awaitExit(max(exitGrace, w.spec.ExitTime))
 			if w.pool.ctx.Err() == nil { // or else a call may still be relaying it
 				_ = w.terminal.Close()
 			}

@@ -5,41 +5,56 @@ import java.io.FileInputStream;
 import java.io.FileOutputStream;
 import java.io.IOException;
 import java.io.InputStream;
-import java.util.List;
+import nailgun.host.call.Entry;
+import nailgun.host.call.Runner;
+import nailgun.host.call.StatePolicy;
+import nailgun.host.call.Worker;
+import nailgun.host.ending.Ending;
+import nailgun.host.keep.KeepingPolicy;
+import nailgun.host.process.JdkState;
+import nailgun.host.reset.ResettingPolicy;
+import nailgun.host.stock.ClassServer;
+import nailgun.host.sys.Bridge;
+import nailgun.host.sys.Libc;
+import nailgun.host.wire.Link;
+import nailgun.host.wire.Message;
+import nailgun.host.wire.ReceivedDescriptors;
+import nailgun.host.wire.SetUp;
 
-/** Starts a worker. Its one argument is the host's directory; the server's first message says the rest. */
+/** Starts a worker, and puts its parts together. Its one argument is the host's directory; SetUp says the rest. */
 public final class Host {
-    /** The classes that look up private members of the JDK as they are initialised. None may wait for a call to do so. */
-    private static final Class<?>[] RESOLVERS = {
-        Archives.class, Descriptors.class, Entry.class, Exit.class, Fence.class, Hooks.class, Pools.class, Settings.class,
-        Leftovers.class, Stopwatch.class, Strays.class, Threads.class, VirtualThreads.class,
-    };
-    private static final Class<?>[] FRESH_RESOLVERS = {
-        ClassCaches.class, Finalisers.class, FixedProperties.class, Initialiser.class, Libraries.class,
-        Options.class, Passing.class, Sites.class, StaticFields.class, SystemLoader.class,
-    };
+    private final Link link;
+    private final SetUp setUp;
+    private final Worker worker;
+    private final Ending ending;
+    private final Runner runner;
+    /** The tool, or null if each call names a class. */
+    private final Entry tool;
 
-    private static boolean keepsState;
-
-    private Host() {
-    }
-
-    /** Tells whether static fields live on between calls. */
-    static boolean keepsState() {
-        return keepsState;
+    private Host(String directory, Link link) throws IOException, ReflectiveOperationException {
+        this.link = link;
+        setUp = new SetUp(link.receive());
+        worker = new Worker(setUp, link.received);
+        StatePolicy policy = setUp.keepState
+            ? new KeepingPolicy(worker, setUp)
+            : new ResettingPolicy(worker, setUp, read(directory + "/Guard.class"));
+        ending = new Ending(policy.endingRules(), worker.exits, worker.fence, worker.freezer,
+            read(directory + "/Runtime.class"));
+        JdkState.forgetHost();
+        tool = setUp.tool == null ? null : Entry.launch(setUp.mode, setUp.tool);
+        runner = new Runner(worker, policy, ending);
     }
 
     public static void main(String[] args) throws IOException {
         // The JVM has said what it would say to any program; what it says of the host is not for callers.
         new FileOutputStream(FileDescriptor.err).close();
         FileDescriptor server = FileDescriptor.in;
-        Link link;
-        Supervisor supervisor;
+        Host host;
         try {
-            Jni.start(args[0] + "/bridge.so");
-            link = new Link(Libc.duplicate(0));
+            Bridge.load(args[0] + "/bridge.so");
+            Link link = new Link(Libc.duplicate(0), new ReceivedDescriptors());
             server = link.descriptor();
-            supervisor = start(args[0], link);
+            host = new Host(args[0], link);
         } catch (Exception | LinkageError | InternalError e) {
             Throwable cause = e instanceof ExceptionInInitializerError ? e.getCause() : e;
             boolean expected = cause instanceof UnsupportedOperationException;
@@ -48,7 +63,7 @@ public final class Host {
             return;
         }
         try {
-            supervisor.serve(link);
+            host.serve();
         } catch (Throwable e) {
             e.printStackTrace();
         } finally {
@@ -56,35 +71,14 @@ public final class Host {
         }
     }
 
-    /** Reads the message that recipe.setUp in the server describes. */
-    private static Supervisor start(String directory, Link link) throws IOException, ReflectiveOperationException {
-        Message setUp = link.receive();
-        keepsState = setUp.has("keep-state");
-        Streams streams = new Streams(setUp.strings("terminals")[0]);
-        // Every exit and halt goes to the host from now on.
-        jdk.internal.module.Modules.addReads(Object.class.getModule(), Host.class.getModule());
-        Jvmti.redefine(Runtime.class, read(directory + "/Runtime.class"));
-        ClassPath.install(setUp.strings("entry"));
-        initialise(RESOLVERS);
-        if (!keepsState) {
-            initialise(FRESH_RESOLVERS);
-            Options.install(setUp.strings("own-option"));
-        }
-        if (setUp.descriptors.length > 0) {
-            Loading.start(setUp.descriptors[0], read(directory + "/Guard.class"), setUp.has("boot-path"));
+    /** Returns when the worker is unfit or the server has gone. */
+    private void serve() throws IOException, InterruptedException {
+        link.send("ready", Integer.toString(Libc.pid()));
+        runner.preload(link, setUp.expectedClasses);
+        if (tool != null) {
+            runner.serve(link, tool);
         } else {
-            Loaded.watch(0);
-        }
-        FixedProperties.noteChanged(List.of(setUp.strings("property")));
-        JdkState.forgetHost();
-        Entry tool = setUp.has("tool") ? Entry.launch(setUp.strings("mode")[0], setUp.strings("tool")[0]) : null;
-        JdkState.note();
-        return new Supervisor(streams, new Environment(setUp.strings("own-variable")), tool, setUp);
-    }
-
-    private static void initialise(Class<?>[] classes) {
-        for (Class<?> type : classes) {
-            Jni.initialise(type);
+            new ClassServer(runner, worker, ending).serve(link);
         }
     }
 

@@ -8,10 +8,11 @@ import java.nio.file.Path;
 import java.util.stream.Stream;
 import java.util.zip.ZipEntry;
 import java.util.zip.ZipOutputStream;
+import nailgun.host.guards.Guarding;
 
 /**
- * The last step of building the host, in its directory. Classes go into jars, which a worker holds open, so that
- * deleting the cache does not harm a call.
+ * The last step of building the host, in its directory. Classes go into jars, which a worker keeps open, so that
+ * deleting the cache does not harm a call. All of the host's classes are in one package by now.
  */
 public final class Pack {
     private Pack() {
@@ -19,15 +20,15 @@ public final class Pack {
 
     public static void main(String[] args) throws IOException {
         Path guard = Path.of("classes/nailgun/host/Guard.class");
-        String renamed = rename(Files.readString(guard, StandardCharsets.ISO_8859_1), "nailgun/host/Guard", Loading.GUARD);
+        String renamed = rename(Files.readString(guard, StandardCharsets.ISO_8859_1), "nailgun/host/Guard", Guarding.GUARD);
         Files.writeString(Path.of("Guard.class"), renamed, StandardCharsets.ISO_8859_1);
         Files.delete(guard);
         pack("nailgun", "host.jar");
         pack("com", "stock.jar");
         try (InputStream in = Object.class.getResourceAsStream("Runtime.class")) {
             String runtime = new String(in.readAllBytes(), StandardCharsets.ISO_8859_1);
-            runtime = rename(runtime, "java/lang/Shutdown", "nailgun/host/Exit");
-            runtime = rename(runtime, "java/lang/ApplicationShutdownHooks", "nailgun/host/Hooks");
+            runtime = rename(runtime, "java/lang/Shutdown", "nailgun/host/RuntimeCalls");
+            runtime = rename(runtime, "java/lang/ApplicationShutdownHooks", "nailgun/host/RuntimeCalls");
             Files.write(Path.of("Runtime.class"), runtime.getBytes(StandardCharsets.ISO_8859_1));
         }
     }

@@ -4,6 +4,8 @@
 // and the host runs the initialiser if the current call has not yet. A site is what one guard stands for. A class is
 // rewritten with no knowledge of any other, and gains at most one method, which the host hides.
 // The input comes from a worker, so it may be anything.
+//
+// Start at [Rewrite]; guards.go places the guards, and [Serve] is how a host asks.
 package rewrite
 
 import (

@@ -43,8 +43,10 @@ func (r Result) encode() []byte {
 	out := make([]byte, 8, len(r.File)+1024)
 	text := func(s string) { out = append(appendU4(out, len(s)), s...) }
 	flag := func(set bool) {
-		if out = append(out, 0); set {
-			out[len(out)-1] = 1
+		if set {
+			out = append(out, 1)
+		} else {
+			out = append(out, 0)
 		}
 	}
 	text(strings.ReplaceAll(r.Name, "/", "."))

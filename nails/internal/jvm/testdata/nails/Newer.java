@@ -1,15 +1,17 @@
 package example;
 
 import com.facebook.nailgun.NGContext;
-import java.util.concurrent.BlockingQueue;
-import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.CountDownLatch;
 
 /** A nail for the stock server's newer package, whose client listener is told a reason. */
 public class Newer {
     public static void nailMain(NGContext context) throws Exception {
-        BlockingQueue<Object> gone = new LinkedBlockingQueue<>();
-        context.addClientListener(gone::add);
+        CountDownLatch gone = new CountDownLatch(1);
+        context.addClientListener(reason -> {
+            Stock.touchQuietly(context.getArgs()[0].concat(reason.toString()));
+            gone.countDown();
+        });
         context.out.println("waiting");
-        Stock.touch(context.getArgs()[0].concat(gone.take().toString()));
+        gone.await();
     }
 }

@@ -52,11 +52,13 @@ public class Stock {
                 CountDownLatch beat = new CountDownLatch(1);
                 CountDownLatch gone = new CountDownLatch(1);
                 context.addHeartbeatListener(beat::countDown);
-                context.addClientListener(gone::countDown);
+                context.addClientListener(() -> {
+                    touchQuietly(context.isClientConnected() ? "connected" : args[1]);
+                    gone.countDown();
+                });
                 beat.await();
                 context.out.println("waiting");
                 gone.await();
-                touch(context.isClientConnected() ? "connected" : args[1]);
             }
             case "background" -> {
                 gate = new CountDownLatch(1);
@@ -101,8 +103,15 @@ public class Stock {
             case "beats" -> {
                 AtomicInteger beats = new AtomicInteger();
                 context.addHeartbeatListener(beats::incrementAndGet);
-                Thread.sleep(1500);
+                context.out.println("waiting");
+                QUEUE.take();
                 context.out.println(beats);
+            }
+            case "push-after-beats" -> {
+                CountDownLatch beats = new CountDownLatch(3);
+                context.addHeartbeatListener(beats::countDown);
+                beats.await();
+                QUEUE.add("");
             }
             case "keep" -> kept = new FileInputStream(args[1]);
             case "open-gate" -> gate.countDown();
@@ -114,6 +123,14 @@ public class Stock {
     public static void nailShutdown(NGServer server) throws IOException {
         if (farewell != null) {
             touch(farewell);
+        }
+    }
+
+    static void touchQuietly(String name) {
+        try {
+            touch(name);
+        } catch (IOException e) {
+            throw new java.io.UncheckedIOException(e);
         }
     }
 

@@ -9,7 +9,7 @@ import java.nio.file.Path;
 public class Loaders {
     /** These are public, since they are used from another loader. */
     public static class Shared {
-        public static final String NAME = Fresh.say("Shared " + Fresh.WHO);
+        public static final String NAME = Statics.say("Shared " + Statics.WHO);
         public static final Object LARGE = new Object() {
             final byte[] content = new byte[Integer.getInteger("large", 0)];
         };
@@ -18,7 +18,7 @@ public class Loaders {
 
     public static class Parent implements Serializable {
         static {
-            Fresh.say("Parent");
+            Statics.say("Parent");
         }
     }
 
@@ -66,7 +66,7 @@ public class Loaders {
             case "own-subclass" -> {
                 Class<?> child = new Own().define("Child");
                 Class.forName(child.getName(), true, child.getClassLoader());
-                Fresh.say(ObjectStreamClass.lookup(child).getSerialVersionUID());
+                Statics.say(ObjectStreamClass.lookup(child).getSerialVersionUID());
             }
             case "hidden" -> run(MethodHandles.lookup().defineHiddenClass(read("Guest"), true).lookupClass());
             case "injected" -> run(MethodHandles.lookup().defineClass(read("Guest")));
@@ -76,12 +76,12 @@ public class Loaders {
             }
             case "deserialise" -> {
                 try (var in = new java.io.ObjectInputStream(Files.newInputStream(Path.of("object")))) {
-                    Fresh.say(in.readObject().getClass());
+                    Statics.say(in.readObject().getClass());
                 }
             }
             case "serialise" -> {
                 try (var out = new java.io.ObjectOutputStream(Files.newOutputStream(Path.of("object")))) {
-                    out.writeObject(new Fresh.Plain());
+                    out.writeObject(new Statics.Plain());
                 }
             }
             default -> throw new IllegalArgumentException(what);

@@ -22,7 +22,7 @@ public class Probe {
             case "exit" -> Exits.show(args[1]);
             case "threads" -> Threads.show(args[1]);
             case "state" -> State.show(args[1]);
-            case "fresh" -> Fresh.show(args[1]);
+            case "statics" -> Statics.show(args[1]);
             case "jdk" -> Registrations.show(args[1]);
             default -> throw new IllegalArgumentException(args[0]);
         }

@@ -48,7 +48,7 @@ class Registrations {
     public static class Texts extends java.util.ListResourceBundle {
         @Override
         protected Object[][] getContents() {
-            return new Object[][] {{"who", Fresh.WHO}};
+            return new Object[][] {{"who", Statics.WHO}};
         }
     }
 
@@ -60,7 +60,7 @@ class Registrations {
 
         @Override
         protected ZoneRules provideRules(String zone, boolean forCaching) {
-            return ZoneOffset.ofHours(Fresh.WHO.length()).getRules();
+            return ZoneOffset.ofHours(Statics.WHO.length()).getRules();
         }
 
         @Override
@@ -77,7 +77,7 @@ class Registrations {
     static void show(String what) throws Exception {
         switch (what) {
             case "logging" -> {
-                System.setProperty("java.util.logging.SimpleFormatter.format", Fresh.WHO + " %5$s%n");
+                System.setProperty("java.util.logging.SimpleFormatter.format", Statics.WHO + " %5$s%n");
                 Logger root = Logger.getLogger("");
                 say(root.getLevel() + " " + root.getHandlers().length + " " + Logger.getGlobal().getLevel());
                 root.addHandler(new ConsoleHandler());
@@ -144,11 +144,11 @@ class Registrations {
                 IIORegistry.getDefaultInstance().deregisterAll(ImageReaderSpi.class);
             }
             case "preferences" -> {
-                System.setProperty("java.util.prefs.userRoot", Fresh.WHO);
+                System.setProperty("java.util.prefs.userRoot", Statics.WHO);
                 // It would log that it makes the directory.
                 java.util.logging.LogManager.getLogManager().reset();
-                say(Preferences.userRoot().get("who", Fresh.WHO));
-                Preferences.userRoot().put("who", Fresh.WHO);
+                say(Preferences.userRoot().get("who", Statics.WHO));
+                Preferences.userRoot().put("who", Statics.WHO);
             }
             case "bundle" -> say(ResourceBundle.getBundle("Registrations$Texts").getString("who"));
             case "properties" -> {
@@ -198,7 +198,12 @@ class Registrations {
             case "collect" -> {
                 System.gc();
                 System.runFinalization();
-                Thread.sleep(50);
+                for (Thread thread : Thread.getAllStackTraces().keySet()) {
+                    // A cleaner that an earlier call had left would now run its action, and then end.
+                    if (thread.getName().startsWith("Cleaner-")) {
+                        thread.join();
+                    }
+                }
             }
             case "assertions" -> {
                 say(Registrations.class.desiredAssertionStatus());

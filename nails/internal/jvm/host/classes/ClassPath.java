@@ -1,0 +1,96 @@
+package nailgun.host.classes;
+
+import java.util.Arrays;
+import jdk.internal.loader.BuiltinClassLoader;
+import jdk.internal.loader.URLClassPath;
+import nailgun.host.sys.Jni;
+import nailgun.host.sys.Methods;
+import nailgun.host.sys.Slot;
+
+/** The application loader's class path. It tells whether a new loader would find what this one has found. */
+public final class ClassPath {
+    private static final Slot INSTALLED = Slot.of(BuiltinClassLoader.class, "ucp");
+    private static final long CREATE = Methods.of(URLClassPath.class, "<init>", "(Ljava/lang/String;Z)V");
+
+    private final Loaders loaders;
+    private final Archives archives;
+    private final boolean stampsResources;
+    private volatile SearchPath current;
+    /** Why the application loader must not serve another call, whatever the files say, or null. */
+    private volatile String outdated;
+
+    /**
+     * Takes the place of the search path that the JVM started with, which has these entries. Resources other than classes
+     * need stamps only if a static field could carry their content to the next call.
+     */
+    public ClassPath(Loaders loaders, Archives archives, String[] entries, boolean stampsResources) {
+        this.loaders = loaders;
+        this.archives = archives;
+        this.stampsResources = stampsResources;
+        install(new SearchPath(entries, INSTALLED.get(loaders.application()), archives, stampsResources));
+    }
+
+    private void install(SearchPath path) {
+        INSTALLED.set(loaders.application(), path);
+        current = path;
+        outdated = null;
+    }
+
+    private SearchPath newSearchPath(String[] entries) {
+        String path = entries.length == 0 ? null : String.join(":", entries);
+        Object real = Jni.object(Jni.NEW_OBJECT, URLClassPath.class, CREATE, path, null);
+        return new SearchPath(entries, real, archives, stampsResources);
+    }
+
+    /** Returns why the loader is stale, leaving aside the jars, which Archives looks after; or null. */
+    public String whyStale() {
+        String file = current.directories.changedFile();
+        return file != null ? file + " changed" : outdated;
+    }
+
+    public boolean hasEntries(String[] entries) {
+        return Arrays.equals(current.entries, entries);
+    }
+
+    /** Says that the loader has a class, or remembers a failure, that the next call must not find. */
+    public void outdate(String reason) {
+        outdated = reason;
+    }
+
+    /**
+     * Gives the loader other entries, whose jars are the same, if all its classes would also come from those. That is so
+     * if none comes from a directory, either before or after. Tells whether it did.
+     */
+    public boolean tryMove(String[] entries) {
+        Directories old = current.directories;
+        SearchPath next = newSearchPath(entries);
+        for (String directory : old.list()) {
+            boolean fromManifest = !Arrays.asList(current.entries).contains(directory);
+            if (fromManifest) {
+                next.addEntry(directory, Long.MAX_VALUE);
+            }
+        }
+        for (String name : old.sought()) {
+            next.directories.seek(name);
+        }
+        if (outdated != null || old.anyFound() || next.directories.anyFound() || old.anyFileAppeared()) {
+            return false;
+        }
+        install(next);
+        return true;
+    }
+
+    /** Gives entries to an application loader that is new. */
+    public void restart(String[] entries) {
+        install(newSearchPath(entries));
+    }
+
+    /** Tells, once, whether the loader got a class from the class path. If not, the tool has generated the class. */
+    public boolean gave(String className) {
+        return current.gave(className);
+    }
+
+    public boolean has(String resource) {
+        return current.findResource(resource) != null;
+    }
+}

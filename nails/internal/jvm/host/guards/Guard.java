@@ -1,0 +1,59 @@
+package nailgun.host.guards;
+
+import java.lang.invoke.CallSite;
+import java.lang.invoke.MethodHandle;
+import java.lang.invoke.MethodHandles;
+import java.lang.invoke.MethodType;
+import jdk.internal.vm.annotation.ForceInline;
+import jdk.internal.vm.annotation.Hidden;
+
+/**
+ * What rewritten classes call. Pack renames it to java.lang.NailgunGuard, which every class loader and module can see,
+ * so no other class of the host may name it. In that package it can use only the host's public classes.
+ */
+public final class Guard {
+    private Guard() {
+    }
+
+    /** Initialises what a site needs, unless this call has. */
+    @Hidden
+    @ForceInline
+    public static void check(int site) {
+        if (GuardCalls.PASSED[site] == 0) {
+            GuardCalls.pass(site);
+        }
+        if (GuardCalls.LOADS_REORDER) {
+            GuardCalls.orderLoads();
+        }
+    }
+
+    /** Tells a static initialiser whether to run. */
+    @Hidden
+    public static boolean enter(int site) {
+        return GuardCalls.enter(site);
+    }
+
+    /** Runs at the start of each handler that could catch the error which unwinds a thread. */
+    @Hidden
+    public static void caught(Object thrown) {
+        GuardCalls.rethrowEnded(thrown);
+    }
+
+    /** Links a call site that lasts for one call. */
+    @Hidden
+    public static CallSite link(MethodHandles.Lookup caller, String name, MethodType type, MethodHandle bootstrap,
+        Object... arguments) throws ReflectiveOperationException {
+        return GuardCalls.link(caller, name, type, bootstrap, arguments);
+    }
+
+    /** Runs at the start of sun.misc.Unsafe.allocateInstance. */
+    @Hidden
+    public static void allocateInstance(Class<?> type) {
+        GuardCalls.initialise(type);
+    }
+
+    /** Runs at the start of ClassValue.initializeMap. */
+    public static void initializeMap(Class<?> type) {
+        GuardCalls.noteValues(type);
+    }
+}

@@ -1,0 +1,72 @@
+package nailgun.host.guards;
+
+import java.lang.invoke.CallSite;
+import java.lang.invoke.MethodHandle;
+import java.lang.invoke.MethodHandles;
+import java.lang.invoke.MethodType;
+import jdk.internal.vm.annotation.DontInline;
+import jdk.internal.vm.annotation.ForceInline;
+import jdk.internal.vm.annotation.Hidden;
+import nailgun.host.ending.Ended;
+import nailgun.host.sys.Native;
+
+/** The way from the static methods of Guard, which lives in java.lang, to the worker's objects. */
+public final class GuardCalls {
+    /** Not zero for each site whose classes are initialised. Being constant, it spares compiled code a range check. */
+    public static final byte[] PASSED = new byte[Sites.LIMIT];
+    /** Whether the processor may read a static field before the flag that says that the field is set. */
+    public static final boolean LOADS_REORDER = !System.getProperty("os.arch").equals("amd64");
+
+    private static Sites sites;
+    private static Initialisers initialisers;
+    private static CallSites callSites;
+    private static ClassValues values;
+
+    private GuardCalls() {
+    }
+
+    static void install(Sites allSites, Initialisers allInitialisers, CallSites allCallSites, ClassValues allValues) {
+        sites = allSites;
+        initialisers = allInitialisers;
+        callSites = allCallSites;
+        values = allValues;
+    }
+
+    @Hidden
+    @DontInline
+    public static void pass(int site) {
+        sites.pass(site);
+    }
+
+    @ForceInline
+    public static void orderLoads() {
+        Native.MEMORY.loadFence();
+    }
+
+    @Hidden
+    public static boolean enter(int site) {
+        return sites.enter(site);
+    }
+
+    @Hidden
+    public static void rethrowEnded(Object thrown) {
+        if (thrown instanceof Ended ended) {
+            throw ended;
+        }
+    }
+
+    @Hidden
+    public static CallSite link(MethodHandles.Lookup caller, String name, MethodType type, MethodHandle bootstrap,
+        Object[] constants) throws ReflectiveOperationException {
+        return callSites.create(caller, name, type, bootstrap, constants);
+    }
+
+    @Hidden
+    public static void initialise(Class<?> type) {
+        initialisers.initialise(type);
+    }
+
+    public static void noteValues(Class<?> type) {
+        values.note(type);
+    }
+}

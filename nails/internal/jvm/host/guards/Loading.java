@@ -1,0 +1,252 @@
+package nailgun.host.guards;
+
+import java.io.IOException;
+import java.io.InputStream;
+import java.lang.ref.Reference;
+import java.lang.ref.WeakReference;
+import java.security.ProtectionDomain;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import jdk.internal.loader.BootLoader;
+import jdk.internal.misc.VM;
+import nailgun.host.classes.ClassPath;
+import nailgun.host.classes.JdkClasses;
+import nailgun.host.classes.LoadedClasses;
+import nailgun.host.classes.Loaders;
+import nailgun.host.sys.Jvmti;
+import nailgun.host.sys.Libc;
+import nailgun.host.sys.Native;
+import nailgun.host.sys.Slot;
+import nailgun.host.sys.Stacks;
+import nailgun.host.sys.Upcall;
+
+/**
+ * Has classes rewritten as they are loaded. A lasting class outlives the call, and its initialiser runs again in each.
+ * A class of a loader that the tool makes is passing: it ends with the call, and gets guards only if it uses lasting ones.
+ */
+final class Loading {
+    private static final long MAX_CACHE_BYTES = 128 << 20;
+
+    private final Rewriter rewriter;
+    private final Scopes scopes;
+    private final Sites sites;
+    private final Initialisers initialisers;
+    private final ClassPath classPath;
+    private final boolean toolOnBootPath;
+    private final Set<String> assignments;
+
+    private final PassingClasses cache =
+        new PassingClasses(Math.min(MAX_CACHE_BYTES, Runtime.getRuntime().maxMemory() / 16));
+    private final Map<String, Boolean> mayLastByName = new ConcurrentHashMap<>();
+    /** The passing classes that were given a static initialiser in this call, each with its loader. */
+    private final Map<String, Reference<ClassLoader>> givenInitialiser = new ConcurrentHashMap<>();
+    private volatile boolean watchesValues;
+    private volatile boolean firstCall = true;
+    private volatile String inexact;
+
+    /** The set gathers the system properties that the tool's classes may set, each as name=value or as a name alone. */
+    Loading(Rewriter rewriter, Scopes scopes, Sites sites, Initialisers initialisers, ClassPath classPath,
+        boolean toolOnBootPath, Set<String> assignments) {
+        this.rewriter = rewriter;
+        this.scopes = scopes;
+        this.sites = sites;
+        this.initialisers = initialisers;
+        this.classPath = classPath;
+        this.toolOnBootPath = toolOnBootPath;
+        this.assignments = assignments;
+    }
+
+    /** Starts rewriting. The tool must have loaded nothing yet. */
+    void start(LoadedClasses loaded) throws IOException {
+        if (VM.getSavedProperty("jdk.internal.vm.ci.enabled") != null) {
+            giveUp("the tool", "Graal's compiler takes every final static field for a constant");
+        }
+        // The handler must find loaded all that it needs for a class of the JDK, or it would be called for that too.
+        rewriteLasting(null, "java.lang.Object", null, 0, 0);
+        loaded.watch(Upcall.forEvent(this, "onClassFile",
+            "(Ljava/lang/Class;Ljava/lang/ClassLoader;JLjava/security/ProtectionDomain;IJJJ)J"));
+        Class<?> values = Slot.type("java.lang.ClassValue");
+        if (!watchesValues) {
+            // The JVM had loaded it before. Redefining it sends its file through the handler.
+            try (InputStream in = values.getResourceAsStream("ClassValue.class")) {
+                Jvmti.redefine(values, in.readAllBytes());
+            }
+        }
+    }
+
+    /** Handles the tool interface's event ClassFileLoadHook. */
+    private long onClassFile(Class<?> redefined, ClassLoader loader, long name, ProtectionDomain domain, int size,
+        long bytes, long newSize, long newBytes) {
+        byte[] file;
+        if (scopes.of(loader) == null) {
+            file = isAccessor(name) ? null : rewritePassing(loader, Native.bytes(bytes, size));
+        } else {
+            String className = name == 0 ? "" : new String(Native.bytes(name), Libc.UTF_8).replace('/', '.');
+            file = rewriteLasting(loader, className, domain, bytes, size);
+        }
+        if (file != null) {
+            Jvmti.give(file, newBytes);
+            Native.MEMORY.putInt(newSize, file.length);
+        }
+        return 0;
+    }
+
+    /** Release 17 makes such a class for a method that has been called through reflection several times already. */
+    private static boolean isAccessor(long name) {
+        return name != 0 && Native.startsWith(name, "jdk/internal/reflect/GeneratedMethodAccessor");
+    }
+
+    /** Returns a class of a lasting loader as it is to be loaded, or null to leave it as it is. */
+    private byte[] rewriteLasting(ClassLoader loader, String name, ProtectionDomain domain, long bytes, int size) {
+        boolean ofJdk = JdkClasses.include(name);
+        if (ofJdk && (name.equals("sun.misc.Unsafe") || name.equals("java.lang.ClassValue"))) {
+            Rewritten watched = ask(Rewriter.WATCHED, Native.bytes(bytes, size));
+            watchesValues |= name.equals("java.lang.ClassValue");
+            return watched == null ? null : watched.file();
+        }
+        Scope scope = scopes.of(loader);
+        boolean ofApplication = loader != null && loader != Loaders.PLATFORM;
+        boolean ofTool = ofApplication || toolOnBootPath && !Stacks.isOfHost(name);
+        if (ofJdk ? !JdkClasses.isReset(name) : !ofTool) {
+            return null;
+        }
+        Rewritten rewritten = ask(Rewriter.LASTING, Native.bytes(bytes, size));
+        if (rewritten == null || isLeftToJvm(rewritten)) {
+            return null;
+        }
+        boolean isProxy = domain == null && name.contains("$Proxy");
+        if (ofApplication && !ofJdk && !isProxy && !JdkClasses.isOnModulePath(name) && !classPath.gave(name)) {
+            noteGenerated(loader, rewritten.name);
+        }
+        scope.add(rewritten.name, new Initialiser(rewritten, ofJdk));
+        byte[] file = rewritten.file();
+        for (Site site : rewritten.sites) {
+            number(rewritten, file, site, sites.addLasting(site, scope));
+        }
+        return file;
+    }
+
+    /** Returns a passing class with guards, or null if it needs none. */
+    byte[] rewritePassing(ClassLoader loader, byte[] file) {
+        PassingClasses.Known known = cache.find(file);
+        if (known == null) {
+            Rewritten answer = ask(Rewriter.PASSING, file);
+            if (answer == null) {
+                return null;
+            }
+            known = cache.keep(file, mayUseLasting(answer) ? answer : null);
+        }
+        Rewritten rewritten = known.rewritten;
+        if (rewritten == null) {
+            return null;
+        }
+        if (!rewritten.inexact.isEmpty()) {
+            giveUp(rewritten.name, rewritten.inexact);
+        }
+        if (isLeftToJvm(rewritten)) {
+            return null;
+        }
+        Reference<ClassLoader> reference = loader == null ? null : new WeakReference<>(loader);
+        byte[] guarded = rewritten.file();
+        for (Site site : rewritten.sites) {
+            number(rewritten, guarded, site, sites.add(site, reference));
+        }
+        if (rewritten.initialiser && reference != null) {
+            givenInitialiser.put(rewritten.name, reference);
+        }
+        return guarded;
+    }
+
+    /** While no class has been initialised by an earlier call, a class without guards does no harm. */
+    private boolean isLeftToJvm(Rewritten rewritten) {
+        return firstCall && !rewritten.inexact.isEmpty();
+    }
+
+    /** Writes a site's number into its guard. */
+    private void number(Rewritten rewritten, byte[] file, Site site, int number) {
+        BigEndian.put(file, site.offset, number);
+        if (number == Sites.NONE) {
+            giveUp(rewritten.name, "the worker has too many guards");
+        }
+    }
+
+    /** Has the server rewrite a class. Returns null if it could not. */
+    private Rewritten ask(char mode, byte[] file) {
+        try {
+            Rewritten rewritten = rewriter.rewrite(mode, file);
+            // A file without a name is none that the JVM would take. A passing class may turn out to need no guards.
+            boolean matters = !rewritten.name.isEmpty() && (mode != Rewriter.PASSING || !rewritten.hasFile());
+            if (matters && !rewritten.inexact.isEmpty()) {
+                giveUp(rewritten.name, rewritten.inexact);
+            }
+            for (String assignment : rewritten.assignments) {
+                if (!JdkClasses.include(rewritten.name)) {
+                    assignments.add(assignment);
+                }
+            }
+            return rewritten.hasFile() ? rewritten : null;
+        } catch (IOException e) {
+            giveUp("a class", e.getMessage());
+            return null;
+        }
+    }
+
+    private void giveUp(String name, String reason) {
+        initialisers.admitUnguardedClass();
+        if (inexact == null) {
+            inexact = name + " cannot be reset, since " + reason;
+        }
+    }
+
+    /** Returns why the tool's classes cannot serve two calls, or null. */
+    String inexact() {
+        return inexact;
+    }
+
+    private boolean mayUseLasting(Rewritten rewritten) {
+        for (Site site : rewritten.sites) {
+            // A field that the class inherits may come from a lasting interface, by way of passing classes.
+            if (mayLast(site.owner) || site.kind == Site.FIELD && site.owner.equals(rewritten.name)) {
+                return true;
+            }
+        }
+        return false;
+    }
+
+    /** Tells whether a lasting loader has, or could load, a class of the tool's by this name. */
+    boolean mayLast(String name) {
+        Boolean known = mayLastByName.get(name);
+        if (known == null) {
+            String file = name.replace('.', '/') + ".class";
+            known = !JdkClasses.include(name) && (JdkClasses.isOnModulePath(name) || scopes.application().find(name) != null
+                || classPath.has(file) || toolOnBootPath && BootLoader.findResource(file) != null);
+            mayLastByName.put(name, known);
+        }
+        return known;
+    }
+
+    /** Notes a class that the tool has made for a loader. In a lasting loader, the next call could not make it again. */
+    void noteGenerated(ClassLoader loader, String name) {
+        if (scopes.of(loader) != null) {
+            classPath.outdate("the tool defined the class " + name + " in the system class loader");
+            forgetPassing();
+        }
+    }
+
+    /** Forgets which passing classes need guards. Call it when other classes may have become lasting. */
+    void forgetPassing() {
+        mayLastByName.clear();
+        cache.forgetAll();
+    }
+
+    boolean wasGivenInitialiser(Class<?> type) {
+        Reference<ClassLoader> loader = givenInitialiser.get(type.getName());
+        return loader != null && loader.refersTo(type.getClassLoader());
+    }
+
+    void endCall() {
+        firstCall = false;
+        givenInitialiser.clear();
+    }
+}

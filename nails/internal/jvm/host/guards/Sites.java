@@ -1,0 +1,127 @@
+package nailgun.host.guards;
+
+import java.lang.ref.Reference;
+import java.util.ArrayDeque;
+import java.util.Arrays;
+import java.util.Deque;
+import jdk.internal.vm.annotation.Hidden;
+import nailgun.host.sys.Linker;
+
+/** Numbers the sites of all rewritten classes, and knows which of them the current call has passed. */
+final class Sites {
+    /** The number of a site that needs nothing. */
+    static final int NONE = 0;
+    static final int LIMIT = 1 << 19;
+    /** How many sites may be added before those of unloaded classes are looked for. */
+    private static final int SWEEP_AFTER = 1 << 13;
+
+    private final Initialisers initialisers;
+    /** Not zero for each site whose classes are initialised. Guards read it. */
+    private final byte[] passed;
+    private final Deque<Integer> free = new ArrayDeque<>();
+    private volatile Numbered[] table = new Numbered[1 << 10];
+    private int count = NONE + 1;
+    private int addedSinceSweep;
+
+    /** A site in a class of one loader. */
+    private static final class Numbered {
+        private final Site site;
+        /** The loader of the class that has the guard, or null for the boot loader. */
+        private final Reference<ClassLoader> loader;
+        /** What must have run before the use, once that is known. */
+        private volatile Initialiser[] targets;
+
+        Numbered(Site site, Reference<ClassLoader> loader) {
+            this.site = site;
+            this.loader = loader;
+        }
+    }
+
+    Sites(Initialisers initialisers, byte[] passed) {
+        this.initialisers = initialisers;
+        this.passed = passed;
+        passed[NONE] = 1;
+    }
+
+    /** Returns the number of a new site, or NONE if all numbers are taken. */
+    synchronized int add(Site site, Reference<ClassLoader> loader) {
+        if (free.isEmpty() && count == passed.length) {
+            return NONE;
+        }
+        int number = free.isEmpty() ? count++ : free.pop();
+        Numbered[] sites = number < table.length ? table : Arrays.copyOf(table, 2 * table.length);
+        sites[number] = new Numbered(site, loader);
+        table = sites;
+        addedSinceSweep++;
+        return number;
+    }
+
+    /** Gives equal sites in the classes of one lasting loader one number, so that a call passes each only once. */
+    synchronized int addLasting(Site site, Scope scope) {
+        String key = site.owner + site.member + site.kind;
+        Integer number = scope.siteNumbers.get(key);
+        if (number == null) {
+            number = add(site, scope.reference);
+            scope.siteNumbers.put(key, number);
+        }
+        return number;
+    }
+
+    /** Runs the initialisers that a site needs. */
+    @Hidden
+    void pass(int number) {
+        Initialiser[] targets = targetsOf(table[number]);
+        if (targets != null && initialisers.runAll(targets)) {
+            passed[number] = 1;
+        }
+    }
+
+    /** Tells the static initialiser that begins with this site whether to run. */
+    @Hidden
+    boolean enter(int number) {
+        return number == NONE || initialisers.enter(targetsOf(table[number])[0]);
+    }
+
+    /** Returns null if the site's owner cannot be loaded. */
+    @Hidden
+    private Initialiser[] targetsOf(Numbered numbered) {
+        if (numbered.targets == null) {
+            try {
+                Class<?> owner = Linker.load(numbered.site.owner, numbered.loader == null ? null : numbered.loader.get());
+                numbered.targets = initialisers.neededBy(numbered.site, owner);
+            } catch (ClassNotFoundException | LinkageError e) {
+                // The guarded instruction fails next, in the JVM's own words.
+                return null;
+            }
+        }
+        return numbered.targets;
+    }
+
+    /** Makes every guard check again. No thread of the tool may be running. */
+    synchronized void reset() {
+        Arrays.fill(passed, NONE + 1, count, (byte) 0);
+        if (addedSinceSweep > SWEEP_AFTER) {
+            addedSinceSweep = 0;
+            freeUnloaded();
+        }
+    }
+
+    private void freeUnloaded() {
+        for (int number = NONE + 1; number < count; number++) {
+            Numbered numbered = table[number];
+            if (numbered != null && numbered.loader != null && numbered.loader.refersTo(null)) {
+                table[number] = null;
+                free.push(number);
+            }
+        }
+    }
+
+    /** Lets go of every class, so that those of a replaced class loader can be unloaded. */
+    synchronized void forgetTargets() {
+        for (int number = NONE + 1; number < count; number++) {
+            if (table[number] != null) {
+                table[number].targets = null;
+            }
+        }
+    }
+}

@@ -1,0 +1,217 @@
+package nailgun.host.reset;
+
+import java.io.FileDescriptor;
+import java.io.FileInputStream;
+import java.io.IOException;
+import java.io.InputStream;
+import java.util.List;
+import jdk.internal.vm.annotation.Hidden;
+import nailgun.host.call.Aftermath;
+import nailgun.host.call.StatePolicy;
+import nailgun.host.call.Worker;
+import nailgun.host.classes.ClassPath;
+import nailgun.host.classes.JdkClasses;
+import nailgun.host.ending.EndingRules;
+import nailgun.host.ending.Exit;
+import nailgun.host.guards.Guarding;
+import nailgun.host.process.Heap;
+import nailgun.host.process.JdkState;
+import nailgun.host.process.Settings;
+import nailgun.host.process.SystemProperties;
+import nailgun.host.sys.Methods;
+import nailgun.host.sys.Threads;
+import nailgun.host.wire.Call;
+import nailgun.host.wire.SetUp;
+
+/**
+ * Gives each call the static state of a new JVM. A worker that serves only one call has this policy too, but its classes
+ * are not rewritten.
+ */
+public final class ResettingPolicy implements StatePolicy {
+    private static final boolean HAS_LOGGING = JdkClasses.hasModule("java.logging");
+
+    private final Worker worker;
+    /** Why the worker serves only one call, or null. */
+    private final String once;
+    private final ClassPath classPath;
+    private final Guarding guarding;
+    private final Libraries libraries;
+    private final SystemLoader systemLoader;
+    private final FixedProperties fixed;
+    private final Options options;
+
+    // These note how the JVM is once the tool has been found.
+    private JdkState jdk;
+    private SystemProperties properties;
+    private Settings settings;
+    private Heap heap;
+
+    /** The class file is that of Guard, as Pack has renamed it. */
+    public ResettingPolicy(Worker worker, SetUp setUp, byte[] guardClass) throws IOException {
+        Methods.initialiseAll(ClassCaches.class, Finalisers.class);
+        this.worker = worker;
+        once = setUp.once;
+        classPath = new ClassPath(worker.loaders, worker.archives, setUp.classPath, false);
+        PropertyChanges changes = new PropertyChanges(List.of(setUp.expectedProperties));
+        fixed = new FixedProperties(changes, worker.loaded, worker.freezer);
+        options = new Options(setUp.ownOptions, fixed);
+        guarding = new Guarding(setUp.rewriterSocket, classPath, worker.exits, setUp.toolOnBootPath, changes.inCode);
+        libraries = new Libraries(guarding, worker.loaders);
+        systemLoader = new SystemLoader(classPath, worker.loaders, worker.loaded, guarding);
+        options.install();
+        if (setUp.rewriterSocket >= 0) {
+            worker.fence.allowWriting(setUp.rewriterSocket);
+            libraries.install();
+            guarding.start(worker.loaded, guardClass);
+        } else {
+            worker.loaded.watch(0);
+        }
+    }
+
+    @Override
+    public EndingRules endingRules() {
+        return new ResettingRules();
+    }
+
+    @Override
+    public void toolFound() {
+        if (HAS_LOGGING) {
+            Methods.initialise(Levels.class);
+        }
+        jdk = new JdkState();
+        properties = new SystemProperties();
+        heap = Heap.withRoomForLeftovers();
+        settings = new Settings();
+    }
+
+    @Override
+    public void preloaded() {
+        guarding.resetClasses();
+    }
+
+    @Override
+    public String follow(Call call) throws InterruptedException {
+        if (worker.archives.changedOther() != null) {
+            // The archive may be open only because its owner is garbage.
+            worker.archives.forgetOthers();
+            worker.descriptors.collect();
+        }
+        String reason = worker.archives.whyStale();
+        if (reason == null) {
+            reason = systemLoader.follow(call.classPath);
+        }
+        if (reason == null) {
+            reason = fixed.conflict(call.args);
+        }
+        return reason != null ? reason : options.follow(call.definitions);
+    }
+
+    @Override
+    public void prepare(Call call, String directory) {
+        properties.install(fixed.beginCall(properties.forCall(directory, call.properties)));
+        settings.restore();
+    }
+
+    @Override
+    public InputStream standardInput() {
+        return new FileInputStream(FileDescriptor.in);
+    }
+
+    @Hidden
+    @Override
+    public void initialise(Class<?> mainClass) {
+        guarding.initialise(mainClass);
+    }
+
+    @Override
+    public void mainClassInitialised() {
+        // What the initialiser has set is reset with all else.
+    }
+
+    @Override
+    public void mainFailed(LinkageError error, Exit exit) {
+        if (!(error instanceof ExceptionInInitializerError)) {
+            // The JVM remembers a class that it could not link, and would give a shorter account the next time.
+            classPath.outdate("the tool died of " + error.getClass().getName());
+        }
+    }
+
+    @Override
+    public String objection(Aftermath aftermath) {
+        if (once != null) {
+            return once;
+        } else if (guarding.inexact() != null) {
+            return guarding.inexact();
+        }
+        return worker.loaded.hasAgent() ? "the tool attached an agent, which can change any class" : null;
+    }
+
+    @Override
+    public void beforeThreadsEnd(Aftermath aftermath, boolean anyFrozen) {
+        guarding.close();
+        if (worker.descriptors.sawChannel() && aftermath.threads.anyNewService()) {
+            aftermath.exit.spoil("a thread of the JDK was left with a socket or a pipe open");
+        }
+        worker.descriptors.disarm();
+    }
+
+    @Override
+    public boolean afterThreadsEnd(Aftermath aftermath) {
+        worker.descriptors.unlock();
+        return aftermath.leftovers.any() || libraries.any() || fixed.inDoubt(aftermath.call.args);
+    }
+
+    @Override
+    public void tidy(Aftermath aftermath) throws InterruptedException {
+        Exit exit = aftermath.exit;
+        resetStaticState(aftermath);
+        settings.restore();
+        exit.spoil(fixed.endCall(aftermath.call.args));
+        for (String file : worker.archives.forgetUrls()) {
+            worker.archives.addOther(file);
+        }
+        aftermath.leftovers.judge();
+        if (worker.descriptors.needCollecting()) {
+            worker.archives.forgetOthers();
+            worker.descriptors.collect();
+            exit.spoil(worker.descriptors.objection());
+        }
+        exit.spoil(heap.check());
+    }
+
+    private void resetStaticState(Aftermath aftermath) {
+        List<ClassLoader> madeLoaders = worker.loaded.takeLoaders();
+        Finalisers.drop();
+        if (worker.signals.changed() || libraries.any()) {
+            worker.signals.restore();
+        }
+        if (libraries.any()) {
+            worker.environment.forget();
+            aftermath.exit.spoil(libraries.unloadAll(madeLoaders));
+        }
+        jdk.restore();
+        if (HAS_LOGGING) {
+            Levels.forgetCustom(worker.loaders.application());
+        }
+        Threads.resetGroups();
+        ClassCaches.clear(worker.loaded.lasting(), worker.loaders.application());
+        guarding.endCall();
+        aftermath.threads.noteServices();
+        aftermath.exit.spoil(systemLoader.objection());
+    }
+
+    @Override
+    public void adviseSuccessor(List<String> fields) {
+        if (guarding.inexact() != null) {
+            fields.addAll(List.of("inexact", guarding.inexact()));
+        }
+        for (String name : fixed.changedAndFixed()) {
+            fields.addAll(List.of("property", name));
+        }
+    }
+
+    @Override
+    public void forgetCall() {
+        throw new IllegalStateException("stock nails need a worker that keeps state");
+    }
+}

@@ -1,0 +1,76 @@
+package nailgun.host.reset;
+
+import java.util.concurrent.ForkJoinWorkerThread;
+import jdk.internal.module.ServicesCatalog;
+import nailgun.host.classes.ClassPath;
+import nailgun.host.classes.JdkClasses;
+import nailgun.host.classes.LoadedClasses;
+import nailgun.host.classes.Loaders;
+import nailgun.host.guards.Guarding;
+import nailgun.host.sys.Jni;
+import nailgun.host.sys.Methods;
+import nailgun.host.sys.Slot;
+import nailgun.host.sys.Threads;
+
+/**
+ * Makes the system class loader find what a new one would. A loader cannot be made to forget a class, so when a class
+ * in a directory has changed, the loader itself is replaced. The JDK's classes stay warm.
+ */
+final class SystemLoader {
+    private static final Class<?> TYPE = Slot.type("jdk.internal.loader.ClassLoaders$AppClassLoader");
+    private static final long CREATE =
+        Methods.of(TYPE, "<init>", "(Ljdk/internal/loader/BuiltinClassLoader;Ljdk/internal/loader/URLClassPath;)V");
+    private static final Slot INSTALLED = Slot.ofStatic(ClassLoader.class, "scl");
+
+    private final ClassPath classPath;
+    private final Loaders loaders;
+    private final LoadedClasses loaded;
+    private final Guarding guarding;
+
+    SystemLoader(ClassPath classPath, Loaders loaders, LoadedClasses loaded, Guarding guarding) {
+        this.classPath = classPath;
+        this.loaders = loaders;
+        this.loaded = loaded;
+        this.guarding = guarding;
+    }
+
+    /** Moves to a call's class path, whose jars are the worker's. Returns why that takes a new worker, or null. */
+    String follow(String[] entries) {
+        String reason = classPath.whyStale();
+        if (reason == null && !classPath.hasEntries(entries)) {
+            reason = "the class path changed";
+        }
+        if (reason == null || classPath.tryMove(entries)) {
+            return null;
+        }
+        if (loaded.jdkInApplicationLoader() || JdkClasses.usesModulePath()) {
+            // Modules stay with the first loader, and their code would go on finding its classes.
+            return reason;
+        }
+        replace(entries);
+        return null;
+    }
+
+    private void replace(String[] entries) {
+        ClassLoader old = loaders.application();
+        ClassLoader next = (ClassLoader) Jni.object(Jni.NEW_OBJECT, TYPE, CREATE, old.getParent(), null);
+        ServicesCatalog.putServicesCatalog(next, ServicesCatalog.getServicesCatalog(old));
+        INSTALLED.set(null, next);
+        loaders.replaceApplication(next);
+        classPath.restart(entries);
+        guarding.replaceApplicationLoader(next);
+        loaded.forget(old);
+        for (Thread thread : Threads.all()) {
+            if (thread == Thread.currentThread() || thread instanceof ForkJoinWorkerThread) {
+                Threads.setContextLoader(thread, next);
+            }
+        }
+    }
+
+    /** Returns why the worker is spoiled after a call, or null. */
+    String objection() {
+        boolean replaced = loaders.application() != Loaders.FIRST_APPLICATION;
+        return replaced && loaded.jdkInApplicationLoader()
+            ? "the tool used one of the JDK's tools after its classes had changed" : null;
+    }
+}

@@ -1,0 +1,56 @@
+package nailgun.host.classes;
+
+import java.io.File;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import nailgun.host.sys.Expect;
+import nailgun.host.sys.Stamp;
+
+/** Tests what is known of classes and of their files. */
+final class ClassesTest {
+    private static Directories directoriesOf(String entry) {
+        Directories directories = new Directories();
+        directories.add(entry, Stamp.of(entry));
+        return directories;
+    }
+
+    void testOnlyWhatWasSoughtMakesADirectoryStale() throws IOException {
+        Files.createDirectories(Path.of("sought/a"));
+        Directories directories = directoriesOf("sought");
+        directories.seek("a/b/C.class");
+        Files.writeString(Path.of("sought/a/D.class"), "");
+        Expect.equal(directories.changedFile(), null);
+        Expect.equal(directories.anyFound(), false);
+        Files.createDirectories(Path.of("sought/a/b"));
+        Expect.equal(directories.changedFile(), "sought/a/b");
+        directories.seek("a/D.class");
+        Expect.equal(directories.anyFound(), true);
+    }
+
+    void testAbsentEntryThatBecomesAJarIsNoticed() throws IOException {
+        Directories directories = directoriesOf("late.jar");
+        Expect.equal(directories.anyFileAppeared(), false);
+        Files.writeString(Path.of("late.jar"), "");
+        Expect.equal(directories.anyFileAppeared(), true);
+    }
+
+    void testJarThatChangedBeforeItsStampIsStale() throws IOException {
+        Files.writeString(Path.of("early.jar"), "");
+        Archives archives = new Archives();
+        archives.add("early.jar", Stamp.of("early.jar"), true);
+        Expect.equal(archives.whyStale(), "early.jar changed");
+    }
+
+    void testFileOfAUrlKeepsItsPlusSigns() throws IOException {
+        Expect.equal(Archives.fileOf(new File("/a b/c++.jar").toURI().toURL()), "/a b/c++.jar");
+    }
+
+    void testClassesOfTheJdkAreToldFromTheTools() {
+        Expect.equal(JdkClasses.initialisesOnce("java.util.Locale"), true);
+        Expect.equal(JdkClasses.initialisesOnce("java.util.logging.Level"), true);
+        Expect.equal(JdkClasses.initialisesOnce("java.util.logging.LogManager"), false);
+        Expect.equal(JdkClasses.include("javax.inject.Named"), false);
+        Expect.equal(JdkClasses.include("Main"), false);
+    }
+}
