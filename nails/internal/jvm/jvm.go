@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"nailgun/nails/internal/jvm/host"
 	"nailgun/nails/internal/jvm/launcher"
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/warm"
@@ -81,14 +82,26 @@ func (r *planner) plan(j launcher.JDK, program process.Program, env []string, c 
 	if err != nil {
 		return nil, err
 	}
-	key := recipe.key()
+	p := r.planFor(recipe, env, client)
+	if !recipe.keepsState() && !program.Fresh {
+		p.Cheaper = func() *warm.Plan {
+			once := recipe
+			once.once = true
+			return r.planFor(once, env, client)
+		}
+	}
+	return p, nil
+}
+
+func (r *planner) planFor(recipe recipe, env, client []string) *warm.Plan {
+	c, toolKey := recipe.command, recipe.key()
 	_, definitions := recipe.splitOptions()
 	p := &warm.Plan{
-		Key: key, Miss: warm.StartNow,
+		Key: toolKey, Miss: r.missFor(recipe),
 		Start: func(ctx context.Context, starter *warm.Launcher) (*warm.Worker, error) {
-			return recipe.start(ctx, r.pool, starter, r.histories.of(key), func(m warm.Message) {
+			return recipe.start(ctx, r.pool, starter, r.histories.of(toolKey), func(m warm.Message) {
 				if m.Has("spoiled") {
-					r.histories.learn(key, m)
+					r.histories.learn(toolKey, m)
 				}
 			})
 		},
@@ -96,19 +109,32 @@ func (r *planner) plan(j launcher.JDK, program process.Program, env []string, c 
 		Request: func(worker *warm.Worker) warm.Message {
 			state := worker.State.(workerState)
 			return warm.Message{
-				"env": without(env, sandboxVariables(program)...), "target": {c.Target}, "arg": c.Args,
+				"env": without(env, sandboxVariables(recipe.program)...), "target": {c.Target}, "arg": c.Args,
 				"property": slices.Concat(definitions, c.Properties), "definition": definitions,
 				"entry": recipe.entries(state.host), "preamble": {state.preamble}, "client": client,
 			}
 		},
 	}
-	if c.Mode == launcher.ModeNails {
-		p.Miss = warm.MustStart
-		if c.Shared {
-			p.Way = warm.Shared
-		}
-	} else if c.Tool == "" && c.ModulePath == nil && c.BootPath == nil && recipe.path.jarBytes < smallTool {
-		p.Miss = warm.RunCold
+	if recipe.once {
+		// Both kinds of worker share the tool's history.
+		p.Key = warm.KeyOf([]string{string(toolKey[:]), "once"})
 	}
-	return p, nil
+	if c.Shared {
+		p.Way = warm.Shared
+	}
+	return p
+}
+
+// missFor decides whether a call that finds no worker waits for one to start.
+func (r *planner) missFor(recipe recipe) warm.Miss {
+	c := recipe.command
+	small := c.Tool == "" && c.ModulePath == nil && c.BootPath == nil && recipe.path.jarBytes < smallTool
+	switch {
+	case c.Mode == launcher.ModeNails:
+		return warm.MustStart
+	case small || !host.SeemsBuilt(r.pool, recipe.jdk):
+		return warm.RunCold
+	default:
+		return warm.StartNow
+	}
 }

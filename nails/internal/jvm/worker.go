@@ -31,6 +31,8 @@ type recipe struct {
 	path    resolvedPath
 	// modules and boot are the module path and what is added to the boot class path.
 	modules, boot fixedPath
+	// once says that the worker is only loaded ahead: its classes are not rewritten, and it serves one call.
+	once bool
 }
 
 func newRecipe(j launcher.JDK, program process.Program, c launcher.Command) (r recipe, err error) {
@@ -101,11 +103,15 @@ func (r recipe) entries(hostDir string) []string {
 
 // hostOptions returns the JVM's options that are there for the host's sake.
 func (r recipe) hostOptions(hostDir string) []string {
-	return []string{
+	options := []string{
 		"-Xbootclasspath/a:" + strings.Join(slices.Concat([]string{hostDir + "/host.jar"}, r.boot.entries), ":"),
-		"-XX:+PerfDisableSharedMem",   // A worker that is killed would leave its file of performance counters behind.
-		"-XX:-DontCompileHugeMethods", // Guards may take a method over the size that the JVM would compile.
+		"-XX:+PerfDisableSharedMem", // A worker that is killed would leave its file of performance counters behind.
 	}
+	if !r.once {
+		// Guards may take a method over the size that the JVM would compile.
+		options = append(options, "-XX:-DontCompileHugeMethods")
+	}
+	return options
 }
 
 // launch returns the command that starts the worker.
@@ -116,8 +122,8 @@ func (r recipe) launch(hostDir string) process.Program {
 	}
 	launch := r.program
 	launch.Path, launch.Sandbox = r.jdk.Java(), host.Granted(r.program, "--ro", hostDir)
-	launch.Args = slices.Concat(args, r.command.Options,
-		[]string{"-Djava.class.path=" + strings.Join(r.entries(hostDir), ":"), "nailgun.host.Host", hostDir})
+	// The class path may be longer than an argument can be, so it comes with the first message.
+	launch.Args = slices.Concat(args, r.command.Options, []string{"-Djava.class.path=", "nailgun.host.Host", hostDir})
 	return launch
 }
 
@@ -141,6 +147,8 @@ func (r recipe) setUp(hostDir string, past history) warm.Message {
 		m["keep-state"] = []string{""}
 	case r.program.Fresh:
 		m["once"] = []string{"its nail has fresh = true"}
+	case r.once:
+		m["once"] = []string{"the tool gains nothing from a JVM that is used again"}
 	case past.inexact != "":
 		m["once"] = []string{past.inexact}
 	}
@@ -211,9 +219,20 @@ type workerState struct {
 	host     string
 }
 
+// findHost returns the host's directory. A call that can run cold does not wait for the host to be built.
+func (r recipe) findHost(ctx context.Context, pool *warm.Pool, forCall bool) (string, error) {
+	if !forCall || r.command.Mode == launcher.ModeNails {
+		return host.Built(ctx, pool, r.jdk, r.program)
+	}
+	if dir, intact := host.Cached(pool, r.jdk); intact {
+		return dir, nil
+	}
+	return "", errors.New("the host in the cache was damaged, and has to be built again")
+}
+
 // start returns a new worker, whose messages during calls go to note.
 func (r recipe) start(ctx context.Context, pool *warm.Pool, starter *warm.Launcher, past history, note func(warm.Message)) (*warm.Worker, error) {
-	hostDir, err := host.Built(ctx, pool, r.jdk, r.program)
+	hostDir, err := r.findHost(ctx, pool, starter.ForCall)
 	if err != nil {
 		return nil, err
 	}

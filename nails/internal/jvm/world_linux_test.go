@@ -136,6 +136,16 @@ func (w *javaWorld) prime(words ...string) {
 	w.Run("ng", words...)
 }
 
+// awaitWarm repeats a call until it finds a worker, for which a host may have to be built.
+func (w *javaWorld) awaitWarm(words ...string) {
+	w.T.Helper()
+	before := w.Counts(words[0]).Warm
+	ngtest.Eventually(w.T, "a call is warm", func() bool {
+		w.Run("ng", words...)
+		return w.Counts(words[0]).Warm > before
+	})
+}
+
 // warm makes a call that has to find a worker.
 func (w *javaWorld) warm(stdin string, words ...string) ngtest.Result {
 	w.T.Helper()

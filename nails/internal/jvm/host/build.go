@@ -29,6 +29,12 @@ func SeemsBuilt(pool *warm.Pool, j launcher.JDK) bool {
 	return cache.Cache(pool.CacheDir).Has(entryName(j))
 }
 
+// Cached returns the directory of the host for a JDK, if the cache has that intact. It removes a damaged one.
+func Cached(pool *warm.Pool, j launcher.JDK) (dir string, intact bool) {
+	dir, intact = cache.Cache(pool.CacheDir).Get(entryName(j))
+	return dir, intact && !strings.Contains(dir, ":")
+}
+
 // Built returns the directory of the host for a JDK. It builds the host if the cache lacks it or has a damaged one.
 // The build is confined as the program is, since it runs the program's own java.
 func Built(ctx context.Context, pool *warm.Pool, j launcher.JDK, program process.Program) (string, error) {

@@ -4,10 +4,12 @@ import java.io.BufferedInputStream;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
+import nailgun.host.classes.Stale;
 import nailgun.host.ending.Ending;
 import nailgun.host.ending.Exit;
 import nailgun.host.ending.Strays;
 import nailgun.host.process.DeferredInput;
+import nailgun.host.process.Heap;
 import nailgun.host.process.JdkState;
 import nailgun.host.sys.Libc;
 import nailgun.host.sys.Threads;
@@ -16,6 +18,12 @@ import nailgun.host.wire.Link;
 
 /** Runs calls one after another, and after each makes the process fit for the next or tells the server why it is not. */
 public final class Runner {
+    /** How long a worker is idle before it gives memory back. Calls that follow each other closely do not pay for that. */
+    private static final int REST_MILLIS = 2000;
+    /** How many bytes are summed after a call even if the next is waiting, and how many the opening of a file counts as. */
+    private static final long LEAST_SUMMED = 1 << 20;
+    private static final long FILE_COST = 16 << 10;
+
     private final Worker worker;
     private final StatePolicy policy;
     private final Ending ending;
@@ -40,28 +48,50 @@ public final class Runner {
 
     /** Serves the calls of one tool. Returns when the worker is unfit or the server has gone. */
     public void serve(Link link, Entry tool) throws IOException, InterruptedException {
-        String unfit = null;
-        for (Call call = link.receiveCall(); call != null; call = link.receiveCall()) {
-            if (unfit == null) {
-                unfit = follow(call);
+        Stale stale = null;
+        for (Call call = awaitCall(link); call != null; call = awaitCall(link)) {
+            if (stale == null) {
+                stale = follow(call);
             }
-            if (unfit == null && !tool.follow(worker.loaders.application())) {
-                unfit = "the main class changed";
+            if (stale == null && !tool.follow(worker.loaders.application())) {
+                stale = Stale.because("the main class changed");
             }
-            if (unfit != null) {
-                link.send("stale", "", "declined", unfit);
+            if (stale != null) {
+                link.declineAsStale(stale.reason, stale.file);
                 return;
             }
-            if (prepare(link, call)) {
-                unfit = run(link, call, tool, null);
-            } else {
+            if (!prepare(link, call)) {
                 worker.received.close(call.streams);
+            } else if (link.begin(false)) {
+                stale = Stale.because(run(link, call, tool, null));
+                sumFiles(link);
+            } else {
+                return;
             }
         }
     }
 
+    private Call awaitCall(Link link) throws IOException {
+        if (!link.hasNews(REST_MILLIS)) {
+            Heap.giveBack();
+        }
+        return link.receiveCall();
+    }
+
+    /** Works out checksums of the class path's files, while no call is waiting. */
+    private void sumFiles(Link link) {
+        long bytes = 0;
+        while (bytes < LEAST_SUMMED || !link.hasNews(0)) {
+            long size = policy.classPath().sumNext();
+            if (size < 0) {
+                return;
+            }
+            bytes += size + FILE_COST;
+        }
+    }
+
     /** Catches up with the files that have changed, and returns why that takes a new worker, or null. */
-    public String follow(Call call) throws InterruptedException {
+    public Stale follow(Call call) throws InterruptedException {
         return policy.follow(call);
     }
 
@@ -78,14 +108,13 @@ public final class Runner {
         return true;
     }
 
-    /** Runs a main method, and returns why the worker is spoiled, or null. The action, if any, runs before the answer. */
+    /** Runs a call that has begun. Returns why the worker is spoiled, or null. The action, if any, precedes the answer. */
     public String run(Link link, Call call, Entry entry, Runnable onAnswer) throws IOException, InterruptedException {
         DeferredInput input = new DeferredInput(link, call, worker.loaded);
         worker.streams.attach(call);
         System.setIn(new BufferedInputStream(input.askingBefore(policy.standardInput())));
         worker.received.close(call.streams);
         Exit exit = worker.exits.beginCall(false);
-        link.send("began", Integer.toString(Libc.pid()));
         System.err.writeBytes(call.preamble);
         input.watch();
         int code = runMain(call, entry, exit);

@@ -2,6 +2,8 @@ package nailgun.host.call;
 
 import java.io.InputStream;
 import java.util.List;
+import nailgun.host.classes.ClassPath;
+import nailgun.host.classes.Stale;
 import nailgun.host.ending.EndingRules;
 import nailgun.host.ending.Exit;
 import nailgun.host.wire.Call;
@@ -13,6 +15,8 @@ import nailgun.host.wire.Call;
 public interface StatePolicy {
     EndingRules endingRules();
 
+    ClassPath classPath();
+
     /** The tool's main class has been loaded. The JVM is now as each call is to find it. */
     void toolFound();
 
@@ -20,7 +24,7 @@ public interface StatePolicy {
     void preloaded();
 
     /** Catches up with the files and options that have changed. Returns why that takes a new worker, or null. */
-    String follow(Call call) throws InterruptedException;
+    Stale follow(Call call) throws InterruptedException;
 
     /** Gives a call its system properties, and the JVM's defaults. */
     void prepare(Call call, String directory);

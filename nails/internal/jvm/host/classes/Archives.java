@@ -27,8 +27,8 @@ public final class Archives {
     private static final Slot URLS = Slot.ofStatic(URL_FACTORY, "urlCache");
     private static final long FORGET = Methods.of(URL_FACTORY, "close", "(Ljava/util/jar/JarFile;)V");
 
-    /** The jars of the class path. This map is also the lock for the next three fields. */
-    private final Map<String, Stamp> onClassPath = new HashMap<>();
+    /** The jars of the class path. This object is also the lock for the next three fields. */
+    private final WatchedFiles onClassPath = new WatchedFiles(true);
     private final Set<Long> inodes = new HashSet<>();
     private final Set<String> names = new HashSet<>();
     private String changedBeforeStamp;
@@ -38,7 +38,7 @@ public final class Archives {
     /** Adds a jar of the class path. */
     public void add(String file, Stamp stamp, boolean changedSinceOpened) {
         synchronized (onClassPath) {
-            if (onClassPath.putIfAbsent(file, stamp) != null) {
+            if (!onClassPath.add(file, stamp)) {
                 return;
             }
             if (changedSinceOpened) {
@@ -83,17 +83,27 @@ public final class Archives {
     }
 
     /** Returns why the worker cannot go on with the archives that it has open, or null. */
-    public String whyStale() {
+    public Stale whyStale() {
         String file = changedOther();
         if (file == null) {
             file = changedOnClassPath();
         }
-        return file == null ? null : file + " changed";
+        return Stale.ofFile(file);
     }
 
     private String changedOnClassPath() {
         synchronized (onClassPath) {
-            return changedBeforeStamp != null ? changedBeforeStamp : Stamp.firstChanged(onClassPath);
+            if (changedBeforeStamp != null) {
+                return changedBeforeStamp;
+            }
+            List<String> changed = onClassPath.changed();
+            return changed.isEmpty() ? null : changed.get(0);
+        }
+    }
+
+    long sumNext() {
+        synchronized (onClassPath) {
+            return onClassPath.sumNext();
         }
     }
 

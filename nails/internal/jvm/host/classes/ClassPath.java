@@ -20,14 +20,14 @@ public final class ClassPath {
     private volatile String outdated;
 
     /**
-     * Takes the place of the search path that the JVM started with, which has these entries. Resources other than classes
+     * Gives the application loader its entries, which may be too long for a command line. Resources other than classes
      * need stamps only if a static field could carry their content to the next call.
      */
     public ClassPath(Loaders loaders, Archives archives, String[] entries, boolean stampsResources) {
         this.loaders = loaders;
         this.archives = archives;
         this.stampsResources = stampsResources;
-        install(new SearchPath(entries, INSTALLED.get(loaders.application()), archives, stampsResources));
+        install(newSearchPath(entries));
     }
 
     private void install(SearchPath path) {
@@ -43,9 +43,15 @@ public final class ClassPath {
     }
 
     /** Returns why the loader is stale, leaving aside the jars, which Archives looks after; or null. */
-    public String whyStale() {
+    public Stale whyStale() {
         String file = current.directories.changedFile();
-        return file != null ? file + " changed" : outdated;
+        return file != null ? Stale.ofFile(file) : Stale.because(outdated);
+    }
+
+    /** Works out the checksum of one more file. Returns the size of the file, or -1 if none is left. */
+    public long sumNext() {
+        long size = current.directories.sumNext();
+        return size >= 0 ? size : archives.sumNext();
     }
 
     public boolean hasEntries(String[] entries) {

@@ -1,10 +1,8 @@
 package nailgun.host.classes;
 
 import java.util.ArrayList;
-import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
-import java.util.Map;
 import java.util.Set;
 import nailgun.host.sys.Stamp;
 
@@ -13,15 +11,15 @@ import nailgun.host.sys.Stamp;
  * A directory is never walked: it may be a whole home directory.
  */
 final class Directories {
-    /** The stamps of the directories, of the class path's entries that are absent, and of what was looked for. */
-    private final Map<String, Stamp> stamps = new HashMap<>();
+    /** The directories, the class path's entries that are absent, and what was looked for. */
+    private final WatchedFiles files = new WatchedFiles(false);
     private final List<String> directories = new ArrayList<>();
     private final Set<String> sought = new HashSet<>();
     private boolean anyFound;
 
     /** Adds an entry of the class path that is not an archive. */
     synchronized void add(String entry, Stamp stamp) {
-        if (stamps.putIfAbsent(entry, stamp) == null && stamp.type == Stamp.DIRECTORY) {
+        if (files.add(entry, stamp) && stamp.type == Stamp.DIRECTORY) {
             directories.add(entry);
         }
     }
@@ -53,10 +51,10 @@ final class Directories {
     }
 
     private Stamp stamp(String file) {
-        Stamp stamp = stamps.get(file);
+        Stamp stamp = files.stampOf(file);
         if (stamp == null) {
             stamp = Stamp.of(file);
-            stamps.put(file, stamp);
+            files.add(file, stamp);
         }
         return stamp;
     }
@@ -68,13 +66,18 @@ final class Directories {
 
     /** Returns a file that has changed, appeared or gone since a search depended on it, or null. */
     synchronized String changedFile() {
-        return Stamp.firstChanged(stamps);
+        List<String> changed = files.changed();
+        return changed.isEmpty() ? null : changed.get(0);
+    }
+
+    synchronized long sumNext() {
+        return files.sumNext();
     }
 
     /** Tells whether a file that was absent is there now. It may be an archive, or a class. */
     synchronized boolean anyFileAppeared() {
-        for (Map.Entry<String, Stamp> entry : stamps.entrySet()) {
-            if (entry.getValue().type == Stamp.ABSENT && Stamp.of(entry.getKey()).type == Stamp.REGULAR) {
+        for (String file : files.changed()) {
+            if (files.stampOf(file).type == Stamp.ABSENT && Stamp.of(file).type == Stamp.REGULAR) {
                 return true;
             }
         }

@@ -19,7 +19,7 @@ public final class Guard {
     @Hidden
     @ForceInline
     public static void check(int site) {
-        if (GuardCalls.PASSED[site] == 0) {
+        if (!GuardCalls.isPassed(site)) {
             GuardCalls.pass(site);
         }
         if (GuardCalls.LOADS_REORDER) {

@@ -12,8 +12,8 @@ import nailgun.host.sys.Native;
 
 /** The way from the static methods of Guard, which lives in java.lang, to the worker's objects. */
 public final class GuardCalls {
-    /** Not zero for each site whose classes are initialised. Being constant, it spares compiled code a range check. */
-    public static final byte[] PASSED = new byte[Sites.LIMIT];
+    /** The address of the sites' flags. They are not on the heap, all of which belongs to the tool. */
+    static final long PASSED = Native.mapZeros(Sites.LIMIT);
     /** Whether the processor may read a static field before the flag that says that the field is set. */
     public static final boolean LOADS_REORDER = !System.getProperty("os.arch").equals("amd64");
 
@@ -30,6 +30,11 @@ public final class GuardCalls {
         initialisers = allInitialisers;
         callSites = allCallSites;
         values = allValues;
+    }
+
+    @ForceInline
+    public static boolean isPassed(int site) {
+        return Native.MEMORY.getByte(null, PASSED + (site & Sites.LIMIT - 1)) != 0;
     }
 
     @Hidden

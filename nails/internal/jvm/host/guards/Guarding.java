@@ -31,7 +31,7 @@ public final class Guarding {
         Rewriter rewriter =
             new Rewriter(new FileInputStream(Libc.descriptor(socket)), new FileOutputStream(Libc.descriptor(socket)));
         initialisers = new Initialisers(scopes, exits);
-        sites = new Sites(initialisers, GuardCalls.PASSED);
+        sites = new Sites(initialisers, GuardCalls.PASSED, Sites.LIMIT);
         loading = new Loading(rewriter, scopes, sites, initialisers, classPath, toolOnBootPath, assignments);
     }
 

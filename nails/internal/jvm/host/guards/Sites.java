@@ -6,18 +6,21 @@ import java.util.Arrays;
 import java.util.Deque;
 import jdk.internal.vm.annotation.Hidden;
 import nailgun.host.sys.Linker;
+import nailgun.host.sys.Native;
 
 /** Numbers the sites of all rewritten classes, and knows which of them the current call has passed. */
 final class Sites {
     /** The number of a site that needs nothing. */
     static final int NONE = 0;
+    /** How many numbers there are. It is a power of two. */
     static final int LIMIT = 1 << 19;
     /** How many sites may be added before those of unloaded classes are looked for. */
     private static final int SWEEP_AFTER = 1 << 13;
 
     private final Initialisers initialisers;
-    /** Not zero for each site whose classes are initialised. Guards read it. */
-    private final byte[] passed;
+    /** The address of one byte for each site, which is not zero if the site's classes are initialised. Guards read it. */
+    private final long passed;
+    private final int limit;
     private final Deque<Integer> free = new ArrayDeque<>();
     private volatile Numbered[] table = new Numbered[1 << 10];
     private int count = NONE + 1;
@@ -37,15 +40,16 @@ final class Sites {
         }
     }
 
-    Sites(Initialisers initialisers, byte[] passed) {
+    Sites(Initialisers initialisers, long passed, int limit) {
         this.initialisers = initialisers;
         this.passed = passed;
-        passed[NONE] = 1;
+        this.limit = limit;
+        Native.MEMORY.putByte(passed + NONE, (byte) 1);
     }
 
     /** Returns the number of a new site, or NONE if all numbers are taken. */
     synchronized int add(Site site, Reference<ClassLoader> loader) {
-        if (free.isEmpty() && count == passed.length) {
+        if (free.isEmpty() && count == limit) {
             return NONE;
         }
         int number = free.isEmpty() ? count++ : free.pop();
@@ -72,7 +76,7 @@ final class Sites {
     void pass(int number) {
         Initialiser[] targets = targetsOf(table[number]);
         if (targets != null && initialisers.runAll(targets)) {
-            passed[number] = 1;
+            Native.MEMORY.putByte(passed + number, (byte) 1);
         }
     }
 
@@ -99,7 +103,7 @@ final class Sites {
 
     /** Makes every guard check again. No thread of the tool may be running. */
     synchronized void reset() {
-        Arrays.fill(passed, NONE + 1, count, (byte) 0);
+        Native.MEMORY.setMemory(passed + NONE + 1, count - NONE - 1, (byte) 0);
         if (addedSinceSweep > SWEEP_AFTER) {
             addedSinceSweep = 0;
             freeUnloaded();

@@ -7,6 +7,7 @@ import nailgun.host.call.Aftermath;
 import nailgun.host.call.StatePolicy;
 import nailgun.host.call.Worker;
 import nailgun.host.classes.ClassPath;
+import nailgun.host.classes.Stale;
 import nailgun.host.ending.EndingRules;
 import nailgun.host.ending.Exit;
 import nailgun.host.ending.Leftovers;
@@ -46,6 +47,11 @@ public final class KeepingPolicy implements StatePolicy {
     }
 
     @Override
+    public ClassPath classPath() {
+        return classPath;
+    }
+
+    @Override
     public void toolFound() {
         properties = new SystemProperties();
         state = new KeptState(worker.loaded);
@@ -60,9 +66,9 @@ public final class KeepingPolicy implements StatePolicy {
 
     /** Calls that share this worker have the same class path, or links to the same files. */
     @Override
-    public String follow(Call call) {
-        String reason = worker.archives.whyStale();
-        return reason != null ? reason : classPath.whyStale();
+    public Stale follow(Call call) {
+        Stale stale = worker.archives.whyStale();
+        return stale != null ? stale : classPath.whyStale();
     }
 
     @Override

@@ -2,6 +2,7 @@ package nailgun.host.process;
 
 import java.util.concurrent.locks.LockSupport;
 import nailgun.host.sys.Jvmti;
+import nailgun.host.sys.Native;
 
 /** Keeps what earlier calls have left in the heap from harming later ones. */
 public final class Heap {
@@ -30,6 +31,15 @@ public final class Heap {
     /** Returns a heap in which the tool may keep as much as it likes. */
     public static Heap withoutLimit() {
         return new Heap(Long.MAX_VALUE);
+    }
+
+    /** Returns to the system what the heap and the JVM's compilers no longer use. */
+    public static void giveBack() {
+        Jvmti.collect();
+        long trim = Native.find("malloc_trim");
+        if (trim != 0) {
+            Native.call(trim, 0, 0, 0);
+        }
     }
 
     private static long used() {

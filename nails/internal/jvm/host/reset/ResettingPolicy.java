@@ -11,6 +11,7 @@ import nailgun.host.call.StatePolicy;
 import nailgun.host.call.Worker;
 import nailgun.host.classes.ClassPath;
 import nailgun.host.classes.JdkClasses;
+import nailgun.host.classes.Stale;
 import nailgun.host.ending.EndingRules;
 import nailgun.host.ending.Exit;
 import nailgun.host.guards.Guarding;
@@ -74,6 +75,11 @@ public final class ResettingPolicy implements StatePolicy {
     }
 
     @Override
+    public ClassPath classPath() {
+        return classPath;
+    }
+
+    @Override
     public void toolFound() {
         if (HAS_LOGGING) {
             Methods.initialise(Levels.class);
@@ -90,20 +96,20 @@ public final class ResettingPolicy implements StatePolicy {
     }
 
     @Override
-    public String follow(Call call) throws InterruptedException {
+    public Stale follow(Call call) throws InterruptedException {
         if (worker.archives.changedOther() != null) {
             // The archive may be open only because its owner is garbage.
             worker.archives.forgetOthers();
             worker.descriptors.collect();
         }
-        String reason = worker.archives.whyStale();
-        if (reason == null) {
-            reason = systemLoader.follow(call.classPath);
+        Stale stale = worker.archives.whyStale();
+        if (stale == null) {
+            stale = systemLoader.follow(call.classPath);
         }
-        if (reason == null) {
-            reason = fixed.conflict(call.args);
+        if (stale == null) {
+            stale = Stale.because(fixed.conflict(call.args));
         }
-        return reason != null ? reason : options.follow(call.definitions);
+        return stale != null ? stale : Stale.because(options.follow(call.definitions));
     }
 
     @Override

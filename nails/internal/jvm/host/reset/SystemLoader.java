@@ -6,6 +6,7 @@ import nailgun.host.classes.ClassPath;
 import nailgun.host.classes.JdkClasses;
 import nailgun.host.classes.LoadedClasses;
 import nailgun.host.classes.Loaders;
+import nailgun.host.classes.Stale;
 import nailgun.host.guards.Guarding;
 import nailgun.host.sys.Jni;
 import nailgun.host.sys.Methods;
@@ -35,10 +36,10 @@ final class SystemLoader {
     }
 
     /** Moves to a call's class path, whose jars are the worker's. Returns why that takes a new worker, or null. */
-    String follow(String[] entries) {
-        String reason = classPath.whyStale();
+    Stale follow(String[] entries) {
+        Stale reason = classPath.whyStale();
         if (reason == null && !classPath.hasEntries(entries)) {
-            reason = "the class path changed";
+            reason = Stale.because("the class path changed");
         }
         if (reason == null || classPath.tryMove(entries)) {
             return null;

@@ -6,6 +6,7 @@ import java.io.IOException;
 import nailgun.host.call.Entry;
 import nailgun.host.call.Runner;
 import nailgun.host.call.Worker;
+import nailgun.host.classes.Stale;
 import nailgun.host.ending.Ending;
 import nailgun.host.ending.Exit;
 import nailgun.host.process.DeferredInput;
@@ -33,7 +34,7 @@ public final class ClassServer {
     private int unanswered;
     /** Set while a main method runs. */
     private boolean exclusive;
-    private String spoiled;
+    private Stale stale;
 
     public ClassServer(Runner runner, Worker worker, Ending ending) {
         this.runner = runner;
@@ -51,7 +52,7 @@ public final class ClassServer {
                 startSession(message.descriptors[0]);
             }
         }
-        if (spoiled == null) {
+        if (stale == null) {
             // The hooks of stock nails have their turn.
             ending.exitJvm();
         }
@@ -108,7 +109,7 @@ public final class ClassServer {
         }
     }
 
-    /** Returns where to enter the class, or declines the call and returns null. */
+    /** Begins a call and returns where to enter its class, or returns null if the call is not to run here. */
     private Entry admit(Link link, Call call) throws IOException, InterruptedException {
         Entry entry = nails.known(call.target);
         if (exclusive || entry == null || entry.isMain()) {
@@ -118,11 +119,11 @@ public final class ClassServer {
             link.send("busy", "", "declined", "the worker runs a main method");
             return null;
         }
-        if (spoiled == null) {
-            spoiled = runner.follow(call);
+        if (stale == null) {
+            stale = runner.follow(call);
         }
-        if (spoiled != null) {
-            link.send("stale", "", "declined", spoiled);
+        if (stale != null) {
+            link.declineAsStale(stale.reason, stale.file);
             return null;
         }
         entry = find(link, call.target);
@@ -130,7 +131,10 @@ public final class ClassServer {
             link.send("busy", "", "declined", "the worker runs stock nails");
             return null;
         }
-        return entry == null || running > 0 || runner.prepare(link, call) ? entry : null;
+        if (entry == null || running == 0 && !runner.prepare(link, call)) {
+            return null;
+        }
+        return link.begin(!entry.isMain()) ? entry : null;
     }
 
     /** Waits for the calls that have answered but still run: for a main method's tidying, or a while for stock nails. */
@@ -174,7 +178,6 @@ public final class ClassServer {
                 answered(first);
             }
         });
-        link.send("began", Integer.toString(Libc.pid()), "graceful", "");
         if (first) {
             input.watch();
         }
@@ -192,8 +195,8 @@ public final class ClassServer {
 
     /** A stock nail is written for a lasting server: its threads, files and hooks are its own affair. */
     private synchronized void leave(String reason, boolean stock) {
-        if (spoiled == null) {
-            spoiled = reason;
+        if (stale == null) {
+            stale = Stale.because(reason);
         }
         exclusive = false;
         running--;

@@ -8,12 +8,15 @@ import jdk.internal.vm.annotation.Hidden;
 /** Calls C functions, and reads and writes their memory, through the library that Bridge loads. */
 public final class Native {
     public static final Unsafe MEMORY = Unsafe.getUnsafe();
+    // Arguments of mmap.
+    private static final int READ_WRITE = 3;
+    private static final int PRIVATE_ANONYMOUS = 0x22;
 
     private Native() {
     }
 
     /** Returns the address of a symbol of the C library, the JVM or our library, or 0. */
-    static long find(String name) {
+    public static long find(String name) {
         return BootLoader.getNativeLibraries().find(name);
     }
 
@@ -45,6 +48,15 @@ public final class Native {
     public static long allocate(long size) {
         long address = MEMORY.allocateMemory(size);
         MEMORY.setMemory(address, size, (byte) 0);
+        return address;
+    }
+
+    /** Returns zeroed pages that may be read and written, and that take no memory until they are. */
+    public static long mapZeros(long size) {
+        long address = call(symbol("mmap"), 0, size, READ_WRITE, PRIVATE_ANONYMOUS, -1, 0);
+        if (address == -1) {
+            throw new OutOfMemoryError("mmap");
+        }
         return address;
     }
 

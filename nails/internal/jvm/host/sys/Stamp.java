@@ -20,7 +20,7 @@ public final class Stamp {
     public final long inode;
     /** The time of the last change, in nanoseconds since 1970. */
     public final long changed;
-    private final long size;
+    public final long size;
     private final long device;
 
     /** It takes no lock, since descriptors are stamped while a thread of the tool may be frozen in this constructor. */
@@ -62,7 +62,7 @@ public final class Stamp {
     }
 
     /** A directory only has to be there still: what was read from it has stamps of its own. */
-    boolean matches(Stamp other) {
+    public boolean matches(Stamp other) {
         return type == other.type
             && (type == DIRECTORY || inode == other.inode && size == other.size && changed == other.changed);
     }

@@ -8,12 +8,9 @@ public final class Upcall {
     // Slots of the JNI function table.
     private static final int CALL_OBJECT_A = 36;
     private static final int CALL_LONG_A = 54;
-    // Arguments of mmap and mprotect.
-    private static final int READ_WRITE = 3;
+    /** An argument of mprotect. */
     private static final int READ_EXECUTE = 5;
-    private static final int PRIVATE_ANONYMOUS = 0x22;
     private static final long ROUTINE = Native.symbol("nailgun_upcall");
-    private static final long MMAP = Native.symbol("mmap");
     private static final long MPROTECT = Native.symbol("mprotect");
 
     private Upcall() {
@@ -33,10 +30,7 @@ public final class Upcall {
     }
 
     private static long make(int envIndex, long original, Object receiver, String name, String signature) {
-        long function = Native.call(MMAP, 0, SIZE, READ_WRITE, PRIVATE_ANONYMOUS, -1, 0);
-        if (function == -1) {
-            throw new OutOfMemoryError("mmap");
-        }
+        long function = Native.mapZeros(SIZE);
         Native.MEMORY.copyMemory(ROUTINE, function, DATA);
         Native.MEMORY.putLong(function + DATA, 8L * envIndex);
         Native.MEMORY.putLong(function + DATA + 8, Jni.value(Jni.NEW_GLOBAL_REF, receiver, 0, 0));

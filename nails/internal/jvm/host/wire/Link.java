@@ -96,6 +96,24 @@ public final class Link {
         out.write(Message.frame(fields));
     }
 
+    /** Tells the server that the worker is of no further use, and which file's change is to blame, if that is not null. */
+    public void declineAsStale(String reason, String file) throws IOException {
+        send("stale", "", "declined", reason, "file", file);
+    }
+
+    /**
+     * Says that the program is about to run, and waits for the server to agree. If this returns false, the server has given
+     * the call up and may run it elsewhere, so none of the program may run here.
+     */
+    public boolean begin(boolean graceful) {
+        try {
+            send("began", Integer.toString(Libc.pid()), "waiting", "", "graceful", graceful ? "" : null);
+            return receive() != null;
+        } catch (IOException e) {
+            return false;
+        }
+    }
+
     /** Tells whether a message has come, or the server has gone. */
     public boolean hasNews(int withinMillis) {
         return Libc.poll(fd, Libc.POLLIN, withinMillis) != 0;

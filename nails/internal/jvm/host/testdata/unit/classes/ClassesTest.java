@@ -4,6 +4,7 @@ import java.io.File;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.List;
 import nailgun.host.sys.Expect;
 import nailgun.host.sys.Stamp;
 
@@ -39,7 +40,31 @@ final class ClassesTest {
         Files.writeString(Path.of("early.jar"), "");
         Archives archives = new Archives();
         archives.add("early.jar", Stamp.of("early.jar"), true);
-        Expect.equal(archives.whyStale(), "early.jar changed");
+        Expect.equal(archives.whyStale().file, "early.jar");
+    }
+
+    void testFileIsComparedByContentOnceItsChecksumIsKnown() throws IOException {
+        Path file = Files.writeString(Path.of("summed"), "one");
+        WatchedFiles read = new WatchedFiles(false);
+        WatchedFiles open = new WatchedFiles(true);
+        WatchedFiles unsummed = new WatchedFiles(false);
+        for (WatchedFiles files : List.of(read, open, unsummed)) {
+            files.add("summed", Stamp.of("summed"));
+        }
+        Expect.equal(List.of(read.sumNext(), read.sumNext(), open.sumNext()), List.of(3L, -1L, 3L));
+        replace(file, "one");
+        Expect.equal(read.changed(), List.of());
+        Expect.equal(open.changed(), List.of("summed"));
+        unsummed.sumNext();
+        Expect.equal(unsummed.changed(), List.of("summed"));
+        replace(file, "two");
+        Expect.equal(read.changed(), List.of("summed"));
+    }
+
+    /** Keeps the old file under another name, so that the new one cannot get its inode. */
+    private static void replace(Path file, String content) throws IOException {
+        Files.move(file, Path.of("before-" + content));
+        Files.writeString(file, content);
     }
 
     void testFileOfAUrlKeepsItsPlusSigns() throws IOException {

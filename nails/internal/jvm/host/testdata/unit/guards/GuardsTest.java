@@ -10,6 +10,7 @@ import java.util.function.Function;
 import nailgun.host.ending.Ended;
 import nailgun.host.ending.Exits;
 import nailgun.host.sys.Expect;
+import nailgun.host.sys.Native;
 
 /** Tests the procedure of initialisation, on classes of this file that stand for rewritten ones. */
 final class GuardsTest {
@@ -19,8 +20,8 @@ final class GuardsTest {
 
     private final Scopes scopes = new Scopes();
     private final Initialisers initialisers = new Initialisers(scopes, new Exits());
-    private final byte[] passed = new byte[3];
-    private final Sites sites = new Sites(initialisers, passed);
+    private final long passed = Native.allocate(3);
+    private final Sites sites = new Sites(initialisers, passed, 3);
 
     /** A class with a counter. */
     static class Parent {
@@ -105,10 +106,10 @@ final class GuardsTest {
         int number = sites.add(new Site(Site.FIELD, 0, Child.class.getName(), "\0count.I\0"), null);
         sites.pass(number);
         Expect.equal(RUNS, List.of("Parent 0"));
-        Expect.equal(passed, new byte[] {1, 1, 0});
+        Expect.equal(Native.bytes(passed, 3), new byte[] {1, 1, 0});
         initialisers.resetAll();
         sites.reset();
-        Expect.equal(passed, new byte[] {1, 0, 0});
+        Expect.equal(Native.bytes(passed, 3), new byte[] {1, 0, 0});
     }
 
     void testFailureLastsForOneCall() {
@@ -134,7 +135,7 @@ final class GuardsTest {
 
     void testSiteOfAMissingClassIsNeverPassed() {
         sites.pass(sites.add(new Site(Site.CLASS, 0, "Missing", ""), null));
-        Expect.equal(passed, new byte[] {1, 0, 0});
+        Expect.equal(Native.bytes(passed, 3), new byte[] {1, 0, 0});
     }
 
     void testNamesNeedNotBeAscii() throws IOException {
