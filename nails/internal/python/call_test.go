@@ -2,6 +2,7 @@ package python_test
 
 import (
 	"bufio"
+	"fmt"
 	"io"
 	"os"
 	"path/filepath"
@@ -305,4 +306,52 @@ signal.pthread_sigmask(signal.SIG_SETMASK, [])
 	got := p.warmBy(signalled(syscall.SIGINT), "python3", "main.py")
 	ngtest.Fails(t, got, -int(syscall.SIGINT), "KeyboardInterrupt")
 	ngtest.Equal(t, got.Stdout, "cleaned up\n")
+}
+
+func TestPythonTakesAHugeEnvironment(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	p.Write("main.py", "import os\nos.environ['V7'] = 'changed'\ndel os.environ['V8']\nos.environ['NEW'] = ''\nos.execv('/usr/bin/env', ['env'])\n")
+	var variables []string
+	for n := range 30000 {
+		variables = append(variables, fmt.Sprintf("V%d=%d", n, n))
+	}
+	run := func(name string, args ...string) ngtest.Result {
+		cmd := p.Command(name, args...)
+		cmd.Env = append(cmd.Env, variables...)
+		return p.Start(cmd)()
+	}
+	p.same("python3", "main.py")
+	ngtest.Contains(t, p.warmBy(run, "python3", "main.py").Stdout, "V7=changed\nV9=9\n", "V29999=29999\n")
+}
+
+// The signal comes while the host is at work: before the program's first line, or within a hook.
+func TestPythonShowsNoFrameOfTheHostAfterAnInterrupt(t *testing.T) {
+	onEachPython(t, func(t *testing.T, p pyWorld) {
+		p.Write(p.site+"/early.pth", "import early\n")
+		p.Write(p.site+"/early.py", `import _signal, posix, sys
+getpid = type(len).__call__.__get__(posix.getpid)
+DISPATCHER = getpid()
+_signal.signal(_signal.SIGINT, _signal.default_int_handler)
+interrupt = type(len).__call__.__get__(_signal.raise_signal)
+def audit(event, args):
+    if event == "os.chdir" and str(args[0]).endswith("before'") and getpid() != DISPATCHER:
+        interrupt(_signal.SIGINT)
+sys.addaudithook(audit)
+class Path:
+    def __fspath__(self):
+        interrupt(_signal.SIGINT)
+`)
+		p.install("tool.py", "import early, os\nos.stat(early.Path())")
+		p.Write("main.py", "import tool\n")
+		for _, words := range [][]string{{"python3", p.Path("main.py")}, {"python3", "-m", "tool"}} {
+			for _, dir := range []string{"within", "within", "before"} {
+				got := p.In(dir).Run("ng", words...)
+				ngtest.Fails(t, got, -int(syscall.SIGINT), "KeyboardInterrupt")
+				if strings.Contains(got.Stderr, "nailgun") || dir == "before" && got.Stderr != "KeyboardInterrupt\n" {
+					t.Errorf("%q, interrupted %s the program, prints %s", words, dir, got.Stderr)
+				}
+			}
+		}
+	})
 }

@@ -1,26 +1,27 @@
 package python
 
 import (
-	"bytes"
-	"crypto/sha256"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 	"strconv"
 	"sync"
 
+	"nailgun/nails/internal/cache"
 	"nailgun/nails/internal/warm"
 )
 
-// maxCompiledBytes bounds the memory of compiledHosts, which starts over beyond it.
-const maxCompiledBytes = 8 << 20
+const (
+	// maxCompiledBytes bounds the memory of compiledHosts, which starts over beyond it.
+	maxCompiledBytes = 8 << 20
+	// compiledFile is the one file of an entry in the cache.
+	compiledFile = "host"
+)
 
-// compiledHosts caches the host as interpreters have compiled it. What an unconfined one has
-// compiled is also kept in a file, after its checksum, for the first call of a later server.
+// compiledHosts keeps the host as interpreters have compiled it. What an unconfined one
+// has compiled also goes into the cache, for the first call of a later server.
 type compiledHosts struct {
-	dir string
+	cache cache.Cache
 
 	mu    sync.Mutex
 	code  map[warm.Key][]byte
@@ -29,19 +30,20 @@ type compiledHosts struct {
 
 // hostKey names the compiled host for the command. What a confined worker compiled must never run with other grants.
 func (c *command) hostKey() warm.Key {
-	sandbox := c.program.Sandbox
-	return warm.KeyOf([]string{resolved(c.program.Abs(c.interpreter)), strconv.FormatBool(sandbox != nil)}, sandbox)
+	interpreter, sandbox := resolved(c.program.Abs(c.interpreter)), c.program.Sandbox
+	// An interpreter that was upgraded in place would refuse the old code, and compile while its call waits.
+	var release string
+	if info, err := os.Stat(interpreter); err == nil {
+		release = fmt.Sprint(info.Size(), info.ModTime().UnixNano())
+	}
+	return warm.KeyOf([]string{interpreter, release, strconv.FormatBool(sandbox != nil)}, sandbox)
 }
 
-// file returns where the host for a command is kept, or "".
-func (h *compiledHosts) file(cmd *command) string {
-	if cmd.program.Sandbox != nil || !filepath.IsAbs(h.dir) {
-		return ""
-	}
-	key := cmd.hostKey()
+// entryName names the entry in the cache for a host key and this build's sources.
+func entryName(key warm.Key) string {
 	boot, _ := hostFiles.ReadFile(bootFile)
 	key = warm.KeyOf([]string{string(key[:]), string(boot)}, hostSources())
-	return filepath.Join(h.dir, fmt.Sprintf("python-%x", key[:8]))
+	return fmt.Sprintf("python-%x", key[:8])
 }
 
 // get returns the compiled host for a command, or nil.
@@ -50,15 +52,15 @@ func (h *compiledHosts) get(cmd *command) []byte {
 	h.mu.Lock()
 	code := h.code[key]
 	h.mu.Unlock()
-	if code != nil {
+	if code != nil || cmd.program.Sandbox != nil {
 		return code
 	}
-	content, err := os.ReadFile(h.file(cmd))
-	if err != nil || len(content) < sha256.Size {
+	dir, intact := h.cache.Get(entryName(key))
+	if !intact {
 		return nil
 	}
-	code = content[sha256.Size:]
-	if sum := sha256.Sum256(code); !bytes.HasPrefix(content, sum[:]) {
+	code, err := os.ReadFile(filepath.Join(dir, compiledFile))
+	if err != nil {
 		return nil
 	}
 	h.remember(key, code)
@@ -66,10 +68,11 @@ func (h *compiledHosts) get(cmd *command) []byte {
 }
 
 func (h *compiledHosts) put(cmd *command, code []byte) {
-	h.remember(cmd.hostKey(), code)
-	if file := h.file(cmd); file != "" {
-		sum := sha256.Sum256(code)
-		_ = replaceFile(file, slices.Concat(sum[:], code)) // Without it, the next server compiles again.
+	key := cmd.hostKey()
+	h.remember(key, code)
+	if cmd.program.Sandbox == nil {
+		// If this fails, the next server compiles again.
+		_ = h.cache.Put(entryName(key), func(dir string) error { return os.WriteFile(filepath.Join(dir, compiledFile), code, 0o600) })
 	}
 }
 
@@ -82,19 +85,3 @@ func (h *compiledHosts) remember(key warm.Key, code []byte) {
 	h.code[key] = code
 }
 
-// replaceFile puts a file in place whole, so that servers may race to do so.
-func replaceFile(path string, content []byte) error {
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
-		return err
-	}
-	work, err := os.CreateTemp(filepath.Dir(path), "python-build-")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(work.Name())
-	_, err = work.Write(content)
-	if err = errors.Join(err, work.Close()); err != nil {
-		return err
-	}
-	return os.Rename(work.Name(), path)
-}

@@ -58,6 +58,9 @@ func (r *runtime) startWorker(ctx context.Context, launcher *warm.Launcher, cmd 
 	if program.Sandbox != nil {
 		orders["confined"] = []string{""}
 	}
+	if program.Caller != nil && program.Caller.Terminal != nil {
+		orders["tty"] = []string{""}
+	}
 	if program.Fresh {
 		orders["single-use"] = []string{""}
 	}

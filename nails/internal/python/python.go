@@ -14,6 +14,7 @@ import (
 	"strings"
 	"sync"
 
+	"nailgun/nails/internal/cache"
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/warm"
 )
@@ -32,7 +33,7 @@ type runtime struct {
 
 // New returns the runtime for Python programs, which keeps its workers in pool.
 func New(pool *warm.Pool) warm.Runtime {
-	r := &runtime{pool: pool, hosts: compiledHosts{dir: pool.CacheDir}}
+	r := &runtime{pool: pool, hosts: compiledHosts{cache: cache.Cache(pool.CacheDir)}}
 	return warm.Runtime{
 		Name: "Python", Plan: r.plan,
 		InScript: func(text []byte) bool {

@@ -202,7 +202,7 @@ func TestPythonHostOutlivesItsServer(t *testing.T) {
 	p.same("python3", "main.py")
 	ngtest.Equal(t, p.held("python3", "main.py"), "library")
 
-	kept, _ := filepath.Glob(p.Getenv("XDG_CACHE_HOME") + "/nailgun/*")
+	kept, _ := filepath.Glob(p.Getenv("XDG_CACHE_HOME") + "/nailgun/python-*/host")
 	ngtest.Equal(t, len(kept), 1)
 	ngtest.Check(t, os.Truncate(kept[0], 1000))
 	restart()

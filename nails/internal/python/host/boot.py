@@ -89,12 +89,13 @@ class Importer:
                 if f"{name}.{attribute}" in self.compiled:
                     self.load(f"{name}.{attribute}")
             return self.load(name)
-        module = __import__(name, global_names, local_names, wanted, level)
-        if name not in COPIED:
-            return module
+        if global_names is None:  # The host calls __import__ itself where it imports for the program.
+            return __import__(name)
         if name not in self.modules:
-            self.modules[name] = type(sys)(name)
-            vars(self.modules[name]).update(vars(module))
+            module = self.modules[name] = __import__(name, global_names, local_names, wanted, level)
+            if name in COPIED:
+                self.modules[name] = type(sys)(name)
+                vars(self.modules[name]).update(vars(module))
         return self.modules[name]
 
 
@@ -103,11 +104,7 @@ def main() -> None:
     if not (sys.flags.isolated or getattr(sys.flags, "safe_path", False)):
         del sys.path[0]  # The caller's directory must not supply the host's imports.
     try:
-        importer = Importer(fetch_modules())
-        # The heap comes first, so that the other modules are loaded into it.
-        heap = importer.load("host.system.heap").Heap()
-        heap.install()
-        importer.load("host.worker").run(cold_modules, heap)
+        Importer(fetch_modules()).load("host.worker").run(cold_modules)
     except Exception as error:
         if isinstance(error, ImportError) and error.name == "_ctypes":
             sys.exit("it was built without ctypes")

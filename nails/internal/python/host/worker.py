@@ -11,17 +11,13 @@ A spare is a snapshot's child that was forked ahead of its call, so that the cal
 """
 from __future__ import annotations
 
-import _signal  # type: ignore[import]
 import os
 import sys
 
 from host.call.call import Call
-from host.dispatch.dispatcher import Dispatcher
-from host.dispatch.tree import Tree
 from host.interpreter.startup import Startup, forget_host_imports
 from host.interpreter.streams import STREAMS
 from host.system import descriptors, process, wire
-from host.system.heap import Heap
 from host.system.wire import Channel
 
 TYPE_CHECKING = False
@@ -32,7 +28,7 @@ _DISPATCHER_MEMORY = 20 << 20  # The snapshots get what a worker may take, less 
 _MONITORING_TOOLS = range(6)
 
 
-def run(cold_modules: set[str], heap: Heap) -> NoReturn:
+def run(cold_modules: set[str]) -> NoReturn:
     """Runs the worker. cold_modules are those that the interpreter imported as it started."""
     server = Channel(os.dup(0))
     orders = wire.decode(server.read()[0])
@@ -46,7 +42,15 @@ def run(cold_modules: set[str], heap: Heap) -> NoReturn:
     compile("", "", "exec")  # The first use sets up the types of the syntax tree, which every call needs.
 
     # The hooks are set before the fork, so that the root snapshot need not copy the pages that they touch.
-    root = _fork_root_snapshot(Call(startup, orders, heap), server)
+    root, root_pid = _fork_root_snapshot(Call(startup, orders), server)
+    # Only the dispatcher needs these. They load while the root snapshot gets ready, and take no room in it.
+    from host.dispatch.dispatcher import Dispatcher
+    from host.dispatch.tree import Tree
+
+    tree = Tree(root, int(orders["memory"][0]) - _DISPATCHER_MEMORY)
+    tree.root.pid = root_pid
+    dispatcher = Dispatcher(server, tree, single_use="single-use" in orders)
+    dispatcher.fork_spare(tree.root, with_terminal="tty" in orders)
     startup.survey()
     try:
         root.receive()
@@ -54,9 +58,8 @@ def run(cold_modules: set[str], heap: Heap) -> NoReturn:
         os._exit(1)  # The root snapshot has printed why it failed.
     descriptors.detach_standard_streams()
     os.chdir("/")
-    server.answer(ready=[str(os.getpid())], file=list(startup.files), input=list(startup.inputs))
-    tree = Tree(root, int(orders["memory"][0]) - _DISPATCHER_MEMORY)
-    Dispatcher(server, tree, single_use="single-use" in orders).serve()
+    server.answer(ready=[str(os.getpid())], shrinks=[""], file=[*startup.files], input=[*startup.inputs])
+    dispatcher.serve()
 
 
 def _exit_if_start_cannot_be_forked(server: Channel) -> None:
@@ -69,19 +72,17 @@ def _exit_if_start_cannot_be_forked(server: Channel) -> None:
         sys.exit("its start sets a tracer")
 
 
-def _fork_root_snapshot(call: Call, server: Channel) -> Channel:
-    """Returns the channel to the new process, in the dispatcher only."""
+def _fork_root_snapshot(call: Call, server: Channel) -> tuple[Channel, int]:
+    """Returns the channel to the new process and its id, in the dispatcher only."""
     process.adopt_orphans()
     ours, theirs = wire.pair()
     mask = process.block_signals()
-    if process.fork() == 0:
+    pid = process.fork()
+    if pid == 0:
         server.close()
         os.close(ours)
         call.serve(theirs, mask)
     os.close(theirs)
-    control = Channel(ours)
-    control.send()  # It may go ahead.
     call.abandon()
-    _signal.signal(_signal.SIGCHLD, _signal.SIG_IGN)  # So the kernel reaps the orphans that come to us.
     process.set_mask(mask)
-    return control
+    return Channel(ours), pid

@@ -1,11 +1,13 @@
 """Stand-ins for what the host gets from the server, from other processes and from the clock."""
 import os
 import tempfile
+import time
 import unittest
 
 from host.interpreter.imports import Imports
 from host.record.facts import Facts
 from host.record.recorder import Recorder
+from host.system.stamps import file_clock, settled
 
 
 def facts_of(*args, **variables):
@@ -13,6 +15,12 @@ def facts_of(*args, **variables):
     argv = [b"tool", *map(os.fsencode, args)]
     env = [os.fsencode(f"{name}={value}") for name, value in variables.items()]
     return Facts({"argv": argv, "line": [b"python3", *argv], "env": env}, [0, 1, 2], None)
+
+
+def await_later_stamps(path):
+    """Waits until a change of a file would get it another stamp."""
+    while not settled(os.stat(path).st_ctime_ns, file_clock() or time.time_ns()):
+        time.sleep(0.001)
 
 
 class Control:

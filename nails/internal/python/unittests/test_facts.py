@@ -10,8 +10,8 @@ from unittests.fakes import InFolder, facts_of
 class Answers(InFolder):
     def test_the_first_difference_is_named(self):
         noted = {("variable", b"A"): b"1", ("variable", b"B"): None}
-        self.assertIsNone(facts_of(A="1", C="3").first_difference(noted))
-        self.assertEqual(facts_of(A="1", B="").first_difference(noted), ("variable", b"B"))
+        self.assertEqual(list(facts_of(A="1", C="3").differences(noted)), [])
+        self.assertEqual(list(facts_of(A="1", B="").differences(noted)), [("variable", b"B")])
 
     def test_the_whole_environment_leaves_out_what_shells_change(self):
         self.assertEqual(facts_of(A="1", PWD="/", SHLVL="2").answer(("environment", None)), {b"A": b"1"})

@@ -8,7 +8,7 @@ import os
 import sys
 import time
 
-from host.call import messages
+from host.call import messages, session
 from host.call.forker import Forker
 from host.call.program import Program
 from host.call.takeover import Takeover
@@ -26,14 +26,13 @@ from host.record.lessons import Lessons
 from host.record.reasons import Other, Reason
 from host.record.recorder import Recorder
 from host.system import descriptors, libc, memory, process, wire
-from host.system.heap import Heap
 from host.system.pages import Pages
 from host.system.wire import CallChannel, Channel, Message
 from host.watch.watchers import Watchers
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any, NoReturn
+    from typing import NoReturn
 
 
 class Call:
@@ -41,10 +40,10 @@ class Call:
 
     channel: CallChannel  # to the dispatcher
     pages: Pages
+    name: bytes  # what ps shows while the process runs the program
 
-    def __init__(self, startup: Startup, orders: Message, heap: Heap) -> None:
+    def __init__(self, startup: Startup, orders: Message) -> None:
         """Sets all hooks, muted until a call has begun."""
-        self.heap = heap
         self.frozen, self.prepared, self.imports = Frozen(), Prepared(), Imports()
         self.first_fds: set[int] = set()  # the descriptors with which the call began
         path_has_directory = "script" not in orders and bool(first_path(orders))
@@ -57,9 +56,7 @@ class Call:
         self.recorder.hooks.muted = self.lasting.muted = True
         self.program = Program(self.recorder)
         self.imports.once_imported("gc", self.watch_collector)
-        self.imports.once_imported("resource", self.watch_limits)
-        # Once the hooks are removed we cannot see setrlimit, so give the reserved address space back then.
-        self.lasting.undo.append(heap.release)
+
         self.watchers = Watchers(self.recorder, self.lasting, path_has_directory)
         Excuses(self.recorder, self.watchers.files)
         Repairs(self.recorder, self.watchers.native)
@@ -86,31 +83,22 @@ class Call:
         for name in ("collect", "get_objects", "get_referrers", "freeze", "get_freeze_count"):
             self.lasting.function(getattr(sys.modules["gc"], name), lambda *_: self.frozen.thaw())
 
-    def watch_limits(self) -> None:
-        """A program that limits its memory must have as much left as a cold one."""
-        def release(*_: object) -> None:
-            self.recorder.hooks.run(self.recorder.end_before, Other("sets a limit"))
-            self.heap.release()
-
-        for name in ("setrlimit", "prlimit"):
-            self.lasting.function(getattr(sys.modules["resource"], name, None), release)
-
     def hide_from_tracer(self, *_: object) -> None:
         self.recorder.hooks.run(self.recorder.end_before, Other("starts a tracer"))
         self.frozen.thaw()
         self.lasting.remove()
 
-    def serve(self, control: int, mask: Any) -> NoReturn:
+    def serve(self, control: int, mask: bytes) -> NoReturn:
         """Makes this process the root snapshot. Each of its children runs the program from its beginning."""
         collecting = gc.isenabled()
         Channel(control).send(messages.READY)
-        request = self.become_snapshot(control, mask)
+        request = self.become_snapshot(control)
         if collecting:
             gc.enable()
         self.recorder.note(("stream", 1))
         self.recorder.note(("stream", 2))
         self.recorder.hooks.muted = False
-        self.program.run(request, self.watchers.caller)
+        self.program.run(request, self.watchers.caller, mask)
 
     # Snapshots.
 
@@ -128,18 +116,18 @@ class Call:
                 return
             ours, theirs = wire.pair()
             facts = recorder.cut()
+            # Freezing writes to every object, as the collector would later. Done before the fork, it
+            # leaves their pages shared between the snapshot, this call and the snapshots that follow.
+            self.lasting.run(self.frozen.freeze)
             pid = process.fork_sibling()
             if pid == 0:
                 os.close(theirs)
-                self.become_snapshot(ours, mask)
+                self.become_snapshot(ours)
                 return
             os.close(ours)
-            if pid > 0:
-                self.heap.unshare()
-                Channel(theirs).send()  # The snapshot may go ahead.
             told = pid > 0 and self.channel.send(
-                messages.SNAPSHOT, facts, self.imports.position, recorder.held_seconds, memory.own_memory(),
-                len(self.prepared.missed), fds=[theirs])
+                messages.SNAPSHOT, pid, facts, self.imports.position, recorder.held_seconds,
+                memory.own_memory(), len(self.prepared.missed), fds=[theirs])
             os.close(theirs)
             self.imports.restart_costs()
             if not told:
@@ -160,22 +148,22 @@ class Call:
             return Other("starts a thread")
         return None
 
-    def become_snapshot(self, control: int, mask: Any) -> Message:
-        """Returns only in a child of the snapshot that has taken a call, with that call's request."""
+    def become_snapshot(self, control: int) -> Message:
+        """Returns only in a child of the snapshot that has taken a call, with that call's request.
+
+        All signals must be blocked.
+        """
         try:
             self.lasting.muted = True
             gc.disable()
+            self.name = process.name()
+            process.set_name(messages.IDLE_NAME)
             self.leave_caller()
-            # Wait until the process that forked this one has copied its heap: its caller is waiting.
-            Channel(control).receive()
-            if self.first_fds:  # The root snapshot touches so few pages that a copy would not pay.
-                self.heap.unshare()
-            self.frozen.freeze()
-            forker = Forker(control, self.prepared)
+            forker = Forker(control, self.prepared, self.name)
             sock, master = forker.serve()
-            self.heap.unshare()
             self.pages = forker.pages
             self.channel = CallChannel(sock)
+            self.channel.send(messages.FORKED, os.getpid())
             for step in self.recorder.on_fork:
                 step()
             self.pages.claim(self.channel.fd)
@@ -183,7 +171,6 @@ class Call:
         except BaseException:
             os._exit(1)
         self.lasting.muted = False
-        process.set_mask(mask)
         return request
 
     def leave_caller(self) -> None:
@@ -201,6 +188,9 @@ class Call:
         """Waits for a call and begins it. master is that of this process's terminal, if it has one."""
         (_, request, main_fields, lessons, record), (server, *given) = self.channel.receive()
         main = MainCode(*main_fields) if main_fields else None
+        process.set_name(self.name)
+        if master is not None:
+            session.tell_leader_of_call()
         try:
             own = [server]
             if "tty" in request:
@@ -244,13 +234,13 @@ class Call:
         return own
 
     def begin(self, server: Channel, masters: list[int]) -> None:
-        """Tells the dispatcher and the server that the call must not be run again."""
+        """Tells the dispatcher and the server that the call begins, and waits for the server's go-ahead."""
         if not self.channel.send(messages.BEGAN):
             os._exit(0)
-        server.write(b"began=%d\0child=\0" % os.getpid(), masters)
+        server.write(b"began=%d\0waiting=\0" % os.getpid(), masters)
         for master in masters:
             os.close(master)
-            server.read()  # The server has set the terminal up.
+        server.read()  # If the server has given up on this call, this raises, and nothing has run.
         server.close()
 
     # The end of a call.
@@ -265,10 +255,10 @@ class Call:
                               recorder.lessons.hints, self.prepared.missed, self.watchers.sources.compiled)
             if self.last_at_exit:
                 status = self.program.launch.status_if_nothing_to_finalize(self.first_fds, self.frozen)
-        except Exception:
+            if status is not None:
+                self.exit_at_once(status)
+        except (Exception, KeyboardInterrupt):
             pass  # The interpreter finalizes as usual.
-        if status is not None:
-            self.exit_at_once(status)
         self.pages.mark(everything=True)
         # What the host still referred to would be finalized too late, or never.
         self.lasting.remove()

@@ -9,9 +9,9 @@ import marshal
 import os
 import select
 
-from host.call import messages
+from host.call import messages, session
 from host.interpreter.prepared import Prepared, translate
-from host.system import libc, process, wire
+from host.system import process, wire
 from host.system.pages import Pages
 from host.system.wire import Channel
 
@@ -19,17 +19,17 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, NoReturn
 
-_TIOCSCTTY = 0x540e if libc.LINUX else 0x20007461
-
 
 class Forker:
     """Obeys the dispatcher, and tells it when a child stops or ends. It begins with all signals blocked."""
 
-    def __init__(self, control: int, prepared: Prepared) -> None:
-        self.control, self.prepared = Channel(control), prepared
+    def __init__(self, control: int, prepared: Prepared, name: bytes) -> None:
+        """name is that of a process which runs the program."""
+        self.control, self.prepared, self.name = Channel(control), prepared, name
         self.pages = Pages()
         self.preparing = False
         self.children: dict[int, int] = {}  # the dispatcher's job number for each process id
+        self.leaders: set[int] = set()  # the children that lead a session, and speak for themselves
         self.translators: dict[int, Channel] = {}  # to the processes that compile patterns, by descriptor
         self.unprepared: list[str] = []  # the sources whose code is yet to be prepared
         self.retired = False
@@ -41,7 +41,7 @@ class Forker:
         _signal.set_wakeup_fd(self.waker, warn_on_full_buffer=False)
         handler = _signal.signal(_signal.SIGCHLD, lambda *_: None)
         _signal.pthread_sigmask(_signal.SIG_UNBLOCK, [_signal.SIGCHLD])
-        parent, child = os.getpid(), None
+        child = None
         while child is None:
             if self.retired and not self.children:
                 os._exit(0)
@@ -61,18 +61,17 @@ class Forker:
                 self.prepared.prepare_code(self.unprepared.pop())
         process.block_signals()
         _signal.set_wakeup_fd(-1)
-        process.die_with(parent)
-        sock, number, with_terminal = child
+        number, (sock, *to_dispatcher) = child
         for fd in (self.woken, self.waker, *self.translators):
             os.close(fd)
-        master = self.lead_session(sock, number) if with_terminal else None
+        self.control.close()
+        master = session.lead(number, sock, Channel(to_dispatcher[0]), self.name) if to_dispatcher else None
         os.setpgid(0, 0)
         _signal.signal(_signal.SIGCHLD, handler)
-        self.control.close()
         return sock, master
 
-    def obey(self) -> tuple[int, int, bool] | None:
-        """Carries out an order. In a new child it returns socket, job number and whether with a terminal."""
+    def obey(self) -> tuple[int, list[int]] | None:
+        """Carries out an order. In a new child it returns the job's number and channels."""
         try:
             (order, *details), fds = self.control.receive()
         except EOFError:
@@ -81,13 +80,16 @@ class Forker:
             self.retired = True
         elif order == messages.PREPARE:
             self.prepare(details[0])
-        for sock in fds:
+        elif order == messages.FORK and fds:
             pid = process.fork()
             if pid == 0:
-                return sock, details[0], details[1]
-            os.close(sock)
+                return details[0], fds
+            for fd in fds:
+                os.close(fd)
             if pid > 0:
                 self.children[pid] = details[0]
+                if len(fds) > 1:
+                    self.leaders.add(pid)
         return None
 
     def end(self) -> NoReturn:
@@ -98,46 +100,14 @@ class Forker:
         os._exit(0)
 
     def reap(self) -> None:
-        while True:
-            try:
-                pid, status = os.waitpid(-1, os.WNOHANG | os.WUNTRACED)
-            except ChildProcessError:
-                return
-            if pid == 0:
-                return
-            if pid in self.children:  # The others are translators, and snapshots that calls took.
-                self.control.send(messages.CHILD_STATUS, self.children[pid], status)
-                if not os.WIFSTOPPED(status):
-                    del self.children[pid]
-
-    def lead_session(self, sock: int, number: int) -> int | None:
-        """Becomes the leader of a session with a new terminal, and returns only in its foreground child."""
-        try:
-            master, terminal = os.openpty()
-        except OSError:
-            return None
-        os.setsid()
-        libc.call("ioctl", terminal, _TIOCSCTTY, 0)
-        leader, pid = os.getpid(), process.fork()
-        if pid == 0:
-            process.die_with(leader)
-            os.setpgid(0, 0)
-            os.tcsetpgrp(terminal, os.getpid())
-            os.close(terminal)
-            return master
-        for fd in (sock, master, terminal):
-            os.close(fd)
-        while pid > 0:
-            status = os.waitpid(pid, os.WUNTRACED)[1]
-            self.control.send(messages.CHILD_STATUS, number, status)
+        for pid, status in process.changed_children():
+            if pid in self.children and pid not in self.leaders:
+                self.control.send(messages.CHILD_STATUS, self.children[pid], pid, status)
+            elif os.WIFSTOPPED(status):
+                process.signal(pid, _signal.SIGCONT)  # a leader, a translator, or a snapshot that a call took
             if not os.WIFSTOPPED(status):
-                break
-        try:
-            # When a session's leader ends, the foreground group gets SIGHUP. The program may have left
-            # processes in that group, so the leader takes the foreground first.
-            os.tcsetpgrp(os.open("/dev/tty", os.O_RDWR), leader)
-        finally:
-            os._exit(0)
+                self.children.pop(pid, None)
+                self.leaders.discard(pid)
 
     def prepare(self, missed: list[Any]) -> None:
         """Prepares what a call needed. Patterns are compiled by a process that is then thrown away."""

@@ -8,6 +8,7 @@ from host.interpreter.launch import Launch, register_command
 from host.interpreter.main_code import MainCode
 from host.interpreter.prepared import rename_code
 from host.record.recorder import Recorder
+from host.system import process
 from host.system.wire import Message, texts
 from host.watch.caller import Caller
 
@@ -38,7 +39,9 @@ class Program:
         if not main.parts and not self.parts_run:
             self.running, self.warnings = main.compile_whole()
 
-    def run(self, request: Message, caller: Caller) -> NoReturn:
+    def run(self, request: Message, caller: Caller, mask: bytes) -> NoReturn:
+        """All signals are blocked, and get the given mask only once an exception would be the program's."""
+        self.launch.before_program = lambda: process.set_mask(mask)
         if self.main is None:
             self.launch.run_module(texts(request, "module")[0])
         if self.launch.script_globals:

@@ -1,14 +1,16 @@
 """The dispatcher's account of its snapshots: which one fits a call, and which to give up.
 
 The snapshots form a tree. Each has the facts that were read since its parent was taken.
+Time is counted in calls here, so that no decision depends on a clock.
 """
 from __future__ import annotations
 
 import os
 
 from host.call import messages
+from host.dispatch.digests import Digests
 from host.interpreter.paths import steady
-from host.record.facts import Facts
+from host.record.facts import STAMP_KINDS, Facts
 from host.record.lessons import Lessons
 from host.system.wire import Channel
 
@@ -20,10 +22,15 @@ if TYPE_CHECKING:
     from host.record.lessons import Boundary
 
 MOST_SNAPSHOTS = 32
-_MOST_UNUSED = 8
+# However much a worker is allowed, its snapshots take no more than this, or than a few of the largest.
+USUAL_MEMORY, _LARGEST_THAT_FIT = 256 << 20, 4
+# Once so many snapshots, or bytes of them, have been taken in vain, only repeated calls are recorded.
+_MOST_UNUSED, _MOST_UNUSED_MEMORY = 8, 96 << 20
 _MOST_REMEMBERED = 256
 _MOST_COMPILED = 1000
-_GRACE_FOR_USE = 8  # A snapshot that has served a call counts as used this many calls later than it was.
+_UNKNOWN_INTERVAL = 16  # A command line that has come for the first time is expected again after this.
+_PENALTY_FOR_DELAY = 4  # A snapshot that was not used when it was expected to be soon loses its worth.
+_BONUS_FOR_USE = 1.25  # keeps a snapshot that has served a call from giving way to an equal that has not
 
 
 class Snapshot:
@@ -31,16 +38,25 @@ class Snapshot:
         self.parent, self.facts = parent, facts
         self.control: Channel | None = control  # until it is given up
         self.children: list[Snapshot] = []
+        self.pid = 0
         self.position = 0  # how far the program had come: imports begun, plus imports ended
         self.seconds = 0.0  # of imports that it holds
-        self.memory = 0
+        self.memory = 0  # all that it has resident at first, and its proportional share once that is measured
         self.calls = 0
         self.last_used = 0  # by Tree.calls
+        self.interval = _UNKNOWN_INTERVAL  # how many calls lay between its last two uses, or are expected to
 
     def walk(self) -> Iterator[Snapshot]:
         yield self
         for child in self.children:
             yield from child.walk()
+
+    def saving(self) -> float:
+        """Returns the seconds that a call would lose if it had to resume from an earlier snapshot."""
+        earlier = self.parent
+        while earlier and not earlier.control:
+            earlier = earlier.parent
+        return max(self.seconds - (earlier.seconds if earlier else 0.0), 0.001)
 
 
 def likely_next(chain: list[Snapshot]) -> Snapshot:
@@ -57,16 +73,21 @@ def likely_next(chain: list[Snapshot]) -> Snapshot:
 
 
 class Tree:
-    def __init__(self, control: Channel, most_memory: int) -> None:
+    def __init__(self, control: Channel, allowed_memory: int) -> None:
         self.root = Snapshot(None, control, {})
-        self.most_memory = most_memory
+        self.allowed_memory = allowed_memory
         self.calls = 0
         self.lessons = Lessons()
+        self.digests = Digests()
         # The stamps that have made snapshots stale, each as the last call found it.
         self.edited: dict[Question, object] = {}
-        self.unused = 0  # snapshots that were taken since a call first resumed from one
-        self.repeats: dict[int, int] = {}  # how often each command line has come, by its hash
+        # The sizes of the snapshots that were taken since a call last resumed from a new one.
+        self.unused: list[int] = []
+        # By the hash of a directory and command line: how often it has come, and when it last did.
+        self.repeats: dict[int, tuple[int, int]] = {}
         self.given_up: list[Snapshot] = []  # for the dispatcher, which ends their spares
+
+    # Choosing.
 
     def choose(self, facts: Facts) -> Snapshot:
         """Returns the fitting snapshot that has come furthest."""
@@ -76,7 +97,7 @@ class Tree:
         best, waiting = self.root, self.root.children[:]
         while waiting:
             snapshot = waiting.pop()
-            question = facts.first_difference(snapshot.facts)
+            question = self.misfit(snapshot, facts)
             if question is None:
                 waiting += snapshot.children
                 # Times from different recordings are too unsteady to tell which has come further.
@@ -86,19 +107,28 @@ class Tree:
                 self.learn_from_misfit(snapshot, question, facts)
         self.calls += 1
         if best.calls == 0 and best is not self.root:
-            self.unused = 0
+            self.unused = []
         best.calls += 1
-        best.last_used = self.calls
+        best.interval, best.last_used = self.calls - best.last_used, self.calls
         return best
+
+    def misfit(self, snapshot: Snapshot, facts: Facts) -> Question | None:
+        """Returns a question that keeps a call from resuming from a snapshot."""
+        for question in facts.differences(snapshot.facts):
+            kind, about = question
+            then, now = snapshot.facts[question], facts.known[question]
+            if kind != "stamp" or not self.digests.is_same(about, then, now):
+                return question
+        return None
 
     def learn_from_misfit(self, snapshot: Snapshot, question: Question, facts: Facts) -> None:
         kind, about = question
-        if kind in ("stamp", "link_stamp") and about.startswith("/"):
+        if kind in STAMP_KINDS and about.startswith("/"):
             for each in list(snapshot.walk()):  # A file never gets an earlier stamp back.
                 self.give_up(each)
             if len(self.edited) < _MOST_REMEMBERED:
                 self.edited[question] = facts.known[question]
-        is_upgrade = kind == "stamp" and steady(about)
+        is_upgrade = kind in STAMP_KINDS and steady(about)
         if not is_upgrade and len(self.lessons.varying) < _MOST_REMEMBERED:
             self.lessons.varying |= {question}
 
@@ -107,13 +137,18 @@ class Tree:
         if len(self.lessons.hints) < _MOST_REMEMBERED:
             self.lessons.hints |= hints
 
-    def worth_recording(self, facts: Facts) -> bool:
-        """Once many snapshots have gone unused, only a repeated call is recorded, and not each time."""
+    def count_command(self, facts: Facts) -> tuple[bool, int]:
+        """Returns whether a call is worth recording, and after how many calls its like is expected again."""
         if len(self.repeats) > _MOST_REMEMBERED:
             self.repeats.clear()
         key = hash((os.getcwd(), *facts.request["line"]))
-        count = self.repeats[key] = self.repeats.get(key, 0) + 1
-        return self.unused < _MOST_UNUSED or count in (2, 4) or count % 8 == 0
+        count, last = self.repeats.get(key, (0, self.calls - _UNKNOWN_INTERVAL))
+        count += 1
+        self.repeats[key] = count, self.calls
+        in_vain = len(self.unused) >= _MOST_UNUSED or sum(self.unused) >= _MOST_UNUSED_MEMORY
+        return not in_vain or count in (2, 4) or count % 8 == 0, self.calls - last
+
+    # Keeping.
 
     def add(self, parent: Snapshot, snapshot: Snapshot) -> Snapshot:
         """Returns the snapshot that later ones of the same call descend from."""
@@ -125,28 +160,38 @@ class Tree:
         while parent.parent is not None and parent not in parent.parent.children:
             parent.parent.children.append(parent)  # It was given up while the call ran.
             parent = parent.parent
-        self.unused += 1
         snapshot.last_used = self.calls
-        self.make_room_for(snapshot)
+        if snapshot.memory > self.allowed_memory:
+            self.give_up(snapshot)
+        self.unused.append(snapshot.memory if snapshot.control else 0)
+        self.trim()
+        for (kind, about), answer in snapshot.facts.items():
+            if kind == "stamp" and type(answer) is tuple and about.startswith("/") and snapshot.control:
+                self.digests.want(about, answer)
         return snapshot
-
-    def make_room_for(self, new: Snapshot) -> None:
-        def worth(snapshot: Snapshot) -> tuple[bool, int]:
-            # One that has been of use stays longer, but must not keep the new one from its chance.
-            return snapshot is new, snapshot.last_used + (_GRACE_FOR_USE if snapshot.calls else 0)
-
-        if new.memory > self.most_memory:
-            self.give_up(new)
-        while living := self.living():
-            if len(living) <= MOST_SNAPSHOTS and self.memory() <= self.most_memory:
-                break
-            self.give_up(min(living, key=worth))
 
     def living(self) -> list[Snapshot]:
         return [each for each in self.root.walk() if each.control and each is not self.root]
 
-    def memory(self) -> int:
-        return sum(each.memory for each in self.living())
+    def room(self) -> int:
+        """Returns the bytes that the snapshots leave for spares. It is negative if they take too much."""
+        sizes = [each.memory for each in self.living()]
+        sensible = max(USUAL_MEMORY, _LARGEST_THAT_FIT * max(sizes, default=0))
+        return min(self.allowed_memory, sensible) - sum(sizes)
+
+    def worth(self, snapshot: Snapshot) -> float:
+        """Returns the seconds that a snapshot is expected to save, per call and per byte."""
+        overdue = max(self.calls - snapshot.last_used - snapshot.interval, 0)
+        wait = max(snapshot.interval, 1) + _PENALTY_FOR_DELAY * overdue
+        bonus = _BONUS_FOR_USE if snapshot.calls else 1
+        return bonus * snapshot.saving() / wait / max(snapshot.memory, 1)
+
+    def trim(self, most: int = MOST_SNAPSHOTS) -> None:
+        """Gives up those that are worth least, until the others are few enough and fit."""
+        while living := self.living():
+            if len(living) <= most and self.room() >= 0:
+                break
+            self.give_up(min(living, key=self.worth))
 
     def give_up(self, snapshot: Snapshot) -> None:
         """Lets a snapshot's process end after its calls. Its facts stay while its descendants need them."""
@@ -154,6 +199,8 @@ class Tree:
             snapshot.control.send(messages.RETIRE)
             snapshot.control = None
             self.given_up.append(snapshot)
+            if snapshot.calls:
+                self.unused = []  # The calls that it served must be recorded again.
         while snapshot.parent and not snapshot.control and not snapshot.children:
             if snapshot in snapshot.parent.children:
                 snapshot.parent.children.remove(snapshot)

@@ -19,14 +19,29 @@ def variables(message: Message) -> dict[bytes, bytes]:
     return result
 
 
+def _replace_array(entries: list[bytes]) -> None:
+    """Gives the C library a new array. putenv would search all earlier entries for each one."""
+    strings, array_size = b"".join(entries), 8 * (len(entries) + 1)
+    # This is never freed, since a library may keep what getenv has returned.
+    array = libc.call_for_address("calloc", 1, array_size + len(strings))
+    if not array:
+        raise OSError("there is no memory for the environment")
+    pointers, position = libc.view(array, array_size).cast("Q"), array + array_size
+    libc.view(position, len(strings))[:] = strings
+    for index, entry in enumerate(entries):
+        pointers[index] = position
+        position += len(entry)
+    libc.set_word(libc.address("environ"), array)
+
+
 def set_environment(wanted: dict[bytes, bytes]) -> None:
-    # Setting all anew keeps their order, which the program's children see too.
+    """Replaces all variables. Their order is kept, since the program's children see it too."""
     if libc.LINUX:
-        libc.call("clearenv")
+        _replace_array([b"%s=%s\0" % entry for entry in wanted.items()])
     else:
         for name in ENVIRON:
             posix.unsetenv(name)
-    for name, value in wanted.items():
-        posix.putenv(name, value)
+        for name, value in wanted.items():
+            posix.putenv(name, value)
     ENVIRON.clear()
     ENVIRON.update(wanted)

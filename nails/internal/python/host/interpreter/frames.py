@@ -29,6 +29,27 @@ def hide_host(error: BaseException) -> None:
         libc.call("PyErr_SetExcInfo", *map(id, info))
 
 
+def strip_host(error: BaseException | None) -> None:
+    """Removes the host's frames from the tracebacks of an error and of those that led to it.
+
+    Hooks hide their frames themselves, but a signal's handler can raise at any instruction of theirs.
+    """
+    seen = set()
+    while error is not None and id(error) not in seen:
+        seen.add(id(error))
+        entries, entry = [], error.__traceback__
+        while entry is not None:
+            if not entry.tb_frame.f_code.co_filename.startswith(_HOST_FILE):
+                entries.append(entry)
+            entry = entry.tb_next
+        below = None
+        for entry in reversed(entries):
+            entry.tb_next = below
+            below = entry
+        error.__traceback__ = below
+        error = error.__cause__ or error.__context__
+
+
 def program_frames() -> list[FrameType]:
     """Returns the program's innermost frames, down to the body of the module that is being imported."""
     found: list[FrameType] = []

@@ -9,6 +9,7 @@ import sys
 
 from host.interpreter import streams
 from host.interpreter.finalizers import Frozen
+from host.interpreter.frames import strip_host
 from host.interpreter.main_code import COMMAND_PATH, MOST_PARTS, MainCode
 from host.interpreter.streams import STREAMS, say
 from host.system import descriptors, libc, process
@@ -45,6 +46,7 @@ class Launch:
     def __init__(self) -> None:
         self.error: BaseException | None = None
         self.script_globals: dict[str, object] = {}
+        self.before_program: Callable[[], object] = lambda: None  # What it raises counts as the program's.
         self.status: int | None = None  # the exit status, if nothing but finalization is left to do
 
     def name_script(self, path: str) -> None:
@@ -57,11 +59,22 @@ class Launch:
     def run_code(self, next_part: Callable[[], Any]) -> NoReturn:
         """Runs a script, or the command of -c, in the parts that a function returns until it has none."""
         main = vars(sys.modules["__main__"])
-        # This is a loop over exec, made of built-in functions so that it adds no frame to the stack.
-        self.run(_bind(any, map(exec, iter(next_part, None), [main] * (MOST_PARTS + 1))), c_calls=4)
+        self.run_each(exec, next_part, [main] * (MOST_PARTS + 1), c_calls=4)
 
     def run_module(self, name: str) -> NoReturn:
-        self.run(_bind(__import__("runpy")._run_module_as_main, name, True), c_calls=2)
+        # It returns the module's variables, and a true result ends the loop.
+        self.run_each(__import__("runpy")._run_module_as_main, lambda: name, [True], c_calls=3)
+
+    def run_each(self, function: Any, next_first: Callable[[], Any], seconds: list[Any],
+                 c_calls: int) -> NoReturn:
+        """Calls a function with pairs of arguments, until there are no more or it returns a true value."""
+        def first() -> Any:
+            before, self.before_program = self.before_program, lambda: None
+            before()
+            return next_first()
+
+        # The loop is made of built-in functions, so that it adds no frame to the stack.
+        self.run(_bind(any, map(function, iter(first, None), seconds)), c_calls)
 
     def run(self, program: Callable[[], object], c_calls: int) -> NoReturn:
         """Unwinds the host's stack and then calls the program, which so finds the stack of a cold start.
@@ -88,6 +101,7 @@ class Launch:
             below = error.__traceback__ and error.__traceback__.tb_next
             if below is not None or not isinstance(error, GeneratorExit):
                 self.error = error.with_traceback(below)
+                strip_host(error)
 
     def conclude(self, _: object) -> object:
         """Does what the interpreter does when the program has ended, and returns the code to exit with."""

@@ -20,15 +20,16 @@ from host.system.wire import Message
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any, Literal
+    from typing import Any, Iterator, Literal
 
     Kind = Literal[
         "variable", "names", "environment", "arguments", "program", "line", "directory", "umask",
         "open_files", "head", "script_path", "main_code", "stream", "offset", "at_start", "blocking",
-        "descriptors", "size", "date", "system", "binds", "stamp", "link_stamp", "mode", "link_mode",
-        "target", "access", "content", "bytecode", "listing", "modules"]
+        "descriptors", "size", "date", "system", "binds", "stamp", "status", "link_status", "mode",
+        "link_mode", "target", "access", "content", "bytecode", "listing", "modules"]
     Question = tuple[Kind, Any]
 
+STAMP_KINDS = ("stamp", "status", "link_status")
 SHELL_VARIABLES = (b"PWD", b"OLDPWD", b"SHLVL", b"_")  # Shells change these all the time.
 _MOST_BYTES = 1 << 20  # A larger file is compared by its stamp.
 
@@ -49,15 +50,14 @@ class Facts:
         except OSError as error:
             return -(error.errno or 0)
 
-    def first_difference(self, facts: dict[Question, object]) -> Question | None:
-        """Returns a question whose answer is another for this call. Each answer is worked out only once."""
+    def differences(self, facts: dict[Question, object]) -> Iterator[Question]:
+        """Yields the questions whose answer is another for this call. Each is worked out only once."""
         known = self.known
         for question, expected in facts.items():
             if question not in known:
                 known[question] = self.answer(question)
             if known[question] != expected:
-                return question
-        return None
+                yield question
 
     def variable(self, name: bytes) -> object:
         return self.variables.get(name)
@@ -135,9 +135,14 @@ class Facts:
         return True
 
     def stamp(self, path: str) -> object:
+        """Stands for a file's content. The dispatcher accepts another stamp if the content is the same."""
         return stamp_of(os.stat(path))
 
-    def link_stamp(self, path: str) -> object:
+    def status(self, path: str) -> object:
+        """Stands for all that stat tells, such as the number of links."""
+        return stamp_of(os.stat(path))
+
+    def link_status(self, path: str) -> object:
         return stamp_of(os.lstat(path))
 
     def mode(self, path: str) -> object:

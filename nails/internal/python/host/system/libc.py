@@ -28,7 +28,7 @@ def _function_type(**members: object) -> Any:
 _Function = _function_type()
 _WordFunction, _ObjectFunction = _function_type(_restype_=_Word), _function_type(_restype_=_Object)
 # The journal diverts these functions, and the host's own calls must not show in it. So look them up now.
-_DIVERTED = ["fork", "syscall", "getenv", "ioctl", "setrlimit"] + (["clearenv"] if LINUX else [])
+_DIVERTED = ["fork", "syscall", "getenv", "ioctl", "setrlimit", "kill", "prctl", "pthread_sigmask"]
 _addresses = {name: _api.dlsym(_process, name) for name in _DIVERTED}
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 import os
 
 from host.system import libc
-from host.system.libc import LINUX, call, call_for_address, data_address, view
+from host.system.libc import LINUX, call, call_for_address, view
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -40,11 +40,6 @@ def populate(start: int, size: int, writable: bool) -> None:
     libc.call_then_touch("madvise", (start, size, advice), view(start, size)[::PAGE])
 
 
-def is_resident(page: int) -> bool:
-    answer = bytes(8)
-    return call("mincore", page, PAGE, data_address(answer)) == 0 and bool(answer[0] & 1)
-
-
 def mappings() -> Iterator[tuple[int, int, bytes, bytes]]:
     """Yields start, end, rights and path of each mapping."""
     if not LINUX:
@@ -68,6 +63,15 @@ def shared_memory() -> list[int]:
 def libraries() -> set[str]:
     """Returns the files whose machine code is loaded."""
     return {os.fsdecode(path) for _, _, rights, path in mappings() if b"x" in rights and path[:1] == b"/"}
+
+
+def proportional_size(pid: int) -> int:
+    """Returns a process's resident bytes, of which a shared page counts in part, or 0 if that is unknown."""
+    try:
+        with open(f"/proc/{pid}/smaps_rollup", "rb") as rollup:
+            return int(rollup.read().partition(b"\nPss:")[2].split()[0]) << 10
+    except (OSError, IndexError):
+        return 0
 
 
 def own_memory() -> int:

@@ -9,12 +9,13 @@ from host.system.libc import LINUX, MACHINE, address, call, data_address, has_gl
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Iterator
 
-_PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
+_PR_SET_PDEATHSIG, _PR_SET_NAME, _PR_GET_NAME, _PR_SET_CHILD_SUBREAPER = 1, 15, 16, 36
 _CLONE = {"x86_64": 56, "aarch64": 220}.get(MACHINE) if LINUX and sys.maxsize > 1 << 32 else None
 _CLONE_PARENT = 0x8000
 _PF_EXITING = 4
+_SIGSET_SIZE = 128
 _RLIMIT_NOFILE = 7 if LINUX else 8
 
 # The hooks rely on the interpreter's lock, which a free-threaded build lacks.
@@ -31,13 +32,16 @@ def fork_sibling() -> int:
     return call("syscall", _CLONE or 0, _CLONE_PARENT | int(_signal.SIGCHLD), 0, 0, 0, 0)
 
 
-def block_signals() -> Any:
-    """Returns the mask to go back to."""
-    return _signal.pthread_sigmask(_signal.SIG_BLOCK, _signal.valid_signals())
+def block_signals() -> bytes:
+    """Returns the mask to go back to. Unlike the module signal, this passes by a recorder's hooks."""
+    everything, mask = bytes(_SIGSET_SIZE), bytes(_SIGSET_SIZE)
+    call("sigfillset", data_address(everything))
+    call("pthread_sigmask", int(_signal.SIG_BLOCK), data_address(everything), data_address(mask))
+    return mask
 
 
-def set_mask(mask: Any) -> None:
-    _signal.pthread_sigmask(_signal.SIG_SETMASK, mask)
+def set_mask(mask: bytes) -> None:
+    call("pthread_sigmask", int(_signal.SIG_SETMASK), data_address(mask), 0)
 
 
 def limits(resource: int) -> memoryview:
@@ -51,6 +55,36 @@ def limit_open_files(soft: int) -> None:
     both = soft.to_bytes(8, sys.byteorder) + limits(_RLIMIT_NOFILE)[1:].tobytes()
     if call("setrlimit", _RLIMIT_NOFILE, data_address(both)) != 0:
         raise OSError("its limit on open files cannot be set")
+
+
+def signal(pid: int, number: int) -> bool:
+    """Sends a signal, and returns False if there is no such process."""
+    return pid > 0 and call("kill", pid, number) == 0
+
+
+def changed_children() -> Iterator[tuple[int, int]]:
+    """Yields process id and status of each child that has stopped or ended, without waiting."""
+    while True:
+        try:
+            pid, status = os.waitpid(-1, os.WNOHANG | os.WUNTRACED)
+        except ChildProcessError:
+            return
+        if pid == 0:
+            return
+        yield pid, status
+
+
+def name() -> bytes:
+    """Returns the name that ps shows for this process."""
+    buffer = bytes(16)
+    if LINUX:
+        call("prctl", _PR_GET_NAME, data_address(buffer))
+    return buffer.partition(b"\0")[0]
+
+
+def set_name(new: bytes) -> None:
+    if LINUX:
+        call("prctl", _PR_SET_NAME, data_address(new))
 
 
 def adopt_orphans() -> None:

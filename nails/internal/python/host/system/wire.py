@@ -38,6 +38,13 @@ def pair() -> tuple[int, int]:
     return one.detach(), other.detach()
 
 
+def _rights(fds: Sequence[int]) -> tuple[int, int, memoryview]:
+    numbers = memoryview(bytearray(4 * len(fds))).cast("i")
+    for index, fd in enumerate(fds):
+        numbers[index] = fd
+    return _socket.SOL_SOCKET, _socket.SCM_RIGHTS, numbers
+
+
 class Channel:
     """One end of a stream socket. Reading raises EOFError once the other end is closed."""
 
@@ -46,17 +53,34 @@ class Channel:
         # What has come of the next message.
         self.partial = b""
         self.fds: list[int] = []
+        self.unsent = b""  # what post has not sent yet
 
     def write(self, body: bytes, fds: Sequence[int] = ()) -> None:
         unsent = len(body).to_bytes(4, "big") + body
         if fds:
-            numbers = memoryview(bytearray(4 * len(fds))).cast("i")
-            for index, fd in enumerate(fds):
-                numbers[index] = fd
-            rights = (_socket.SOL_SOCKET, _socket.SCM_RIGHTS, numbers)
-            unsent = unsent[self.on_socket("sendmsg", [unsent], [rights]):]
+            unsent = unsent[self.on_socket("sendmsg", [unsent], [_rights(fds)]):]
         while unsent:
             unsent = unsent[os.write(self.fd, unsent):]
+
+    def post(self, *items: Any, fds: Sequence[int]) -> None:
+        """Is like send for the first message on a channel, but does not wait. flush sends the rest."""
+        body = marshal.dumps(items)
+        framed = len(body).to_bytes(4, "big") + body
+        try:
+            self.unsent = framed[self.on_socket("sendmsg", [framed], [_rights(fds)], _socket.MSG_DONTWAIT):]
+        except OSError:
+            self.on_socket("shutdown", _socket.SHUT_RDWR)  # Both ends now read that it has failed.
+
+    def flush(self) -> bool:
+        """Returns False if some of a posted message is still to be sent."""
+        try:
+            while self.unsent:
+                self.unsent = self.unsent[self.on_socket("send", self.unsent, _socket.MSG_DONTWAIT):]
+        except BlockingIOError:
+            return False
+        except OSError:
+            self.unsent = b""
+        return True
 
     def on_socket(self, method: str, *args: object) -> Any:
         # If the program has set a default timeout, a new object would make its descriptor non-blocking.

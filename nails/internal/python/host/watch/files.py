@@ -90,7 +90,7 @@ class Files:
              follow_symlinks: bool = True) -> Callable[[Any], None] | None:
         if (name := self.path(path, dir_fd)) is None:
             return None
-        stamp_kind: Kind = "stamp" if follow_symlinks else "link_stamp"
+        stamp_kind: Kind = "status" if follow_symlinks else "link_status"
         mode_kind: Kind = "mode" if follow_symlinks else "link_mode"
         question = stamp_kind, name
         if _uses_only_mode(frame):
@@ -109,8 +109,8 @@ class Files:
 
     def entry_stat(self, entry: Any) -> Any:
         def rule(*_: object) -> None:
-            self.stamp(os.fsdecode(entry.path))
-            self.stamp(os.fsdecode(entry.path), "link_stamp")
+            self.stamp(os.fsdecode(entry.path), "status")
+            self.stamp(os.fsdecode(entry.path), "link_status")
 
         return rule
 
@@ -190,12 +190,12 @@ class Files:
         if not place or self.depend("access", place, (place, os.W_OK)):
             self.recorder.end_before(Other(f"{verb} {path!r}"))
         else:
-            self.failing = path, self.recorder.facts.answer(("link_stamp", path))
+            self.failing = path, self.recorder.facts.answer(("link_status", path))
 
     def check_failure(self) -> None:
         """Checks that the last change did fail: a grant or a capability can allow what the rights do not."""
         failing, self.failing = self.failing, None
-        if failing and self.recorder.facts.answer(("link_stamp", failing[0])) != failing[1]:
+        if failing and self.recorder.facts.answer(("link_status", failing[0])) != failing[1]:
             self.recorder.end(Other(f"changes {failing[0]!r}"))
 
     def unchanged(self) -> bool:
