@@ -3,8 +3,10 @@ package applets
 import (
 	"errors"
 	"log/slog"
+	"math"
 	"os"
 	"path/filepath"
+	"runtime"
 	"time"
 
 	"github.com/alecthomas/kong"
@@ -17,6 +19,9 @@ import (
 // onDemandIdle is how long a server that ng started lives without a call.
 const onDemandIdle = 30 * time.Minute
 
+// unmeasuredWorkers bounds the workers on a system that does not tell how much memory they take.
+const unmeasuredWorkers = 12
+
 type serveCmd struct {
 	Address     string `arg:"" optional:"" help:"PORT, HOST, HOST:PORT or local:PATH. Default: the per-user socket and 127.0.0.1:2113."`
 	HeartbeatMS uint32 `arg:"" optional:"" name:"heartbeat-ms" help:"Cancel a call whose client is silent for this many milliseconds."`
@@ -24,8 +29,9 @@ type serveCmd struct {
 	TokenFile    string        `placeholder:"FILE" help:"Admit other users and machines, to remote nails only, if NAILGUN_TOKEN matches this file."`
 	Stdin        string        `enum:"auto,eager,once,per-chunk" default:"auto" help:"How to ask clients for stdin: ${enum}."`
 	Classpath    []string      `placeholder:"PATH" help:"Look here for nails that are named by their Java class; entries are separated by colons."`
-	Workers      uint16        `default:"12" env:"NAILGUN_WORKERS" help:"Keep at most this many workers."`
-	WorkerMemory uint32        `default:"1024" env:"NAILGUN_WORKER_MEMORY" help:"Retire a worker that has grown beyond this many MiB."`
+	Memory       *size         `placeholder:"SIZE" env:"NAILGUN_MEMORY" help:"Keep at most this much between calls, over all your servers: 300M, 2G or a number of MiB. Default: a quarter of the machine's or the cgroup's memory, up to 2G."`
+	Workers      *uint16       `placeholder:"N" env:"NAILGUN_WORKERS" help:"Keep at most this many workers. Default: as many as fit into the memory."`
+	WorkerMemory size          `default:"1G" placeholder:"SIZE" env:"NAILGUN_WORKER_MEMORY" help:"Retire a worker that has grown beyond this."`
 	WorkerIdle   time.Duration `default:"15m" env:"NAILGUN_WORKER_IDLE" help:"Retire a worker that has had no call for this long."`
 	Idle         time.Duration `placeholder:"DURATION" env:"NAILGUN_IDLE" help:"Exit after this long without a call. Default: never, or 30m if ng started the server."`
 	Grace        time.Duration `default:"30s" help:"When told to stop, let running calls go on for this long."`
@@ -35,7 +41,8 @@ type serveCmd struct {
 }
 
 func (serveCmd) Help() string {
-	return example("nailgun serve", "nailgun serve local:/run/user/1000/build.sock", "nailgun serve --token-file token 0.0.0.0:2113")
+	return "Each flag that has a variable can also stand in $XDG_CONFIG_HOME/nailgun/settings.toml, as in: worker_idle = \"1h\".\n\n" +
+		example("nailgun serve", "nailgun serve local:/run/user/1000/build.sock", "nailgun serve --token-file token 0.0.0.0:2113")
 }
 
 // BeforeReset makes an empty variable count as unset, where kong would fail to parse it.
@@ -50,14 +57,25 @@ func (serveCmd) BeforeReset(ctx *kong.Context) error {
 	return nil
 }
 
-func (c *serveCmd) Run() error {
+// BeforeResolve adds the settings file.
+func (serveCmd) BeforeResolve(ctx *kong.Context) error { return readSettings(ctx) }
+
+func (c *serveCmd) Run(ctx *kong.Context) error {
 	if c.Idle < 0 || c.Grace < 0 || c.WorkerIdle <= 0 {
 		return errors.New("--idle and --grace cannot be negative, and --worker-idle must be above 0")
 	}
 	config := server.Config{
 		Address: c.Address, Heartbeat: time.Duration(c.HeartbeatMS) * time.Millisecond, TokenFile: c.TokenFile,
 		OnDemand: c.OnDemand, Idle: c.Idle, Grace: c.Grace, JSON: c.LogFormat == "json",
-		Nails: nails.Config{Workers: int(c.Workers), WorkerMemory: int64(c.WorkerMemory) << 20, WorkerIdle: c.WorkerIdle},
+		Nails: nails.Config{Workers: math.MaxInt, WorkerMemory: int64(c.WorkerMemory), WorkerIdle: c.WorkerIdle, Settings: settingsOf(ctx)},
+	}
+	if c.Memory != nil {
+		config.Nails.Memory = max(int64(*c.Memory), 1) // To a runner, 0 means the default.
+	}
+	if c.Workers != nil {
+		config.Nails.Workers = int(*c.Workers)
+	} else if runtime.GOOS != "linux" {
+		config.Nails.Workers = unmeasuredWorkers
 	}
 	if c.Stdin != "auto" {
 		config.Stdin = ngp.StdinMode(c.Stdin)

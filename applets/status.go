@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"slices"
 	"strconv"
@@ -61,6 +62,7 @@ func askStatus() (status nails.Status, err error) {
 
 func addStatus(status *nails.Status, other nails.Status) {
 	status.OtherServers, status.Workers = append(status.OtherServers, other.PID), append(status.Workers, other.Workers...)
+	status.MemoryBytes += other.MemoryBytes
 	for _, more := range other.Nails {
 		i, known := slices.BinarySearchFunc(status.Nails, more.Nail, func(c nails.CallCounts, name string) int { return strings.Compare(c.Nail, name) })
 		if !known {
@@ -69,7 +71,7 @@ func addStatus(status *nails.Status, other nails.Status) {
 		sum := &status.Nails[i]
 		sum.Warm, sum.Cold, sum.Started, sum.Running = sum.Warm+more.Warm, sum.Cold+more.Cold, sum.Started+more.Started, sum.Running+more.Running
 		sum.SavedSeconds += more.SavedSeconds
-		sum.Reason = cmp.Or(more.Reason, sum.Reason)
+		sum.Reason, sum.Note = cmp.Or(more.Reason, sum.Reason), cmp.Or(more.Note, sum.Note)
 	}
 }
 
@@ -79,8 +81,8 @@ type statusCmd struct {
 }
 
 func (statusCmd) Help() string {
-	return "It finds the server as ng does, and exits with 230 if none runs. The time saved is an estimate: " +
-		"for each nail, the number of warm calls times the difference between its fastest cold and warm call.\n\n" + example("nailgun status --json")
+	return "It finds the server as ng does, and exits with 230 if none runs or it does not answer. The time saved is an estimate, " +
+		"from which the time to start workers has been taken off.\n\n" + example("nailgun status --json")
 }
 
 func (c *statusCmd) Run() error {
@@ -96,6 +98,10 @@ func (c *statusCmd) Run() error {
 	for _, pid := range status.OtherServers {
 		fmt.Fprintf(table, "server for another context, pid %d\n", pid)
 	}
+	if status.BudgetBytes > 0 {
+		fmt.Fprintf(table, "memory: %d MiB of a budget of %d MiB\n", status.MemoryBytes>>20, status.BudgetBytes>>20)
+	}
+	printOtherSettings(table, status.Settings)
 	var saved float64
 	for _, n := range status.Nails {
 		saved += n.SavedSeconds
@@ -123,10 +129,28 @@ func (c *statusCmd) Run() error {
 	for _, n := range status.Nails {
 		fmt.Fprintf(table, "%s\t%d\t%d\t%d\t%d\t%s\n", printable(n.Nail), n.Started, n.Running, n.Warm, n.Cold, n.Reason)
 	}
+	for _, n := range status.Nails {
+		if n.Note != "" {
+			fmt.Fprintf(table, "%s: %s\n", printable(n.Nail), n.Note)
+		}
+	}
 	if c.Imports {
 		printMissingImports(table, status.Workers)
 	}
 	return table.Flush()
+}
+
+// printOtherSettings names the settings in which the server differs from one that this caller would start.
+func printOtherSettings(table io.Writer, servers map[string]string) {
+	own, err := callersSettings()
+	if err != nil {
+		fmt.Fprintln(table, "with your settings no server could start:", strings.ReplaceAll(err.Error(), "\n", "; "))
+	}
+	for _, name := range slices.Sorted(maps.Keys(own)) {
+		if theirs, known := servers[name]; known && theirs != own[name] {
+			fmt.Fprintf(table, "the server's %s is %s, but yours is %s; a server reads its settings only as it starts\n", name, theirs, own[name])
+		}
+	}
 }
 
 func printMissingImports(table io.Writer, workers []nails.WorkerStatus) {

@@ -35,6 +35,12 @@ type Config struct {
 	Workers      int
 	WorkerMemory int64
 	WorkerIdle   time.Duration
+	// Memory bounds the bytes that are kept between calls. If it is 0, that is a quarter of the machine's or the cgroup's
+	// memory, and at most 2 GiB. The runners that name one SharedDir, which only the user may write, share that budget.
+	Memory    int64
+	SharedDir string
+	// Settings is shown in the status.
+	Settings map[string]string
 	// Version is what ng-version reports, and Stop is what ng-stop calls.
 	Version string
 	Stop    func()
@@ -57,7 +63,7 @@ type Runner struct {
 // NewRunner returns a runner with no workers yet. Close it to end them.
 func NewRunner(config Config) *Runner {
 	process.OwnUmask() // Reading it changes it for a moment, so do that before anything runs.
-	limits := warm.Limits{Workers: config.Workers, Memory: config.WorkerMemory, Idle: config.WorkerIdle}
+	limits := warm.Limits{Workers: config.Workers, Memory: config.Memory, LedgerDir: config.SharedDir, WorkerMemory: config.WorkerMemory, Idle: config.WorkerIdle}
 	pool := warm.NewPool(limits, config.CacheDir, config.Log)
 	pool.Register(python.New(pool))
 	pool.Register(jvm.New(pool))

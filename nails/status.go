@@ -17,6 +17,10 @@ type Status struct {
 	Goroutines    int            `json:"goroutines"`
 	Nails         []CallCounts   `json:"nails"`
 	Workers       []WorkerStatus `json:"workers"`
+	// MemoryBytes is what the server and its workers keep between calls, and BudgetBytes what all the user's servers may.
+	MemoryBytes int64             `json:"memory_bytes"`
+	BudgetBytes int64             `json:"budget_bytes"`
+	Settings    map[string]string `json:"settings,omitempty"`
 	// OtherServers is set by "nailgun status". It holds the ids of the user's servers for
 	// other contexts, such as a container, whose calls and workers are among those above.
 	OtherServers []int `json:"other_servers,omitempty"`
@@ -40,7 +44,9 @@ type WorkerStatus struct {
 type CallCounts = warm.Counts
 
 func (r *Runner) status() Status {
+	used, limit := r.pool.Memory()
 	return Status{
+		MemoryBytes: used, BudgetBytes: limit, Settings: r.config.Settings,
 		Version: r.config.Version, PID: os.Getpid(), UptimeSeconds: int(time.Since(r.started).Seconds()),
 		Goroutines: runtime.NumGoroutine(), Workers: r.workers(), Nails: r.pool.Counts(),
 	}

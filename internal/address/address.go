@@ -123,11 +123,14 @@ func (a Address) PrivateDir() (string, error) {
 }
 
 // Dial connects to the address.
-func (a Address) Dial() (net.Conn, error) {
+func (a Address) Dial() (net.Conn, error) { return a.DialWithin(dialTimeout) }
+
+// DialWithin is Dial with a time limit. If a Unix socket's backlog stays full, the error is EAGAIN.
+func (a Address) DialWithin(limit time.Duration) (net.Conn, error) {
 	if a.Network == "unix" {
-		return dialUnix(a.Place)
+		return dialUnix(a.Place, limit)
 	}
-	conn, err := (&net.Dialer{Timeout: dialTimeout}).Dial(a.Network, a.Place)
+	conn, err := (&net.Dialer{Timeout: limit}).Dial(a.Network, a.Place)
 	return conn, bare(err)
 }
 

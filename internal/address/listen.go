@@ -20,8 +20,8 @@ const dialTimeout = 30 * time.Second
 var ErrInUse = errors.New("a server is already listening there")
 
 // dialUnix waits out a full backlog, which the kernel reports at once on a Unix socket.
-func dialUnix(path string) (net.Conn, error) {
-	for deadline := time.Now().Add(dialTimeout); ; time.Sleep(5 * time.Millisecond) {
+func dialUnix(path string, limit time.Duration) (net.Conn, error) {
+	for deadline := time.Now().Add(limit); ; time.Sleep(5 * time.Millisecond) {
 		conn, err := net.DialUnix("unix", nil, &net.UnixAddr{Net: "unix", Name: path})
 		if err == nil {
 			return conn, nil

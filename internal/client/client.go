@@ -37,15 +37,19 @@ func Main(command string, args []string) int {
 // conclude reports a failure, and ends as the command did.
 func conclude(status ngp.Status, err error) int {
 	if failure, ok := errors.AsType[*Error](err); ok {
-		for line := range strings.SplitSeq(err.Error(), "\n") {
-			fmt.Fprintf(os.Stderr, "ng: %s\n", line)
-		}
+		report(err)
 		return failure.Code
 	}
 	if status.Signal != 0 {
 		raise(status.Signal)
 	}
 	return status.Code & 0xff
+}
+
+func report(err error) {
+	for line := range strings.SplitSeq(err.Error(), "\n") {
+		fmt.Fprintf(os.Stderr, "ng: %s\n", line)
+	}
 }
 
 func run(command string, args []string) (status ngp.Status, err error) {
@@ -87,13 +91,13 @@ func (v *invocation) useOwnStreams() {
 	v.request.NoStdin = mode&unix.O_ACCMODE == unix.O_WRONLY || syscall.Fstat(0, &in) == nil && in.Mode&unix.S_IFMT == unix.S_IFDIR
 }
 
-// Call runs a command on the given streams, in the server that ng would use.
+// Call runs one of a server's own nails on the given streams, in the server that ng would use, which must answer promptly.
 // Its error is an [*Error].
 func Call(words []string, stdin io.Reader, stdout, stderr io.Writer) (ngp.Status, error) {
 	v, _ := parse(words[0], nil)
 	v.request.Args, v.request.Stdin, v.request.Stdout, v.request.Stderr = words[1:], stdin, stdout, stderr
 	if v.server != "" || v.port != "" {
-		return v.call(false)
+		return v.endIfSilent(v.call(false))
 	}
 	return v.withOtherServers(func() (ngp.Status, error) { return v.call(false) })
 }
@@ -118,7 +122,11 @@ func (v *invocation) call(forwardSignals bool) (status ngp.Status, err error) {
 			}
 		}
 		v.request.Retries = perUser && attempt < maxAttempts
-		status, err = client.Run(context.Background(), conn, &v.request)
+		if forwardSignals {
+			status, err = client.Run(context.Background(), conn, &v.request)
+		} else if status, err = runPromptly(*client, conn, &v.request); isSilent(err) {
+			return status, &Error{ngp.ExitCannotConnect, err}
+		}
 		// A server of ours that was just leaving has not begun the call.
 		if !v.request.Retries || !errors.Is(err, ngp.ErrNoAnswer) {
 			return status, explain(err)

@@ -2,16 +2,18 @@ package client
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"net"
 	"os"
+	"slices"
 	"strings"
 	"syscall"
+	"time"
 
 	"nailgun/internal/address"
 	"nailgun/internal/self"
+	"nailgun/nails"
 	"nailgun/protocol/ngp"
 )
 
@@ -33,6 +35,8 @@ func (v *invocation) connect() (conn net.Conn, perUser bool, err error) {
 			return conn, true, nil
 		} else if outOfDescriptors(err) {
 			return nil, false, dialError(socket, err, "")
+		} else if errors.Is(err, syscall.EAGAIN) {
+			return nil, false, &Error{ngp.ExitCannotConnect, silentError{}}
 		}
 	}
 	if conn, err = v.dialDefault(); err == nil {
@@ -45,20 +49,35 @@ func (v *invocation) connect() (conn net.Conn, perUser bool, err error) {
 		return nil, false, &Error{ngp.ExitCannotConnect, fmt.Errorf(
 			"%w listens on %s or %s\nhint: %q never starts one; nailgun serve does", ErrNoServer, socket, address.Default, v.request.Command)}
 	}
-	if conn, err = startServer(socket); err != nil {
+	if conn, err = startServer(socket, v.startLimit()); err != nil {
 		return nil, false, &Error{ngp.ExitCannotConnect, fmt.Errorf("cannot start a server: %w", err)}
 	}
 	return conn, true, nil
 }
 
-// dialDefault connects to the stock address, unless root's server there is one that refuses other users.
+// startLimit is how long the call waits for a server to start.
+func (v *invocation) startLimit() time.Duration {
+	if v.needsServer() {
+		return startTimeout
+	}
+	return silenceLimit
+}
+
+// needsServer reports whether the command could not run in this process's place.
+func (v *invocation) needsServer() bool {
+	return !v.canRunInPlace || !v.mayStartServer() ||
+		slices.ContainsFunc(nails.Builtins(), func(nail nails.Builtin) bool { return nail.Name == v.request.Command && !nail.Standalone })
+}
+
+// dialDefault connects to the stock address, unless the server there is silent, or is root's and refuses other users.
 func (v *invocation) dialDefault() (net.Conn, error) {
 	conn, uid, err := dialWithOwner(address.Default)
-	if err != nil || uid == os.Geteuid() || v.request.Getenv("NAILGUN_TOKEN") != "" {
-		return conn, err
+	if err != nil {
+		return nil, err
 	}
-	status, err := new(ngp.Client).Run(context.Background(), conn, &ngp.Request{Command: "ng-version", Dir: "/"})
-	if err != nil || status.Code == ngp.ExitRefused {
+	status, err := ping(conn)
+	isOwn := uid == os.Geteuid() || v.request.Getenv("NAILGUN_TOKEN") != ""
+	if isSilent(err) || !isOwn && (err != nil || status.Code == ngp.ExitRefused) {
 		return nil, errors.Join(err, os.ErrPermission)
 	}
 	return dialTrusted(address.Default)
@@ -103,7 +122,7 @@ func dialTrusted(target address.Address) (net.Conn, error) {
 
 // dialWithOwner is dialTrusted, and also returns the listener's uid.
 func dialWithOwner(target address.Address) (net.Conn, int, error) {
-	conn, err := target.Dial()
+	conn, err := target.DialWithin(silenceLimit)
 	if err != nil {
 		return nil, 0, err
 	}
@@ -121,7 +140,7 @@ func dialWithOwner(target address.Address) (net.Conn, int, error) {
 // mayStartServer is false for the commands by which scripts ask whether a server runs.
 func (v *invocation) mayStartServer() bool {
 	name := v.request.Command
-	if name == "ng-stop" || name == "ng-version" || name == "ng-stats" {
+	if name == stopNail || name == "ng-version" || name == "ng-stats" {
 		return false
 	}
 	return !strings.Contains(name, ".") || strings.Contains(name, "/") || onPath(name)

@@ -16,6 +16,7 @@ import (
 	"nailgun/internal/address"
 	"nailgun/internal/caller"
 	"nailgun/internal/inherited"
+	"nailgun/internal/pathname"
 	"nailgun/internal/procfs"
 	"nailgun/internal/relay"
 	"nailgun/internal/self"
@@ -46,21 +47,26 @@ func (v *invocation) callFromHere() (status ngp.Status, err error) {
 		return status, err
 	}
 	defer c.endWitness()
+	c.canRunInPlace = true
 	var answer caller.Answer
 	for attempt := 1; ; {
 		conn, perUser, err := c.connectAfter(answer.Action)
-		if errors.Is(err, errMayNotStart) {
-			return ngp.Status{Code: c.resolveAlone()}, nil
+		if failure, ok := errors.AsType[*Error](err); ok && failure.Code == ngp.ExitCannotConnect {
+			return c.withoutServer(failure.Err)
 		} else if err != nil {
 			return status, err
 		}
 		c.request.Retries = perUser && attempt < maxAttempts
 		status, answer, err = c.try(conn)
 		switch {
+		case isSilent(err):
+			return c.withoutServer(err)
 		case c.request.Retries && (errors.Is(err, ngp.ErrNoAnswer) || answer.Action == caller.Again):
 			// A server of ours that was just leaving has not begun the call.
 			attempt++
 			c.refusals, c.announcement.Last = 0, false
+		case errors.Is(err, ngp.ErrNoAnswer) && perUser:
+			return c.withoutServer(errors.New("each server that was started left at once"))
 		case err != nil || answer.Action == "":
 			return status, err
 		case !c.announcement.Last && (answer.Action == caller.Elsewhere || answer.Action == caller.ElsewhereAlways):
@@ -70,6 +76,22 @@ func (v *invocation) callFromHere() (status ngp.Status, err error) {
 			return c.runInPlace(answer)
 		}
 		c.dieIfSignalled()
+	}
+}
+
+// withoutServer runs the command here, since no server has taken it, if that can be.
+func (c *localCall) withoutServer(cause error) (ngp.Status, error) {
+	if c.needsServer() {
+		return ngp.Status{}, &Error{ngp.ExitCannotConnect, cause}
+	}
+	c.explainFallback(cause)
+	return ngp.Status{Code: c.resolveAlone()}, nil
+}
+
+// explainFallback tells a person why the command runs without a server. A program that reads stderr gets only the command's own.
+func (c *localCall) explainFallback(cause error) {
+	if c.request.Terminal[2] {
+		report(fmt.Errorf("running %s without a server: %w", pathname.Quote(c.request.Command), cause))
 	}
 }
 
@@ -104,7 +126,8 @@ func Intercepted(socket, path string, args []string) int {
 	c.announcement.Intercepted, c.request.Retries = true, true
 	stop := watchPipes()
 	status, answer, err := c.try(conn)
-	if stop(); answer.Action != "" || errors.Is(err, ngp.ErrNoAnswer) {
+	stop()
+	if answer.Action != "" || errors.Is(err, ngp.ErrNoAnswer) || isSilent(err) {
 		return c.execute(bare)
 	}
 	c.endWitness()
@@ -157,12 +180,18 @@ func inheritedDescriptors() (fds []int, listed bool) {
 
 // try makes the call of one server. If the answer has an Action, nothing has run.
 func (c *localCall) try(conn net.Conn) (status ngp.Status, answer caller.Answer, err error) {
+	c.serverPID = address.PeerPID(conn)
+	isTwin, err := checkResponsive(conn, c.serverPID)
+	if err != nil {
+		_ = conn.Close()
+		return status, answer, err
+	}
 	if c.witness == nil {
 		if err := c.catchSignals(); err != nil {
 			return status, answer, &Error{ngp.ExitNoSocket, err}
 		}
 	}
-	if c.serverPID = address.PeerPID(conn); c.serverPID != 0 {
+	if c.serverPID != 0 {
 		// Under Yama, the server can follow a script only with this leave.
 		_ = unix.Prctl(unix.PR_SET_PTRACER, uintptr(c.serverPID), 0, 0, 0)
 		c.announcement.Fenced = !caller.CanInspect(c.serverPID)
@@ -171,12 +200,23 @@ func (c *localCall) try(conn net.Conn) (status ngp.Status, answer caller.Answer,
 	var decodeErr error
 	client := *c.client
 	client.Told = func(note string) {
-		if answer, decodeErr = caller.DecodeAnswer(note); answer.Action == caller.Attending {
+		answer, decodeErr = caller.DecodeAnswer(note)
+		if answer.Action == caller.Attending {
 			answer = caller.Answer{}
 			relay.CatchToo(fatalSignals()...)
 		}
 	}
-	status, err = client.Run(context.Background(), conn, &c.request)
+	over := keepAwake(c.serverPID)
+	if isTwin {
+		status, err = runPromptly(client, conn, &c.request)
+	} else {
+		// This may be a stock server, which says nothing until its nail does. Its silence would not show that nothing has begun.
+		status, err = client.Run(context.Background(), conn, &c.request)
+	}
+	over()
+	if isSilent(err) {
+		return status, answer, err
+	}
 	if answer.Action != "" {
 		return status, answer, nil // The call is this process's now, whatever became of the server.
 	}

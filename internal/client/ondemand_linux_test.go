@@ -130,7 +130,9 @@ func TestSocketDirectoryMustBePrivate(t *testing.T) {
 	}
 	w := ngtest.NewWorld(t).WithoutAddress()
 	w.Mkdir(w.Getenv("XDG_RUNTIME_DIR") + "/nailgun")
-	ngtest.Fails(t, w.Run("ng", "true"), 230, "mode 0700")
+	ngtest.Fails(t, w.Run("ng", "ng-alias"), 230, "mode 0700")
+	ngtest.Equal(t, w.Run("ng", "echo", "in place"), ngtest.Result{Stdout: "in place\n"})
+	ngtest.Equal(t, len(w.StartedServers()), 0)
 	ngtest.Fails(t, w.Run("nailgun", "serve"), 1, "mode 0700")
 }
 

@@ -37,6 +37,8 @@ type invocation struct {
 	named                bool // the request has its command
 	server, port, stdin  string
 	help, version, close bool
+	// canRunInPlace says that this process may execute the command if no server takes it.
+	canRunInPlace bool
 }
 
 // parse reads the arguments. The command is the given one, or else the first argument.

@@ -2,7 +2,6 @@ package client
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"os"
 	"slices"
@@ -13,6 +12,8 @@ import (
 )
 
 // Besides the server on the user's own socket, there may be one for each other context, such as a container.
+
+const stopNail = "ng-stop"
 
 // AskOthers makes a call of each server for another context, unless an address is given, and returns their outputs.
 func AskOthers(words ...string) (outputs [][]byte) {
@@ -62,15 +63,26 @@ func ask(socket address.Address, request *ngp.Request) bool {
 		return false
 	}
 	request.Dir = "/"
-	status, err := new(ngp.Client).Run(context.Background(), conn, request)
+	status, err := runPromptly(ngp.Client{}, conn, request)
+	if silent, ok := errors.AsType[silentError](err); ok && request.Command == stopNail {
+		return endSilent(silent.pid)
+	}
 	return err == nil && status.Code == 0
 }
 
 // withOtherServers makes a call that was given no address. If that is ng-stop, it is meant for all the user's servers.
 func (v *invocation) withOtherServers(call func() (ngp.Status, error)) (ngp.Status, error) {
-	stopped := v.request.Command == "ng-stop" && len(AskOthers(v.request.Command)) > 0
-	status, err := call()
+	stopped := v.request.Command == stopNail && len(AskOthers(v.request.Command)) > 0
+	status, err := v.endIfSilent(call())
 	if failure, ok := errors.AsType[*Error](err); ok && failure.Code == ngp.ExitCannotConnect && stopped {
+		return ngp.Status{}, nil
+	}
+	return status, err
+}
+
+// endIfSilent takes the result of a call. If that was ng-stop and the server did not answer, it ends the server by signals.
+func (v *invocation) endIfSilent(status ngp.Status, err error) (ngp.Status, error) {
+	if silent, ok := errors.AsType[silentError](err); ok && v.request.Command == stopNail && endSilent(silent.pid) {
 		return ngp.Status{}, nil
 	}
 	return status, err

@@ -47,7 +47,7 @@ func dialContext(name string, startAtOnce bool) net.Conn {
 	if err != nil || !seenBefore(filepath.Join(dir, "contexts"), name) && !startAtOnce {
 		return nil
 	}
-	conn, _ := startServer(socket)
+	conn, _ := startServer(socket, silenceLimit)
 	if others := perUser.Contexts(); conn != nil && len(others) > maxOthers {
 		for _, old := range others[:len(others)-maxOthers] {
 			if !AskToLeave(old) {

@@ -24,16 +24,14 @@ const (
 	leastDescriptors = 256
 )
 
-// errMayNotStart is in the error for a caller that is too restricted to start a server.
-var errMayNotStart = errors.New("this caller may not")
-
 // errLeft is in the error for a server that was started, and made way for another before it could be reached.
 var errLeft = errors.New("it left at once")
 
 // startServer starts a server on a socket in the user's own directory, and connects to it.
-func startServer(socket address.Address) (conn net.Conn, err error) {
+// It waits up to limit for another caller that is doing the same, and as long for the server.
+func startServer(socket address.Address, limit time.Duration) (conn net.Conn, err error) {
 	for range maxAttempts {
-		if conn, err = startInTurn(socket); !errors.Is(err, errLeft) {
+		if conn, err = startInTurn(socket, limit); !errors.Is(err, errLeft) {
 			break
 		}
 		time.Sleep(5 * lockPoll) // The caller that it made way for gets the next turn.
@@ -42,20 +40,18 @@ func startServer(socket address.Address) (conn net.Conn, err error) {
 }
 
 // startInTurn makes one try. Callers take turns, so all but the first find a server running.
-func startInTurn(socket address.Address) (net.Conn, error) {
+func startInTurn(socket address.Address, limit time.Duration) (net.Conn, error) {
 	var lock *os.File
 	dir, err := socket.PrivateDir()
 	if err == nil {
 		lock, err = os.OpenFile(filepath.Join(dir, "start.lock"), os.O_RDWR|os.O_CREATE, 0o600)
 	}
-	if errors.Is(err, syscall.EROFS) || errors.Is(err, os.ErrPermission) || errors.Is(err, os.ErrNotExist) {
-		return nil, fmt.Errorf("%w: %w", errMayNotStart, err)
-	} else if err != nil {
+	if err != nil {
 		return nil, err
 	}
 	defer lock.Close()
 	// The holder may have been stopped with Ctrl-Z. Listen admits one server anyway.
-	for deadline := time.Now().Add(startTimeout / 3); ; time.Sleep(lockPoll) {
+	for deadline := time.Now().Add(min(limit, startTimeout/3)); ; time.Sleep(lockPoll) {
 		err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
 		if conn, err := dialTrusted(socket); err == nil {
 			return conn, nil
@@ -64,7 +60,7 @@ func startInTurn(socket address.Address) (net.Conn, error) {
 			break
 		}
 	}
-	spawnErr := spawn(socket)
+	spawnErr := spawn(socket, limit)
 	conn, err := dialTrusted(socket)
 	if err != nil && spawnErr != nil {
 		return nil, spawnErr
@@ -75,20 +71,21 @@ func startInTurn(socket address.Address) (net.Conn, error) {
 }
 
 // spawn starts a server that keeps nothing of the caller's, and waits for its ready line.
-func spawn(socket address.Address) error {
+func spawn(socket address.Address, patience time.Duration) error {
 	var limit syscall.Rlimit
 	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit) == nil && limit.Max < leastDescriptors {
-		return fmt.Errorf("%w: it would inherit a limit of %d open files, and needs %d", errMayNotStart, limit.Max, leastDescriptors)
+		return fmt.Errorf("it would inherit a limit of %d open files, and needs %d", limit.Max, leastDescriptors)
 	}
 	binary, err := self.Path()
 	if err != nil {
 		return err
 	}
-	held, release, err := os.Pipe()
+	// The intermediate process lives until its stdin ends.
+	stdin, release, err := os.Pipe()
 	if err != nil {
 		return err
 	}
-	defer held.Close()
+	defer stdin.Close()
 	defer release.Close()
 	answer, output, err := os.Pipe()
 	if err != nil {
@@ -96,20 +93,21 @@ func spawn(socket address.Address) error {
 	}
 	defer answer.Close()
 	pid, err := syscall.ForkExec(binary, []string{"nailgun", launch.DetachFlag, "nailgun", "serve", "--on-demand", socket.String()}, &syscall.ProcAttr{
-		Env: os.Environ(), Files: []uintptr{held.Fd(), output.Fd(), output.Fd()}, Sys: &syscall.SysProcAttr{Setsid: true},
+		Env: os.Environ(), Files: []uintptr{stdin.Fd(), output.Fd(), output.Fd()}, Sys: &syscall.SysProcAttr{Setsid: true},
 	})
 	if err = errors.Join(err, output.Close()); err != nil {
 		return err
 	}
 	// The server tells its seccomp filters by its ancestors, so they stay until it is ready.
 	defer func() {
-		for err := release.Close(); err == nil || errors.Is(err, syscall.EINTR); {
-			if _, err = syscall.Wait4(pid, nil, 0, nil); err == nil {
+		_ = release.Close()
+		for {
+			if _, err := syscall.Wait4(pid, nil, 0, nil); !errors.Is(err, syscall.EINTR) {
 				return
 			}
 		}
 	}()
-	_ = answer.SetReadDeadline(time.Now().Add(startTimeout))
+	_ = answer.SetReadDeadline(time.Now().Add(patience))
 	said := bufio.NewReader(answer)
 	line, err := said.ReadString('\n')
 	if strings.HasPrefix(line, "NGServer") {

@@ -145,6 +145,9 @@ func (s *server) newRunner() *nails.Runner {
 			config.Sockets = append(config.Sockets, path)
 		}
 	}
+	if perUser, err := address.PerUser(); err == nil {
+		config.SharedDir, _ = perUser.PrivateDir() // Without it, this server has the budget to itself.
+	}
 	config.Version, _ = self.Version()
 	config.StopAfter = func(call context.Context) {
 		s.stopCalls.RLock()

@@ -15,15 +15,15 @@ import (
 	"syscall"
 	"time"
 
-	"nailgun/internal/fdpass"
-
 	"golang.org/x/sys/unix"
+
+	"nailgun/internal/fdpass"
 )
 
 var (
 	// ErrBroken means that the connection ended before the exit code came.
 	ErrBroken = errors.New("the server hung up before the call ended")
-	// ErrNoAnswer comes with ErrBroken if the server sent nothing at all. A [Server]
+	// ErrNoAnswer comes with ErrBroken, or with a time-out, if the server sent nothing at all. A [Server]
 	// answers a [Client] before it begins a call, so it has not run this one.
 	ErrNoAnswer = errors.New("it never answered")
 	// ErrUnexpectedChunk means that the peer broke the protocol.
@@ -32,6 +32,8 @@ var (
 
 const (
 	heartbeatInterval = 500 * time.Millisecond
+	// lastLook is how long an answer may still take that was there before the client looked for it.
+	lastLook = 50 * time.Millisecond
 	// maxTold bounds a handler's note, which may repeat a whole request.
 	maxTold = 128 << 20
 )
@@ -48,6 +50,9 @@ type Client struct {
 	Raise func(syscall.Signal)
 	// Told, if set, gets what the handler sends with [Call.Tell].
 	Told func(note string)
+	// AnswerTimeout, if set, is how long the server may take to send anything at all. After that the error is
+	// both [ErrNoAnswer] and [os.ErrDeadlineExceeded]. On a Unix socket, a [Server] will then never begin the call.
+	AnswerTimeout time.Duration
 }
 
 // A Status tells how a call ended.
@@ -71,6 +76,9 @@ func (c *Client) Run(ctx context.Context, conn net.Conn, request *Request) (Stat
 	x.conn = conn
 	defer close(x.done)
 
+	if c.AnswerTimeout > 0 {
+		_ = conn.SetDeadline(time.Now().Add(c.AnswerTimeout))
+	}
 	// If this fails, the server's reason for hanging up may still be there to read.
 	x.sendRequest()
 	if x.mode == StdinEager {
@@ -159,11 +167,37 @@ func (x *exchange) beat() {
 	}
 }
 
+// awaitAnswer returns the header of the server's first chunk.
+func (x *exchange) awaitAnswer(in *bufio.Reader) (header, error) {
+	h, err := readHeader(in)
+	if x.client.AnswerTimeout > 0 {
+		_ = x.conn.SetDeadline(time.Time{})
+	}
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		// This process may be the one that was stopped, or got no processor, and the answer may be there.
+		_ = x.conn.SetReadDeadline(time.Now().Add(lastLook))
+		h, err = readHeader(in)
+		_ = x.conn.SetReadDeadline(time.Time{})
+	}
+	switch conn, local := x.conn.(*net.UnixConn); {
+	case err == nil:
+		return h, nil
+	case !errors.Is(err, os.ErrDeadlineExceeded):
+		return h, fmt.Errorf("%w: %w", ErrBroken, ErrNoAnswer)
+	case local && conn.CloseRead() == nil:
+		// From here on the server fails to send its answer, and so begins nothing. One that has just sent it may have begun.
+		if _, err := in.Peek(1); err == nil {
+			return h, ErrBroken
+		}
+	}
+	return h, fmt.Errorf("%w: %w", ErrNoAnswer, os.ErrDeadlineExceeded)
+}
+
 func (x *exchange) receive() (status Status, err error) {
 	in := bufio.NewReader(x.conn)
-	h, err := readHeader(in)
+	h, err := x.awaitAnswer(in)
 	if err != nil {
-		return status, fmt.Errorf("%w: %w", ErrBroken, ErrNoAnswer)
+		return status, err
 	}
 	x.extended = h.kind == chunkBegun
 	close(x.answered)

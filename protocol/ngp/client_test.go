@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"net"
 	"os"
 	"strings"
 	"syscall"
@@ -158,4 +159,39 @@ func TestSignalDoesNotWaitBehindUnreadOutput(t *testing.T) {
 	server.expect("KSIGTSTP")
 	equal(t, await(t, raised), syscall.SIGTSTP)
 	server.expect("KSIGCONT")
+}
+
+func TestServerThatAnswersTooLateNeverBegins(t *testing.T) {
+	listener, err := net.Listen("unix", t.TempDir()+"/s")
+	if err != nil {
+		t.Fatal(err)
+	}
+	gaveUp, arrived := make(chan struct{}), make(chan struct{})
+	server := &ngp.Server{
+		Decline: func(*ngp.Call) bool {
+			close(arrived)
+			<-gaveUp
+			return false
+		},
+		Handler: ngp.HandlerFunc(func(context.Context, *ngp.Call) int {
+			t.Error("the call has begun")
+			return 0
+		}),
+	}
+	go func() { _ = server.Serve(listener) }()
+	conn, err := net.Dial("unix", listener.Addr().String())
+	if err != nil {
+		t.Fatal(err)
+	}
+	// A copy keeps the connection open, so that only the client's refusal to read can stop the server.
+	kept, _ := conn.(*net.UnixConn).File()
+	defer kept.Close()
+	_ = syscall.SetNonblock(int(kept.Fd()), true)
+	_, err = (&ngp.Client{AnswerTimeout: 200 * time.Millisecond}).Run(t.Context(), conn, &ngp.Request{Command: "late", Dir: "/"})
+	if !errors.Is(err, ngp.ErrNoAnswer) || !errors.Is(err, os.ErrDeadlineExceeded) {
+		t.Errorf("got %v", err)
+	}
+	<-arrived
+	close(gaveUp)
+	_ = server.Shutdown(t.Context())
 }

@@ -37,14 +37,10 @@ func Imports(worker warm.WorkerStatus) *ImportStatus {
 
 // figures is the State of a worker: what its host has said at the end of the last call.
 type figures struct {
-	worker  *warm.Worker
 	imports atomic.Pointer[ImportStatus]
 }
 
 func (f *figures) note(m warm.Message) {
-	if memory, ok := m.Number("memory"); ok {
-		f.worker.OtherMemory.Store(int64(max(memory, 0)))
-	}
 	percent, ok := m.Number("held")
 	if !ok {
 		return

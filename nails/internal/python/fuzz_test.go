@@ -11,12 +11,12 @@ import (
 func FuzzFigures(f *testing.F) {
 	f.Add([]byte("memory=4096\x00held=93\x00unheld=1500 numpy it started a thread\x00unheld=x\x00"))
 	f.Fuzz(func(t *testing.T, body []byte) {
-		state := &figures{worker: &warm.Worker{}}
+		state := &figures{}
 		state.note(warm.Decode(body))
 		status := state.imports.Load()
 		text, err := json.Marshal(status)
-		if err != nil || len(text) > 4000*maxMissing || state.worker.OtherMemory.Load() < 0 || status != nil && (status.Held < 0 || status.Held > 1) {
-			t.Errorf("%q gives %s and %d bytes, %v", body, text, state.worker.OtherMemory.Load(), err)
+		if err != nil || len(text) > 4000*maxMissing || status != nil && (status.Held < 0 || status.Held > 1) {
+			t.Errorf("%q gives %s, %v", body, text, err)
 		}
 	})
 }

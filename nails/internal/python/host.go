@@ -54,7 +54,7 @@ func (r *runtime) startWorker(ctx context.Context, launcher *warm.Launcher, cmd 
 	program := cmd.program
 	program.Path = cmd.interpreter
 	program.Args = slices.Concat(cmd.line[:1], cmd.options, []string{"-c", bootLine(len(boot)), "nailgun worker for " + cmd.label()})
-	orders := warm.Message{"env": program.Env, cmd.kind: {""}, "memory": {strconv.FormatInt(r.pool.Limits().Memory, 10)}}
+	orders := warm.Message{"env": program.Env, cmd.kind: {""}, "memory": {strconv.FormatInt(r.pool.Limits().WorkerMemory, 10)}}
 	if program.Sandbox != nil {
 		orders["confined"] = []string{""}
 	}
@@ -100,7 +100,6 @@ func (r *runtime) startWorker(ctx context.Context, launcher *warm.Launcher, cmd 
 	for _, name := range ready["input"] {
 		inputs[name] = input(cmd.program, name)
 	}
-	state.worker = worker
 	worker.State, worker.Suits = state, inputs.suit
 	if worker.Born.After(before) {
 		before = worker.Born

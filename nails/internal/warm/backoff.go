@@ -15,6 +15,8 @@ const (
 
 type unfitError struct{ error }
 
+func (e unfitError) Unwrap() error { return e.error }
+
 // Unfit marks a failure to start a worker as one that the next call would only repeat.
 func Unfit(err error) error { return unfitError{err} }
 

@@ -1,7 +1,6 @@
 package warm
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -88,22 +87,21 @@ func (x *Exchange) relayTerminal(master *os.File) (err error) {
 // coldWait is how long a worker's start is put off for a program that runs in place.
 const coldWait = 5 * time.Second
 
-// afterCaller runs prepare when the program that ng executes has ended, since it would take processors
-// from that. It runs earlier if another call looks for a worker with the key. If the end is seen, ended runs first.
+// afterCaller calls ended when the program that ng executes has ended, and then prepare, which would have taken
+// processors from that program. Prepare runs earlier after coldWait, or if another call looks for a worker with the key.
 func (p *Pool) afterCaller(key Key, pid int, ended, prepare func()) {
-	ctx, cancel := context.WithTimeout(p.ctx, coldWait)
 	var entry *func()
 	once := sync.OnceFunc(func() {
 		prepare()
 		p.putOff.CompareAndDelete(key, entry)
-		cancel()
 	})
 	entry = &once
 	p.putOff.Store(key, entry)
+	late := time.AfterFunc(coldWait, once)
 	go func() {
-		if process.AwaitExit(ctx, pid); ctx.Err() == nil {
-			ended()
-		}
+		process.AwaitExit(p.ctx, pid)
+		late.Stop()
+		ended()
 		once()
 	}()
 }

@@ -18,17 +18,15 @@ import (
 	"golang.org/x/sys/unix"
 
 	"nailgun/internal/caller"
+	"nailgun/internal/procfs"
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/terminal"
+	"nailgun/nails/internal/warm/account"
 	"nailgun/protocol/ngp"
 )
 
-const (
-	// beginGrace is how long a concurrent worker may still take to answer when its call has been cancelled.
-	beginGrace = time.Second
-	// LingerTime is how long anybody waits for a worker that has answered its caller, but is not done.
-	LingerTime = 2 * time.Second
-)
+// LingerTime is how long anybody waits for a worker that has answered its caller, but is not done.
+const LingerTime = 2 * time.Second
 
 // An Exchange is one call's talk with a host. Its exported methods are for a plan's TakeOver.
 type Exchange struct {
@@ -42,24 +40,23 @@ type Exchange struct {
 	stopRelay func()
 	// spoiled is set when the host has said that the call has used its worker up.
 	spoiled atomic.Bool
+	// computed says that the host's process was busy for most of a long call, and did not just wait.
+	computed bool
 }
 
-// offer sends the call to a worker, and returns the first answer. Unless that is "began", the exchange is over.
+// offer sends the call to a worker, and returns the first answer. Unless that is "began", the exchange
+// is over. After an error the program has not begun and never will, and the worker is still to be given back.
 func (a *attempt) offer(ctx context.Context, worker *Worker) (x *Exchange, answer Message, err error) {
 	x = &Exchange{attempt: a, worker: worker, conn: worker.conn}
-	// If the call is cancelled now, the worker must not go on to run it unattended.
-	abandon := worker.kill
 	if worker.concurrent() {
 		if x.conn, err = worker.callSocket(); err != nil {
 			return nil, nil, err
 		}
-		abandon = func() { _ = x.conn.SetDeadline(time.Now().Add(beginGrace)) }
 	}
-	defer context.AfterFunc(ctx, abandon)()
 	if worker.terminal != nil {
 		if err := x.relayTerminal(worker.terminal); err != nil {
 			x.close()
-			return nil, Message{"declined": {err.Error()}}, nil
+			return x, Message{"declined": {err.Error()}}, nil
 		}
 	}
 	request := Message{"fd": {"0", "1", "2"}, "dir": {x.program.Dir}, "umask": {strconv.Itoa(x.program.Mask())}, "env": x.program.Env}
@@ -71,30 +68,42 @@ func (a *attempt) offer(ctx context.Context, worker *Worker) (x *Exchange, answe
 		// The program may set a handler for a signal that it starts out ignoring.
 		c.Answer(caller.Answer{Action: caller.Attending})
 	}
+	answered := x.watchAnswer(ctx)
 	// A host answers before it runs anything, so a failure to send shows in what is read.
 	_ = Send(x.conn, request, x.addContext(request)...)
+	score := x.callersOOMScore() // while the host works
 	answer, x.pid, x.master, err = receiveWithSender(x.conn)
-	if err == nil && answer.Has("began") && (answer.Has("waiting") || request.Has("tty") && x.master != nil) {
-		if failure := x.setUpProcess(); failure != nil {
-			// It still waits for the empty message, so nothing has run.
-			_ = syscall.Kill(x.pid, syscall.SIGKILL)
-			answer = Message{"declined": {failure.Error()}}
-		} else {
-			_ = x.Send(Message{})
-		}
+	err = cmp.Or(answered(), err)
+	if err == nil && answer.Has("began") {
+		err = x.goAhead(score, answer.Has("waiting") || x.master != nil)
 	}
-	x.from = bufio.NewReader(x.conn)
 	if err != nil || !answer.Has("began") {
 		x.close()
 	}
+	x.from = bufio.NewReader(x.conn)
 	return x, answer, err
 }
 
-// setUpProcess does what only the server can do for the process that is about to run the program.
-func (x *Exchange) setUpProcess() error {
-	if x.master != nil && x.program.Caller != nil && x.program.Caller.Terminal != nil {
-		return x.relayTerminal(x.master)
+func (x *Exchange) callersOOMScore() int {
+	if c := x.program.Caller; c != nil {
+		return procfs.Of(c.Process.PID).OOMScore()
 	}
+	return procfs.Self.OOMScore()
+}
+
+// goAhead does what only the server can do for the process that is about to run the program, and lets it begin.
+func (x *Exchange) goAhead(oomScore int, waiting bool) error {
+	scoreAncestors, err := x.worker.scoreForCall(x.pid, oomScore)
+	if err == nil && x.master != nil && x.program.Caller != nil && x.program.Caller.Terminal != nil {
+		err = x.relayTerminal(x.master)
+	}
+	if err != nil {
+		return Unfit(err)
+	}
+	if waiting {
+		_ = x.Send(Message{}) // If it has died, the next read tells.
+	}
+	scoreAncestors()
 	return nil
 }
 
@@ -216,10 +225,17 @@ func (x *Exchange) followHost(ctx context.Context) int {
 		delivered.Store(int32(sig))
 		if EndsHost(sig) {
 			fatal.Store(int32(sig))
+			// Somebody may have stopped the worker behind the back of ng, which is running.
+			_ = syscall.Kill(x.pid, syscall.SIGCONT)
 		}
 		return false
 	}})
+	before, _ := procfs.Of(x.pid).Process()
 	last, code, err := x.Await()
+	if err == nil && x.timer.elapsed() >= account.LeastJudged {
+		after, _ := procfs.Of(x.pid).Process()
+		x.computed = after.CPU-before.CPU >= x.timer.elapsed()/2
+	}
 	over()
 	x.endRelay()
 	sig := syscall.Signal(fatal.Load())

@@ -20,6 +20,8 @@ import (
 //	host    ready                  the worker has started; other fields are for the runtime
 //	host    declined=REASON        it cannot start, or it has not begun the call and will not
 //	          stale                ... and it is of no further use
+//	          file=PATH            ... since this file has changed
+//	server  shrink                 to a host that was ready with "shrinks": give up what the next calls are unlikely to need
 //	server  (one descriptor)       to a concurrent worker: serve one call on this socket
 //	server  fd dir umask env       a call, with a descriptor attached for each fd
 //	          open-files=N         ... whose soft limit on open files is N

@@ -10,13 +10,19 @@ import (
 	"time"
 
 	"nailgun/nails/internal/process"
+	"nailgun/nails/internal/warm/account"
+	"nailgun/nails/internal/warm/budget"
 )
 
 // Limits bounds a pool.
 type Limits struct {
-	Workers int           // how many may live
-	Memory  int64         // resident bytes, above which a worker gets no further call
-	Idle    time.Duration // how long one lives without a call
+	Workers int // how many may live
+	// Memory bounds the bytes that all of the user's servers keep between calls. If it is 0, the machine's and the cgroup's size decide.
+	Memory int64
+	// LedgerDir is where those servers tell each other what they keep; see [budget.Ledger].
+	LedgerDir    string
+	WorkerMemory int64         // resident bytes, above which a worker gets no further call
+	Idle         time.Duration // how long one lives without a call
 }
 
 // A Pool holds the workers of all runtimes.
@@ -31,30 +37,40 @@ type Pool struct {
 	cancel   context.CancelFunc
 	tasks    sync.WaitGroup
 	calls    tally
+	accounts account.Book
 	notes    notes
+	keeper   keeper
 	putOff   sync.Map // see afterCaller
 
 	mu        sync.Mutex
 	workers   []*Worker
 	preparing map[Key]chan struct{}
-	unproven  map[Key]bool // see victim
 }
 
 // NewPool returns an empty pool.
 func NewPool(limits Limits, cacheDir string, log *slog.Logger) *Pool {
-	p := &Pool{CacheDir: cacheDir, Log: log, limits: limits, preparing: map[Key]chan struct{}{}, calls: tally{byNail: map[string]*record{}}}
+	p := &Pool{CacheDir: cacheDir, Log: log, limits: limits, preparing: map[Key]chan struct{}{}, calls: tally{byNail: map[string]*Counts{}}}
+	p.keeper = keeper{pool: p, ledger: budget.Ledger{Dir: limits.LedgerDir}, wake: make(chan struct{}, 1)}
 	p.ctx, p.cancel = context.WithCancel(context.Background())
 	return p
 }
 
-// Limits returns the pool's bounds.
-func (p *Pool) Limits() Limits { return p.limits }
+// Limits returns the pool's bounds. Its Memory is the budget that holds now, and WorkerMemory is no larger.
+func (p *Pool) Limits() Limits {
+	limits := p.limits
+	limits.Memory = p.keeper.budget(budget.ReadSystem())
+	limits.WorkerMemory = min(limits.WorkerMemory, limits.Memory)
+	return limits
+}
 
 // The reasons for having no worker.
 var (
 	errNoWorker = errors.New("no worker fitted yet")
 	errBusy     = errors.New("the workers that fit were busy")
 	errFull     = errors.New("every worker that the limit allows was busy")
+	errNoRoom   = errors.New("the memory budget has no room for its worker")
+	errEvicted  = errors.New("its last worker was ended to stay within the memory budget")
+	errStopping = errors.New("the server is stopping")
 )
 
 // available lists a key's workers that can take a call now. The one that has run most calls comes first:
@@ -92,8 +108,9 @@ func (p *Pool) pick(key Key, program process.Program) (*Worker, <-chan struct{},
 	return nil, prepared, err
 }
 
-// take claims a worker for a call. A patient call waits, once, for one that is being prepared. Release it after the call.
-func (p *Pool) take(ctx context.Context, key Key, program process.Program, patient bool) (*Worker, error) {
+// take claims a worker for a call. Release it after the call. If one is being prepared,
+// wait is called once, unless it is nil, with a channel that is closed when that worker is there.
+func (p *Pool) take(key Key, program process.Program, wait func(prepared <-chan struct{}) error) (*Worker, error) {
 	p.hurry(key)
 	for {
 		worker, prepared, err := p.pick(key, program)
@@ -101,17 +118,38 @@ func (p *Pool) take(ctx context.Context, key Key, program process.Program, patie
 		case err == nil && worker.claim():
 			return worker, nil
 		case err == nil: // Another call was quicker.
-		case prepared == nil || !patient:
+		case prepared == nil || wait == nil:
 			return nil, err
 		default:
-			patient = false
-			select {
-			case <-prepared:
-			case <-ctx.Done():
-				return nil, context.Cause(ctx)
+			if err := wait(prepared); err != nil {
+				return nil, err
 			}
+			wait = nil
 		}
 	}
+}
+
+// withKey returns the workers that may get calls for a key, or have one.
+func (p *Pool) withKey(key Key) (workers []*Worker) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, worker := range p.workers {
+		if worker.key == key && worker.living() {
+			workers = append(workers, worker)
+		}
+	}
+	return workers
+}
+
+// spawnTask runs work in the background, and has Close wait for it. It reports false if the pool is closed.
+func (p *Pool) spawnTask(work func()) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.ctx.Err() != nil {
+		return false
+	}
+	p.tasks.Go(work)
+	return true
 }
 
 // prepare runs work in the background, unless some is under way for the key already, and returns a channel
@@ -142,26 +180,23 @@ func (p *Pool) prepare(key Key, work func(context.Context) *Worker) <-chan struc
 	return done
 }
 
-// makeRoom evicts an idle worker for one of the key, if the pool is full.
-// The caller holds the lock.
-func (p *Pool) makeRoom(key Key) error {
+// makeRoom evicts the least deserving idle worker, if as many live as the limit allows. The caller holds the lock.
+func (p *Pool) makeRoom() error {
 	if p.ctx.Err() != nil {
-		return errors.New("the server is stopping")
+		return errStopping
 	}
-	living := 0
-	for _, worker := range p.workers {
-		if worker.living() {
-			living++
-		}
-	}
-	if living < p.limits.Workers {
+	workers, claims := p.claims()
+	if len(workers) < p.limits.Workers {
 		return nil
 	}
-	victim := p.victim(key)
-	if victim == nil {
+	for i := range claims {
+		claims[i].Bytes = 0 // Against this limit, all workers count the same.
+	}
+	ranking := budget.Ranking(claims, time.Now())
+	if len(ranking) == 0 || workers[ranking[len(ranking)-1]].users > 0 {
 		return errFull
 	}
-	victim.retire("evicted for another")
+	workers[ranking[len(ranking)-1]].retire("evicted for another")
 	return nil
 }
 
@@ -170,7 +205,7 @@ func (p *Pool) Close() {
 	p.mu.Lock()
 	p.cancel()
 	for _, worker := range p.workers {
-		worker.retire("the server is stopping")
+		worker.retire(errStopping.Error())
 		worker.end()
 	}
 	p.mu.Unlock()
@@ -181,5 +216,6 @@ func (p *Pool) forget(gone *Worker) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	gone.retire("it exited")
+	p.keeper.notify()
 	p.workers = slices.DeleteFunc(p.workers, func(worker *Worker) bool { return worker == gone })
 }

@@ -4,10 +4,10 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"math"
 	"os"
 	"path/filepath"
 	"runtime"
+	"strconv"
 	"testing"
 	"time"
 
@@ -20,7 +20,7 @@ func newTestPool(t *testing.T, limits Limits) *Pool {
 	return pool
 }
 
-var roomy = Limits{Workers: 2, Memory: 1 << 30, Idle: time.Hour}
+var roomy = Limits{Workers: 2, WorkerMemory: 1 << 30, Idle: time.Hour}
 
 func key(name string) Key { return KeyOf([]string{name}) }
 
@@ -30,9 +30,16 @@ const ready = `printf '\0\0\0\7ready=\0' >&0; `
 // cat is a host: it lives until its stdin is closed.
 const cat = ready + "exec /bin/cat"
 
+// launcherFor counts a call of a tool.
+func launcherFor(pool *Pool, name string) *Launcher {
+	tool := pool.accounts.Tool(key(name))
+	tool.Called(time.Now())
+	return &Launcher{pool: pool, key: key(name), account: tool}
+}
+
 func start(pool *Pool, name, script string) (*Worker, error) {
 	program := process.Program{Path: "/bin/sh", Args: []string{"sh", "-c", script}, Dir: "/"}
-	worker, _, err := (&Launcher{pool: pool, key: key(name)}).Start(context.Background(), Spec{Program: program})
+	worker, _, err := launcherFor(pool, name).Start(context.Background(), Spec{Program: program})
 	return worker, err
 }
 
@@ -47,7 +54,7 @@ func mustStart(t *testing.T, pool *Pool, name, script string) *Worker {
 
 func expectTake(t *testing.T, pool *Pool, name string, want *Worker, wantErr error) {
 	t.Helper()
-	if got, err := pool.take(t.Context(), key(name), process.Program{}, true); got != want || !errors.Is(err, wantErr) {
+	if got, err := pool.take(key(name), process.Program{}, nil); got != want || !errors.Is(err, wantErr) {
 		t.Fatalf("%s: got %p, %v; want %p, %v", name, got, err, want, wantErr)
 	}
 }
@@ -99,7 +106,7 @@ func TestFullPoolWantsNoSecondIdleWorker(t *testing.T) {
 			wanted[name] = true
 			return nil, errFull
 		}}
-		(&attempt{Launcher: Launcher{pool: pool, key: key(name)}, plan: plan, missed: true}).prepareNext()
+		(&attempt{Launcher: *launcherFor(pool, name), plan: plan, missed: true}).prepareNext()
 		<-pool.prepare(key(name), func(context.Context) *Worker { return nil })
 	}
 	if wanted["a"] || !wanted["b"] {
@@ -108,9 +115,9 @@ func TestFullPoolWantsNoSecondIdleWorker(t *testing.T) {
 }
 
 func TestIdleAndOversizedWorkersEnd(t *testing.T) {
-	limits := []Limits{{Workers: 1, Memory: 1 << 30, Idle: time.Millisecond}}
+	limits := []Limits{{Workers: 1, WorkerMemory: 1 << 30, Idle: time.Millisecond}}
 	if runtime.GOOS == "linux" {
-		limits = append(limits, Limits{Workers: 1, Memory: 1, Idle: time.Hour})
+		limits = append(limits, Limits{Workers: 1, WorkerMemory: 1, Idle: time.Hour})
 	}
 	for _, limit := range limits {
 		worker := mustStart(t, newTestPool(t, limit), "a", ready+"while :; do /bin/sleep 1; done")
@@ -125,7 +132,11 @@ func TestTakeWaitsForAWorkerBeingPrepared(t *testing.T) {
 		worker, _ := start(pool, "a", cat)
 		return worker
 	})
-	if _, err := pool.take(t.Context(), key("a"), process.Program{}, true); err != nil {
+	wait := func(prepared <-chan struct{}) error {
+		<-prepared
+		return nil
+	}
+	if _, err := pool.take(key("a"), process.Program{}, wait); err != nil {
 		t.Error(err)
 	}
 }
@@ -161,23 +172,63 @@ func TestStampsSeeEveryKindOfChange(t *testing.T) {
 	}
 }
 
-func TestCountsOfAScriptAndTheTimeSaved(t *testing.T) {
+func TestUnusedWorkersEvictEachOther(t *testing.T) {
 	pool := newTestPool(t, roomy)
-	call := func(took time.Duration, reasons ...error) {
+	useful := mustStart(t, pool, "useful", cat)
+	useful.giveBack()
+	launcherFor(pool, "useful")
+	for i := range 5 {
+		mustStart(t, pool, strconv.Itoa(i), cat).giveBack()
+	}
+	expectTake(t, pool, "useful", useful, nil)
+}
+
+func TestOnlyAScriptsLastProgramCounts(t *testing.T) {
+	pool := newTestPool(t, roomy)
+	for _, reasons := range [][]error{{errNoWorker}, {errBusy, errNoWorker}, {errBusy, errFull, nil}, {nil, nil}} {
 		counter := pool.counter("tool")
 		for _, reason := range reasons {
 			counter.count(reason)
 		}
-		counter.began = counter.began.Add(-took)
-		counter.ended()
 	}
-	call(50*time.Minute, errNoWorker)
-	call(40*time.Minute, errBusy, errNoWorker)
-	call(20*time.Minute, errBusy, errFull, nil)
-	call(10*time.Minute, nil, nil)
-	got := pool.Counts()[0]
-	got.SavedSeconds = math.Round(got.SavedSeconds / 60)
-	if want := (Counts{Nail: "tool", Warm: 2, Cold: 2, Reason: errNoWorker.Error(), SavedSeconds: 2 * 30}); got != want {
+	if got, want := pool.Counts()[0], (Counts{Nail: "tool", Warm: 2, Cold: 2, Reason: errNoWorker.Error()}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
+	}
+}
+
+func TestTimersThatOverlapShareTheirTime(t *testing.T) {
+	var calls tally
+	timers := []timer{calls.startTimer(), calls.startTimer(), calls.startTimer()}
+	var own time.Duration
+	for _, each := range timers {
+		took, share := each.stop()
+		own += time.Duration(float64(took) * share)
+	}
+	if passed := timers[0].elapsed(); own > passed {
+		t.Errorf("they had %v between them, in %v", own, passed)
+	}
+	if _, share := calls.startTimer().stop(); share != 1 && share != 0 { // The clock may not have moved.
+		t.Errorf("one alone has the share %v", share)
+	}
+}
+
+func TestANewHardLinkIsNoChange(t *testing.T) {
+	file := filepath.Join(t.TempDir(), "library")
+	check := func(err error) {
+		t.Helper()
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	check(os.WriteFile(file, []byte("old"), 0o600))
+	info, _ := os.Stat(file)
+	var stamps Stamps
+	stamps.Watch(Settle(), file)
+	stamps.addDigest(file, stampOf(file))
+	check(os.Link(file, file+".1"))
+	_, linked := stamps.Changed()
+	check(errors.Join(os.WriteFile(file, []byte("new"), 0o600), os.Chtimes(file, info.ModTime(), info.ModTime()), os.Link(file, file+".2")))
+	if _, written := stamps.Changed(); linked || !written {
+		t.Errorf("a link is a change: %v; a link after a disguised write is: %v", linked, written)
 	}
 }

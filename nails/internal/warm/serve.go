@@ -8,6 +8,7 @@ import (
 
 	"nailgun/internal/caller"
 	"nailgun/nails/internal/process"
+	"nailgun/nails/internal/warm/account"
 	"nailgun/protocol/ngp"
 )
 
@@ -43,29 +44,33 @@ func (p *Pool) servePlan(ctx context.Context, call *ngp.Call, program process.Pr
 	if program.Caller != nil {
 		call.MarkSignals()
 	}
-	call, over := deferInput(call, plan)
-	defer over()
+	call, endInput := deferInput(call, plan)
+	defer endInput()
 	return process.OnFiles(call, func(call *ngp.Call) int {
 		a := p.newAttempt(call, program, runtime, plan, reason, counter)
-		code, ran := a.run(ctx)
-		if !ran {
-			counter.count(a.cold)
-			releaseInput(call)
-			if program.Caller != nil && a.plan != nil {
-				prepare := sync.OnceFunc(a.prepareNext)
-				if a.plan.Way == Forked {
-					prepare() // The next call would not wait for this worker.
-				}
-				p.afterCaller(a.key, program.Caller.Process.PID, counter.ended, prepare)
-				return runCold(ctx, call, program)
+		code, over := a.run(ctx)
+		if over {
+			a.prepareNext()
+			return code
+		}
+		counter.count(a.cold)
+		releaseInput(call)
+		if a.account == nil {
+			return runCold(ctx, call, program)
+		}
+		a.timer = p.calls.startTimer()
+		ended := func() { a.record(account.Run{Tier: account.Bare}) }
+		if program.Caller == nil {
+			defer a.prepareNext()
+			defer ended()
+		} else {
+			prepare := sync.OnceFunc(a.prepareNext)
+			if a.way == Forked {
+				prepare() // The next call would not wait for this worker.
 			}
-			code = runCold(ctx, call, program)
+			p.afterCaller(a.key, program.Caller.Process.PID, ended, prepare)
 		}
-		if a.plan != nil {
-			counter.ended()
-		}
-		a.prepareNext()
-		return code
+		return runCold(ctx, call, program)
 	})
 }
 

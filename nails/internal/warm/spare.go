@@ -2,7 +2,9 @@ package warm
 
 import (
 	"net"
+	"os"
 	"sync"
+	"time"
 )
 
 // A spare is a socket on which a concurrent worker already waits for its next call.
@@ -13,6 +15,12 @@ type spare struct {
 	closed bool
 }
 
+// tell sends a concurrent worker a message on its own socket. A host that has let that fill up is not reading.
+func (w *Worker) tell(m Message, files ...*os.File) error {
+	_ = w.conn.SetWriteDeadline(time.Now().Add(silenceLimit))
+	return Send(w.conn, m, files...)
+}
+
 // openSocket asks a concurrent worker to serve one call on a new socket.
 func (w *Worker) openSocket() (*net.UnixConn, error) {
 	conn, theirs, err := socketPair()
@@ -20,7 +28,7 @@ func (w *Worker) openSocket() (*net.UnixConn, error) {
 		return nil, err
 	}
 	defer theirs.Close()
-	if err := Send(w.conn, Message{}, theirs); err != nil {
+	if err := w.tell(Message{}, theirs); err != nil {
 		_ = conn.Close()
 		return nil, err
 	}

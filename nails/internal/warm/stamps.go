@@ -26,6 +26,7 @@ func Settle() time.Time {
 // A stamp is what changes when a file does. That of a missing file is zero.
 type stamp struct {
 	device, inode     uint64
+	mode, user, group uint32
 	size              int64
 	modified, changed unix.Timespec
 }
@@ -35,7 +36,17 @@ func stampOf(path string) stamp {
 	if unix.Stat(path, &stat) != nil {
 		return stamp{}
 	}
-	return stamp{uint64(stat.Dev), stat.Ino, stat.Size, stat.Mtim, stat.Ctim} //nolint:unconvert // Dev is narrower on macOS
+	return stamp{uint64(stat.Dev), stat.Ino, uint32(stat.Mode), stat.Uid, stat.Gid, stat.Size, stat.Mtim, stat.Ctim} //nolint:unconvert // Dev and Mode are narrower on macOS
+}
+
+// isAfter reports whether the file may have changed after a moment.
+func (s stamp) isAfter(moment time.Time) bool {
+	changed := time.Unix(s.changed.Unix())
+	if s.changed.Nsec == 0 {
+		// The file system may count in steps of up to two seconds.
+		changed = changed.Add(2 * time.Second)
+	}
+	return changed.After(moment)
 }
 
 // StateOf returns a text for a key that changes whenever a file does, or "" if there is no such file.
@@ -50,6 +61,8 @@ func StateOf(path string) string {
 type Stamps struct {
 	mu     sync.Mutex
 	stamps map[string]stamp
+	// digests holds the content of some of the regular files, as it was under their stamps.
+	digests map[string]digest
 }
 
 // Watch adds files, directories or missing names, following links. They were read
@@ -66,15 +79,13 @@ func (s *Stamps) Watch(since time.Time, paths ...string) {
 			continue
 		}
 		now := stampOf(path)
-		changed := time.Unix(now.changed.Unix())
-		if now.changed.Nsec == 0 {
-			// The file system may count in steps of up to two seconds.
-			changed = changed.Add(2 * time.Second)
-		}
-		if changed.After(since) {
+		if now.isAfter(since) {
 			now.size = -1
 		}
 		s.stamps[path] = now
+		if now.size > 0 && now.size <= maxDigested && now.mode&unix.S_IFMT == unix.S_IFREG {
+			time.AfterFunc(digestDelay, func() { s.addDigest(path, now) })
+		}
 	}
 }
 
@@ -83,7 +94,7 @@ func (s *Stamps) Changed() (path string, changed bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for path, then := range s.stamps {
-		if stampOf(path) != then {
+		if now := stampOf(path); now != then && !s.isOnlyLinked(path, then, now) {
 			return path, true
 		}
 	}

@@ -12,6 +12,8 @@ import (
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/streams"
 	"nailgun/nails/internal/terminal"
+	"nailgun/nails/internal/warm/account"
+	"nailgun/nails/internal/warm/budget"
 	"nailgun/protocol/ngp"
 )
 
@@ -53,6 +55,18 @@ type Launcher struct {
 	runtime string
 	program process.Program // of the call that asked for the worker
 	needs   needs
+	// nail is the name under which that call is counted, and account is its tool's.
+	nail    string
+	account *account.Tool
+	// stateful says that calls keep state in the worker, or cannot run without one.
+	stateful bool
+}
+
+func (l *Launcher) standing() budget.Standing {
+	if l.stateful {
+		return budget.Stateful
+	}
+	return budget.Ordinary
 }
 
 // Start starts a worker, evicting an idle one if it must. It returns the worker as taken, with its "ready" message.
@@ -89,6 +103,7 @@ func (l *Launcher) spawn(spec Spec, output *os.File) (*Worker, error) {
 	defer theirs.Close()
 	p := l.pool
 	w := &Worker{conn: conn, pool: p, key: l.key, way: l.way, runtime: l.runtime, spec: spec, granted: l.program.GrantedFiles(), users: 1}
+	w.account, w.standing = l.account, l.standing()
 	w.life, w.exited = context.WithCancel(context.Background())
 	if !l.ForCall {
 		w.Born = Settle()
@@ -103,7 +118,7 @@ func (l *Launcher) spawn(spec Spec, output *os.File) (*Worker, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if err == nil {
-		err = p.makeRoom(l.key)
+		err = p.makeRoom()
 	}
 	if err == nil {
 		w.started, err = spec.Program.StartWith([3]*os.File{theirs, output, output}, extras)
@@ -117,6 +132,7 @@ func (l *Launcher) spawn(spec Spec, output *os.File) (*Worker, error) {
 	w.lastUsed, w.idle = time.Now(), time.AfterFunc(p.limits.Idle, w.expire)
 	p.workers = append(p.workers, w)
 	p.tasks.Go(w.wait)
+	p.keeper.start()
 	p.Log.Info("worker started", "runtime", l.runtime, "label", spec.Label, "pid", w.started)
 	return w, nil
 }
@@ -143,6 +159,9 @@ func (w *Worker) awaitReady(ctx context.Context) (ready Message, err error) {
 		return nil, Unfit(errors.New(ready.Text("declined")))
 	}
 	w.pid.Store(int64(pid))
+	w.pool.mu.Lock()
+	w.ready, w.shrinks = true, ready.Has("shrinks")
+	w.pool.mu.Unlock()
 	if group, err := syscall.Getpgid(pid); err == nil && w.terminal != nil {
 		w.group.Store(int64(group))
 	}
@@ -151,12 +170,22 @@ func (w *Worker) awaitReady(ctx context.Context) (ready Message, err error) {
 
 // run has a starter make a worker, and remembers a failure that would only be repeated.
 func (l *Launcher) run(ctx context.Context, start Starter) (*Worker, error) {
+	if !l.stateful && !l.pool.keeper.admits(l) {
+		if !l.ForCall {
+			l.pool.notes.keep(l.key, errNoRoom)
+		}
+		return nil, errNoRoom
+	}
+	timer := l.pool.calls.startTimer()
 	worker, err := start(ctx, l)
-	if err == nil && !l.ForCall && worker.memory() > l.pool.limits.Memory {
+	took, share := timer.stop()
+	l.pool.calls.credit(l.nail, -time.Duration(float64(took)*share))
+	if err == nil && !l.ForCall && worker.memory() > l.pool.limits.WorkerMemory {
 		err = Unfit(errors.New("it takes more memory than a worker may"))
 		worker.Discard(err.Error())
 	}
 	if err == nil {
+		worker.setup = took
 		return worker, nil
 	}
 	// A failure in a directory that has gone says nothing about the next call.

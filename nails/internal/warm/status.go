@@ -23,14 +23,10 @@ type Counts struct {
 	Reason  string `json:"cold_reason,omitempty"`
 	Started int    `json:"started"`
 	Running int    `json:"running"`
-	// SavedSeconds is an estimate: the warm calls times the difference between the fastest cold and warm ones.
+	// SavedSeconds estimates the time that workers have saved, less what starting them has cost. It may be negative.
 	SavedSeconds float64 `json:"saved_seconds"`
-}
-
-// A record is all that is kept of one nail's calls.
-type record struct {
-	Counts
-	fastestCold, fastestWarm time.Duration
+	// Note says that one of the nail's commands gets a simpler kind of worker, and why.
+	Note string `json:"note,omitempty"`
 }
 
 // A WorkerStatus describes a living worker.
@@ -50,16 +46,21 @@ type WorkerStatus struct {
 // A tally counts calls by nail. Its lock is its own, since the pool's is held while a worker is forked.
 type tally struct {
 	mu     sync.Mutex
-	byNail map[string]*record
+	byNail map[string]*Counts
+	// timers counts those that run. shared is how much time each of them would have had if every
+	// moment up to sharedAt had been divided among the timers that ran then.
+	timers   int
+	shared   time.Duration
+	sharedAt time.Time
 }
 
 // of returns the counts for a nail. The caller holds the lock.
-func (t *tally) of(nail string) *record {
+func (t *tally) of(nail string) *Counts {
 	if t.byNail[nail] == nil && (len(t.byNail) >= maxCounted || len(nail) > maxName) {
 		nail = "(others)"
 	}
 	if t.byNail[nail] == nil {
-		t.byNail[nail] = &record{Counts: Counts{Nail: nail}}
+		t.byNail[nail] = &Counts{Nail: nail}
 	}
 	return t.byNail[nail]
 }
@@ -86,7 +87,6 @@ type counter struct {
 	*tally
 	nail    string
 	counted bool
-	began   time.Time
 	cold    error
 	earlier string // the nail's reason before this call's
 }
@@ -106,7 +106,7 @@ func (c *counter) count(cold error) {
 			counts.Reason = c.earlier
 		}
 	}
-	c.counted, c.began, c.cold, c.earlier = true, time.Now(), cold, counts.Reason
+	c.counted, c.cold, c.earlier = true, cold, counts.Reason
 	if cold == nil {
 		counts.Warm++
 	} else {
@@ -114,17 +114,50 @@ func (c *counter) count(cold error) {
 	}
 }
 
-// ended records how long the program took.
-func (c *counter) ended() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	fastest, took := &c.of(c.nail).fastestCold, time.Since(c.began)
-	if c.cold == nil {
-		fastest = &c.of(c.nail).fastestWarm
+// credit adds to the time that a nail has saved.
+func (t *tally) credit(nail string, saved time.Duration) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.of(nail).SavedSeconds += saved.Seconds()
+}
+
+func (t *tally) note(nail, text string) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.of(nail).Note = text
+}
+
+// A timer measures a program's run or a worker's start, and how much of that time it had to itself.
+type timer struct {
+	tally  *tally
+	began  time.Time
+	shared time.Duration
+}
+
+// shareTime brings the shared time up to date, and changes the number of timers.
+func (t *tally) shareTime(change int) (now time.Time, shared time.Duration) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	now = time.Now()
+	if t.timers > 0 {
+		t.shared += now.Sub(t.sharedAt) / time.Duration(t.timers)
 	}
-	if c.counted {
-		*fastest = min(cmp.Or(*fastest, took), took)
-	}
+	t.timers, t.sharedAt = t.timers+change, now
+	return now, t.shared
+}
+
+func (t *tally) startTimer() timer {
+	now, shared := t.shareTime(+1)
+	return timer{t, now, shared}
+}
+
+func (t timer) elapsed() time.Duration { return time.Since(t.began) }
+
+// stop returns the time since the start, and the timer's share of it, from 0 to 1.
+func (t timer) stop() (took time.Duration, share float64) {
+	now, shared := t.tally.shareTime(-1)
+	took = max(now.Sub(t.began), 1)
+	return took, float64(shared-t.shared) / float64(took)
 }
 
 // Counts lists the counts, by the name of the nail.
@@ -132,16 +165,13 @@ func (p *Pool) Counts() (counts []Counts) {
 	p.calls.mu.Lock()
 	defer p.calls.mu.Unlock()
 	for _, c := range p.calls.byNail {
-		if c.fastestWarm > 0 {
-			c.SavedSeconds = float64(c.Warm) * max(c.fastestCold-c.fastestWarm, 0).Seconds()
-		}
-		counts = append(counts, c.Counts)
+		counts = append(counts, *c)
 	}
 	slices.SortFunc(counts, func(a, b Counts) int { return cmp.Compare(a.Nail, b.Nail) })
 	return counts
 }
 
-// Workers lists the workers that may get calls or have one.
+// Workers lists the workers that may get calls or have one, with their sizes as last measured.
 func (p *Pool) Workers() []WorkerStatus {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -149,6 +179,10 @@ func (p *Pool) Workers() []WorkerStatus {
 	for _, w := range p.workers {
 		if !w.living() {
 			continue
+		}
+		bytes := w.bytes
+		if bytes == 0 {
+			bytes = w.memory() // It has not been idle yet.
 		}
 		var state any
 		if w.released { // Until then its starter may be setting it.
@@ -158,7 +192,7 @@ func (p *Pool) Workers() []WorkerStatus {
 			State: state,
 			PID:   int(w.pid.Load()), Runtime: strings.ToLower(w.runtime), Label: w.spec.Label,
 			Busy: w.users > 0, Confined: w.spec.Program.Sandbox != nil, Calls: w.calls,
-			MemoryBytes: w.memory() + w.OtherMemory.Load(), IdleSeconds: int(time.Since(w.lastUsed).Seconds()),
+			MemoryBytes: bytes, IdleSeconds: int(time.Since(w.lastUsed).Seconds()),
 		})
 	}
 	return workers

@@ -14,6 +14,8 @@ import (
 
 	"nailgun/internal/procfs"
 	"nailgun/nails/internal/process"
+	"nailgun/nails/internal/warm/account"
+	"nailgun/nails/internal/warm/budget"
 )
 
 // exitGrace is how long a worker has to exit by itself once its socket is closed.
@@ -29,8 +31,6 @@ type Worker struct {
 	Stamps
 	// Suits, if the [Starter] sets it, tells why the worker cannot run a program that has its key, or returns nil.
 	Suits func(process.Program) error
-	// OtherMemory is the resident bytes of the host's further processes, which the host keeps within the limit.
-	OtherMemory atomic.Int64
 
 	pool     *Pool
 	key      Key
@@ -48,12 +48,23 @@ type Worker struct {
 	exited   context.CancelFunc
 	status   syscall.WaitStatus
 	endOnce  sync.Once
+	account  *account.Tool
+	standing budget.Standing
+	setup    time.Duration // how long it took to start
+	scoring  sync.Mutex    // held while its processes' OOM scores are changed
 
 	// The pool's lock protects these.
 	users, calls      int
 	released, retired bool
 	lastUsed          time.Time
 	idle              *time.Timer
+	// ready says that the host has said so, and shrinks that it takes "shrink". That was last sent after the use at shrunkAt.
+	ready, shrinks bool
+	shrunkAt       time.Time
+	// bytes is its size at measuredAt, and incumbent says that it has fitted into the budget.
+	bytes      int64
+	measuredAt time.Time
+	incumbent  bool
 }
 
 // concurrent reports whether the worker has several calls at once, each on a socket of its own.
@@ -106,20 +117,26 @@ func (w *Worker) claim() bool {
 	return true
 }
 
-// staleness tells why the worker would no longer give what a new process gives, or returns nil.
-func (w *Worker) staleness(program process.Program) error {
+func (w *Worker) isStarting() bool {
+	w.pool.mu.Lock()
+	defer w.pool.mu.Unlock()
+	return !w.ready
+}
+
+// staleness tells why the worker would no longer give what a new process gives, and the file if one has changed.
+func (w *Worker) staleness(program process.Program) (file string, reason error) {
 	if path, changed := w.Changed(); changed {
-		return fmt.Errorf("%q changed", path)
+		return path, fmt.Errorf("%q changed", path)
 	}
 	if !slices.Equal(w.granted, program.GrantedFiles()) {
-		return errors.New("its directory or a granted path was replaced")
+		return "", errors.New("its directory or a granted path was replaced")
 	}
-	return nil
+	return "", nil
 }
 
 // giveBack ends one use of the worker. It is retired if it has outgrown its memory.
 func (w *Worker) giveBack() {
-	if memory := w.memory(); memory > w.pool.limits.Memory {
+	if memory := w.memory(); memory > w.pool.limits.WorkerMemory {
 		w.Retire(fmt.Sprintf("it grew to %d MiB", memory>>20))
 	}
 	w.pool.mu.Lock()
@@ -131,6 +148,7 @@ func (w *Worker) giveBack() {
 func (w *Worker) release() {
 	w.users--
 	w.released, w.lastUsed = true, time.Now()
+	w.pool.keeper.notify()
 	if !w.retired {
 		w.idle.Reset(w.pool.limits.Idle)
 	} else if w.users == 0 {
@@ -154,9 +172,13 @@ func (w *Worker) Discard(reason string) {
 // KillIfAlone ends a worker at once, unless it has more than one call.
 func (w *Worker) KillIfAlone(reason string) {
 	w.pool.mu.Lock()
-	defer w.pool.mu.Unlock()
-	if w.users == 1 {
+	alone := w.users == 1
+	if alone {
 		w.retire(reason)
+	}
+	w.pool.mu.Unlock()
+	if alone {
+		w.signalKept(syscall.SIGKILL)
 		w.kill()
 	}
 }
@@ -198,7 +220,7 @@ func (w *Worker) end() {
 	})
 }
 
-// memory returns the worker's resident bytes, or 0 where there is no /proc to tell.
+// memory returns the resident bytes of the host's own process, or 0 where there is no /proc to tell.
 func (w *Worker) memory() int64 {
 	return procfs.Of(int(w.pid.Load())).Status().Bytes("VmRSS")
 }

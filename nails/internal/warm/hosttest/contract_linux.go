@@ -8,6 +8,7 @@ import (
 
 	"nailgun/internal/ngtest"
 	"nailgun/internal/pathname"
+	"nailgun/internal/procfs"
 )
 
 // Run holds a runtime to the contract, as an ordinary user whose ng is given no address.
@@ -22,6 +23,7 @@ func Run(t *testing.T, subject Subject) {
 	}{
 		{"streams", testStreams}, {"context", testContext}, {"exit", testExit}, {"descriptors", testDescriptors},
 		{"terminal", testTerminal}, {"signals", testSignals}, {"killed worker", testKilledWorker},
+		{"stopped worker", testStoppedWorker}, {"OOM score", testOOMScore},
 		{"staleness", testStaleness}, {"confinement", testConfinement},
 	} {
 		t.Run(clause.name, func(t *testing.T) {
@@ -99,6 +101,42 @@ func testKilledWorker(p probe) {
 	p.warmAsBare("PROBE exit 0")
 	p.signalWorkers(syscall.SIGKILL)
 	ngtest.Equal(p.T, p.sameAsBare("PROBE exit 3").Code, 3)
+}
+
+func testStoppedWorker(p probe) {
+	p.warmAsBare("PROBE exit 0")
+	p.signalWorkers(syscall.SIGSTOP)
+	// cat sees the end only if the stopped worker no longer has the descriptors that it was sent.
+	ngtest.Equal(p.T, p.Must("sh", "-c", p.line("ng ", "PROBE run sh -c 'echo x >>runs; echo ran' | cat")), "ran\n")
+	p.signalWorkers(syscall.SIGCONT)
+	p.warmAsBare("PROBE exit 0")
+	ngtest.Equal(p.T, p.Read("runs"), "x\n")
+
+	// A signal ends the call, whether the worker was stopped before its beginning or after.
+	p.signalWorkers(syscall.SIGSTOP)
+	cmd := p.Command("ng", append(slices.Clone(p.command), "wait")...)
+	wait := p.Start(cmd)
+	ngtest.Eventually(p.T, "the call has arrived", func() bool { return p.Counts(p.command[0]).Running > 0 || p.Read("runs") != "x\n" })
+	ngtest.Check(p.T, cmd.Process.Signal(syscall.SIGTERM))
+	p.expectTerminated(wait())
+	p.signalWorkers(syscall.SIGCONT)
+
+	p.warmAsBare("PROBE exit 0")
+	client, wait := p.startWaiting("ng")
+	p.signalWorkers(syscall.SIGSTOP)
+	ngtest.Check(p.T, client.Signal(syscall.SIGTERM))
+	p.expectTerminated(wait())
+	p.signalWorkers(syscall.SIGCONT)
+}
+
+func testOOMScore(p probe) {
+	for _, score := range []string{"500", "300"} {
+		line := "echo " + score + " >/proc/self/oom_score_adj; PROBE run cat /proc/self/oom_score_adj"
+		ngtest.Equal(p.T, p.warmAsBare(line).Stdout, score+"\n")
+		ngtest.Eventually(p.T, "each idle process is the first to be killed", func() bool {
+			return !slices.ContainsFunc(p.workerProcesses(), func(pid int) bool { return procfs.Of(pid).OOMScore() != 1000 })
+		})
+	}
 }
 
 func testStaleness(p probe) {

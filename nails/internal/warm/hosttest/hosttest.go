@@ -1,5 +1,6 @@
 // Package hosttest is the contract that every runtime must meet: a warm call has its caller's streams, descriptors,
 // terminal and signals, ends as the bare command does, never runs stale code, runs at most once, and stays confined.
+// A worker that is stopped hangs no call, and an idle one is the first that the kernel kills.
 //
 // It exists so that package warm can rely on these things without knowing a runtime, and so that a new runtime knows
 // when it is done. To add one, write a probe in its language, and describe it as a [Subject] in runtimes_linux_test.go.

@@ -10,6 +10,7 @@ import (
 
 	"nailgun/internal/ngtest"
 	"nailgun/internal/pathname"
+	"nailgun/internal/procfs"
 )
 
 // A probe is a subject's probe, installed in a world that has a server.
@@ -87,6 +88,25 @@ func (p probe) startWaiting(prefix ...string) (process *os.Process, wait func() 
 		got.Stdout = string(rest)
 		return got
 	}
+}
+
+// expectTerminated expects a call to have ended as a program does that SIGTERM kills, or whose runtime exits on it.
+func (p probe) expectTerminated(got ngtest.Result) {
+	p.T.Helper()
+	if got.Code != -int(syscall.SIGTERM) && got.Code != 128+int(syscall.SIGTERM) {
+		p.T.Errorf("after SIGTERM: %+v", got)
+	}
+}
+
+// workerProcesses lists the workers' hosts, and all living processes below them.
+func (p probe) workerProcesses() (pids []int) {
+	for _, worker := range p.Status().Workers {
+		pids = append(pids, worker.PID)
+	}
+	for i := 0; i < len(pids); i++ {
+		pids = append(pids, procfs.Of(pids[i]).Children()...)
+	}
+	return slices.DeleteFunc(pids, func(pid int) bool { return ngtest.ProcessState(pid) == "" })
 }
 
 func (p probe) signalWorkers(sig syscall.Signal) {
