@@ -167,13 +167,13 @@ func TestServerThatAnswersTooLateNeverBegins(t *testing.T) {
 		t.Fatal(err)
 	}
 	gaveUp, arrived := make(chan struct{}), make(chan struct{})
-	server := &ngp.Server{
-		Decline: func(*ngp.Call) bool {
+	server := &Server{
+		Decline: func(*Call) bool {
 			close(arrived)
 			<-gaveUp
 			return false
 		},
-		Handler: ngp.HandlerFunc(func(context.Context, *ngp.Call) int {
+		Handler: HandlerFunc(func(context.Context, *Call) int {
 			t.Error("the call has begun")
 			return 0
 		}),
@@ -187,8 +187,8 @@ func TestServerThatAnswersTooLateNeverBegins(t *testing.T) {
 	kept, _ := conn.(*net.UnixConn).File()
 	defer kept.Close()
 	_ = syscall.SetNonblock(int(kept.Fd()), true)
-	_, err = (&ngp.Client{AnswerTimeout: 200 * time.Millisecond}).Run(t.Context(), conn, &ngp.Request{Command: "late", Dir: "/"})
-	if !errors.Is(err, ngp.ErrNoAnswer) || !errors.Is(err, os.ErrDeadlineExceeded) {
+	_, err = (&Client{AnswerTimeout: 200 * time.Millisecond}).Run(t.Context(), conn, &Request{Command: "late", Dir: "/"})
+	if !errors.Is(err, ErrNoAnswer) || !errors.Is(err, os.ErrDeadlineExceeded) {
 		t.Errorf("got %v", err)
 	}
 	<-arrived

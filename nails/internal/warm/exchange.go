@@ -75,7 +75,7 @@ func (a *attempt) offer(ctx context.Context, worker *Worker) (x *Exchange, answe
 	answer, x.pid, x.master, err = receiveWithSender(x.conn)
 	err = cmp.Or(answered(), err)
 	if err == nil && answer.Has("began") {
-		err = x.goAhead(score, answer.Has("waiting") || x.master != nil)
+		err = x.goAhead(score)
 	}
 	if err != nil || !answer.Has("began") {
 		x.close()
@@ -92,7 +92,7 @@ func (x *Exchange) callersOOMScore() int {
 }
 
 // goAhead does what only the server can do for the process that is about to run the program, and lets it begin.
-func (x *Exchange) goAhead(oomScore int, waiting bool) error {
+func (x *Exchange) goAhead(oomScore int) error {
 	scoreAncestors, err := x.worker.scoreForCall(x.pid, oomScore)
 	if err == nil && x.master != nil && x.program.Caller != nil && x.program.Caller.Terminal != nil {
 		err = x.relayTerminal(x.master)
@@ -100,9 +100,7 @@ func (x *Exchange) goAhead(oomScore int, waiting bool) error {
 	if err != nil {
 		return Unfit(err)
 	}
-	if waiting {
-		_ = x.Send(Message{}) // If it has died, the next read tells.
-	}
+	_ = x.Send(Message{}) // If it has died, the next read tells.
 	scoreAncestors()
 	return nil
 }

@@ -28,8 +28,8 @@ import (
 //	          tty                  ... whose caller has a terminal; only to a Forked worker
 //	          held                 ... whose stdin is deferred: it stays empty until the host asks; never to a Forked worker
 //	host    began                  the process that sent this is about to run the program, and if Forked leads its own group
-//	          waiting              ... once an empty message has come. After that the program is never run again
 //	          (one descriptor)     ... after "tty", the master of its terminal
+//	server  (empty)                go ahead. Without this the host runs nothing; after it the program is never run again
 //	host    read                   the program wants its input
 //	host    status=STATUS          the process of a Forked call has stopped or ended, as wait(2) reports it
 //	host    exit=CODE              the program in the host's own process is over

@@ -306,8 +306,7 @@ class Dispatcher:
 
     def on_status(self, job: Job, _: list[int], status: int) -> None:
         assert job.server is not None
-        job.server.answer(status=[str(status)], memory=[str(sum(e.memory for e in self.tree.living()))],
-                          **job.figures)
+        job.server.answer(status=[str(status)], **job.figures)
         if not os.WIFSTOPPED(status):
             self.forget(job)
             self.events.after(messages.PARTING_TIME, job, lambda: self.prepare_after(job))
