@@ -25,16 +25,18 @@ type grantFlags struct {
 	RoTry   []string `sep:"none" placeholder:"PATH[:AT]" help:"Like --ro, but skip a PATH that does not exist."`
 	RwTry   []string `sep:"none" placeholder:"PATH[:AT]" help:"Like --rw, but skip a PATH that does not exist."`
 	Create  []string `sep:"none" placeholder:"PATH" help:"Grant one name, which need not exist, and none of its siblings."`
-	Hide    []string `sep:"none" placeholder:"PATH" help:"Take a path out of a wider grant."`
+	Hide    []string `sep:"none" placeholder:"PATH" help:"Take a path out of a wider grant. A pattern, with *, ?, [...] or **, takes out what matches at the start."`
 	Project bool     `help:"Start each relative PATH at the project: the nearest directory at or above this one that holds .git or .hg."`
-	Literal bool     `help:"Take every PATH whole, even if it holds \":/\"."`
+	Literal bool     `help:"Take every PATH whole, even if it holds \":/\" or a wildcard."`
 	Log     *string  `placeholder:"FILE" help:"Append each call, with its path and result, to this file as a JSON line."`
+
+	unmatched []string // the patterns of Hide that have matched nothing
 }
 
 type brokerRunCmd struct {
 	Grants         grantFlags `embed:""`
 	Tmp            []string   `sep:"none" placeholder:"PATH" help:"Make this a private, empty, writable directory."`
-	Loopback       bool       `help:"Allow TCP between the processes inside, and with nothing else."`
+	Loopback       bool       `help:"Give the processes inside a network of their own, which reaches nothing else."`
 	Net            bool       `help:"Allow TCP and UDP, to local services too. Port 2113 stays closed."`
 	CleanEnv       bool       `help:"Pass on only PATH, HOME, USER, LOGNAME, TERM, TZ, the locale's variables and those that --env names."`
 	Env            []string   `sep:"none" placeholder:"NAME[=VALUE]" help:"Set a variable, or keep it despite --clean-env."`

@@ -70,6 +70,33 @@ func passedOverHint(box *sandbox.Sandbox, command string) string {
 	return hintPrefix + pathname.Quote(outside) + " is not granted, so " + pathname.Quote(inside) + " ran in its place\n"
 }
 
+// unmatchedHint names the patterns that hide nothing.
+func (f *grantFlags) unmatchedHint() (text string) {
+	for _, pattern := range f.unmatched {
+		text += hintPrefix + pathname.Quote(pattern) + " matches nothing, so it hides nothing\n"
+	}
+	return text
+}
+
+// trackedHint warns of hidden files that git tracks in the project, since a commit made inside would record them as deleted.
+func trackedHint(box *sandbox.Sandbox) string {
+	const mostNamed = 8
+	var hidden []string
+	for _, grant := range box.Grants() {
+		if grant.Access == fsbroker.Hide {
+			hidden = append(hidden, grant.Path)
+		}
+	}
+	dir, _ := unix.Getwd()
+	tracked := confine.Tracked(confine.Project(dir, os.Getenv("HOME")), hidden)
+	if len(tracked) == 0 {
+		return ""
+	}
+	command := append([]string{"git", "update-index", "--skip-worktree"}, tracked[:min(len(tracked), mostNamed)]...)
+	return hintPrefix + "git will take hidden files that it tracks for deleted, and can still show their content; " +
+		"to keep a commit from dropping them, run " + pathname.QuoteAll(command) + "\n"
+}
+
 // cacheHint names the flags that would have kept what the program left in its private cache.
 func cacheHint(box *sandbox.Sandbox) string {
 	flags := flagsFor(box.Discarded())

@@ -6,29 +6,35 @@ import "strings"
 // a tenth of a confined program's start. It returns nil for all others, which kong then reads or refuses.
 func parseRunQuickly(args []string) *brokerRunCmd {
 	c := &brokerRunCmd{}
+	switches := map[string]*bool{
+		"--no-hint": &c.NoHint, "--loopback": &c.Loopback, "--net": &c.Net, "--clean-env": &c.CleanEnv, "--show": &c.Show,
+		"--literal": &c.Grants.Literal, "--project": &c.Grants.Project,
+	}
+	lists := map[string]*[]string{
+		"--ro": &c.Grants.Ro, "--rw": &c.Grants.Rw, "--ro-try": &c.Grants.RoTry, "--rw-try": &c.Grants.RwTry,
+		"--create": &c.Grants.Create, "--hide": &c.Grants.Hide, "--tmp": &c.Tmp,
+	}
 	for ; len(args) > 1; args = args[1:] {
-		switch args[0] {
-		case "--":
+		if args[0] == "--" {
 			c.Command = args
 			return c
-		case "--no-hint":
-			c.NoHint = true
-		case "--loopback":
-			c.Loopback = true
-		case "--net":
-			c.Net = true
-		case "--ro", "--rw", "--engine":
-			flag, value := args[0], args[1]
-			switch args = args[1:]; {
-			case value == "" || strings.HasPrefix(value, "-"):
-				return nil
-			case flag == "--ro":
-				c.Grants.Ro = append(c.Grants.Ro, value)
-			case flag == "--rw":
-				c.Grants.Rw = append(c.Grants.Rw, value)
-			default:
-				c.Engine = value
-			}
+		}
+		if on := switches[args[0]]; on != nil {
+			*on = true
+			continue
+		}
+		flag, value, joined := strings.Cut(args[0], "=")
+		if !joined {
+			args = args[1:]
+			value = args[0]
+		}
+		switch list := lists[flag]; {
+		case value == "" || strings.HasPrefix(value, "-"):
+			return nil
+		case list != nil:
+			*list = append(*list, value)
+		case flag == "--engine":
+			c.Engine = value
 		default:
 			return nil
 		}

@@ -29,6 +29,9 @@ func (c *brokerRunCmd) Run() error {
 	if err != nil {
 		return err
 	}
+	if !c.Grouped && len(c.Grants.Hide) > 0 {
+		c.hint(c.Grants.unmatchedHint() + trackedHint(box))
+	}
 	if c.Show {
 		defer box.Close()
 		return show(box)
@@ -82,6 +85,7 @@ func (c *brokerRunCmd) config(command []string) (config sandbox.Config, err erro
 	}
 	if err == nil {
 		config.Log, err = c.Grants.openLog()
+		config.Grants = c.Grants.protectLog(config.Grants)
 	}
 	return config, err
 }

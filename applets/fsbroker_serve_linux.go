@@ -9,8 +9,10 @@ import (
 	"os"
 	"os/exec"
 	"os/signal"
+	"path/filepath"
 	"slices"
 	"strconv"
+	"strings"
 	"sync/atomic"
 
 	"golang.org/x/sys/unix"
@@ -18,6 +20,8 @@ import (
 	"nailgun/fsbroker"
 	"nailgun/internal/address"
 	"nailgun/internal/confine"
+	"nailgun/internal/lookup"
+	"nailgun/internal/pathname"
 	"nailgun/internal/relay"
 	"nailgun/protocol/fsop"
 )
@@ -36,7 +40,7 @@ func (f *grantFlags) grants() (grants []fsbroker.Grant, err error) {
 		try    bool
 	}{
 		{f.Ro, fsbroker.ReadOnly, false}, {f.RoTry, fsbroker.ReadOnly, true}, {f.Rw, fsbroker.ReadWrite, false},
-		{f.RwTry, fsbroker.ReadWrite, true}, {f.Create, fsbroker.Create, false}, {f.Hide, fsbroker.Hide, false},
+		{f.RwTry, fsbroker.ReadWrite, true}, {f.Create, fsbroker.Create, false},
 	} {
 		for _, spec := range f.placed(flag.specs) {
 			grant := fsbroker.Grant{Path: spec, Access: flag.access}
@@ -50,17 +54,62 @@ func (f *grantFlags) grants() (grants []fsbroker.Grant, err error) {
 			}
 		}
 	}
+	for _, written := range f.placed(f.Hide) {
+		paths := []string{written}
+		if !f.Literal && confine.IsPattern(written) {
+			if paths, err = confine.Expand(written); err != nil {
+				return nil, err
+			}
+			if paths == nil {
+				f.unmatched = append(f.unmatched, written)
+			}
+		}
+		for _, path := range paths {
+			grants = append(grants, fsbroker.Grant{Path: path, Access: fsbroker.Hide})
+		}
+	}
 	return grants, nil
+}
+
+// protectLog adds the grants that keep a log which has been opened read-only, wherever a writable grant shows it.
+func (f *grantFlags) protectLog(grants []fsbroker.Grant) []fsbroker.Grant {
+	if f.Log == nil || !isFile(*f.Log) {
+		return grants
+	}
+	absolute := func(path string) string {
+		dir, _ := unix.Getwd()
+		return pathname.Real(lookup.Abs(dir, path))
+	}
+	log := absolute(*f.Log)
+	for _, grant := range grants {
+		if !grant.Access.Writable() {
+			continue
+		}
+		if granted := absolute(grant.Path); pathname.Within(log, granted) {
+			protection := fsbroker.Grant{Path: *f.Log}
+			if grant.At != "" {
+				protection.At = filepath.Join(grant.At, strings.TrimPrefix(log, granted))
+			}
+			grants = append(grants, protection)
+		}
+	}
+	return grants
 }
 
 // placed starts relative paths at the project, if that was asked for.
 func (f *grantFlags) placed(paths []string) []string {
 	paths = slices.Clone(paths)
+	if !f.Project || len(paths) == 0 {
+		return paths
+	}
+	dir, err := unix.Getwd()
+	if err != nil {
+		return paths
+	}
+	project := confine.Project(dir, os.Getenv("HOME"))
 	for i, path := range paths {
-		if f.Project && path != "" && path[0] != '/' {
-			if dir, err := unix.Getwd(); err == nil {
-				paths[i] = confine.Project(dir, os.Getenv("HOME")) + "/" + path
-			}
+		if path != "" && path[0] != '/' {
+			paths[i] = project + "/" + path
 		}
 	}
 	return paths
@@ -120,7 +169,12 @@ func (c *brokerServeCmd) Run() error {
 	if err != nil {
 		return err
 	}
-	ns, err := fsbroker.New(grants)
+	fmt.Fprint(os.Stderr, c.Grants.unmatchedHint())
+	log, err := c.Grants.openLog()
+	if err != nil {
+		return err
+	}
+	ns, err := fsbroker.New(c.Grants.protectLog(grants))
 	if err != nil {
 		return err
 	}
@@ -128,9 +182,7 @@ func (c *brokerServeCmd) Run() error {
 	if err != nil {
 		return fmt.Errorf("%w\nhint: --cwd names a directory as clients see it, by its absolute path", err)
 	}
-	if server.Log, err = c.Grants.openLog(); err != nil {
-		return err
-	}
+	server.Log = log
 	if len(command) > 0 {
 		return serveCommand(server, command)
 	}

@@ -37,7 +37,7 @@ func (r *Runner) describeIn(c *caller.Caller, n nail) {
 	send := c.Answer
 	c.Answer = func(answer caller.Answer) {
 		answer.Confined, answer.Private = n.Confined(), n.private
-		answer.Guarded = append([]string{string(r.config.Definitions), r.config.CacheDir}, r.config.Sockets...)
+		answer.Protected = append([]string{string(r.config.Definitions), r.config.CacheDir}, r.config.Sockets...)
 		send(answer)
 	}
 }

@@ -21,7 +21,7 @@ func TestConfinedNailReachesOnlyItsGrants(t *testing.T) {
 	w.Must("nailgun", "add", "show", "--no-link", "--ro", ".", "--", "ng-cat")
 
 	here := w.In("a:/b")
-	ngtest.Equal(t, here.Feed("in\n", "ng", "box", "cat - file ~/shared; echo $0 >made; exit 3"), ngtest.Result{Stdout: "in\na\nshared\n", Code: 3})
+	ngtest.Equal(t, ngtest.WithoutHint(here.Feed("in\n", "ng", "box", "cat - file ~/shared; echo $0 >made; exit 3")), ngtest.Result{Stdout: "in\na\nshared\n", Code: 3})
 	ngtest.Equal(t, here.Read("made"), "sh\n")
 	ngtest.Fails(t, here.Run("ng", "box", "echo >file"), 2, "Read-only file system")
 	ngtest.Equal(t, w.In("other").Run("ng", "box", "cat file"), ngtest.Result{Stdout: "other\n"})

@@ -34,12 +34,12 @@ type Definition struct {
 	Create      []string `name:"create" placeholder:"PATH" help:"Confine the nail, and let it make, change and remove the one name PATH."`
 	TryReadOnly []string `name:"ro-try" placeholder:"PATH" help:"Confine the nail, and let it read PATH at each call where that exists."`
 	TryWritable []string `name:"rw-try" placeholder:"PATH" help:"Confine the nail, and let it read and change PATH at each call where that exists."`
-	Hide        []string `name:"hide" placeholder:"PATH" help:"Confine the nail, and take PATH out of a wider grant."`
+	Hide        []string `name:"hide" placeholder:"PATH" help:"Confine the nail, and take PATH, or what that pattern matches at each call, out of a wider grant."`
 	Tmp         []string `name:"tmp" placeholder:"PATH" help:"Confine the nail, and make PATH a private, empty, writable directory."`
 
 	CleanEnv bool     `name:"clean-env" help:"Confine the nail, and pass on only the variables that fsbroker run --clean-env does."`
 	Env      []string `name:"env" placeholder:"NAME[=VALUE]" help:"Confine the nail, and set a variable, or keep it although the environment is cleaned."`
-	Loopback bool     `name:"loopback" help:"Confine the nail, and allow TCP between its own processes."`
+	Loopback bool     `name:"loopback" help:"Confine the nail, and give its processes a network of their own."`
 	Net      bool     `name:"net" help:"Confine the nail, and let it use the network."`
 
 	Remote    bool `name:"remote" unconfined:"" anyworker:"" help:"Let callers with the server's token run it, in the server's environment and directory. They choose its further arguments, so give it grants too."`

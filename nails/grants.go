@@ -32,7 +32,7 @@ func (n nail) paths(call *ngp.Call, written []string) (paths []string) {
 }
 
 // grants returns the definition's grants as they are meant for one call.
-func (n nail) grants(call *ngp.Call) (grants []fsbroker.Grant) {
+func (n nail) grants(call *ngp.Call) (grants []fsbroker.Grant, err error) {
 	add := func(access fsbroker.Access, needed, tried []string) {
 		for _, path := range append(n.paths(call, needed), slices.DeleteFunc(n.paths(call, tried), confine.Missing)...) {
 			grants = append(grants, fsbroker.Grant{Path: path, Access: access})
@@ -41,8 +41,18 @@ func (n nail) grants(call *ngp.Call) (grants []fsbroker.Grant) {
 	add(fsbroker.ReadOnly, n.ReadOnly, n.TryReadOnly)
 	add(fsbroker.ReadWrite, n.Writable, n.TryWritable)
 	add(fsbroker.Create, n.Create, nil)
-	add(fsbroker.Hide, n.Hide, nil)
-	return grants
+	for _, written := range n.paths(call, n.Hide) {
+		paths := []string{written}
+		if confine.IsPattern(written) {
+			if paths, err = confine.Expand(written); err != nil {
+				return nil, err
+			}
+		}
+		for _, path := range paths {
+			grants = append(grants, fsbroker.Grant{Path: path, Access: fsbroker.Hide})
+		}
+	}
+	return grants, nil
 }
 
 // environment returns the call with only the variables that the nail may see.
@@ -65,8 +75,11 @@ func (r *Runner) sandbox(call *ngp.Call, n nail) (flags []string, err error) {
 	if !n.Confined() {
 		return nil, nil
 	}
-	grants := n.grants(call)
-	guards, err := r.guards(call, grants)
+	grants, err := n.grants(call)
+	if err != nil {
+		return nil, err
+	}
+	protections, err := r.protections(call, grants)
 	if err != nil {
 		return nil, err
 	}
@@ -79,7 +92,7 @@ func (r *Runner) sandbox(call *ngp.Call, n nail) (flags []string, err error) {
 		flags = append(flags, confine.ExplainFlag+"--env="+setting)
 	}
 	flags = append(flags, streamFlags(call.Files)...)
-	for _, grant := range append(grants, guards...) {
+	for _, grant := range append(grants, protections...) {
 		flags = append(flags, "--"+grant.Access.String()+"="+grant.Path)
 	}
 	for _, path := range n.paths(call, n.Tmp) {
@@ -94,7 +107,7 @@ func (r *Runner) sandbox(call *ngp.Call, n nail) (flags []string, err error) {
 	return flags, nil
 }
 
-// streamFlags tells the sandbox which kinds of descriptor a worker will get on its socket. Mounts can guard only some
+// streamFlags tells the sandbox which kinds of descriptor a worker will get on its socket. Mounts can confine only some
 // kinds, and keep a write-only file from being read only by letting no file or terminal be reopened for reading.
 // A call with other descriptors gets no flag, and so a supervised worker.
 func streamFlags(files []*os.File) []string {
@@ -108,7 +121,7 @@ func streamFlags(files []*os.File) []string {
 		case strings.HasPrefix(path, "pipe:"), path == os.DevNull:
 		case info.Mode()&os.ModeCharDevice != 0, info.Mode().IsRegular() && flags&unix.O_ACCMODE != os.O_WRONLY:
 			readable = true
-		case info.Mode().IsRegular() && !strings.HasPrefix(path, "/memfd:"): // Landlock does not guard a memfd
+		case info.Mode().IsRegular() && !strings.HasPrefix(path, "/memfd:"): // Landlock does not cover a memfd
 			writeOnly = true
 		default:
 			return nil
@@ -134,9 +147,9 @@ func describe(file *os.File) (path string, flags int) {
 	return path, flags
 }
 
-// guards makes the server's own files read-only where a writable grant takes them in.
+// protections makes the server's own files read-only where a writable grant takes them in.
 // Through its socket, a definition or a compiled host, a nail could run code outside.
-func (r *Runner) guards(call *ngp.Call, grants []fsbroker.Grant) (guards []fsbroker.Grant, err error) {
+func (r *Runner) protections(call *ngp.Call, grants []fsbroker.Grant) (protections []fsbroker.Grant, err error) {
 	callers, _ := UserDefinitions(call.Getenv)
 	dirs := []string{string(r.config.Definitions), string(callers), r.config.CacheDir}
 	for _, own := range slices.Compact(slices.Concat(dirs, r.config.Sockets)) {
@@ -155,11 +168,11 @@ func (r *Runner) guards(call *ngp.Call, grants []fsbroker.Grant) (guards []fsbro
 				if slices.Contains(dirs, own) {
 					_ = os.MkdirAll(path, 0o700) // If this fails, so does the grant.
 				}
-				guards = append(guards, fsbroker.Grant{Path: path})
+				protections = append(protections, fsbroker.Grant{Path: path})
 			}
 		}
 	}
-	return slices.Compact(guards), nil
+	return slices.Compact(protections), nil
 }
 
 // opener returns what a bundled nail opens files with during one call, and a function that releases it.
@@ -171,7 +184,10 @@ func (n nail) opener(call *ngp.Call) (open bundled.Opener, release func()) {
 	build := sync.OnceValue(func() (err error) { // most bundled nails open nothing
 		grants := []fsbroker.Grant{{Path: "/"}}
 		if limited {
-			grants = append(n.grants(call), fsbroker.Grant{Path: call.Dir, Access: fsbroker.Empty, Optional: true})
+			if grants, err = n.grants(call); err != nil {
+				return err
+			}
+			grants = append(grants, fsbroker.Grant{Path: call.Dir, Access: fsbroker.Empty, Optional: true})
 			for _, path := range n.paths(call, n.Tmp) { // it is empty, and a bundled nail only reads
 				grants = append(grants, fsbroker.Grant{Path: path, Access: fsbroker.Hide})
 			}

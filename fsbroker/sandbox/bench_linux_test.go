@@ -22,12 +22,12 @@ func raceSandboxes(b *testing.B, w *ngtest.World, code int, command ...string) {
 	}
 	b.Run("mounts", func(b *testing.B) {
 		ngtest.Race(b,
-			under("mounts", "fsbroker run --engine mounts --no-hint --rw . --"),
+			under("mounts", "fsbroker run --engine mounts --no-hint --rw . --ro-try .git --"),
 			under("native", ""),
 			under("bubblewrap", "bwrap --unshare-all --ro-bind / / --dev /dev --proc /proc --bind "+w.Root+" "+w.Root))
 	})
 	b.Run("supervisor", func(b *testing.B) {
-		ngtest.Race(b, under("supervisor", "fsbroker run --engine supervisor --no-hint --rw . --"), under("native", ""), under("proot", "proot"))
+		ngtest.Race(b, under("supervisor", "fsbroker run --engine supervisor --no-hint --rw . --ro-try .git --"), under("native", ""), under("proot", "proot"))
 	})
 }
 
@@ -55,8 +55,26 @@ func BenchmarkSandboxUntar(b *testing.B) {
 
 func BenchmarkSandboxTrue(b *testing.B) { raceSandboxes(b, ngtest.NewSandboxWorld(b), 0, "true") }
 
+// BenchmarkSandboxGrep searches a copy of the system's headers, with the flags that people give and the engine that these lead to.
 func BenchmarkSandboxGrep(b *testing.B) {
-	raceSandboxes(b, ngtest.NewSandboxWorld(b), 1, "grep", "-r", "no_header_holds_this", "/usr/include")
+	w := ngtest.NewSandboxWorld(b)
+	w.Must("sh", "-ec", "cp -r /usr/include .; mkdir .git build; touch .env ../gitconfig")
+	command := []string{"grep", "-r", "no_header_holds_this", "include"}
+	raceSandboxes(b, w, 1, command...)
+	for _, flag := range []string{"--ro=../gitconfig", "--create=../out", "--tmp=build", "--hide=.env"} {
+		b.Run(flag[2:strings.IndexByte(flag, '=')], func(b *testing.B) {
+			confined := slices.Concat([]string{"fsbroker", "run", "--no-hint", "--rw", ".", flag, "--"}, command)
+			ngtest.Race(b, ngtest.Warmed(w.Timed("confined", 1, confined...), 1), ngtest.Warmed(w.Timed("native", 1, command...), 1))
+		})
+	}
+}
+
+// BenchmarkSandboxManyGrants starts with 10,000 files that are granted or hidden.
+func BenchmarkSandboxManyGrants(b *testing.B) {
+	w := ngtest.NewSandboxWorld(b)
+	w.Must("sh", "-ec", "seq 10000 | xargs touch")
+	ngtest.Race(b, w.Timed("granted", 0, "sh", "-c", "fsbroker run $(seq -f --ro=%g -- 10000) -- true"),
+		w.Timed("hidden", 0, "fsbroker", "run", "--rw", ".", "--hide", "[0-9]*", "--", "true"))
 }
 
 func BenchmarkSandboxFind(b *testing.B) {

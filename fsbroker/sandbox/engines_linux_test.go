@@ -70,7 +70,7 @@ func TestEnginesAgreeOnRandomCalls(t *testing.T) {
 			flags = append(flags, strings.Fields("--no-defaults --ro /usr --ro /lib --ro-try /lib64")...)
 		}
 		for range 1 + random.IntN(4) {
-			flags = append(flags, []string{"--ro", "--rw", "--rw", "--tmp"}[random.IntN(4)], []string{".", "a", "b", "a/a", "a/b", "b/a", "a/a/a"}[random.IntN(7)])
+			flags = append(flags, []string{"--ro", "--rw", "--rw", "--tmp", "--create"}[random.IntN(5)], []string{".", "a", "b", "a/a", "a/b", "b/a", "a/a/a"}[random.IntN(7)])
 		}
 		w.Must("sh", "-ec", plant)
 		if shown := w.Run("fsbroker", append([]string{"run", "--show"}, flags...)...); !strings.Contains(shown.Stdout, "engine: mounts") {
@@ -104,26 +104,25 @@ func TestEngineIsChosenByWhatMountsCanKeep(t *testing.T) {
 	w.Write("a/b/file", "")
 	w.Write("file", "")
 	for flags, want := range map[string]string{
-		"--rw .":                    "mounts (",
-		"--ro . --rw a --loopback":  "mounts (",
-		"--net --tmp a":             "mounts (",
-		"--rw . --ro a":             "would become writable if it were replaced",
-		"--ro . --tmp a":            "would no longer be private if it were replaced",
-		"--rw . --explain":          "supervisor (it was asked for",
-		"--create new":              "supervisor (mounts cannot grant a name",
-		"--log /dev/null":           "supervisor (only the supervisor",
-		"--rw . --hide file":        "supervisor (a mount would not hide",
-		"--rw . --ro file":          "would become writable if it were replaced",
-		"--ro file":                 "supervisor (a mount would not follow",
-		"--rw . --ro a/b":           "supervisor (" + strconv.Quote(w.Path("a")) + " holds a nested grant",
-		"--rw . --tmp no":           "supervisor (a mount needs",
-		"--ro /proc":                "supervisor (a grant in /proc",
-		"--ro file --engine mounts": "mounts (it was asked for",
+		"--rw .":                         "mounts (",
+		"--ro . --rw a --loopback":       "mounts (",
+		"--net --tmp a":                  "mounts (",
+		"--rw . --ro a":                  "mounts (",
+		"--rw . --ro a/b":                "mounts (",
+		"--rw . --ro file":               "mounts (",
+		"--ro file --create new":         "mounts (",
+		"--ro . --tmp a":                 "could be read if that were replaced",
+		"--rw . --explain":               "supervisor (it was asked for",
+		"--log /dev/null":                "supervisor (only the supervisor",
+		"--rw . --hide file":             "supervisor (a mount would not hide",
+		"--rw . --tmp no":                "supervisor (a mount needs",
+		"--ro /proc":                     "supervisor (a grant in /proc",
+		"--ro . --tmp a --engine mounts": "mounts (it was asked for",
 	} {
 		ngtest.Contains(t, engineFor(w, strings.Fields(flags)...), want)
 	}
 	ngtest.Contains(t, w.Must("sh", "-c", "fsbroker run --show <a"), "supervisor (descriptor 0 is a directory")
-	ngtest.Fails(t, w.Run("fsbroker", "run", "--engine", "mounts", "--create", "new", "--", "echo", "ran"), 1, "cannot use mounts")
+	ngtest.Fails(t, w.Run("fsbroker", "run", "--engine", "mounts", "--log", "/dev/null", "--", "echo", "ran"), 1, "cannot use mounts")
 	ngtest.Fails(t, w.Run("fsbroker", "run", "--engine", "other", "--", "true"), 1, "no engine")
 	if os.Getuid() == 0 {
 		ngtest.Contains(t, engineFor(ngtest.NewWorld(t), "--rw", "."), "supervisor (root")
@@ -179,12 +178,14 @@ func TestEngineOfMountsLeavesNoProtectedPathOpenElsewhere(t *testing.T) {
 		refused := run(flag + " kept")
 		ngtest.Fails(t, refused, 1, `could still change it as "/attached/kept"`)
 		_, advised, _ := strings.Cut(strings.TrimSpace(refused.Stderr), "hint: use ")
-		ngtest.Fails(t, run(advised), 1, "--engine mounts accepts")
-		want := ngtest.Result{}
-		if flag != "--tmp" { // --explain could not attach the grant, so no hint offers it
+		want, engine := ngtest.Result{}, ""
+		if flag == "--tmp" {
+			ngtest.Fails(t, run(advised), 1, "--engine mounts accepts")
+			engine = "--engine mounts "
+		} else { // --explain could not attach the grant, so no hint offers it
 			want = ngtest.Result{Code: 1, Stderr: "touch: cannot touch '/attached/kept/new': Read-only file system\n"}
 		}
-		got := run("--engine mounts --env LC_ALL=C " + flag + " kept " + advised)
+		got := run(engine + "--env LC_ALL=C " + flag + " kept " + advised)
 		ngtest.Equal(t, got, want)
 		ngtest.Equal(t, w.Must("ls", "kept"), "")
 	}

@@ -105,9 +105,9 @@ func TestSandboxHintsDoNotMislead(t *testing.T) {
 	w.In("top").Must("git", "init", "-q")
 	sub := w.In("top/sub")
 	ngtest.Equal(t, hinted(sub, "--rw .", "git status"), "--rw "+w.Path("top"))
-	ngtest.Contains(t, sub.Run("fsbroker", "run", "--ro", "file", "--", "sed", "-i", "s/a/b/", "file").Stderr,
+	ngtest.Contains(t, sub.Run("fsbroker", "run", "--explain", "--ro", "file", "--", "sed", "-i", "s/a/b/", "file").Stderr,
 		sub.Path("file")+" cannot be replaced until its own grant is dropped")
-	ngtest.Contains(t, w.In("top").Run("fsbroker", "run", "--rw", ".", "--ro", ".git", "--", "git", "add", "sub").Stderr,
+	ngtest.Contains(t, w.In("top").Run("fsbroker", "run", "--explain", "--rw", ".", "--ro", ".git", "--", "git", "add", "sub").Stderr,
 		w.Path("top/.git")+" stays read-only until its read-only grant is dropped")
 }
 

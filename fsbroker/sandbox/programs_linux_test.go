@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -82,7 +83,12 @@ func TestSandboxLoopback(t *testing.T) {
 		ngtest.Check(t, err)
 		defer outside.Close()
 		words := y.programWords([]string{"--loopback"}, "loopback", strconv.Itoa(outside.Addr().(*net.TCPAddr).Port))
-		stdin, next, wait := startWithLines(y.World, y.Command("fsbroker", words...))
+		cmd := y.Command("fsbroker", words...)
+		if y.engine == "supervisor" {
+			shared := slices.Concat(withoutNamespaces(t), []string{"fsbroker"}, words)
+			cmd = y.Command(shared[0], shared[1:]...)
+		}
+		stdin, next, wait := startWithLines(y.World, cmd)
 		// The program checks that it never gets this connection.
 		port := next()
 		if y.engine == "supervisor" { // under mounts, that port is another network's

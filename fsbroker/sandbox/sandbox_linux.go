@@ -100,7 +100,7 @@ func New(config Config) (_ *Sandbox, err error) {
 	s.policy, err = policy.New(policy.Request{
 		Given: config.Grants, Tmp: config.Tmp, Env: config.Env, Args: config.Args, NoDefaults: config.NoDefaults,
 		Net: config.Net, Loopback: config.Loopback,
-		OnlyStreams: config.OnlyStreams, WriteOnlyFiles: config.WriteOnlyFiles, Logged: config.Log != nil,
+		OnlyStreams: config.OnlyStreams, WriteOnlyFiles: config.WriteOnlyFiles, Grouped: config.Grouped, Logged: config.Log != nil,
 	})
 	if err != nil {
 		return nil, err
@@ -143,7 +143,10 @@ func (s *Sandbox) Run(command string, argv []string) (unix.WaitStatus, error) {
 	comm := int(theirs.Fd())
 	// This process does without a umask, since each file that it makes gets the umask of the process that asks for it.
 	umask := unix.Umask(0)
-	program := spawn.Program{Path: path, Argv: argv, Env: s.policy.Environment(comm), Umask: umask, Inherit: append(s.policy.Inherit, comm)}
+	program := spawn.Program{
+		Path: path, Argv: argv, Env: s.policy.Environment(comm), Umask: umask,
+		Inherit: append(s.policy.Inherit, comm), LeaveTerminal: s.policy.WithheldTerminal,
+	}
 	var started *spawn.Running
 	name, _, err := s.choose(func(e engine) (err error) {
 		started, err = e.Start(program)
@@ -166,7 +169,7 @@ func (s *Sandbox) Run(command string, argv []string) (unix.WaitStatus, error) {
 
 // serve answers a program's system calls and its connection until it ends, and then ends all that it has started.
 func (s *Sandbox) serve(started *spawn.Running, connection *os.File, umask int) (status unix.WaitStatus, err error) {
-	service := &brokered.Service{Parts: s.engine.Parts(), Namespace: s.policy.Namespace, Adviser: s.adviser, Log: s.config.Log}
+	service := &brokered.Service{Parts: s.engine.Parts(), Namespace: s.policy.Namespace, Adviser: s.adviser, Inherited: s.policy.Shared(), Log: s.config.Log}
 	server, err := broker.NewServer(s.policy.Namespace, s.policy.Dir)
 	if err == nil {
 		defer server.Close()

@@ -346,7 +346,7 @@ func TestSandboxNeverHintsAtTheWholeHome(t *testing.T) {
 	w.Write("home/ann/file", "")
 	w = w.In(".", "HOME="+w.Path("home/ann"))
 	const script = "exec 2>/dev/null; rm -f home/ann/file; test -w / || exit 3"
-	ngtest.Equal(t, w.Run("fsbroker", "run", "--ro", "home/ann/file", "--", "sh", "-c", script), ngtest.Result{Code: 3})
+	ngtest.Equal(t, w.Run("fsbroker", "run", "--engine=supervisor", "--ro", "home/ann/file", "--", "sh", "-c", script), ngtest.Result{Code: 3})
 }
 
 func TestSandboxRunsAScriptWithoutAnInterpreterLine(t *testing.T) {

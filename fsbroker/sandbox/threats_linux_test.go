@@ -26,6 +26,7 @@ import (
 type yard struct {
 	*ngtest.World
 	engine string
+	flat   bool // rw/deep/kept is not read-only
 }
 
 var buildProbe = sync.OnceValues(func() ([]byte, error) {
@@ -56,7 +57,7 @@ func inYards(t *testing.T, test func(t *testing.T, y yard)) {
 	for name, newOne := range worlds {
 		t.Run(name, func(t *testing.T) {
 			_, engine, _ := strings.Cut(name, "-")
-			y := yard{newOne(t), engine}
+			y := yard{World: newOne(t), engine: engine}
 			y.Setenv("ENGINE", engine)
 			if engine == "mounts" {
 				needMounts(t, y.World)
@@ -80,7 +81,10 @@ func inYards(t *testing.T, test func(t *testing.T, y yard)) {
 
 // confined returns the words that run a command under the yard's grants.
 func (y yard) confined(flags []string, command ...string) []string {
-	grants := []string{"run", "--engine", y.engine, "--rw", "rw", "--ro", "ro", "--ro", "rw/deep/kept", "--ro", y.Mkdir(y.Root + "/fixtures"), "--ro", ngtest.BinDir()}
+	grants := []string{"run", "--engine", y.engine, "--rw", "rw", "--ro", "ro", "--ro", y.Mkdir(y.Root + "/fixtures"), "--ro", ngtest.BinDir()}
+	if !y.flat {
+		grants = append(grants, "--ro", "rw/deep/kept")
+	}
 	return slices.Concat(grants, flags, []string{"--"}, command)
 }
 
@@ -107,6 +111,17 @@ func TestThreatModelFiles(t *testing.T) {
 	for _, group := range []string{"hidden", "readonly", "privileges", "stand_ins", "blocked"} {
 		t.Run(group, func(t *testing.T) { inYards(t, func(_ *testing.T, y yard) { y.checkThreats(nil, group) }) })
 	}
+}
+
+// With no protection in a writable grant, mounts leave most changes to the kernel.
+func TestThreatModelWithoutNesting(t *testing.T) {
+	inYards(t, func(_ *testing.T, y yard) {
+		y.flat, y.World = true, y.In(".", "FLAT=1")
+		y.checkThreats(nil, "readonly")
+		y.checkThreats(nil, "privileges")
+		y.checkThreats(nil, "hidden")
+		y.checkStandardFiles("fsbroker")
+	})
 }
 
 func TestThreatModelWherePidfdGetfdIsForbidden(t *testing.T) {
@@ -198,17 +213,6 @@ func TestThreatModelHiddenPrograms(t *testing.T) {
 	script := w.Fixture("test_threats.py")
 	ngtest.Equal(t, w.Run("fsbroker", "run", "--rw", ".", "--ro", script, "--hide", "rw/tools", "--", "python3", script, "hidden_programs"), ngtest.Result{})
 	ngtest.Equal(t, w.Must("fsbroker", "run", "--create", "echo", "--", "sh", "-ec", "cp /bin/echo .; ./echo ran"), "ran\n")
-}
-
-func TestThreatModelADirectoryThatIsReplaced(t *testing.T) {
-	w := ngtest.NewSandboxWorld(t)
-	w.Mkdir("kept")
-	stdin, next, wait := startWithLines(w, w.Command("fsbroker", "run", "--no-hint", "--rw", ".", "--ro", "kept", "--", "sh", "-c", "echo ready; cat; : >kept/new"))
-	ngtest.Equal(t, next(), "ready")
-	w.Must("sh", "-ec", "mv kept old; mkdir kept")
-	stdin.Close()
-	ngtest.Equal(t, wait().Code, 2)
-	ngtest.Equal(t, w.Must("ls", "kept"), "")
 }
 
 func TestThreatModelDescriptors(t *testing.T) {
@@ -380,7 +384,7 @@ func TestSandboxRefusesWithoutItsKernelFeatures(t *testing.T) {
 	ngtest.NeedSandbox(t)
 	w := ngtest.NewUserWorld(t)
 	for number, name := range map[int]string{unix.SYS_LANDLOCK_CREATE_RULESET: "Landlock", unix.SYS_SECCOMP: "seccomp"} {
-		got := w.Run(sandboxProbe(t), "without", fmt.Sprint(number), fmt.Sprint(int(unix.ENOSYS)), "fsbroker", "run", "--create", "new", "--", "echo", "ran")
+		got := w.Run(sandboxProbe(t), "without", fmt.Sprint(number), fmt.Sprint(int(unix.ENOSYS)), "fsbroker", "run", "--log", "/dev/null", "--", "echo", "ran")
 		ngtest.Fails(t, got, 1, name, "not implemented")
 		ngtest.Equal(t, got.Stdout, "")
 	}

@@ -37,15 +37,15 @@ type Answer struct {
 	Confined, Private bool
 	// Repeats counts the wrappers that have handed this very command on already.
 	Repeats int
-	// Guarded lists the server's own files, which no confined nail may change.
-	Guarded []string
+	// Protected lists the server's own files, which no confined nail may change.
+	Protected []string
 }
 
 // Encode returns the answer as lists of strings, with a count before each list and a length before each string.
 func (a Answer) Encode() string {
 	var data []byte
 	fields := []string{string(a.Action), a.Path, strconv.FormatBool(a.Private), strconv.FormatBool(a.Confined), strconv.Itoa(a.Repeats)}
-	for _, list := range [][]string{fields, a.Args, a.Env, a.Guarded} {
+	for _, list := range [][]string{fields, a.Args, a.Env, a.Protected} {
 		data = binary.BigEndian.AppendUint32(data, uint32(len(list)))
 		for _, text := range list {
 			data = append(binary.BigEndian.AppendUint32(data, uint32(len(text))), text...)
@@ -77,6 +77,6 @@ func DecodeAnswer(data string) (Answer, error) {
 	repeats, _ := strconv.Atoi(f[4])
 	return Answer{
 		Action: Action(f[0]), Path: f[1], Private: f[2] == "true", Confined: f[3] == "true", Repeats: repeats,
-		Args: lists[1], Env: lists[2], Guarded: lists[3],
+		Args: lists[1], Env: lists[2], Protected: lists[3],
 	}, nil
 }

@@ -64,7 +64,7 @@ const handedOn = "NAILGUN_HANDED_ON"
 func (c *localCall) resolveAlone() int {
 	var answer caller.Answer
 	if perUser, err := address.PerUser(); err == nil {
-		answer.Guarded = []string{filepath.Dir(perUser.Place)}
+		answer.Protected = []string{filepath.Dir(perUser.Place)}
 	}
 	linked := slices.ContainsFunc(filepath.SplitList(c.request.Getenv("PATH")), func(dir string) bool {
 		return lookup.LeadsToSelf(filepath.Join(dir, c.request.Command))
@@ -93,11 +93,11 @@ func (c *localCall) resolve(answer caller.Answer) (code int) {
 		call.Dir = ownDirectory
 	}
 	// A grant cannot be narrowed by a path that is not there.
-	guarded := slices.DeleteFunc(answer.Guarded, func(path string) bool { return unix.Access(path, unix.F_OK) != nil })
+	protected := slices.DeleteFunc(answer.Protected, func(path string) bool { return unix.Access(path, unix.F_OK) != nil })
 	definitions, _ := nails.UserDefinitions(call.Getenv)
 	cache, _ := xdg.Cache()
 	runner := nails.NewRunner(nails.Config{
-		Definitions: definitions, CacheDir: cache, Sockets: guarded, Stop: func() {}, Log: slog.New(slog.DiscardHandler),
+		Definitions: definitions, CacheDir: cache, Sockets: protected, Stop: func() {}, Log: slog.New(slog.DiscardHandler),
 	})
 	var command *caller.Answer
 	code = runner.ServeCall(caller.With(context.Background(), &caller.Caller{

@@ -76,7 +76,7 @@ func (ns *Namespace) add(grant Grant) (way []waypoint, err error) {
 	if err != nil {
 		return nil, err
 	}
-	m := &mount{dir: -1, name: ".", at: source, source: source, access: grant.Access}
+	m := &mount{dir: -1, name: ".", at: source, source: source, access: grant.Access, optional: grant.Optional}
 	grant.Path = shown(source)
 	if grant.At != "" {
 		m.at, way = strings.TrimSuffix(path.Clean(grant.At), "/"), nil
@@ -138,6 +138,9 @@ func (ns *Namespace) attach(m *mount, grant Grant) error {
 		n.mount = m // of two grants for one path, a read-only one wins
 	}
 	ns.grants = append(ns.grants, grant)
+	if grant.At != "" {
+		ns.attached = append(ns.attached, grant)
+	}
 	return nil
 }
 
@@ -239,8 +242,8 @@ func (ns *Namespace) cover(at string) *mount {
 
 // checkNotAttached refuses to hide a file that a grant shows at another path, where it would stay in sight.
 func (ns *Namespace) checkNotAttached(at string) error {
-	for _, grant := range ns.grants {
-		if grant.At != "" && grant.Access != Link && (pathname.Within(at, grant.Path) || pathname.Within(at, path.Clean(grant.At))) {
+	for _, grant := range ns.attached {
+		if pathname.Within(at, grant.Path) || pathname.Within(at, path.Clean(grant.At)) {
 			return fmt.Errorf("it lies in %q, which is attached at another path", grant.Path)
 		}
 	}

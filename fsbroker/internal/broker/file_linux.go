@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"errors"
 	"strconv"
 	"strings"
 
@@ -66,6 +67,9 @@ func (v *View) Adopt(fd int, rights uint32) (*File, error) {
 	switch {
 	case n.mount != nil && (n.mount == private || private == nil && n.mount.at == n.mount.source && n.mount.contains(f)):
 		f.mount = n.mount
+		if f.Apart() {
+			f.moveApart()
+		}
 	case f.node != nil && n.isDir() && f.IsDir():
 		// Only a working directory can be here. From now on it is the namespace's, not the real one.
 		f.Close()
@@ -142,9 +146,15 @@ func (f *File) Filtered() bool {
 	return f.node != nil && f.mount != nil && f.path == f.mount.at && (f.mount.access == OwnProc || f.mount.access == OwnTerminals)
 }
 
-// Hides tells whether a name in a directory is hidden.
-func (f *File) Hides(name string) bool {
-	return f.node != nil && f.node.children[name] != nil && f.node.children[name].absent
+// HiddenIn returns a function that tells which names are hidden in the directory behind a descriptor.
+func (ns *Namespace) HiddenIn(fd int) (hides func(name string) bool, err error) {
+	path, err := ns.outsidePath(fd)
+	if errors.Is(err, unix.ENAMETOOLONG) { // no node lies that deep
+		return func(string) bool { return false }, nil
+	}
+	path, _ = ns.inside(path)
+	n := ns.find(path)
+	return func(name string) bool { return n.path == path && n.children[name] != nil && n.children[name].absent }, err
 }
 
 // Fixed tells whether the file is a grant, or lies on the way to one.

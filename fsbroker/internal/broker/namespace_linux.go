@@ -16,15 +16,19 @@ import (
 // Its paths are kept canonical: absolute, without links or dots, and with ""
 // for the root, so that a child's path is always its parent's, a slash and a name.
 type Namespace struct {
-	root    *node
-	grants  []Grant
-	pids    *node          // stands for /proc/PID where OwnProc is granted
-	dirs    map[string]int // O_PATH descriptors by path outside the namespace; grants share them
-	ownFDs  int            // /proc/self/fd, through which a handle is reopened
-	dud     int            // an eventfd, which Await puts in place of a descriptor to make a blocked call on it fail
-	nodes   uint64
-	copies  string   // the path outside of the directory named CopiesName, with a slash
-	private []*mount // the Private grants, once they have directories
+	root       *node
+	grants     []Grant
+	attached   []Grant        // those of the grants that appear at another path
+	pids       *node          // stands for /proc/PID where OwnProc is granted
+	dirs       map[string]int // O_PATH descriptors by path outside the namespace; grants share them
+	ownFDs     int            // /proc/self/fd, through which a handle is reopened
+	dud        int            // an eventfd, which Await puts in place of a descriptor to make a blocked call on it fail
+	nodes      uint64
+	broken     error    // why Remount has stopped halfway
+	settle     func()   // see SetSettle
+	noTerminal bool     // see WithholdTerminal
+	copies     string   // the path outside of the directory named CopiesName, with a slash
+	private    []*mount // the Private grants, once they have directories
 }
 
 // A node is a fixed point of the namespace: a grant, or a directory or link on
@@ -44,12 +48,14 @@ type node struct {
 // A mount is a grant that has been opened. For a directory, dir is that directory and name is ".".
 // For anything else, dir is its parent, so that the file may be replaced.
 type mount struct {
-	dir    int
-	name   string
-	at     string // where clients see it
-	source string // where it is outside the namespace
-	access Access
-	moved  bool // Remount has given it another source
+	dir      int
+	name     string
+	at       string // where clients see it
+	source   string // where it is outside the namespace
+	access   Access
+	optional bool
+	moved    bool // Remount has given it another source
+	apart    bool // Remount has left it outside the tree of mounts
 }
 
 func (m *mount) writable() bool { return m != nil && m.access.Writable() }
@@ -74,6 +80,19 @@ func (ns *Namespace) Close() {
 		unix.Close(fd)
 	}
 	unix.Close(ns.dud)
+}
+
+// WithholdTerminal keeps /dev/tty from opening this process's terminal. It must be called before the namespace is used.
+func (ns *Namespace) WithholdTerminal() { ns.noTerminal = true }
+
+// SetSettle names a function that brings a tree of mounts up to date with the grants. It must be called before the namespace is used.
+func (ns *Namespace) SetSettle(settle func()) { ns.settle = settle }
+
+// Settle calls that function. Whoever serves a client calls it before and after each operation.
+func (ns *Namespace) Settle() {
+	if ns.settle != nil {
+		ns.settle()
+	}
 }
 
 // Grants returns the grants in force, with their paths resolved.

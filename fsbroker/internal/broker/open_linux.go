@@ -22,6 +22,8 @@ const (
 	alwaysFlags = unix.O_CLOEXEC | unix.O_NOCTTY
 	// memoryDevices is the major number of /dev/null and its kin, which never block.
 	memoryDevices = 1
+	// ttyMajor is the major number of /dev/tty, whose minor number is 0.
+	ttyMajor = 5
 	// waitCheck is how often a blocked operation asks whether it is still wanted.
 	waitCheck = 20 * time.Millisecond
 )
@@ -139,6 +141,9 @@ func (v *View) Reopen(f *File, flags int) (int, error) {
 	}
 	if err := v.allows(f, rightsFor(flags)); err != nil {
 		return -1, err
+	}
+	if v.noTerminal && f.Type() == unix.S_IFCHR && f.Stat.Rdev == unix.Mkdev(ttyMajor, 0) && flags&unix.O_PATH == 0 {
+		return -1, unix.ENXIO
 	}
 	flags = flags&^(unix.O_CREAT|unix.O_NOFOLLOW) | alwaysFlags
 	fd := -1

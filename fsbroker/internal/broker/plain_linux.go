@@ -16,7 +16,7 @@ type PlainDir struct {
 
 // Plain returns a directory as a PlainDir, which the caller must close, or else nil.
 func (v *View) Plain(dir *File) *PlainDir {
-	if !dir.IsDir() || dir.mount == nil || dir.node != nil && len(dir.node.children) > 0 || dir.onProc() || dir.mount.public() || dir.Filtered() {
+	if !dir.IsDir() || dir.mount == nil || dir.Apart() || dir.node != nil && len(dir.node.children) > 0 || dir.onProc() || dir.mount.public() || dir.Filtered() {
 		return nil
 	}
 	fd, err := openBeneath(dir.fd, ".") // a copy of the client's descriptor would keep its locks alive

@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path"
@@ -19,6 +20,13 @@ type Point struct {
 	Around Access
 	// Exists says that the grant around the point has a file of the point's name and kind.
 	Exists bool
+	// Shown says that the grant around the point has the point's own file under that name, whenever there is one.
+	Shown bool
+	// Optional is that of the grant.
+	Optional bool
+	// Named says that the grant is of a name, whichever file has it. Dir is then a handle, which stays the namespace's, of its directory outside.
+	Named bool
+	Dir   int
 	// Link is the text of a link.
 	Link string
 	// Stat describes the file of a grant.
@@ -39,7 +47,8 @@ func (ns *Namespace) Points() (points []Point, ok bool) {
 		case n.hidden:
 			p.Access = Hide
 		case m != nil && m.at == n.path:
-			p.Access, p.Source = m.access, m.source
+			p.Access, p.Source, p.Optional = m.access, m.source, m.optional
+			p.Named, p.Dir = m.name != ".", m.dir
 			_ = unix.Fstatat(m.dir, m.name, &p.Stat, unix.AT_SYMLINK_NOFOLLOW) // a private directory and a new name have none
 		}
 		if around := n.parent.mount; around != nil {
@@ -47,54 +56,104 @@ func (ns *Namespace) Points() (points []Point, ok bool) {
 			err := unix.Fstatat(around.dir, "."+n.path[len(around.at):], &stat, unix.AT_SYMLINK_NOFOLLOW)
 			kind := stat.Mode & unix.S_IFMT
 			p.Around, p.Exists = around.access, err == nil && kind != unix.S_IFLNK && (kind == unix.S_IFDIR) == n.isDir()
+			p.Shown = around.source+n.path[len(around.at):] == cmp.Or(p.Source, n.path)
 		}
 		points = append(points, p)
 	}
 	return points, ns.root.mount == nil
 }
 
+// A Placement says how a tree of mounts shows a grant.
+type Placement int
+
+const (
+	// Bound is a mount of the granted file.
+	Bound Placement = iota
+	// Renewed is a new filesystem, or a file of one, in place of the one outside.
+	Renewed
+	// Unmounted is for a name that the mount around it shows.
+	Unmounted
+	// Apart is for a name that the namespace goes on reaching outside, since it could not be made or removed in the tree.
+	// No directory beneath it may be opened for a client, since that would lead out through "..".
+	Apart
+)
+
 // Remount has the namespace reach its grants through a tree of mounts that was built from its points,
-// so that every descriptor which it hands out lies in that tree. It must be called before the namespace is
-// used. It fails, changing nothing, unless each mount is the very file that was granted. IsNew tells the
-// paths that were given new filesystems instead.
-func (ns *Namespace) Remount(root int, isNew func(path string) bool) error {
-	dirs := map[*mount]int{}
+// so that the descriptors which it hands out lie in that tree. It must be called before the namespace is
+// used. It fails unless each mount is the very file that was granted. BackPrivate then tells whether the namespace is still fit for use.
+func (ns *Namespace) Remount(root int, placement func(path string) Placement) error {
+	var mounts []*mount
+	shared := map[int]bool{ns.ownFDs: true} // the handles that serve more than a directory's own grant
 	for n := range ns.root.all {
-		m := n.mount
-		if m == nil || m.at != n.path {
-			continue
+		if m := n.mount; m != nil && m.at == n.path {
+			mounts = append(mounts, m)
+			shared[m.dir] = shared[m.dir] || m.name != "." || m.at != m.source
 		}
-		dir, name := m.at, "."
-		if m.name != "." {
-			dir, name = path.Dir(m.at), path.Base(m.at)
-		}
-		key := fmt.Sprint(root, dir) // it starts with no slash, so it differs from the other keys, which are paths outside
-		fd, opened := ns.dirs[key]
-		var err error
-		if !opened {
-			if fd, err = openBeneath(root, "."+dir+"/"); err == nil {
-				ns.dirs[key] = fd
-			}
-		}
-		if err == nil {
-			err = m.checkMounted(fd, name, isNew(m.at))
-		}
-		if err != nil {
-			return fmt.Errorf("cannot mount %q: %w", m.at, err)
-		}
-		dirs[m] = fd
 	}
-	for m, dir := range dirs {
-		if m.name != "." {
-			m.name = path.Base(m.at)
+	// No handle is kept from the check, so that many grants need no more descriptors than they had.
+	for _, m := range mounts {
+		dir, err := m.openMounted(root, placement(m.at))
+		if err != nil {
+			return err
 		}
-		m.moved = m.source != m.at
-		m.dir, m.source = dir, m.at
-		if m.access == OwnProc {
-			ns.pids.mount.dir = dir
+		unix.Close(dir)
+	}
+	for _, m := range mounts {
+		if ns.broken = ns.remount(m, root, placement(m.at), shared[m.dir]); ns.broken != nil {
+			return ns.broken
 		}
 	}
 	return nil
+}
+
+func (ns *Namespace) remount(m *mount, root int, placed Placement, keepOld bool) (err error) {
+	if m.apart = placed == Apart; m.apart {
+		return nil
+	}
+	place, name := m.place()
+	key := "inside " + place // it starts with no slash, so it differs from the other keys, which are paths outside
+	dir, opened := ns.dirs[key]
+	if !opened {
+		if dir, err = m.openMounted(root, placed); err != nil {
+			return err
+		}
+		ns.dirs[key] = dir
+	}
+	if !keepOld && m.dir >= 0 {
+		unix.Close(m.dir)
+		delete(ns.dirs, m.source)
+	}
+	m.moved = m.source != m.at
+	m.dir, m.name, m.source = dir, name, m.at
+	if m.access == OwnProc {
+		ns.pids.mount.dir = dir
+	}
+	return nil
+}
+
+// place returns the directory and the name under which a tree of mounts has a grant.
+func (m *mount) place() (dir, name string) {
+	if m.name == "." {
+		return m.at, "."
+	}
+	return path.Dir(m.at), path.Base(m.at)
+}
+
+// openMounted returns a handle of that directory, if the right file is mounted there. It is -1 for a grant that stays apart.
+func (m *mount) openMounted(root int, placed Placement) (int, error) {
+	if placed == Apart {
+		return -1, nil
+	}
+	place, name := m.place()
+	dir, err := openBeneath(root, "."+place+"/")
+	if err == nil && placed != Unmounted {
+		err = m.checkMounted(dir, name, placed == Renewed)
+	}
+	if err != nil {
+		unix.Close(dir)
+		return -1, fmt.Errorf("cannot mount %q: %w", m.at, err)
+	}
+	return dir, nil
 }
 
 func (m *mount) checkMounted(dir int, name string, isNew bool) error {
@@ -121,3 +180,16 @@ func (m *mount) contains(f *File) bool {
 	return !m.moved || unix.Fstatat(m.dir, m.name+f.path[len(m.at):], &stat, unix.AT_SYMLINK_NOFOLLOW) == nil &&
 		SameFile(&stat, &f.Stat)
 }
+
+// moveApart exchanges the descriptor of a file that a client has reached in the tree for one that lies outside, as its grant does.
+func (f *File) moveApart() {
+	fd, err := openBeneath(f.mount.dir, f.mount.name+f.path[len(f.mount.at):])
+	var stat unix.Stat_t
+	if err == nil && unix.Fstat(fd, &stat) == nil && SameFile(&stat, &f.Stat) {
+		fd, f.fd = f.fd, fd
+	}
+	unix.Close(fd)
+}
+
+// Apart tells whether the file lies in a grant with that placement.
+func (f *File) Apart() bool { return f.mount != nil && f.mount.apart }

@@ -23,6 +23,9 @@ const (
 // BackPrivate makes a directory in root for each Private grant, and hides root itself.
 // It must be called before the namespace is used. The root's name is its canonical path.
 func (ns *Namespace) BackPrivate(root *os.Root) error {
+	if ns.broken != nil {
+		return ns.broken
+	}
 	ns.copies = root.Name() + "/" + CopiesName + "/"
 	for n := range ns.root.all {
 		m := n.mount

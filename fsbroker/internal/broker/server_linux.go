@@ -179,7 +179,9 @@ func (c *session) serve() error {
 		}
 		call, err := fsop.ParseRequest(request)
 		if err == nil {
+			c.Settle()
 			err = c.perform(call)
+			c.Settle()
 		}
 		request.Close()
 		reply, err := fsop.Reply(call, err)

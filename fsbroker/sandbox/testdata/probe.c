@@ -144,6 +144,11 @@ static void orphan(void) {
 	puts("gained nothing");
 }
 
+static void run_filtered(struct sock_fprog filter, char **command) {
+	REQUIRE(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 && prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) == 0);
+	REQUIRE(execvp(command[0], command) == 0);
+}
+
 /* It runs a command on what looks like a system that refuses one call. */
 static void without(int number, int error, char **command) {
 	struct sock_filter code[] = {
@@ -152,9 +157,20 @@ static void without(int number, int error, char **command) {
 		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | error),
 		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
 	};
-	struct sock_fprog filter = {4, code};
-	REQUIRE(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 && prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) == 0);
-	REQUIRE(execvp(command[0], command) == 0);
+	run_filtered((struct sock_fprog){4, code}, command);
+}
+
+/* It runs a command on what looks like a system that forbids one kind of namespace. */
+static void without_clone_flag(int flag, char **command) {
+	struct sock_filter code[] = {
+		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, 0),
+		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_clone, 0, 3),
+		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, 16),
+		BPF_JUMP(BPF_JMP | BPF_JSET | BPF_K, flag, 0, 1),
+		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
+		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+	};
+	run_filtered((struct sock_fprog){6, code}, command);
 }
 
 int main(int argc, char **argv) {
@@ -171,6 +187,8 @@ int main(int argc, char **argv) {
 		return 0;
 	if (strcmp(argv[1], "without") == 0)
 		without(atoi(argv[2]), atoi(argv[3]), argv + 4);
+	if (strcmp(argv[1], "without-clone-flag") == 0)
+		without_clone_flag(atoi(argv[2]), argv + 3);
 	for (size_t i = 0; i < sizeof jobs / sizeof *jobs; i++)
 		if (strcmp(argv[1], jobs[i].name) == 0) {
 			jobs[i].run();

@@ -24,6 +24,9 @@ from errno import (EACCES, EBUSY, ECONNREFUSED, EEXIST, EINVAL, ENOENT, ENOSYS, 
 libc = ctypes.CDLL(None, use_errno=True)
 X86 = platform.machine() == "x86_64"
 MOUNTS = os.environ["ENGINE"] == "mounts"
+# Without FLAT, rw/deep/kept is read-only, and so every change is brokered.
+NESTED = "FLAT" not in os.environ
+KERNEL_CHANGES = MOUNTS and not NESTED
 # Under mounts, a process outside has no number.
 OUTSIDE = ESRCH if MOUNTS else EPERM
 
@@ -86,8 +89,8 @@ def readonly():
     opened, handle = os.open("ro/file", os.O_RDONLY), os.open("ro/file", os.O_PATH)
     directory = os.open("ro", os.O_RDONLY)
     paths = ["ro/file", f"/proc/self/fd/{opened}", f"/dev/fd/{handle}", f"/proc/{os.getpid()}/fd/{opened}",
-             f"/proc/thread-self/fd/{directory}/file", "rw/deep/kept/file"]
-    for target in paths + [opened, directory] + ([] if MOUNTS else [handle]):  # the kernel takes no O_PATH here
+             f"/proc/thread-self/fd/{directory}/file"] + ["rw/deep/kept/file"] * NESTED
+    for target in paths + [opened, directory] + ([] if KERNEL_CHANGES else [handle]):  # the kernel takes no O_PATH here
         refused(EROFS, os.chmod, target, 0o777)
         refused(EROFS, os.chown, target, os.getuid(), -1)
         refused(EROFS, os.utime, target, (1, 1))
@@ -99,15 +102,16 @@ def readonly():
         refused(EROFS, os.truncate, path, 0)
         refused(EXDEV, os.link, path, "rw/alias", src_dir_fd=os.open(".", os.O_RDONLY), follow_symlinks=True)
         assert not os.access(path, os.W_OK)
-    for fifo in "ro/fifo", "rw/deep/kept/fifo", "/dev/urandom":
+    for fifo in ["ro/fifo", "/dev/urandom"] + ["rw/deep/kept/fifo"] * NESTED:
         refused(EROFS, os.open, fifo, os.O_RDWR)
     refused(EROFS, os.open, "file", os.O_TRUNC, dir_fd=directory)
     refused(EROFS, os.unlink, "file", dir_fd=directory)
     # Before Linux 6.10, the kernel itself takes an empty path only from the privileged.
     old = tuple(map(int, platform.release().split(".")[:2])) < (6, 10)
-    refused(ENOENT if MOUNTS and old else EXDEV, c, "linkat", opened, b"", -100, b"rw/alias", 0x1000)
-    refused(EXDEV if MOUNTS else EROFS, c, "renameat2", -100, b"rw/file", -100, b"rw/deep/kept", 2)
-    refused(EBUSY, os.rename, "rw/deep", "rw/moved")
+    refused(ENOENT if KERNEL_CHANGES and old else EXDEV, c, "linkat", opened, b"", -100, b"rw/alias", 0x1000)
+    if NESTED:
+        refused(EROFS, c, "renameat2", -100, b"rw/file", -100, b"rw/deep/kept", 2)
+        refused(EBUSY, os.rename, "rw/deep", "rw/moved")
     refused(EINVAL, os.ftruncate, opened, 0)
     set_flags, set_attributes = 0x40086602, 0x401c5820
     for request in set_flags, set_attributes:
@@ -120,7 +124,7 @@ def privileges():
     assert not (os.stat("rw/file").st_mode | os.stat("rw/new").st_mode) & 0o6000
     refused(EPERM, os.mknod, "rw/device", stat.S_IFCHR | 0o600, os.makedev(1, 3))
     refused(EPERM, os.setxattr, "rw/file", "security.capability", struct.pack("5I", 2 << 24, 1, 0, 0, 0))
-    on_mount = MOUNTS and os.getuid() == 0
+    on_mount = KERNEL_CHANGES and os.getuid() == 0
     refused(EROFS if on_mount else EPERM, os.chmod, "/dev/null", stat.S_IMODE(os.stat("/dev/null").st_mode))
     status = subprocess.check_output(["cat", "/proc/self/status"], text=True)
     assert "CapPrm:\t0000000000000000" in status and "NoNewPrivs:\t1" in status
@@ -304,21 +308,22 @@ def local_sockets():
     unix().connect("rw/socket")
     refused(EROFS, unix().connect, "ro/socket")
     refused(ENOENT, unix().connect, "hidden/socket")
-    refused(EACCES, unix().connect, "\0" + os.path.abspath("abstract"))
+    private = sys.argv[1] == "no_network"
+    refused(ECONNREFUSED if private else EACCES, unix().connect, "\0" + os.path.abspath("abstract"))
     refused(EROFS, unix().bind, "ro/new")
     # With this option, connect gives a socket an abstract name even if it fails.
     named = unix()
     named.setsockopt(socket.SOL_SOCKET, socket.SO_PASSCRED, 1)
     refused(ECONNREFUSED, named.connect, "rw/file")
     assert named.getsockname().startswith(b"\0")
-    if MOUNTS and sys.argv[1] == "no_network":  # in a network of its own, even a name from outside is free
+    if private:  # in a network of its own, even a name from outside is free
         unix().bind("\0" + os.path.abspath("abstract"))
     else:
         refused(EACCES, unix().bind, "\0" + os.path.abspath("other"))
         refused(EACCES, named.listen)
     for kind in socket.SOCK_DGRAM, socket.SOCK_RAW:
         refused(EACCES, socket.socket, socket.AF_UNIX, kind)
-        refused(EACCES, socket.socketpair, socket.AF_UNIX, kind)
+    refused(EACCES, socket.socketpair, socket.AF_UNIX, socket.SOCK_RAW)
     listener = unix()
     os.umask(0o077)
     listener.bind("rw/mine")

@@ -58,7 +58,9 @@ func (c *Call) Perform() error {
 	}
 	c.Args, c.Intent = route.form.Arrange(c.Registers()), hints.ToRead
 	c.paths, c.refusal = c.paths[:0], refusal{}
+	c.Settle()
 	err := route.handler(c)
+	c.Settle()
 	for _, file := range c.opened {
 		file.Close()
 	}

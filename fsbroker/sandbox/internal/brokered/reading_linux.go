@@ -1,7 +1,9 @@
 package brokered
 
 import (
+	"cmp"
 	"encoding/binary"
+	"errors"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -54,7 +56,7 @@ func openat(c *Call) error {
 // a descriptor for reading where that has no effect, and a token elsewhere.
 func (c *Call) reopen(file *broker.File, flags int) (int, error) {
 	switch {
-	case file.IsDir() && file.Scaffolding() || file.Filtered():
+	case file.IsDir() && (file.Scaffolding() || file.Apart()) || file.Filtered():
 		return c.service.Translator.OpenStandIn(&c.View, file, unix.O_DIRECTORY)
 	case flags&unix.O_PATH == 0 && file.Type() == unix.S_IFCHR:
 		return c.openDevice(file, flags)
@@ -79,15 +81,19 @@ func isLocked(fd int) bool {
 // getdents leaves hidden names out of a listing.
 func getdents(c *Call) error {
 	const sizeAt, nameAt, maxListing = 16, 19, 64 << 10 // the offsets are in a linux_dirent64
-	dir, err := c.File(c.Int(0))
-	if err != nil || !dir.Fixed() {
-		return notify.ErrProceed
-	}
+	// Every listing is made here, since another thread could put another directory in the place of the descriptor.
 	fd, err := c.CopyFD(c.Int(0))
+	if errors.Is(err, unix.EPERM) {
+		return notify.ErrProceed // the container forbids pidfd_getfd, and nothing could be listed otherwise
+	}
 	if err != nil {
-		return notify.ErrProceed
+		return err
 	}
 	defer unix.Close(fd)
+	hides, err := c.HiddenIn(fd)
+	if err = cmp.Or(err, c.Pending()); err != nil {
+		return err
+	}
 	var kept []byte
 	for listed := make([]byte, min(uint32(c.Args[2]), maxListing)); len(kept) == 0; {
 		n, err := unix.Getdents(fd, listed)
@@ -97,7 +103,7 @@ func getdents(c *Call) error {
 		for rest := listed[:n]; len(rest) > 0; {
 			record := rest[:binary.NativeEndian.Uint16(rest[sizeAt:])]
 			rest = rest[len(record):]
-			if !dir.Hides(unix.ByteSliceToString(record[nameAt:])) {
+			if !hides(unix.ByteSliceToString(record[nameAt:])) {
 				kept = append(kept, record...)
 			}
 		}

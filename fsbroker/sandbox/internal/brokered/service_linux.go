@@ -62,7 +62,10 @@ func Shared() Handlers {
 		syscalls.SetGroup:     setpgid,
 		syscalls.Kill:         kill,
 		syscalls.PidfdSignal:  pidfdSendSignal,
-		syscalls.Control:      control,
+		syscalls.Fcntl:        fcntl,
+		syscalls.Ioctl:        ioctl,
+		syscalls.Groups:       getgroups,
+		syscalls.SocketPair:   datagramPair,
 	}
 }
 
@@ -103,6 +106,8 @@ type Service struct {
 	Parts
 	Namespace *broker.Namespace
 	Adviser   *hints.Adviser
+	// Inherited lists the descriptors that the program shares with processes outside. This process has them under the same numbers.
+	Inherited []int
 	// Log, if set, records every call that names a path.
 	Log *broker.Log
 
@@ -111,6 +116,8 @@ type Service struct {
 	socketNames socketNames
 	// firstForeground is the group that had the terminal before the program first changed that.
 	firstForeground atomic.Uint32
+	// hadForeground is what hasForeground found last.
+	hadForeground atomic.Bool
 }
 
 // A route is a row of the table of system calls, with the engine's handler for it.

@@ -1,29 +1,19 @@
 package brokered
 
 import (
+	"encoding/binary"
 	"slices"
 	"strconv"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
 
 	"nailgun/fsbroker/sandbox/internal/family"
 	"nailgun/fsbroker/sandbox/internal/notify"
-	"nailgun/fsbroker/sandbox/internal/syscalls"
 	"nailgun/internal/procfs"
 	"nailgun/internal/sigaction"
 )
 
-// The calls here name a process, a process group or a descriptor's owner. They may name only those inside.
-
-// A descriptorOwner is the kernel's f_owner_ex.
-type descriptorOwner struct{ kind, id int32 }
-
-// Kinds of descriptorOwner.
-const (
-	ownerProcess = 1
-	ownerGroup   = 2
-)
+// The calls here name a process or a process group. They may name only those inside.
 
 // checkInside fails for a process or thread outside. The kernel judges numbers that name none.
 func (c *Call) checkInside(pid int) error {
@@ -113,89 +103,6 @@ func pidfdSendSignal(c *Call) error {
 	})
 }
 
-// control serves the requests of fcntl and ioctl that choose who gets a signal. Their numbers do not overlap.
-func control(c *Call) error {
-	request := uint32(c.Args[1])
-	if request == unix.TIOCSPGRP {
-		return setForeground(c)
-	}
-	value := int32(c.Args[2])
-	if request == syscalls.FIOASYNC || request == syscalls.FIOSETOWN || request == unix.SIOCSPGRP {
-		if err := c.Read(c.Args[2], notify.BytesOf(&value)); err != nil {
-			return err
-		}
-	}
-	return c.WithCopy(c.Int(0), func(fd int) error {
-		flags, _ := unix.FcntlInt(uintptr(fd), unix.F_GETFL, 0)
-		switch request {
-		case unix.F_SETSIG:
-			return c.changeSignals(fd, unix.F_SETSIG, int(value))
-		case unix.F_SETFL:
-			return c.setFlags(fd, flags, int(value))
-		case syscalls.FIOASYNC:
-			if value == 0 {
-				return c.setFlags(fd, flags, flags&^unix.O_ASYNC)
-			}
-			return c.setFlags(fd, flags, flags|unix.O_ASYNC)
-		}
-		owner := descriptorOwner{ownerProcess, value}
-		if request == unix.F_SETOWN_EX {
-			if err := c.Read(c.Args[2], notify.BytesOf(&owner)); err != nil {
-				return err
-			}
-		} else if value < 0 {
-			owner = descriptorOwner{ownerGroup, -value}
-		}
-		if err := c.checkOwnerInside(owner); err != nil {
-			return err
-		}
-		return ownerRequest(fd, unix.F_SETOWN_EX, &owner)
-	})
-}
-
-func (c *Call) checkOwnerInside(owner descriptorOwner) error {
-	if owner.kind == ownerGroup && owner.id > 0 && !c.service.Family.IncludesGroup(int(owner.id)) {
-		return unix.EPERM
-	}
-	if owner.kind == ownerGroup {
-		return nil
-	}
-	return c.checkInside(int(owner.id))
-}
-
-// setFlags changes a descriptor's flags, and checks who would get its signals if that turns O_ASYNC on.
-func (c *Call) setFlags(fd, before, flags int) error {
-	if flags&^before&unix.O_ASYNC == 0 {
-		_, err := unix.FcntlInt(uintptr(fd), unix.F_SETFL, flags)
-		return err
-	}
-	if _, err := unix.IoctlGetTermios(fd, unix.TCGETS); err == nil {
-		return unix.EPERM // for a terminal, the kernel would make the foreground job the owner, whichever it is
-	}
-	return c.changeSignals(fd, unix.F_SETFL, flags)
-}
-
-// changeSignals makes a request of fcntl, unless a process outside owns the descriptor and would get its signals.
-func (c *Call) changeSignals(fd, request, value int) error {
-	var owner descriptorOwner
-	err := ownerRequest(fd, unix.F_GETOWN_EX, &owner)
-	if err == nil {
-		err = c.checkOwnerInside(owner)
-	}
-	if err == nil {
-		_, err = unix.FcntlInt(uintptr(fd), request, value)
-	}
-	return err
-}
-
-// ownerRequest makes a request of fcntl that takes a descriptorOwner.
-func ownerRequest(fd, request int, owner *descriptorOwner) error {
-	if _, _, errno := unix.Syscall(unix.SYS_FCNTL, uintptr(fd), uintptr(request), uintptr(unsafe.Pointer(owner))); errno != 0 {
-		return errno
-	}
-	return nil
-}
-
 // restartFlag is SA_RESTART.
 const restartFlag = 0x10000000
 
@@ -209,4 +116,20 @@ func setAction(c *Call) error {
 		_ = c.Write(c.Args[1], notify.BytesOf(&action)) // memory that is read-only stays as it is
 	}
 	return notify.ErrProceed
+}
+
+// getgroups answers with this process's groups, which are the program's too.
+func getgroups(c *Call) error {
+	groups, err := unix.Getgroups()
+	if c.Result = len(groups); err != nil || c.Int(0) == 0 {
+		return err
+	}
+	if c.Int(0) < len(groups) {
+		return unix.EINVAL
+	}
+	var list []byte
+	for _, group := range groups {
+		list = binary.NativeEndian.AppendUint32(list, uint32(group))
+	}
+	return c.Write(c.Args[1], list)
 }

@@ -1,6 +1,7 @@
 package brokered
 
 import (
+	"cmp"
 	"encoding/binary"
 	"sync"
 
@@ -10,6 +11,7 @@ import (
 	"nailgun/fsbroker/sandbox/internal/hints"
 	"nailgun/fsbroker/sandbox/internal/network"
 	"nailgun/fsbroker/sandbox/internal/notify"
+	"nailgun/fsbroker/sandbox/internal/syscalls"
 )
 
 // maxSocketNames is how many bound sockets can tell the name that they were given.
@@ -42,6 +44,25 @@ func (n *socketNames) get(socket int) []byte {
 
 func refuseUDP(c *Call) error { return c.service.Network.RefuseUDP() }
 
+// datagramPair makes a pair of sequenced-packet sockets in place of datagram ones. They keep the
+// bounds of messages too, but a datagram socket could send each message to any socket that has a path.
+func datagramPair(c *Call) error {
+	flags := c.Int(1) &^ syscalls.SocketTypeBits
+	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_SEQPACKET|unix.SOCK_CLOEXEC|flags, c.Int(2))
+	if err != nil {
+		return err
+	}
+	var numbers [2]int32
+	for i, fd := range pair {
+		err = cmp.Or(err, c.Inject(fd, flags&unix.SOCK_CLOEXEC != 0))
+		numbers[i], c.Result = int32(c.Result), 0
+	}
+	if err != nil {
+		return err
+	}
+	return c.Write(c.Args[3], notify.BytesOf(&numbers))
+}
+
 func connect(c *Call) error {
 	return c.withAddress(c.Connect, func(socket, family int, address []byte) error {
 		return c.service.Network.Connect(socket, family, address, c.Await)
@@ -58,7 +79,7 @@ func bind(c *Call) error {
 	}, c.service.Network.Bind)
 }
 
-// listen refuses the names that the kernel gives a socket unasked: an abstract one, or a port without the network.
+// listen refuses the names that the kernel gives a socket unasked: an abstract one that others could reach, or a port without the network.
 func listen(c *Call) error {
 	return c.WithCopy(c.Int(0), func(socket int) error {
 		family, err := unix.GetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_DOMAIN)
@@ -69,14 +90,14 @@ func listen(c *Call) error {
 			return c.service.Network.Listen(socket, c.Int(1))
 		case len(name) <= network.FamilySize:
 			return unix.EINVAL
-		case name[network.FamilySize] == 0:
+		case name[network.FamilySize] == 0 && !c.service.Network.IsPrivate(socket):
 			return unix.EACCES
 		}
 		return unix.Listen(socket, c.Int(1))
 	})
 }
 
-// withAddress copies the socket and the address of a call, and goes on with local for a Unix socket, or else with other.
+// withAddress copies the socket and the address of a call, and goes on with local for a path, or else with other.
 func (c *Call) withAddress(local func(int, *broker.File, string) error, other func(socket, family int, address []byte) error) error {
 	return c.WithCopy(c.Int(0), func(socket int) error {
 		family, err := unix.GetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_DOMAIN)
@@ -97,8 +118,8 @@ func (c *Call) withAddress(local func(int, *broker.File, string) error, other fu
 			return unix.EINVAL
 		}
 		path := unix.ByteSliceToString(address[network.FamilySize:])
-		if path == "" {
-			return unix.EACCES // an abstract name, which no grant can give
+		if path == "" { // an abstract name, which belongs to a network and not to a grant
+			return other(socket, family, address)
 		}
 		c.Intent = hints.ToWrite
 		dir, path, err := c.Locate(cwd, path)

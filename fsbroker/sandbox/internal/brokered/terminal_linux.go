@@ -2,6 +2,7 @@ package brokered
 
 import (
 	"fmt"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -70,6 +71,9 @@ func setForeground(c *Call) error {
 	if file.Type() != unix.S_IFCHR || file.Stat.Rdev != unix.Mkdev(ttyMajor, ttyMinor) && file.Stat.Rdev != controllingTerminal(c.TID) {
 		return unix.ENOTTY
 	}
+	if !c.service.hasForeground() {
+		return c.refuseInBackground()
+	}
 	return withTerminal(func(terminal int, foreground uint32) error {
 		c.service.firstForeground.CompareAndSwap(0, foreground)
 		outside, err := c.service.Translator.ForegroundGroup(int(group))
@@ -78,6 +82,62 @@ func setForeground(c *Call) error {
 		}
 		return unix.IoctlSetPointerInt(terminal, unix.TIOCSPGRP, outside)
 	})
+}
+
+// changeTerminal keeps the program from changing the terminal while another job has it. The kernel would allow
+// that to a process which ignores SIGTTOU or has left the session, and a new size or key can signal the other job.
+func changeTerminal(c *Call, request uint32, size int) error {
+	if c.service.hasForeground() {
+		return notify.ErrProceed
+	}
+	// The request is made here, since another thread could put the terminal in the place of the descriptor.
+	return c.WithCopy(c.Int(0), func(fd int) error {
+		ours, _ := unix.Getsid(0)
+		if session, err := unix.IoctlGetUint32(fd, unix.TIOCGSID); err == nil && int(session) == ours {
+			return c.refuseInBackground()
+		}
+		c.Relieve() // some requests wait for the output to be sent
+		if size == 0 {
+			return unix.IoctlSetInt(fd, uint(request), c.Int(2))
+		}
+		argument := make([]byte, size)
+		if err := c.Read(c.Args[2], argument); err != nil {
+			return err
+		}
+		if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), uintptr(request), uintptr(unsafe.Pointer(&argument[0]))); errno != 0 {
+			return errno
+		}
+		return nil
+	})
+}
+
+// hasForeground tells whether the terminal is with the job that the program started in, or with a group inside.
+func (s *Service) hasForeground() bool {
+	self, _ := procfs.Self.Process()
+	// A group that has ended was one inside if the terminal was inside before, as when a shell's command has ended.
+	has := self.HasTerminal && (s.Family.MayJoin(self.Foreground) || s.hadForeground.Load() && len(family.Members(self.Foreground)) == 0)
+	s.hadForeground.Store(has)
+	return has
+}
+
+// refuseInBackground stops the caller's job as the kernel would, so that the call is made again once the job is
+// continued. Where SIGTTOU would not stop the caller, the call fails.
+func (c *Call) refuseInBackground() error {
+	const bit = 1 << (unix.SIGTTOU - 1)
+	status := procfs.Of(c.TID).Status()
+	ignored, _ := status.Number("SigIgn", 16)
+	blocked, _ := status.Number("SigBlk", 16)
+	group, err := unix.Getpgid(c.TID)
+	process := c.Process()
+	if err != nil || (ignored|blocked)&bit != 0 || family.IsOrphaned(group) || c.Pending() != nil {
+		return unix.EIO
+	}
+	// Only a thread that has a signal of its own pending restarts its call.
+	if unix.Tgkill(process, c.TID, unix.SIGTTOU) != nil {
+		return unix.EIO
+	}
+	_ = unix.Kill(-group, unix.SIGTTOU)
+	return notify.Restart
 }
 
 // returnTerminal gives the terminal back to the job that had it, if a group inside took it and has ended.

@@ -109,6 +109,15 @@ func Members(group int) []int {
 	})
 }
 
+// IsOrphaned tells whether no shell could continue a group, which the terminal's signals therefore do not stop.
+func IsOrphaned(group int) bool {
+	return !slices.ContainsFunc(Members(group), func(pid int) bool {
+		member, _ := procfs.Of(pid).Process()
+		parent, _ := procfs.Of(member.Parent).Process()
+		return parent.Session == member.Session && parent.Group != group
+	})
+}
+
 // number returns a decimal field of a process's status, or 0 if the process is gone.
 func number(status procfs.Fields, name string) int {
 	value, _ := status.Number(name, 10)

@@ -21,6 +21,7 @@ const (
 	Read    = unix.LANDLOCK_ACCESS_FS_READ_FILE
 	Write   = unix.LANDLOCK_ACCESS_FS_WRITE_FILE
 	Execute = unix.LANDLOCK_ACCESS_FS_EXECUTE
+	Make    = unix.LANDLOCK_ACCESS_FS_MAKE_REG
 	Move    = unix.LANDLOCK_ACCESS_FS_REFER
 	// FirstRights are all that the first version of Landlock knows.
 	FirstRights = unix.LANDLOCK_ACCESS_FS_MAKE_SYM<<1 - 1

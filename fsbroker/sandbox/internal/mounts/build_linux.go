@@ -10,6 +10,7 @@ import (
 
 	"nailgun/fsbroker/internal/broker"
 	"nailgun/fsbroker/sandbox/internal/spawn"
+	"nailgun/internal/pathname"
 )
 
 // A builder writes the steps that mount a tree. The new root is their working directory, so absolute
@@ -18,6 +19,7 @@ type builder struct {
 	*spawn.Sequence
 	*tree
 	dirs map[string]*spawn.Step // the directories inside that have been opened
+	sent *[]string
 }
 
 const (
@@ -25,20 +27,24 @@ const (
 	readOnlyMount = safeMount | unix.MOUNT_ATTR_RDONLY
 )
 
-// build adds the steps that make the tree the child's root. It returns the step
-// that opens the pseudo-terminal which reserves the number of the caller's terminal, or nil.
-func (t *tree) build(s *spawn.Sequence) (reservation *spawn.Step) {
-	b := builder{s, t, map[string]*spawn.Step{}}
+// build adds the steps that make the tree the child's root. It returns the step that opens the pseudo-terminal
+// which reserves the number of the caller's terminal, or nil, and the paths that it has given to sendWritable.
+func (t *tree) build(s *spawn.Sequence) (reservation *spawn.Step, sent []string) {
+	b := builder{s, t, map[string]*spawn.Step{}, &sent}
 	// A filesystem that is mounted outside later must not appear in a grant, where it would be writable.
 	b.Add("detach the mounts", unix.SYS_MOUNT, 0, "/", 0, unix.MS_REC|unix.MS_PRIVATE)
 	root := b.filesystem("/", "tmpfs", safeMount, "mode", "755")
 	b.Add("mount the root", unix.SYS_MOVE_MOUNT, root, "", unix.AT_FDCWD, "/", unix.MOVE_MOUNT_F_EMPTY_PATH)
 	b.Add("enter the root", unix.SYS_FCHDIR, root)
 	b.dirs["/"] = root
+	b.sendWritable("/")
 	scaffolds := []*spawn.Step{root}
-	for _, p := range t.points {
+	for i, p := range t.points {
 		if p.Around == broker.OwnTerminals {
 			reservation = b.reserveTerminal()
+		}
+		if needsNoMount(p) || p.Named && p.Stat.Mode == 0 { // a name that has no file yet gets its mount later
+			continue
 		}
 		b.makePlace(p)
 		if p.Path == "/dev/ptmx" { // it is mounted last, from the new /dev/pts
@@ -46,8 +52,14 @@ func (t *tree) build(s *spawn.Sequence) (reservation *spawn.Step) {
 		}
 		if mount := b.mountFor(p); mount != nil {
 			b.attach(mount, p.Path)
-			if p.Access == broker.Empty && p.Around == broker.Private {
+			switch isLast := i+1 == len(t.points) || !pathname.Within(t.points[i+1].Path, p.Path); {
+			case p.Access == broker.Empty:
 				scaffolds = append(scaffolds, mount)
+				b.sendWritable(p.Path)
+			case p.Access == broker.Private:
+				b.sendWritable(p.Path)
+			case isLast && p.Access != broker.OwnTerminals: // or thousands of grants would use up the descriptors
+				b.Add("close a descriptor", unix.SYS_CLOSE, mount)
 			}
 		}
 	}
@@ -55,12 +67,21 @@ func (t *tree) build(s *spawn.Sequence) (reservation *spawn.Step) {
 		b.attach(b.clone("dev/pts/ptmx", readOnlyMount), "/dev/ptmx")
 	}
 	b.coverNonPublic()
+	b.mountOwnCopies()
 	for _, mount := range scaffolds {
 		b.restrict("a directory above the grants", mount, 0, readOnlyMount)
 	}
 	b.Add("change the root", unix.SYS_PIVOT_ROOT, ".", ".")
 	b.Add("drop the old root", unix.SYS_UMOUNT2, ".", unix.MNT_DETACH)
-	return reservation
+	return reservation, sent
+}
+
+// sendWritable sends a second mount of a new filesystem, which stays writable, if a follower will need it.
+func (b builder) sendWritable(at string) {
+	if len(b.followed) > 0 {
+		b.Send(b.Add("copy the mount at "+strconv.Quote(at), unix.SYS_OPEN_TREE, b.dirs[at], "", unix.OPEN_TREE_CLONE|unix.OPEN_TREE_CLOEXEC|unix.AT_EMPTY_PATH))
+		*b.sent = append(*b.sent, at)
+	}
 }
 
 // makePlace makes a point's name, if it lies in a directory of the sandbox's own.
@@ -86,9 +107,6 @@ func (b builder) mountFor(p broker.Point) *spawn.Step {
 		if p.Around == broker.Private { // it becomes read-only, since what is written there would silently be lost
 			return b.filesystem(p.Path, "tmpfs", safeMount, "mode", "755")
 		}
-		if p.Around.Writable() { // as a mount point, the directory cannot be renamed away with the grant in it
-			return b.clone(p.Path[1:], safeMount)
-		}
 	case broker.Private:
 		return b.filesystem(p.Path, "tmpfs", safeMount, "mode", strconv.FormatUint(uint64(broker.PrivateMode(p.Path)), 8))
 	case broker.OwnProc:
@@ -103,9 +121,9 @@ func (b builder) mountFor(p broker.Point) *spawn.Step {
 		return b.clone(p.Source, readOnlyMount|unix.MOUNT_ATTR_NOEXEC)
 	case broker.ReadOnly:
 		return b.clone(p.Source, readOnlyMount)
-	case broker.ReadWrite:
+	case broker.ReadWrite, broker.Create:
 		// A device can be written on a read-only mount, and there its owner cannot change its mode.
-		if kind := p.Stat.Mode & unix.S_IFMT; (kind == unix.S_IFCHR || kind == unix.S_IFBLK) && int(p.Stat.Uid) == os.Geteuid() {
+		if isDevice(p) && int(p.Stat.Uid) == os.Geteuid() {
 			return b.clone(p.Source, readOnlyMount)
 		}
 		return b.clone(p.Source, safeMount)

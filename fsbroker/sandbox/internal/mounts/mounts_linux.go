@@ -10,7 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"sync"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
@@ -34,9 +34,11 @@ type Engine struct {
 	planned   objections // those that show before any file is searched
 
 	// Start sets these up.
-	root   *os.File
-	gate   *network.Gate
-	family *family.Family
+	root     *os.File
+	gate     *network.Gate
+	family   *family.Family
+	follower *follower
+	failure  atomic.Pointer[error] // why the follower has ended the program
 }
 
 // New plans the mounts for a policy. The engine notes in refusals what the program lacks of the network. The caller must close it.
@@ -72,7 +74,7 @@ func (e *Engine) start(program *spawn.Program) (*spawn.Running, error) {
 	// Few users may read a file that is not public, so the mounts are built during the search, and again if it finds any.
 	searched := make(chan []nonPublicFile, 1)
 	t.searched = searched
-	go func() { searched <- findNonPublic(t.points) }()
+	go func() { searched <- t.findNonPublic() }()
 	if isLikeRoot() { // it always finds some
 		t.awaitNonPublic()
 	}
@@ -95,7 +97,10 @@ func (e *Engine) start(program *spawn.Program) (*spawn.Running, error) {
 // launch forks the init process, and follows it until the program is confined.
 func (e *Engine) launch(program *spawn.Program) (_ *spawn.Running, err error) {
 	denied, gaps := e.tree.gaps(e.landlock)
-	options := syscalls.Options{Net: e.policy.Net, Loopback: e.policy.Loopback, SignalsScoped: e.landlock.ScopesSignals(), Gaps: gaps}
+	options := syscalls.Options{
+		Net: e.policy.Net, Loopback: e.policy.Loopback, Terminal: e.policy.SharesTerminal,
+		ForeignOwners: e.policy.HasForeignOwners(), SignalsScoped: e.landlock.ScopesSignals(), Gaps: gaps,
+	}
 	r := spawn.Restrictions{Ruleset: -1, Filter: syscalls.MountsFilter(options), FilterFlags: seccomp.KillableWait()}
 	if denied != 0 {
 		if r.Ruleset, err = e.landlock.NewRuleset(denied); err != nil {
@@ -107,37 +112,64 @@ func (e *Engine) launch(program *spawn.Program) (_ *spawn.Running, err error) {
 	if e.gate, err = network.NewGate(reach, e.refusals); err != nil {
 		return nil, err
 	}
+	streams, err := openStreams(e.tree.relayed)
+	if err != nil {
+		return nil, err
+	}
 	var pipe [2]int
 	if err := unix.Pipe2(pipe[:], unix.O_CLOEXEC); err != nil {
+		streams.discard()
 		return nil, os.NewSyscallError("pipe", err)
 	}
 	statuses := os.NewFile(uintptr(pipe[0]), "statuses")
-	init, err := spawn.Start(namespaces, func(steps *spawn.Sequence) { e.write(steps, program, r, pipe[1]) })
+	var writable []string
+	init, err := spawn.Start(namespaces, func(steps *spawn.Sequence) { writable = e.write(steps, program, r, streams, pipe[1]) })
 	unix.Close(pipe[1])
 	if err != nil {
 		statuses.Close()
+		streams.discard()
 		return nil, err
 	}
-	// The program waits until it is followed, since its number is free again as soon as it ends.
-	begin := sync.OnceFunc(init.Proceed)
-	started := &spawn.Running{
-		Child: init,
-		Next: func() (unix.WaitStatus, error) {
-			begin()
-			return spawn.ReadStatus(statuses), nil
-		},
-		End: func() {
-			init.Kill() // its end is that of every process inside
-			statuses.Close()
-		},
-	}
-	if started.Listener, started.PID, err = e.complete(init, r.Ruleset, denied); err != nil {
+	started := e.running(init, statuses, streams)
+	if started.Listener, started.PID, err = e.complete(init, writable, r.Ruleset, denied); err != nil {
 		started.End()
 		init.Close()
 		return nil, err
 	}
 	e.family = family.Below(init.PID)
 	return started, nil
+}
+
+// running returns the means to follow and to end the program of an init process.
+func (e *Engine) running(init *spawn.Child, statuses *os.File, streams *streams) *spawn.Running {
+	var begun bool
+	var last unix.WaitStatus
+	return &spawn.Running{
+		Child: init,
+		Next: func() (unix.WaitStatus, error) {
+			if !begun { // the program waits until it is followed, since its number is free again as soon as it ends
+				begun = true
+				streams.start()
+				init.Proceed()
+			}
+			last = spawn.ReadStatus(statuses)
+			if failure := e.failure.Load(); failure != nil {
+				return last, *failure
+			}
+			return last, nil
+		},
+		End: func() {
+			e.follower.stop()
+			e.follower = nil
+			init.Kill() // its end is that of every process inside
+			statuses.Close()
+			if begun {
+				streams.finish(last)
+			} else {
+				streams.discard()
+			}
+		},
+	}
 }
 
 // namespaces returns the namespaces to make, and the reach that the program then has in its network.
@@ -153,30 +185,22 @@ func (e *Engine) namespaces() (uintptr, network.Reach) {
 }
 
 // write adds the steps of the init process, and behind its fork those of the program, which may be nil.
-func (e *Engine) write(steps *spawn.Sequence, program *spawn.Program, r spawn.Restrictions, statuses int) {
+// It returns the paths of the filesystems for which they first send a writable mount.
+func (e *Engine) write(steps *spawn.Sequence, program *spawn.Program, r spawn.Restrictions, streams *streams, statuses int) []string {
 	steps.Add("tie the sandbox to fsbroker", unix.SYS_PRCTL, unix.PR_SET_PDEATHSIG, int(unix.SIGKILL))
-	for _, file := range [][2]string{
-		{"setgroups", "deny"},
-		{"uid_map", fmt.Sprintf("%d %[1]d 1", os.Geteuid())},
-		{"gid_map", fmt.Sprintf("%d %[1]d 1", os.Getegid())},
-	} {
-		opened := steps.Add("open "+file[0], unix.SYS_OPENAT, unix.AT_FDCWD, "/proc/self/"+file[0], unix.O_WRONLY|unix.O_CLOEXEC)
-		steps.Add("write "+file[0], unix.SYS_WRITE, opened, file[1], len(file[1]))
-	}
+	steps.MapUser()
 	steps.Add("clear the umask", unix.SYS_UMASK, 0)
-	terminal := e.tree.build(steps)
+	terminal, writable := e.tree.build(steps)
 	steps.Send(steps.Add("open the root", unix.SYS_OPENAT, unix.AT_FDCWD, "/", unix.O_PATH|unix.O_CLOEXEC))
 	if !e.policy.Net {
-		up, _ := unix.NewIfreq("lo") // it fails only for a long name
-		up.SetUint16(unix.IFF_UP)
-		socket := steps.Add("make a socket", unix.SYS_SOCKET, unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC)
-		steps.Add("start the loopback interface", unix.SYS_IOCTL, socket, unix.SIOCSIFFLAGS, up)
+		steps.StartNetwork()
 	}
 	steps.Add("enter the working directory", unix.SYS_CHDIR, e.policy.Dir)
 	for _, device := range e.tree.reopened {
 		opened := steps.Add("open "+device.path, unix.SYS_OPENAT, unix.AT_FDCWD, device.path, device.flags|unix.O_NOCTTY|unix.O_CLOEXEC)
 		steps.Add("pass "+device.path, unix.SYS_DUP3, opened, device.fd, 0)
 	}
+	streams.pass(steps, e.tree.relayed)
 	if program != nil {
 		steps.Prepare(*program)
 	}
@@ -187,10 +211,22 @@ func (e *Engine) write(steps *spawn.Sequence, program *spawn.Program, r spawn.Re
 	if program != nil {
 		steps.Execute(*program)
 	}
+	return writable
 }
 
 // complete does this process's part in the steps that write adds. It returns the program's listener and number.
-func (e *Engine) complete(init *spawn.Child, ruleset int, denied uint64) (listener, pid int, err error) {
+func (e *Engine) complete(init *spawn.Child, writable []string, ruleset int, denied uint64) (listener, pid int, err error) {
+	e.follower = &follower{writable: map[string]int{}, fail: func(err error) {
+		e.failure.CompareAndSwap(nil, &err)
+		_ = unix.Kill(init.PID, unix.SIGKILL)
+	}}
+	for _, path := range writable {
+		mount, _, err := init.Receive()
+		if err != nil {
+			return -1, 0, err
+		}
+		e.follower.writable[path] = mount
+	}
 	root, _, err := init.Receive()
 	if err != nil {
 		return -1, 0, err
@@ -200,6 +236,13 @@ func (e *Engine) complete(init *spawn.Child, ruleset int, denied uint64) (listen
 			unix.Close(root)
 		}
 	}()
+	if !e.policy.Net {
+		socket, _, err := init.Receive()
+		if err != nil {
+			return -1, 0, err
+		}
+		e.gate.Adopt(socket)
+	}
 	if err := e.tree.addRules(ruleset, root, denied); err != nil {
 		return -1, 0, err
 	}
@@ -209,13 +252,18 @@ func (e *Engine) complete(init *spawn.Child, ruleset int, denied uint64) (listen
 	}
 	if e.tree.awaitNonPublic() {
 		err = errNonPublicFiles
-	} else {
-		err = e.policy.Namespace.Remount(root, e.tree.getsNewFilesystem)
+	} else if len(e.tree.followed) > 0 {
+		e.follower.root = root
+		err = e.follower.start(e.tree.followed, init.PID, e.tolerance == Strict)
+	}
+	if err == nil {
+		err = e.policy.Namespace.Remount(root, e.tree.placement)
 	}
 	if err != nil {
 		unix.Close(listener)
 		return -1, 0, err
 	}
+	e.policy.Namespace.SetSettle(e.follower.settle)
 	e.root = os.NewFile(uintptr(root), "root")
 	return listener, pid, nil
 }

@@ -25,12 +25,12 @@ func TestWhichObjectionsEachToleranceOverrules(t *testing.T) {
 		needs Tolerance
 	}{
 		"a writable directory in a read-only one": {point(broker.ReadOnly, broker.ReadWrite, unix.S_IFDIR), Strict},
-		"a directory on the way to a grant":       {point(broker.ReadWrite, broker.Empty, 0), AcceptDrawbacks},
-		"a read-only directory in a writable one": {point(broker.ReadWrite, broker.ReadOnly, unix.S_IFDIR), AcceptWeakness},
+		"a directory on the way to a grant":       {point(broker.ReadWrite, broker.Empty, 0), Strict},
+		"a read-only directory in a writable one": {point(broker.ReadWrite, broker.ReadOnly, unix.S_IFDIR), Strict},
 		"a private directory in a grant":          {point(broker.ReadOnly, broker.Private, 0), AcceptWeakness},
-		"a read-only file in a writable grant":    {point(broker.ReadWrite, broker.ReadOnly, unix.S_IFREG), never},
+		"a read-only file in a writable grant":    {point(broker.ReadWrite, broker.ReadOnly, unix.S_IFREG), Strict},
 		"a hidden name":                           {point(broker.ReadOnly, broker.Hide, 0), never},
-		"a name to create":                        {point(broker.Empty, broker.Create, 0), never},
+		"a name to create":                        {point(broker.Empty, broker.Create, 0), Strict},
 	} {
 		var found objections
 		new(tree).judge(c.point, &found)
@@ -62,9 +62,9 @@ func TestFindNonPublic(t *testing.T) {
 		}
 		ngtest.Check(t, os.Chmod(path, entry.mode))
 	}
-	found := findNonPublic([]broker.Point{{Path: dir, Access: broker.Public}, {Path: dir + "/granted", Access: broker.ReadOnly}})
+	found := newTree([]broker.Point{{Path: dir, Access: broker.Public}, {Path: dir + "/granted", Access: broker.ReadOnly}}).findNonPublic()
 	slices.SortFunc(found, func(a, b nonPublicFile) int { return cmp.Compare(a.path, b.path) })
-	if want := []nonPublicFile{{dir + "/open/secret", false}, {dir + "/shut", true}}; !slices.Equal(found, want) {
+	if want := []nonPublicFile{{dir + "/open/secret", false, false}, {dir + "/shut", true, false}}; !slices.Equal(found, want) {
 		t.Errorf("found %v, want %v", found, want)
 	}
 }

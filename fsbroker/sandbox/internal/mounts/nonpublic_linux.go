@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"os"
-	"slices"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -18,18 +17,19 @@ import (
 type nonPublicFile struct {
 	path  string
 	isDir bool
+	// unlisted says that it is a directory which can be entered but not searched for such files.
+	unlisted bool
 }
 
 // isLikeRoot is true for root and its group, who alone have more rights than others in /proc and /sys.
 func isLikeRoot() bool {
-	groups, _ := os.Getgroups()
-	return os.Geteuid() == 0 || os.Getegid() == 0 || slices.Contains(groups, 0)
+	return os.Geteuid() == 0 || os.Getegid() == 0 || isMember(0)
 }
 
 // findNonPublic searches the Public grants among the points. In /proc and /sys only a user like root can have such files.
-func findNonPublic(points []broker.Point) []nonPublicFile {
-	search, likeRoot := nonPublicSearch{points: points, path: make([]byte, 0, unix.PathMax)}, isLikeRoot()
-	for _, p := range points {
+func (t *tree) findNonPublic() []nonPublicFile {
+	search, likeRoot := nonPublicSearch{tree: t, path: make([]byte, 0, unix.PathMax)}, isLikeRoot()
+	for _, p := range t.points {
 		if p.Access == broker.Public && (likeRoot || !pathname.Within(p.Path, "/sys")) || p.Access == broker.OwnProc && likeRoot {
 			search.path = append(search.path[:0], p.Path...)
 			search.directory(unix.AT_FDCWD, []byte(p.Path+"\x00"), 0)
@@ -40,7 +40,7 @@ func findNonPublic(points []broker.Point) []nonPublicFile {
 
 // A nonPublicSearch looks at every file in /etc at every start, so it allocates nothing for a file that is open to all.
 type nonPublicSearch struct {
-	points   []broker.Point
+	tree     *tree
 	path     []byte   // of the file at hand
 	listings [][]byte // a buffer for each depth
 	found    []nonPublicFile
@@ -51,6 +51,9 @@ func (s *nonPublicSearch) directory(parent int, name []byte, depth int) {
 	const sizeAt, typeAt, nameAt = 16, 18, 19 // in a linux_dirent64
 	dir, _, errno := unix.Syscall(unix.SYS_OPENAT, uintptr(parent), uintptr(unsafe.Pointer(&name[0])), unix.O_DIRECTORY|unix.O_NOFOLLOW|unix.O_CLOEXEC)
 	if errno != 0 {
+		if errno != unix.ENOENT && unix.Faccessat2(unix.AT_FDCWD, string(s.path), unix.X_OK, unix.AT_EACCESS) == nil {
+			s.found = append(s.found, nonPublicFile{path: string(s.path), isDir: true, unlisted: true})
+		}
 		return
 	}
 	defer unix.Close(int(dir))
@@ -89,7 +92,7 @@ func (s *nonPublicSearch) entry(dir int, name []byte, depth int) {
 	switch nonPublic := gains(unix.R_OK) || isDir && gains(unix.X_OK); {
 	case !nonPublic && !isDir, s.isGrant():
 	case nonPublic:
-		s.found = append(s.found, nonPublicFile{string(s.path), isDir})
+		s.found = append(s.found, nonPublicFile{path: string(s.path), isDir: isDir})
 	default:
 		s.directory(dir, name, depth+1)
 	}
@@ -97,12 +100,8 @@ func (s *nonPublicSearch) entry(dir int, name []byte, depth int) {
 
 // isGrant tells whether s.path has a grant of its own, which then decides about it.
 func (s *nonPublicSearch) isGrant() bool {
-	for i := range s.points {
-		if p := &s.points[i]; p.Access != broker.Empty && p.Path == string(s.path) {
-			return true
-		}
-	}
-	return false
+	p, found := s.tree.point(string(s.path))
+	return found && p.Access != broker.Empty
 }
 
 // judgeNonPublic looks at what mounts would make of the files that are not public.
@@ -110,6 +109,8 @@ func (t *tree) judgeNonPublic(o *objections) {
 	for _, nonPublic := range t.nonPublic {
 		if _, onTheWay := t.point(nonPublic.path); onTheWay {
 			o.forbid("%q is not for every user to read, and a grant lies in it", nonPublic.path)
+		} else if nonPublic.unlisted {
+			o.warn("%q cannot be listed, so mounts would have to cover the files in it that every user may read too", nonPublic.path)
 		} else if !nonPublic.isDir {
 			o.weaken("%q is not for every user to read, and would be uncovered if it were replaced", nonPublic.path)
 		}

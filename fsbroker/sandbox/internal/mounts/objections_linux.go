@@ -73,7 +73,7 @@ func (o *objections) standing(tolerance Tolerance) error {
 // plan returns the tree to mount, and what speaks against mounts.
 func plan(run *policy.Policy) (_ *tree, o objections) {
 	points, rootIsFree := run.Namespace.Points()
-	t := &tree{points: points, terminal: -1}
+	t := newTree(points)
 	if run.Logged {
 		o.forbid("only the supervisor sees the calls to log")
 	}
@@ -85,30 +85,23 @@ func plan(run *policy.Policy) (_ *tree, o objections) {
 	}
 	for _, p := range points {
 		t.judge(p, &o)
-	}
-	for _, grant := range run.Given {
-		if i := slices.IndexFunc(points, func(p broker.Point) bool { return p.Source == pathname.Real(grant.Path) }); i >= 0 {
-			judgeOwner(points[i], &o)
+		if !p.Optional && p.Stat.Mode != 0 {
+			judgeOwner(p, &o)
 		}
 	}
-	for _, grant := range run.Namespace.Grants() {
-		if p, _ := t.point(cmp.Or(grant.At, grant.Path)); !grant.Optional && p.Stat.Mode != 0 && p.Stat.Mode&unix.S_IFMT != unix.S_IFDIR {
-			o.warn("a mount would not follow %q if it were replaced", p.Path)
-		}
-	}
-	for _, fd := range append([]int{0, 1, 2}, run.Inherit...) {
+	for _, fd := range run.Shared() {
 		t.judgeDescriptor(run, fd, &o)
+	}
+	if t.receives && len(t.followed) > 0 {
+		o.warn("a worker's next call could come before its mounts have followed a change of %q", t.followed[0].Path)
 	}
 	return t, o
 }
 
 // judge looks at what mounts would make of one point.
 func (t *tree) judge(p broker.Point, o *objections) {
-	inReal := p.Around != broker.Empty && p.Around != broker.Private // it lies in a real directory, to which no name can be added
-	isDir := p.Access == broker.Empty || p.Access == broker.Private || p.Stat.Mode&unix.S_IFMT == unix.S_IFDIR
+	inReal := inRealDirectory(p)
 	switch {
-	case p.Access == broker.Create:
-		o.forbid("mounts cannot grant a name that is yet to be made")
 	case p.Access == broker.Hide:
 		o.forbid("a mount would not hide the name %q, nor a file that is put in its place", p.Path)
 	case p.Access == broker.Link && p.Around == broker.OwnProc:
@@ -120,37 +113,45 @@ func (t *tree) judge(p broker.Point, o *objections) {
 			o.forbid("%q cannot keep its name in a new set of terminals", p.Path)
 		}
 		t.terminal = number
-	case p.Path == "/dev/ptmx" && !t.getsNewFilesystem(p.Path):
+	case p.Path == "/dev/ptmx" && t.placement(p.Path) != broker.Renewed:
 		o.forbid("a mount of /dev/ptmx cannot make terminals in the real /dev/pts")
-	case inReal && p.Access == broker.Link:
-		o.forbid("mounts cannot keep the link %q, which leads to a grant, from being changed", p.Path)
+	case needsNoMount(p):
+		t.brokersChanges = t.brokersChanges || p.Around.Writable() || p.Access.Writable()
+	case inReal && p.Access == broker.Link && p.Shown && p.Around.Writable():
+		t.brokersChanges = true
 	case inReal && !p.Exists:
 		o.forbid("a mount needs %q to exist in the grant around it", p.Path)
-	case inReal && p.Around.Writable() && !isDir && !p.Access.Writable():
-		o.forbid("%q would become writable if it were replaced", p.Path)
-	case inReal && p.Around.Writable() && p.Access == broker.Empty:
-		o.warn("%q holds a nested grant, so under mounts no file could be renamed into or out of it", p.Path)
 	case inReal && p.Access == broker.Private:
-		o.weaken("%q would no longer be private if it were replaced", p.Path)
+		o.weaken("what lies at %q could be read if that were replaced", p.Path)
+		t.brokersChanges = true
 	case inReal && p.Around.Writable() && !p.Access.Writable():
-		o.weaken("%q would become writable if it were replaced", p.Path)
+		// A mount is tied to a file, so it would not protect another that gets the name.
+		t.brokersChanges = true
+	case !inReal && isReplaceable(p):
+		t.followed = append(t.followed, p)
 	}
-	if p.Access == broker.ReadOnly || p.Access == broker.Public {
+	// Landlock's rule for writing is tied to a file too.
+	t.brokersChanges = t.brokersChanges || isReplaceable(p) && p.Access.Writable()
+	if (p.Access == broker.ReadOnly || p.Access == broker.Public) && p.Stat.Mode&unix.S_IFMT != unix.S_IFREG {
 		// Landlock's rights hold for all that lies beneath, so it cannot keep a FIFO or a device there from being written.
-		t.nestsReadOnly = t.nestsReadOnly || p.Stat.Mode&unix.S_IFMT != unix.S_IFREG && slices.ContainsFunc(t.points, func(above broker.Point) bool {
-			return above.Access.Writable() && pathname.Within(p.Path, above.Path)
-		})
+		for above := range t.above(p.Path) {
+			t.nestsReadOnly = t.nestsReadOnly || above.Access.Writable()
+		}
 	}
 }
 
 // judgeOwner warns of a grant whose files probably have owners that a user namespace cannot name. Files of root's are left out,
 // since programs rarely care who owns those.
 func judgeOwner(p broker.Point, o *objections) {
-	groups, _ := os.Getgroups()
 	uid, gid := int(p.Stat.Uid), int(p.Stat.Gid)
-	if uid != os.Geteuid() && uid != 0 || gid != os.Getegid() && (p.Stat.Mode&unix.S_ISGID != 0 || slices.Contains(groups, gid)) {
+	if uid != os.Geteuid() && uid != 0 || gid != os.Getegid() && (p.Stat.Mode&unix.S_ISGID != 0 || isMember(gid)) {
 		o.warn("the owner or group of %q would show as nobody", p.Path)
 	}
+}
+
+func isMember(gid int) bool {
+	groups, _ := os.Getgroups()
+	return slices.Contains(groups, gid)
 }
 
 // judgeDescriptor looks at a descriptor that the program inherits. It lies in the mounts outside, so through
@@ -169,6 +170,10 @@ func (t *tree) judgeDescriptor(run *policy.Policy, fd int, o *objections) {
 	switch kind := stat.Mode & unix.S_IFMT; {
 	case kind == unix.S_IFDIR:
 		o.forbid("descriptor %d is a directory, which leads out of the mounts", fd)
+	case kind == unix.S_IFSOCK && !run.OnlyStreams && !run.Grouped && isOneWayStream(fd, &stat):
+		t.relayed = append(t.relayed, relayed{fd: fd, inode: stat.Ino, isInput: fd == 0})
+	case strings.HasPrefix(path, "pipe:") && flags&unix.O_ACCMODE == unix.O_WRONLY:
+		t.relayed = append(t.relayed, relayed{fd: fd, inode: stat.Ino})
 	case kind == unix.S_IFSOCK:
 		family, _ := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_DOMAIN)
 		if family != unix.AF_UNIX {
@@ -191,6 +196,7 @@ func (t *tree) judgeDescriptor(run *policy.Policy, fd int, o *objections) {
 		case access == unix.O_RDONLY && !mayWrite:
 		case access == unix.O_RDWR && stat.Nlink == 0: // nobody else can open it
 		case kind == unix.S_IFREG && grantsWritable(run.Namespace, path, &stat):
+			t.foreign[len(t.foreign)-1].flags = unix.O_RDWR
 		default:
 			t.exposes = true
 			t.hidesContent = t.hidesContent || access == unix.O_WRONLY

@@ -30,6 +30,31 @@ func parseAddress(address []byte) netip.AddrPort {
 	return netip.AddrPortFrom(ip, binary.BigEndian.Uint16(address[FamilySize:]))
 }
 
+// specified returns an address with the loopback address in the place of an unspecified one. The
+// kernel would put the socket's own address there, which the program can change after any check.
+func specified(address []byte) []byte {
+	ip := parseAddress(address).Addr()
+	if !ip.IsUnspecified() {
+		return address
+	}
+	const fourAt, sixAt, mappedAt = 4, 8, 20
+	address = slices.Clone(address)
+	at, loopback := fourAt, []byte{127, 0, 0, 1}
+	if ip.Is6() {
+		at, loopback = sixAt, netip.IPv6Loopback().AsSlice()
+	} else if binary.NativeEndian.Uint16(address) == unix.AF_INET6 {
+		at = mappedAt
+	}
+	copy(address[min(at, len(address)):], loopback)
+	return address
+}
+
+// isStream is false for a datagram socket.
+func isStream(socket int) bool {
+	kind, _ := unix.GetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_TYPE)
+	return kind != unix.SOCK_DGRAM
+}
+
 // SocketName returns the address of a socket as the kernel has it, or nothing.
 func SocketName(socket int) []byte {
 	_, name, _ := addressResult(unix.SYS_GETSOCKNAME, socket, 0)

@@ -1,5 +1,5 @@
 // Package network decides which addresses a confined program may connect to and listen on, and makes those calls
-// on copies of its sockets. A Unix socket is a file, so grants decide about it and this package does not.
+// on copies of its sockets. A Unix socket with a path is a file, so grants decide about it and this package does not.
 // Start at [Gate].
 package network
 
@@ -31,6 +31,8 @@ type Gate struct {
 	reach    Reach
 	refusals *Refusals
 	loopback *loopback // for SharedLoopback
+	// private is the cookie of the program's own network namespace, or 0.
+	private uint64
 }
 
 // NewGate returns a gate that notes in refusals what it refuses. The caller must close it.
@@ -44,6 +46,27 @@ func NewGate(reach Reach, refusals *Refusals) (g *Gate, err error) {
 	return g, nil
 }
 
+// Adopt tells the gate of the program's own network namespace, by a socket that was made there. It closes the socket.
+func (g *Gate) Adopt(socket int) {
+	g.private = namespaceOf(socket)
+	unix.Close(socket)
+}
+
+// IsPrivate tells whether a socket belongs to the program's own network. One that it has inherited does not.
+func (g *Gate) IsPrivate(socket int) bool { return g.private != 0 && namespaceOf(socket) == g.private }
+
+// namespaceOf returns the cookie of a socket's network namespace, or 0 before Linux 5.14.
+func namespaceOf(socket int) uint64 {
+	cookie, _ := unix.GetsockoptUint64(socket, unix.SOL_SOCKET, unix.SO_NETNS_COOKIE)
+	return cookie
+}
+
+// ownsAddresses tells whether every Internet address is harmless for a socket. Only mounts run
+// on a kernel without cookies, and they let the program inherit no Internet socket.
+func (g *Gate) ownsAddresses(socket int) bool {
+	return g.reach == OwnNamespace && namespaceOf(socket) == g.private
+}
+
 // Close releases the gate, which may be nil.
 func (g *Gate) Close() {
 	if g != nil && g.reach == SharedLoopback {
@@ -54,20 +77,28 @@ func (g *Gate) Close() {
 // Await makes a call on a socket that may block, in a way that lets the program interrupt it.
 type Await func(socket int, call func(socket int) error) error
 
-// Connect connects a socket of the given family.
+// Connect connects a socket of the given family. The address of a Unix socket is an abstract name.
 func (g *Gate) Connect(socket, family int, address []byte, await Await) error {
-	if family == unix.AF_NETLINK && g.reach != Everything {
+	switch {
+	case family == unix.AF_NETLINK && g.reach != Everything, family == unix.AF_UNIX && !g.IsPrivate(socket):
 		return unix.EACCES
-	}
-	if err := g.mayConnect(socket, parseAddress(address)); err != nil {
-		return err
+	case family != unix.AF_UNIX:
+		if g.reach == SharedLoopback {
+			address = specified(address)
+		}
+		if err := g.mayConnect(socket, parseAddress(address)); err != nil {
+			return err
+		}
 	}
 	return await(socket, func(socket int) error { return addressCall(unix.SYS_CONNECT, socket, address) })
 }
 
 // Bind binds a socket of the given family.
 func (g *Gate) Bind(socket, family int, address []byte) error {
-	if family != unix.AF_NETLINK {
+	if family == unix.AF_UNIX && !g.IsPrivate(socket) {
+		return unix.EACCES
+	}
+	if family != unix.AF_NETLINK && family != unix.AF_UNIX {
 		if err := g.mayBind(socket, parseAddress(address).Port()); err != nil {
 			return err
 		}
@@ -80,11 +111,14 @@ func (g *Gate) Listen(socket, backlog int) error {
 	if err := g.mayBind(socket, 0); err != nil {
 		return err
 	}
-	if g.reach != SharedLoopback {
-		return unix.Listen(socket, backlog)
+	listen := unix.Listen
+	if g.reach == SharedLoopback {
+		listen = g.loopback.listen
 	}
-	err := g.loopback.listen(socket, backlog)
-	g.refusals.localPorts.Store(parseAddress(SocketName(socket)).Port(), true)
+	err := listen(socket, backlog)
+	if g.reach != Everything {
+		g.refusals.localPorts.Store(parseAddress(SocketName(socket)).Port(), true)
+	}
 	return err
 }
 
@@ -113,14 +147,18 @@ func (g *Gate) mayConnect(socket int, to netip.AddrPort) error {
 	switch {
 	case to.Port() == nailgunPort:
 		return unix.EACCES
-	case g.reach == Everything, g.reach == OwnNamespace:
+	case g.reach == Everything, !to.Addr().IsValid() && g.ownsAddresses(socket): // AF_UNSPEC undoes a connection
 		return nil
 	case !to.Addr().IsLoopback() && !to.Addr().IsUnspecified():
 		g.refusals.remote.Store(true)
 		return unix.EACCES
 	}
-	g.refusals.localPorts.LoadOrStore(to.Port(), false)
+	if isStream(socket) { // the C library connects UDP sockets only to sort addresses
+		g.refusals.localPorts.LoadOrStore(to.Port(), false)
+	}
 	switch {
+	case g.ownsAddresses(socket):
+		return nil
 	case g.reach != SharedLoopback:
 		return unix.EACCES
 	case !g.loopback.listens(to):
@@ -134,7 +172,7 @@ func (g *Gate) mayBind(socket int, port uint16) error {
 	switch {
 	case port == nailgunPort:
 		return unix.EACCES
-	case g.reach == Everything:
+	case g.reach == Everything, g.ownsAddresses(socket):
 		return nil
 	case g.reach == SharedLoopback:
 		return g.loopback.prepare(socket)

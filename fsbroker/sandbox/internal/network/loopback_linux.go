@@ -42,16 +42,10 @@ func newLoopback() (*loopback, error) {
 	return &loopback{hops: lowest + rand.IntN(choices), watcher: os.NewFile(uintptr(fd), "listeners"), listeners: map[int32]listener{}}, nil
 }
 
-// takes tells whether the listener would get a connection to an address.
+// takes tells whether the listener would get a connection to an address, which is not an unspecified one.
 func (l listener) takes(to netip.AddrPort) bool {
 	own, ip := l.address.Addr(), to.Addr()
-	switch {
-	case ip == netip.IPv4Unspecified():
-		ip = netip.AddrFrom4([4]byte{127, 0, 0, 1})
-	case ip == netip.IPv6Unspecified():
-		ip = netip.IPv6Loopback()
-	}
-	return l.address.Port() == to.Port() && (own == ip || own.IsUnspecified() && (l.dual || own.Is4() == ip.Is4()))
+	return l.address.Port() == to.Port() && (own == ip || own.IsUnspecified() && (own.Is4() == ip.Is4() || own.Is6() && l.dual))
 }
 
 // prepare ties a socket to the loopback interface, which the program lacks the right to undo, and sets its hop limit.

@@ -5,6 +5,7 @@ package policy
 
 import (
 	"fmt"
+	"os"
 
 	"golang.org/x/sys/unix"
 
@@ -21,6 +22,7 @@ type Request struct {
 	NoDefaults                  bool
 	Net, Loopback               bool
 	OnlyStreams, WriteOnlyFiles bool
+	Grouped                     bool
 	// Logged says that every call on a file is to be logged.
 	Logged bool
 }
@@ -34,6 +36,10 @@ type Policy struct {
 	Dir string
 	// Inherit lists the descriptors beyond 0 to 2 that the program's arguments name.
 	Inherit []int
+	// SharesTerminal says that the program keeps this process's controlling terminal. If there
+	// is one that it does not keep, that is WithheldTerminal.
+	SharesTerminal   bool
+	WithheldTerminal *os.File
 }
 
 // New opens the grants of a program that starts in this process's working directory. The caller must close the policy.
@@ -49,8 +55,12 @@ func New(request Request) (_ *Policy, err error) {
 		p.Close()
 		return nil, err
 	}
+	p.placeTerminal()
 	return p, nil
 }
 
 // Close releases the grants.
-func (p *Policy) Close() { p.Namespace.Close() }
+func (p *Policy) Close() {
+	p.Namespace.Close()
+	p.WithheldTerminal.Close()
+}

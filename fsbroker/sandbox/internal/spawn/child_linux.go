@@ -115,9 +115,24 @@ func (c *Child) ExecFailure() error {
 	return nil
 }
 
+// Finish waits for a child that only makes its steps, releases it, and tells of the step that failed.
+func (c *Child) Finish() error {
+	r := c.report()
+	c.reap()
+	c.Close()
+	if r.failed != nil {
+		return fmt.Errorf("cannot %s: %w", r.failed.what, r.errno)
+	}
+	return nil
+}
+
 // Kill ends the child, and reaps it.
 func (c *Child) Kill() {
 	_ = unix.Kill(c.PID, unix.SIGKILL)
+	c.reap()
+}
+
+func (c *Child) reap() {
 	for {
 		if _, err := unix.Wait4(c.PID, nil, 0, nil); !errors.Is(err, unix.EINTR) {
 			return

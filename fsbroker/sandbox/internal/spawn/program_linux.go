@@ -2,6 +2,7 @@ package spawn
 
 import (
 	"errors"
+	"os"
 	"slices"
 	"syscall"
 
@@ -23,6 +24,8 @@ type Program struct {
 	Argv, Env []string
 	Umask     int
 	Inherit   []int // the descriptors that it gets beyond 0 to 2
+	// LeaveTerminal, if set, is this process's controlling terminal, which is not to be the program's.
+	LeaveTerminal *os.File
 }
 
 // Running is a program that an engine has started.
@@ -51,6 +54,12 @@ type Restrictions struct {
 func (s *Sequence) Confine(r Restrictions) {
 	// With no new privileges, not even root regains at exec the capabilities that it drops now.
 	s.Add("give up privileges", unix.SYS_PRCTL, unix.PR_SET_NO_NEW_PRIVS, 1)
+	// The kernel would still take root's exec for a gain, and undo a debugger's request for fixed addresses.
+	for capability := 0; os.Geteuid() == 0 && capability <= unix.CAP_LAST_CAP; capability++ {
+		if _, err := unix.PrctlRetInt(unix.PR_CAPBSET_READ, uintptr(capability), 0, 0, 0); err == nil && uint64(r.Capabilities)&(1<<capability) == 0 {
+			s.Add("drop a capability", unix.SYS_PRCTL, unix.PR_CAPBSET_DROP, capability).Tolerate(unix.EPERM)
+		}
+	}
 	s.Add("drop capabilities", unix.SYS_CAPSET, &unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3},
 		&[2]unix.CapUserData{{Effective: r.Capabilities, Permitted: r.Capabilities}})
 	if r.Ruleset >= 0 {
@@ -62,12 +71,15 @@ func (s *Sequence) Confine(r Restrictions) {
 		&unix.SockFprog{Len: uint16(len(r.Filter)), Filter: &r.Filter[0]}))
 }
 
-// Prepare adds the steps that give the child the signal actions, umask and descriptors of the program.
+// Prepare adds the steps that give the child the signal actions, terminal, umask and descriptors of the program.
 func (s *Sequence) Prepare(p Program) {
 	for sig := syscall.Signal(1); sig <= lastSignal; sig++ {
 		if sig != unix.SIGKILL && sig != unix.SIGSTOP && !sigaction.Ignored(sig) {
 			s.Add("reset signals", unix.SYS_RT_SIGACTION, int(sig), &sigaction.Action{}, 0, maskSize)
 		}
+	}
+	if p.LeaveTerminal != nil {
+		s.Add("leave the terminal", unix.SYS_IOCTL, int(p.LeaveTerminal.Fd()), unix.TIOCNOTTY)
 	}
 	s.Add("set the umask", unix.SYS_UMASK, p.Umask)
 	s.Add("close descriptors", unix.SYS_CLOSE_RANGE, 3, lastDescriptor, unix.CLOSE_RANGE_CLOEXEC)

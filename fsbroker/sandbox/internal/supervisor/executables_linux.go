@@ -5,7 +5,6 @@ import (
 	"io"
 	"os"
 	"path"
-	"slices"
 	"strconv"
 	"sync"
 
@@ -13,11 +12,10 @@ import (
 
 	"nailgun/fsbroker/internal/broker"
 	"nailgun/fsbroker/sandbox/internal/landlock"
-	"nailgun/internal/pathname"
 )
 
 // Under the supervisor only the kernel can make an execve, so Landlock decides what may run. Its rules are fixed at the
-// start, and each holds for a whole tree. A directory on the way to a hidden path therefore gets none, and each of its other
+// start, and each holds for a whole tree. A directory on the way to a hidden or private path therefore gets none, and each of its other
 // entries gets its own. A binary that is put there later, or under a name that Create grants, runs from a private copy.
 
 const executeRights = landlock.Execute | landlock.Read
@@ -26,7 +24,7 @@ const executeRights = landlock.Execute | landlock.Read
 type executables struct {
 	private *privateDir
 	ruleset int
-	hidden  []string
+	covered map[string]bool // true for a hidden or private path, and false for a directory above one
 	ruled   map[fileID]bool // the files with a rule; Landlock keeps them alive, so no other file takes over their inode numbers
 	partial bool            // some granted files lie beneath no rule
 
@@ -52,12 +50,12 @@ func (e *executables) makeRuleset(support landlock.Support, ns *broker.Namespace
 	if e.ruleset, err = support.NewRuleset(landlock.FirstRights); err != nil {
 		return -1, err
 	}
-	e.ruled, e.copies = map[fileID]bool{}, map[string]binaryCopy{}
+	e.covered, e.ruled, e.copies = map[string]bool{}, map[fileID]bool{}, map[string]binaryCopy{}
 	for _, grant := range ns.Grants() {
-		if grant.Access == broker.Hide && grant.Path != private.path {
-			e.hidden = append(e.hidden, grant.Path)
+		if grant.Access == broker.Private || grant.Access == broker.Hide && grant.Path != private.path {
+			e.cover(grant.Path)
 		}
-		e.partial = e.partial || e.hidden != nil || grant.Access == broker.Create
+		e.partial = e.partial || grant.Access == broker.Create
 	}
 	view := &broker.View{Namespace: ns}
 	for _, grant := range ns.Grants() {
@@ -81,11 +79,28 @@ func (e *executables) makeRuleset(support landlock.Support, ns *broker.Namespace
 	return e.ruleset, nil
 }
 
-// allowAround lets all of a tree be executed but its hidden paths.
+// cover records a path whose real files are not granted.
+func (e *executables) cover(at string) {
+	e.covered[at] = true
+	for at != "/" {
+		at = path.Dir(at)
+		if _, known := e.covered[at]; known {
+			return
+		}
+		e.covered[at] = false
+	}
+}
+
+// allowAround lets all of a tree be executed but the real files at its hidden and private paths.
 func (e *executables) allowAround(view *broker.View, tree string) error {
-	if !slices.ContainsFunc(e.hidden, func(hidden string) bool { return pathname.Within(hidden, tree) }) {
+	covered, leadsToCovered := e.covered[tree]
+	if !leadsToCovered {
 		return e.allow(view, tree, executeRights)
 	}
+	if covered { // each grant beneath it gets a rule of its own
+		return nil
+	}
+	e.partial = true
 	dir, err := view.Lookup(nil, tree, false)
 	if err != nil {
 		return nil //nolint:nilerr // it is hidden itself

@@ -66,33 +66,17 @@ func (e *Engine) Start(program spawn.Program) (*spawn.Running, error) {
 		return nil, err
 	}
 	defer unix.Close(ruleset)
-	grants := e.policy.Namespace.Grants()
-	restrictions := spawn.Restrictions{
-		Capabilities: keptCapabilities(grants),
-		Ruleset:      ruleset,
-		FilterFlags:  unix.SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV,
-		Filter: syscalls.SupervisorFilter(syscalls.Options{
-			Net: e.policy.Net, Loopback: e.policy.Loopback, SignalsScoped: e.landlock.ScopesSignals(),
-			// Besides the user's, the private directory is hidden if a grant covers it.
-			Hides: slices.ContainsFunc(grants, func(grant broker.Grant) bool { return grant.Access == broker.Hide }),
-		}),
-	}
 	if e.family, err = family.AdoptOrphans(); err != nil {
 		return nil, err
 	}
-	child, err := spawn.Start(0, func(steps *spawn.Sequence) {
-		steps.Prepare(program)
-		steps.Confine(restrictions)
-		steps.Execute(program)
-	})
+	child, listener, err := e.launch(program, ruleset, !e.policy.Net)
+	if err != nil && !e.policy.Net { // namespaces are probably forbidden, and the gate can do without them
+		child, listener, err = e.launch(program, ruleset, false)
+	}
 	if err != nil {
 		return nil, err
 	}
-	listener, _, err := child.Receive()
-	var untie func()
-	if err == nil {
-		untie, err = tieToThisProcess(child.PID)
-	}
+	untie, err := tieToThisProcess(child.PID)
 	if err != nil {
 		child.Kill()
 		child.Close()
@@ -110,7 +94,7 @@ func (e *Engine) Start(program spawn.Program) (*spawn.Running, error) {
 	}, nil
 }
 
-// prepare makes the program's private directories and its gate to the network.
+// prepare makes the program's private directories.
 func (e *Engine) prepare() (err error) {
 	if err := e.Try(); err != nil {
 		return err
@@ -121,14 +105,78 @@ func (e *Engine) prepare() (err error) {
 	if err != nil {
 		return fmt.Errorf("cannot make a private directory: %w\nhint: set TMPDIR to a writable directory", err)
 	}
-	reach := network.Nothing
-	if e.policy.Net {
-		reach = network.Everything
-	} else if e.policy.Loopback {
-		reach = network.SharedLoopback
+	return nil
+}
+
+// launch makes the gate to the network, forks the program's process, and follows it until it is confined.
+func (e *Engine) launch(program spawn.Program, ruleset int, ownNetwork bool) (_ *spawn.Child, listener int, err error) {
+	e.gate.Close()
+	if e.gate, err = network.NewGate(e.reach(ownNetwork), e.refusals); err != nil {
+		return nil, -1, err
 	}
-	e.gate, err = network.NewGate(reach, e.refusals)
-	return err
+	var namespaces uintptr
+	if ownNetwork {
+		namespaces = unix.CLONE_NEWNET
+		if os.Geteuid() != 0 { // root needs no user namespace, in which it would lose its rights to the files of others
+			namespaces |= unix.CLONE_NEWUSER
+		}
+	}
+	child, err := spawn.Start(namespaces, func(steps *spawn.Sequence) {
+		if namespaces&unix.CLONE_NEWUSER != 0 {
+			steps.MapUser()
+		}
+		if ownNetwork {
+			steps.StartNetwork()
+		}
+		steps.Prepare(program)
+		steps.Confine(e.restrictions(ruleset, ownNetwork))
+		steps.Execute(program)
+	})
+	if err != nil {
+		return nil, -1, err
+	}
+	if ownNetwork {
+		var socket int
+		if socket, _, err = child.Receive(); err == nil {
+			e.gate.Adopt(socket)
+		}
+	}
+	if err == nil {
+		listener, _, err = child.Receive()
+	}
+	if err != nil {
+		child.Kill()
+		child.Close()
+		return nil, -1, err
+	}
+	return child, listener, nil
+}
+
+func (e *Engine) reach(ownNetwork bool) network.Reach {
+	switch {
+	case e.policy.Net:
+		return network.Everything
+	case !e.policy.Loopback:
+		return network.Nothing
+	case ownNetwork:
+		return network.OwnNamespace
+	}
+	return network.SharedLoopback
+}
+
+func (e *Engine) restrictions(ruleset int, ownNetwork bool) spawn.Restrictions {
+	grants := e.policy.Namespace.Grants()
+	return spawn.Restrictions{
+		Capabilities: keptCapabilities(grants),
+		Ruleset:      ruleset,
+		FilterFlags:  unix.SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV,
+		Filter: syscalls.SupervisorFilter(syscalls.Options{
+			Net: e.policy.Net, Loopback: e.policy.Loopback, OwnNetwork: ownNetwork, Terminal: e.policy.SharesTerminal,
+			ForeignOwners: e.policy.HasForeignOwners(), SignalsScoped: e.landlock.ScopesSignals(),
+			// Besides the user's, the private directory is hidden if a grant covers it.
+			Hides: slices.ContainsFunc(grants, func(grant broker.Grant) bool { return grant.Access == broker.Hide }),
+		}),
+	}
 }
 
 // Parts returns what serves the calls of the program that Start has started.

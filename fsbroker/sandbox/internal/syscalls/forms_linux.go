@@ -41,6 +41,7 @@ const (
 	Exec   // directory, path, argv, environment, flags
 
 	RefuseUDP  // none
+	SocketPair // family, type, protocol, buffer
 	Connect    // socket, address, size
 	Bind       // socket, address, size
 	Listen     // socket, backlog
@@ -52,7 +53,9 @@ const (
 	SetGroup    // process, group
 	Kill        // process or group, signal
 	PidfdSignal // pidfd, signal, siginfo, flags
-	Control     // descriptor, request of fcntl or ioctl, value
+	Fcntl       // descriptor, request, value
+	Ioctl       // descriptor, request, value
+	Groups      // size, buffer
 
 	GetIPC     // those of shmget, semget or msgget
 	ControlIPC // those of shmctl, semctl or msgctl

@@ -1,6 +1,7 @@
 package syscalls
 
 import (
+	"maps"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -18,6 +19,9 @@ const (
 	fsIocFsgetxattr = 0x801c581f
 )
 
+// SocketTypeBits are those of a socket's type that are not flags, such as SOCK_CLOEXEC.
+const SocketTypeBits = 0xf
+
 const (
 	setID         = unix.S_ISUID | unix.S_ISGID
 	ioprioProcess = 1 // IOPRIO_WHO_PROCESS
@@ -30,6 +34,7 @@ func (o Options) openRule(flags, mode int) seccomp.Rule {
 	const creating = unix.O_CREAT | unix.O_TMPFILE&^unix.O_DIRECTORY
 	return first(
 		allow(hasAny(flags, unix.O_PATH)),
+		when(o.Names, handOver(hasAny(flags, creating))),
 		handOver(hasAny(flags, creating), hasAny(mode, setID)),
 		// These two kinds never open a file that exists, except for a directory.
 		allow(hasAny(flags, unix.O_DIRECTORY)),
@@ -41,6 +46,11 @@ func (o Options) openRule(flags, mode int) seccomp.Rule {
 	)
 }
 
+// accessRule is for mounts, which tell wrongly whether a file is writable where they do not decide that.
+func (o Options) accessRule(mode int) seccomp.Rule {
+	return when(o.Names, handOver(hasAny(mode, unix.W_OK)))
+}
+
 // chmodRule is for mounts, which do not keep a program from making a set-id file.
 func (o Options) chmodRule(mode int) seccomp.Rule {
 	return first(when(o.Attributes, handOver()), handOver(hasAny(mode, setID)))
@@ -50,10 +60,7 @@ func (o Options) chmodRule(mode int) seccomp.Rule {
 // datagram socket could name any path in each message. Routing netlink only tells the machine's addresses.
 func socketRule(tcp, udp bool) seccomp.Rule {
 	const family, protocol = 0, 2
-	ofType := func(types ...uint32) seccomp.Test {
-		const typeBits = 0xf // the others are flags, such as SOCK_CLOEXEC
-		return masked(1, typeBits, types...)
-	}
+	ofType := func(types ...uint32) seccomp.Test { return masked(1, SocketTypeBits, types...) }
 	internet := is(family, unix.AF_INET, unix.AF_INET6)
 	allowInternet := func(types ...uint32) seccomp.Rule {
 		return first(
@@ -70,9 +77,20 @@ func socketRule(tcp, udp bool) seccomp.Rule {
 	)
 }
 
-// noSharedPort refuses SO_REUSEPORT, with which a listener inside could share its port with one outside.
-func noSharedPort() seccomp.Rule {
-	return refuse(unix.ENOPROTOOPT, is(1, unix.SOL_SOCKET), is(2, unix.SO_REUSEPORT))
+// pairRule hands over the making of a pair of datagram sockets, for which the handler has a harmless substitute.
+func pairRule() seccomp.Rule {
+	return first(handOver(is(0, unix.AF_UNIX), masked(1, SocketTypeBits, unix.SOCK_DGRAM)), socketRule(false, false))
+}
+
+// sharedLoopbackRule refuses the options with which a listener inside could share its port with one outside,
+// or a connection could go by way of another address than the one that was checked.
+func sharedLoopbackRule() seccomp.Rule {
+	const level, name = 1, 2
+	return first(
+		refuse(unix.ENOPROTOOPT, is(level, unix.SOL_SOCKET), is(name, unix.SO_REUSEPORT)),
+		refuse(unix.ENOPROTOOPT, is(level, unix.SOL_IP), is(name, unix.IP_OPTIONS)),
+		refuse(unix.ENOPROTOOPT, is(level, unix.SOL_IPV6), is(name, unix.IPV6_RTHDR, unix.IPV6_2292PKTOPTIONS)),
+	)
 }
 
 // noFastOpen refuses TCP Fast Open, which connects as it sends and so passes by the handler of connect.
@@ -83,15 +101,30 @@ func noFastOpen(flags int) seccomp.Rule {
 // childHandler hands over the setting of a handler for SIGCHLD, so that the signal does not interrupt calls that are handed over.
 func childHandler() seccomp.Rule { return handOver(is(0, uint32(unix.SIGCHLD))) }
 
-// fcntlRule hands over the requests that make a descriptor send signals to its owner, unless Landlock keeps those
-// inside. With seesOutside the program has numbers for the processes outside, so the choice of an owner is handed over too.
+// fcntlRule hands over the requests that make a descriptor send signals to its owner. Landlock's scope does not make that
+// needless, since it goes by the process that chose the owner. With seesOutside the program has numbers for the processes
+// outside, so without the scope the choice of an owner is handed over too.
 func (o Options) fcntlRule(seesOutside bool) seccomp.Rule {
 	const request = 1
-	return when(!o.SignalsScoped, first(
-		when(seesOutside, handOver(is(request, unix.F_SETOWN, unix.F_SETOWN_EX))),
-		handOver(is(request, unix.F_SETSIG)),
-		handOver(is(request, unix.F_SETFL), hasAny(2, unix.O_ASYNC)),
-	))
+	return first(
+		handOver(is(request, unix.F_SETSIG, unix.F_SETLEASE, unix.F_NOTIFY)),
+		when(!o.SignalsScoped && seesOutside, handOver(is(request, unix.F_SETOWN, unix.F_SETOWN_EX))),
+		when(!o.SignalsScoped || o.ForeignOwners, handOver(is(request, unix.F_SETFL), hasAny(2, unix.O_ASYNC))),
+	)
+}
+
+// TerminalChanges returns the requests of ioctl that change a terminal for every job on it, each with
+// the size of what its argument points to. A size of 0 means that the argument is a number.
+func TerminalChanges() map[uint32]int {
+	const termio, termios, termios2, winsize, integer = 18, 36, 44, 8, 4
+	return map[uint32]int{
+		unix.TCSETA: termio, unix.TCSETAW: termio, unix.TCSETAF: termio,
+		unix.TCSETS: termios, unix.TCSETSW: termios, unix.TCSETSF: termios,
+		unix.TCSETS2: termios2, unix.TCSETSW2: termios2, unix.TCSETSF2: termios2,
+		unix.TIOCSWINSZ: winsize,
+		unix.TIOCMSET:   integer, unix.TIOCMBIS: integer, unix.TIOCMBIC: integer, unix.TIOCSSOFTCAR: integer,
+		unix.TCFLSH: 0, unix.TCXONC: 0, unix.TIOCEXCL: 0, unix.TIOCNXCL: 0, unix.TIOCSBRK: 0,
+	}
 }
 
 // ioctlRule allows what terminals and sockets need, and questions about files. It refuses the rest, since filesystems
@@ -101,7 +134,8 @@ func (o Options) ioctlRule(seesOutside bool) seccomp.Rule {
 	return first(
 		handOver(is(request, unix.TIOCSPGRP)),
 		when(!o.SignalsScoped && seesOutside, handOver(is(request, FIOSETOWN, unix.SIOCSPGRP))),
-		when(!o.SignalsScoped, handOver(is(request, FIOASYNC))),
+		when(!o.SignalsScoped || o.ForeignOwners, handOver(is(request, FIOASYNC))),
+		when(o.Terminal, handOver(is(request, slices.Sorted(maps.Keys(TerminalChanges()))...))),
 		refuse(unix.EPERM, is(request, unix.TIOCSTI, unix.TIOCLINUX, unix.TIOCCONS, unix.TIOCSETD)),
 		allow(is(request, unix.FICLONE, unix.FICLONERANGE, unix.FS_IOC_GETFLAGS, fsIocFiemap, fsIocFsgetxattr)),
 		allow(masked(request, kindBits, terminal, socket)),

@@ -17,6 +17,12 @@ const Newest = unix.SYS_MSEAL
 type Options struct {
 	// Net allows TCP and UDP, and Loopback allows TCP between the processes inside.
 	Net, Loopback bool
+	// OwnNetwork says that the supervisor's program has a network namespace, and with it a user namespace. Under mounts it always has them without Net.
+	OwnNetwork bool
+	// Terminal says that the program shares this process's controlling terminal.
+	Terminal bool
+	// ForeignOwners says that the program may hold a descriptor whose signals go to a process outside.
+	ForeignOwners bool
 	// SignalsScoped says that Landlock keeps signals inside.
 	SignalsScoped bool
 	// Hides says that a path is hidden. Only the supervisor can hide one.
@@ -31,6 +37,8 @@ type Gaps struct {
 	Writes, Reads bool
 	// Attributes is for changing a file's mode, owner, times, size or extended attributes.
 	Attributes bool
+	// Names is for making, moving and removing a name, and for asking whether a file is writable.
+	Names bool
 }
 
 // A Call is one row of the table.

@@ -16,20 +16,26 @@ func Table(o Options) []Call {
 		absent    = refuse(unix.ENOSYS)
 		forbidden = refuse(unix.EPERM)
 
-		withNet      = when(o.Net, handed)
-		attribute    = when(o.Attributes, handed)
-		unlessScoped = when(!o.SignalsScoped, handed)
-		// Without Net, the supervisor has to keep the program's connections apart from others on the machine's loopback.
-		sharesLoopback = o.Loopback && !o.Net
+		withNet        = when(o.Net, handed)
+		attribute      = when(o.Attributes, handed)
+		name           = when(o.Names, handed)
+		withNetOrNames = when(o.Net || o.Names, handed)
+		unlessScoped   = when(!o.SignalsScoped, handed)
+		// Without namespaces, the supervisor has to keep the program's connections apart from others on the machine's loopback.
+		sharesLoopback = o.Loopback && !o.Net && !o.OwnNetwork
+		ownsLoopback   = o.Loopback && o.OwnNetwork
+		// In a user namespace, the kernel would name every other user and group as nobody.
+		ownUsers = when(o.OwnNetwork, handed)
 	)
 	return append([]Call{
 		// Opening files, and asking about them.
 		{unix.SYS_OPENAT, "openat", as(Open), handed, o.openRule(2, 3)},
 		{unix.SYS_NEWFSTATAT, "newfstatat", as(Stat), handed, allowed},
+		{unix.SYS_FSTAT, "fstat", as(Stat, arg0, 0, arg1, itself), ownUsers, allowed},
 		{unix.SYS_STATX, "statx", as(Statx), handed, allowed},
 		{unix.SYS_STATFS, "statfs", as(Statfs, cwd, arg0, arg1), handed, allowed},
-		{unix.SYS_FACCESSAT, "faccessat", as(Access, arg0, arg1, arg2), handed, allowed},
-		{unix.SYS_FACCESSAT2, "faccessat2", as(Access), handed, allowed},
+		{unix.SYS_FACCESSAT, "faccessat", as(Access, arg0, arg1, arg2), handed, o.accessRule(2)},
+		{unix.SYS_FACCESSAT2, "faccessat2", as(Access), handed, o.accessRule(2)},
 		{unix.SYS_READLINKAT, "readlinkat", as(Readlink), handed, allowed},
 		{unix.SYS_GETXATTR, "getxattr", as(GetXattr, cwd, arg0, 0, arg1, arg2, arg3), handed, allowed},
 		{unix.SYS_LGETXATTR, "lgetxattr", as(GetXattr, cwd, arg0, noFollow, arg1, arg2, arg3), handed, allowed},
@@ -39,13 +45,13 @@ func Table(o Options) []Call {
 		{unix.SYS_GETDENTS64, "getdents64", as(List), when(o.Hides, handed), allowed},
 
 		// Changing directories. Mounts would allow a whiteout, which is a device, wherever they allow a FIFO.
-		{unix.SYS_MKDIRAT, "mkdirat", as(Mkdir), handed, allowed},
+		{unix.SYS_MKDIRAT, "mkdirat", as(Mkdir), handed, name},
 		{unix.SYS_MKNODAT, "mknodat", as(Mknod), handed, handed},
-		{unix.SYS_UNLINKAT, "unlinkat", as(Unlink), handed, allowed},
-		{unix.SYS_RENAMEAT, "renameat", as(Rename, arg0, arg1, arg2, arg3), handed, allowed},
-		{unix.SYS_RENAMEAT2, "renameat2", as(Rename), handed, refuse(unix.EINVAL, hasAny(4, unix.RENAME_WHITEOUT))},
-		{unix.SYS_LINKAT, "linkat", as(Link), handed, allowed},
-		{unix.SYS_SYMLINKAT, "symlinkat", as(Symlink), handed, allowed},
+		{unix.SYS_UNLINKAT, "unlinkat", as(Unlink), handed, name},
+		{unix.SYS_RENAMEAT, "renameat", as(Rename, arg0, arg1, arg2, arg3), handed, name},
+		{unix.SYS_RENAMEAT2, "renameat2", as(Rename), handed, first(name, refuse(unix.EINVAL, hasAny(4, unix.RENAME_WHITEOUT)))},
+		{unix.SYS_LINKAT, "linkat", as(Link), handed, name},
+		{unix.SYS_SYMLINKAT, "symlinkat", as(Symlink), handed, name},
 
 		// Changing a file's attributes.
 		{unix.SYS_TRUNCATE, "truncate", as(Truncate, cwd, arg0, arg1), handed, attribute},
@@ -69,15 +75,15 @@ func Table(o Options) []Call {
 		{unix.SYS_EXECVEAT, "execveat", as(Exec), handed, allowed},
 
 		// Sockets. A read-only mount does not keep a program from connecting to a socket on it.
-		{unix.SYS_SOCKET, "socket", as(RefuseUDP), socketRule(true, o.Net), socketRule(o.Net || o.Loopback, o.Net || o.Loopback)},
-		both(unix.SYS_SOCKETPAIR, "socketpair", socketRule(false, false)),
+		{unix.SYS_SOCKET, "socket", as(RefuseUDP), socketRule(true, o.Net || ownsLoopback), socketRule(o.Net || o.Loopback, o.Net || o.Loopback)},
+		{unix.SYS_SOCKETPAIR, "socketpair", as(SocketPair), pairRule(), pairRule()},
 		{unix.SYS_CONNECT, "connect", as(Connect), handed, handed},
-		{unix.SYS_BIND, "bind", as(Bind), handed, withNet},
+		{unix.SYS_BIND, "bind", as(Bind), handed, withNetOrNames},
 		{unix.SYS_LISTEN, "listen", as(Listen), handed, withNet},
-		{unix.SYS_GETSOCKNAME, "getsockname", as(SocketName), handed, withNet},
+		{unix.SYS_GETSOCKNAME, "getsockname", as(SocketName), handed, withNetOrNames},
 		{unix.SYS_ACCEPT, "accept", as(Accept, arg0, arg1, arg2), when(sharesLoopback, handed), allowed},
 		{unix.SYS_ACCEPT4, "accept4", as(Accept), when(sharesLoopback, handed), allowed},
-		{unix.SYS_SETSOCKOPT, "setsockopt", Form{}, when(sharesLoopback, noSharedPort()), allowed},
+		{unix.SYS_SETSOCKOPT, "setsockopt", Form{}, when(sharesLoopback, sharedLoopbackRule()), allowed},
 		both(unix.SYS_SENDTO, "sendto", noFastOpen(3)),
 		both(unix.SYS_SENDMSG, "sendmsg", noFastOpen(2)),
 		both(unix.SYS_SENDMMSG, "sendmmsg", noFastOpen(3)),
@@ -90,10 +96,11 @@ func Table(o Options) []Call {
 		{unix.SYS_RT_SIGQUEUEINFO, "rt_sigqueueinfo", as(OnProcess), unlessScoped, allowed},
 		{unix.SYS_RT_TGSIGQUEUEINFO, "rt_tgsigqueueinfo", as(OnProcess), unlessScoped, allowed},
 		{unix.SYS_PIDFD_SEND_SIGNAL, "pidfd_send_signal", as(PidfdSignal), unlessScoped, allowed},
-		{unix.SYS_FCNTL, "fcntl", as(Control), o.fcntlRule(true), o.fcntlRule(false)},
-		{unix.SYS_IOCTL, "ioctl", as(Control), o.ioctlRule(true), o.ioctlRule(false)},
+		{unix.SYS_FCNTL, "fcntl", as(Fcntl), o.fcntlRule(true), o.fcntlRule(false)},
+		{unix.SYS_IOCTL, "ioctl", as(Ioctl), o.ioctlRule(true), o.ioctlRule(false)},
 
 		// The group, scheduling and limits of a process. The number 0 names the caller.
+		{unix.SYS_GETGROUPS, "getgroups", as(Groups), ownUsers, allowed},
 		{unix.SYS_SETPGID, "setpgid", as(SetGroup), handOver(isNot(1, 0)), allowed},
 		{unix.SYS_SCHED_SETAFFINITY, "sched_setaffinity", as(OnProcess), handOver(isNot(0, 0)), allowed},
 		{unix.SYS_SCHED_SETSCHEDULER, "sched_setscheduler", as(OnProcess), handOver(isNot(0, 0)), allowed},

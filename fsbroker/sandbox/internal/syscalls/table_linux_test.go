@@ -33,19 +33,23 @@ func engines() []engine {
 	}
 }
 
-// allOptions returns every combination of the options, including any that are added later.
+// allOptions returns every combination of up to three options, including any that are added later, and all of them together. No case of a rule depends on more.
 func allOptions() []syscalls.Options {
-	all := []syscalls.Options{{}}
+	all, counts := []syscalls.Options{{}}, []int{0}
+	var every syscalls.Options
 	for _, field := range reflect.VisibleFields(reflect.TypeFor[syscalls.Options]()) {
 		if field.Anonymous {
 			continue
 		}
-		for _, options := range all {
-			reflect.ValueOf(&options).Elem().FieldByIndex(field.Index).SetBool(true)
-			all = append(all, options)
+		reflect.ValueOf(&every).Elem().FieldByIndex(field.Index).SetBool(true)
+		for i, options := range all {
+			if counts[i] < 3 {
+				reflect.ValueOf(&options).Elem().FieldByIndex(field.Index).SetBool(true)
+				all, counts = append(all, options), append(counts, counts[i]+1)
+			}
 		}
 	}
-	return all
+	return append(all, every)
 }
 
 // A machine runs a filter as the kernel does.
