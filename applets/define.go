@@ -122,7 +122,9 @@ func (c *addCmd) link() (string, error) {
 		}
 	}
 	link := filepath.Join(dir, c.Name)
-	if c.BinDir == "" && links.Check(link) != nil {
+	if own, _ := links.OwnDir(); c.BinDir == "" && links.Check(link) != nil && links.Gathered() {
+		link = filepath.Join(own, c.Name)
+	} else if c.BinDir == "" && links.Check(link) != nil {
 		link = cmp.Or(links.Recorded(c.Name), link) // The user has followed the hint below before.
 	}
 	if err = links.Check(link); err != nil && c.BinDir == "" {
@@ -138,7 +140,15 @@ func (c *addCmd) link() (string, error) {
 	if err != nil {
 		return "", fmt.Errorf("%w\nhint: choose another directory with --bin-dir, or use --no-link", err)
 	}
-	return link, links.Record(link)
+	if err := links.Record(link); err != nil || !links.Gathered() {
+		return link, err
+	}
+	// Where the user's shell keeps the directory of links first on PATH, this one is found before any other.
+	own, err := links.MakeOwn(c.Name, binary)
+	if links.Warning(own) == "" {
+		link = own
+	}
+	return link, err
 }
 
 type removeCmd struct {

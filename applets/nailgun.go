@@ -20,6 +20,8 @@ type nailgunCLI struct {
 	Fsbroker   fsbrokerCLI   `cmd:"" help:"Be the filesystem broker, fsbroker."`
 	Nail       nailCmd       `cmd:"" passthrough:"" help:"Run a bundled nail with no server."`
 	Add        addCmd        `cmd:"" help:"Define a nail, and link its name to the client."`
+	Link       linkCmd       `cmd:"" help:"Link the names of programs to the client, so that ng need not be typed."`
+	Activate   activateCmd   `cmd:"" help:"Print shell code that keeps your links first on PATH."`
 	Remove     removeCmd     `cmd:"" help:"Remove a nail's definition and links."`
 	List       listCmd       `cmd:"" help:"List the nails."`
 	Status     statusCmd     `cmd:"" help:"Show the server, its workers and its calls."`

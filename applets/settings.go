@@ -83,17 +83,25 @@ func readSettings(ctx *kong.Context) error {
 		if flags[name] == nil {
 			return file.Blame(name, tomlfile.UnknownKey(name, name, slices.Sorted(maps.Keys(flags))))
 		}
-		if err := checkSetting(flags[name], fmt.Sprint(file.Values[name])); err != nil {
+		if err := checkSetting(flags[name], settingText(file.Values[name])); err != nil {
 			return file.Blame(name, err)
 		}
 	}
 	ctx.AddResolver(kong.ResolverFunc(func(_ *kong.Context, _ *kong.Path, flag *kong.Flag) (any, error) {
 		if value, set := file.Values[settingName(flag)]; set && os.Getenv(flag.Envs[0]) == "" {
-			return fmt.Sprint(value), nil
+			return settingText(value), nil
 		}
 		return nil, nil
 	}))
 	return nil
+}
+
+// settingText returns a value of the file as it would follow its flag. A list's items are separated by spaces.
+func settingText(value any) string {
+	if items, isList := value.([]any); isList {
+		return strings.TrimSuffix(fmt.Sprintln(items...), "\n")
+	}
+	return fmt.Sprint(value)
 }
 
 // checkSetting parses a value apart, since kong's own error would not name the file.

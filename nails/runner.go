@@ -39,6 +39,8 @@ type Config struct {
 	// memory, and at most 2 GiB. The runners that name one SharedDir, which only the user may write, share that budget.
 	Memory    int64
 	SharedDir string
+	// Follow names further programs beneath which tools run warm, as they do beneath make.
+	Follow []string
 	// Settings is shown in the status.
 	Settings map[string]string
 	// Version is what ng-version reports, and Stop is what ng-stop calls.
@@ -65,6 +67,7 @@ func NewRunner(config Config) *Runner {
 	process.OwnUmask() // Reading it changes it for a moment, so do that before anything runs.
 	limits := warm.Limits{Workers: config.Workers, Memory: config.Memory, LedgerDir: config.SharedDir, WorkerMemory: config.WorkerMemory, Idle: config.WorkerIdle}
 	pool := warm.NewPool(limits, config.CacheDir, config.Log)
+	pool.AlsoFollow(config.Follow)
 	pool.Register(python.New(pool))
 	pool.Register(jvm.New(pool))
 	return &Runner{

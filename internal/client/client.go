@@ -9,6 +9,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"runtime"
 	"strings"
 	"syscall"
 
@@ -73,6 +74,9 @@ func run(command string, args []string) (status ngp.Status, err error) {
 	}
 	v.useOwnStreams()
 	defer watchPipes()()
+	if v.off && v.isProgram() && runtime.GOOS == "linux" {
+		v.server, v.port = "", ""
+	}
 	if v.server != "" || v.port != "" {
 		return v.call(true)
 	}

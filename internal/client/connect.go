@@ -7,6 +7,7 @@ import (
 	"net"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"time"
@@ -47,7 +48,7 @@ func (v *invocation) connect() (conn net.Conn, perUser bool, err error) {
 	}
 	if !v.mayStartServer() {
 		return nil, false, &Error{ngp.ExitCannotConnect, fmt.Errorf(
-			"%w listens on %s or %s\nhint: %q never starts one; nailgun serve does", ErrNoServer, socket, address.Default, v.request.Command)}
+			"%w listens on %s or %s\nhint: %s never starts one; nailgun serve does", ErrNoServer, socket, address.Default, v.whatStartsNone())}
 	}
 	if conn, err = startServer(socket, v.startLimit()); err != nil {
 		return nil, false, &Error{ngp.ExitCannotConnect, fmt.Errorf("cannot start a server: %w", err)}
@@ -64,9 +65,12 @@ func (v *invocation) startLimit() time.Duration {
 }
 
 // needsServer reports whether the command could not run in this process's place.
-func (v *invocation) needsServer() bool {
-	return !v.canRunInPlace || !v.mayStartServer() ||
-		slices.ContainsFunc(nails.Builtins(), func(nail nails.Builtin) bool { return nail.Name == v.request.Command && !nail.Standalone })
+func (v *invocation) needsServer() bool { return !v.canRunInPlace || !v.isProgram() }
+
+// isProgram reports whether the command has a meaning without a server: it is neither a server's own nail nor a Java class.
+func (v *invocation) isProgram() bool {
+	return !v.namesClass() &&
+		!slices.ContainsFunc(nails.Builtins(), func(nail nails.Builtin) bool { return nail.Name == v.request.Command && !nail.Standalone })
 }
 
 // dialDefault connects to the stock address, unless the server there is silent, or is root's and refuses other users.
@@ -140,10 +144,19 @@ func dialWithOwner(target address.Address) (net.Conn, int, error) {
 // mayStartServer is false for the commands by which scripts ask whether a server runs.
 func (v *invocation) mayStartServer() bool {
 	name := v.request.Command
-	if name == stopNail || name == "ng-version" || name == "ng-stats" {
-		return false
+	return !v.off && name != stopNail && name != "ng-version" && name != "ng-stats" && !v.namesClass()
+}
+
+func (v *invocation) whatStartsNone() string {
+	if v.off {
+		return "with " + offVariable + ", ng"
 	}
-	return !strings.Contains(name, ".") || strings.Contains(name, "/") || onPath(name)
+	return strconv.Quote(v.request.Command)
+}
+
+func (v *invocation) namesClass() bool {
+	name := v.request.Command
+	return strings.Contains(name, ".") && !strings.Contains(name, "/") && !onPath(name)
 }
 
 func onPath(name string) bool {

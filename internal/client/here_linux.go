@@ -48,6 +48,9 @@ func (v *invocation) callFromHere() (status ngp.Status, err error) {
 	}
 	defer c.endWitness()
 	c.canRunInPlace = true
+	if c.off && !c.needsServer() {
+		return ngp.Status{Code: c.resolveAlone()}, nil
+	}
 	var answer caller.Answer
 	for attempt := 1; ; {
 		conn, perUser, err := c.connectAfter(answer.Action)
@@ -117,10 +120,11 @@ func Intercepted(socket, path string, args []string) int {
 	bare := caller.Answer{Action: caller.Execute, Path: path, Args: args, Env: v.request.Env}
 	c, err := newLocalCall(v)
 	var conn net.Conn
-	if err == nil {
+	off := isOff(v.request.Getenv(offVariable))
+	if err == nil && !off {
 		conn, err = dialTrusted(address.Address{Network: "unix", Place: socket})
 	}
-	if err != nil {
+	if err != nil || off {
 		return cmp.Or(c, &localCall{}).execute(bare)
 	}
 	c.announcement.Intercepted, c.request.Retries = true, true
@@ -128,6 +132,9 @@ func Intercepted(socket, path string, args []string) int {
 	status, answer, err := c.try(conn)
 	stop()
 	if answer.Action != "" || errors.Is(err, ngp.ErrNoAnswer) || isSilent(err) {
+		if answer.Action == caller.ExecuteFollowed {
+			bare.Action = answer.Action
+		}
 		return c.execute(bare)
 	}
 	c.endWitness()

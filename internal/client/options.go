@@ -37,6 +37,8 @@ type invocation struct {
 	named                bool // the request has its command
 	server, port, stdin  string
 	help, version, close bool
+	// off says that no server is to run the command, or to be started.
+	off bool
 	// canRunInPlace says that this process may execute the command if no server takes it.
 	canRunInPlace bool
 }
@@ -78,8 +80,14 @@ func parse(command string, args []string) (*invocation, error) {
 			}
 		}
 	}
+	v.off = isOff(v.request.Getenv(offVariable))
 	return v, nil
 }
+
+// offVariable switches nailgun off.
+const offVariable = "NAILGUN_OFF"
+
+func isOff(value string) bool { return value != "" && value != "0" }
 
 func (v *invocation) set(option Option, value string) error {
 	if option.Value == "" && value != "" {

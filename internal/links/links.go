@@ -44,12 +44,12 @@ func Make(path, binary string) error {
 	if target, _ := os.Readlink(path); target == binary {
 		return nil
 	}
-	fresh := filepath.Join(filepath.Dir(path), fmt.Sprintf(".nailgun-link-%d", os.Getpid()))
-	if err := os.Symlink(binary, fresh); err != nil {
+	unnamed := filepath.Join(filepath.Dir(path), fmt.Sprintf(".nailgun-link-%d", os.Getpid()))
+	if err := os.Symlink(binary, unnamed); err != nil {
 		return fmt.Errorf("cannot make the link %s: %w", path, errors.Unwrap(err))
 	}
-	defer os.Remove(fresh)
-	return os.Rename(fresh, path)
+	defer os.Remove(unnamed)
+	return os.Rename(unnamed, path)
 }
 
 // Warning says why a shell would not find the link by its name, or is empty if it would.

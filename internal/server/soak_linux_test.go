@@ -56,7 +56,7 @@ func descriptorsOf(pid int) int {
 
 // holdings notes what a server holds, and returns a function that waits until it holds no more than that.
 func holdings(w *ngtest.World, s *ngtest.Server) (expectReleased func()) {
-	w.Must("ng", "true")
+	w.Must("ng", "sh", "-c", "true") // The first followed program opens a socket that stays.
 	goroutines, descriptors, children := 1<<30, 1<<30, len(childrenOf(s.PID))
 	// The calls that ask are not quite over when they have answered, so the least counts.
 	for range 10 {

@@ -14,6 +14,9 @@ func State() (string, error) { return ours("XDG_STATE_HOME", ".local/state") }
 // Cache returns the directory of what runtimes compile.
 func Cache() (string, error) { return ours("XDG_CACHE_HOME", ".cache") }
 
+// Data returns the directory that holds the user's directory of links.
+func Data() (string, error) { return ours("XDG_DATA_HOME", ".local/share") }
+
 func ours(variable, belowHome string) (string, error) {
 	if dir := os.Getenv(variable); filepath.IsAbs(dir) {
 		return filepath.Join(dir, "nailgun"), nil

@@ -2,10 +2,11 @@ package intercept
 
 import (
 	"encoding/binary"
+	"errors"
 	"os"
 	"slices"
 	"strings"
-	"syscall"
+	"unsafe"
 
 	"nailgun/internal/procfs"
 
@@ -21,6 +22,13 @@ type execution struct {
 const wordSize = 8
 
 func findExecution(pid int) (e execution, ok bool) {
+	_, stack, err := entryAndStack(pid)
+	e, ok = executionAt(pid, stack)
+	return e, ok && err == nil
+}
+
+// executionAt is findExecution, given the stack pointer with which the program began.
+func executionAt(pid int, stack uintptr) (e execution, ok bool) {
 	const execFileName = 31 // AT_EXECFN
 	auxv, args := []byte(procfs.Of(pid).Read("auxv")), procfs.Of(pid).Args()
 	for ; len(auxv) >= 2*wordSize; auxv = auxv[2*wordSize:] {
@@ -29,9 +37,8 @@ func findExecution(pid int) (e execution, ok bool) {
 		}
 	}
 	// A new stack holds the number of arguments, their pointers and a null, and then the environment's.
-	_, stack, err := entryAndStack(pid)
 	e.args, e.env = stack+wordSize, stack+wordSize*uintptr(len(args)+2)
-	return e, err == nil && e.path != 0 && len(args) > 0
+	return e, e.path != 0 && len(args) > 0
 }
 
 // prepare has the process make the exec once it is let go.
@@ -47,6 +54,38 @@ func executeAgain(pid int) {
 		if e.entry, err = takeOver(pid); err == nil {
 			_ = e.prepare(pid)
 		}
+	}
+}
+
+// executeUnreadableAgain is executeAgain for a program that its user may execute but not read. The kernel keeps a tracer
+// from the memory of such a process, and so from the arguments to repeat, until the process itself allows that. So the
+// process is run up to its first system call, and is made to give that permission instead.
+func executeUnreadableAgain(pid int) {
+	_, stack, err := entryAndStack(pid)
+	var entry uintptr
+	for _, step := range []func() error{
+		func() error { return stepToSystemCall(pid) }, // the end of the exec
+		func() error { return stepToSystemCall(pid) },
+		func() (err error) {
+			entry, err = skipSystemCall(pid)
+			return err
+		},
+		func() error { return stepToSystemCall(pid) },
+		func() error { return prepareSystemCall(pid, entry, unix.SYS_PRCTL, unix.PR_SET_DUMPABLE, 1, 0) },
+		func() error { return stepToSystemCall(pid) },
+		func() error { return stepToSystemCall(pid) },
+	} {
+		if err == nil {
+			err = step()
+		}
+	}
+	if entry == 0 {
+		return // It is as it was, and runs without privileges.
+	}
+	e, found := executionAt(pid, stack)
+	e.entry = entry
+	if _, pokeErr := unix.PtracePokeText(pid, entry, []byte(systemCallInstruction)); err != nil || pokeErr != nil || !found || e.prepare(pid) != nil {
+		_ = unix.Kill(pid, unix.SIGKILL) // It has lost a system call, and must not run on as if it had not.
 	}
 }
 
@@ -115,15 +154,36 @@ func namesExecutable(pid int, memory *os.File, address uintptr) bool {
 // takeOver brings a process from its exec stop to the end of that system call, where its registers are its
 // own, and puts a system call instruction in the place of its first. It returns that place.
 func takeOver(pid int) (entry uintptr, err error) {
-	if err := unix.PtraceSyscall(pid, 0); err != nil {
-		return 0, err
+	if err = stepToSystemCall(pid); err == nil {
+		entry, _, err = entryAndStack(pid)
 	}
-	// The tracer's loop must still get the status of a process that was killed meanwhile.
-	for err = syscall.EINTR; err == syscall.EINTR; { //nolint:errorlint // a bare errno
-		err = unix.Waitid(unix.P_PID, pid, new(unix.Siginfo), unix.WSTOPPED|unix.WEXITED|unix.WNOWAIT|unix.WALL, nil)
-	}
-	if entry, _, err = entryAndStack(pid); err == nil {
+	if err == nil {
 		_, err = unix.PtracePokeText(pid, entry, []byte(systemCallInstruction))
 	}
 	return entry, err
+}
+
+// stepToSystemCall runs a stopped process up to the next beginning or end of a system call. Signals on the way are delivered.
+func stepToSystemCall(pid int) error {
+	for sig := 0; ; {
+		if err := unix.PtraceSyscall(pid, sig); err != nil {
+			return err
+		}
+		// The tracer's loop must still get the status of a process that was killed meanwhile.
+		for errors.Is(unix.Waitid(unix.P_PID, pid, new(unix.Siginfo), unix.WSTOPPED|unix.WEXITED|unix.WNOWAIT|unix.WALL, nil), unix.EINTR) {
+			continue
+		}
+		var info unix.Siginfo
+		if _, _, errno := unix.Syscall6(unix.SYS_PTRACE, unix.PTRACE_GETSIGINFO, uintptr(pid), 0, uintptr(unsafe.Pointer(&info)), 0, 0); errno != 0 {
+			return errno
+		}
+		const atSystemCall = int32(unix.SIGTRAP) | 0x80
+		if info.Signo == int32(unix.SIGTRAP) && info.Code == atSystemCall {
+			return nil
+		}
+		sig = int(info.Signo)
+		if info.Code>>8 == unix.PTRACE_EVENT_STOP {
+			sig = 0
+		}
+	}
 }

@@ -1,36 +1,69 @@
 package intercept
 
 import (
+	"cmp"
 	"errors"
-	"os"
-	"path/filepath"
 	"syscall"
 
-	"nailgun/internal/procfs"
-
 	"golang.org/x/sys/unix"
+
+	"nailgun/internal/procfs"
 )
 
-const traceOptions = unix.PTRACE_O_TRACEEXEC | unix.PTRACE_O_TRACEFORK | unix.PTRACE_O_TRACEVFORK | unix.PTRACE_O_TRACESYSGOOD
+const (
+	traceOptions = unix.PTRACE_O_TRACEEXEC | unix.PTRACE_O_TRACEFORK | unix.PTRACE_O_TRACEVFORK | unix.PTRACE_O_TRACECLONE | unix.PTRACE_O_TRACESYSGOOD
+	// maxSignals is how many signals a tree may get, besides SIGCHLD, before it is let go. Each waits for the
+	// tracer, which would slow down a program that works by signals, as a profiler or a JVM may.
+	maxSignals = 5000
+)
 
-// A tracer follows the shells of one script from one exec to the next, and lets
-// every other program go before its first instruction. It runs on one thread, as ptrace demands.
+// A tracer follows one tree from exec to exec. If the server dies, the kernel lets the whole tree go on.
 type tracer struct {
-	substitute Substitute
-	script     int // the script's own process
-	// released gets the script's status when it ends, or nil when it is no longer followed.
-	released chan *syscall.WaitStatus
-	// started holds the ids of the processes that have had the stop with which tracing begins.
-	started map[int]bool
-	// replaced holds, by process id, the exec that a process meant to make before it was given the substitute.
+	follower *Follower
+	tree     Tree
+	root     int
+	// startedRoot says that the root was started for this tracer. The kernel then cannot leave a stopped process with it.
+	startedRoot bool
+	// At most one of these is called, if it is set: with the root's status, or when the root runs on without a tracer.
+	reaped   func(syscall.WaitStatus)
+	released func()
+
+	// tracees holds, by thread id, what each traced thread that has been seen last executed.
+	tracees map[int]image
+	// replaced holds, by process id, the exec that a process meant to make before it was given ng.
 	replaced map[int]execution
+	signals  int
+	// leaving says that each thread is let go at its next stop.
+	leaving bool
 }
 
-func newTracer(substitute Substitute) *tracer {
-	return &tracer{substitute: substitute, released: make(chan *syscall.WaitStatus, 1), started: map[int]bool{}, replaced: map[int]execution{}}
+// An image is what a process has executed. It is zero for a fork that has executed nothing itself.
+type image struct {
+	kind kind
+	// script is the last shell script that it has run. viaStarter says that it has run a starter that is no shell.
+	script     string
+	viaStarter bool
 }
 
-// run ends when no process is followed any more, which for a shell left in the background is after the call.
+func ptrace(request, pid int, data uintptr) error {
+	if _, _, errno := unix.Syscall6(unix.SYS_PTRACE, uintptr(request), uintptr(pid), 0, data, 0, 0); errno != 0 {
+		return errno
+	}
+	return nil
+}
+
+// resume lets a stopped thread go on. If that fails it has been killed, and its status is yet to come.
+func resume(pid int, sig syscall.Signal) { _ = unix.PtraceCont(pid, int(sig)) }
+
+func (t *tracer) seize(thread int) error {
+	err := ptrace(unix.PTRACE_SEIZE, thread, traceOptions)
+	if err == nil {
+		t.tracees[thread] = image{}
+	}
+	return err
+}
+
+// run ends when no thread is followed any more.
 func (t *tracer) run() {
 	for {
 		var status syscall.WaitStatus
@@ -41,79 +74,137 @@ func (t *tracer) run() {
 		case err != nil:
 			return
 		case status.Stopped():
-			t.stopped(pid, status)
+			t.stopped(pid, status.StopSignal(), int(status>>16))
 		default:
-			t.forget(pid, &status)
+			t.ended(pid, status)
 		}
 	}
 }
 
-func (t *tracer) stopped(pid int, status syscall.WaitStatus) {
-	known := t.started[pid]
-	original, substituted := t.replaced[pid]
-	switch sig, event := status.StopSignal(), int(status>>16); {
-	case substituted && sig == syscall.SIGTRAP:
+// stopped handles a stop, which is for a signal unless it has an event.
+func (t *tracer) stopped(pid int, sig syscall.Signal, event int) {
+	_, known := t.tracees[pid]
+	if !known {
+		t.tracees[pid] = image{}
+	}
+	if !known && t.startedRoot && (sig == syscall.SIGSTOP || pid == t.root && sig == syscall.SIGTRAP) {
+		// This signal is the kernel's way to begin tracing, and not for the program.
+		_ = unix.PtraceSetOptions(pid, traceOptions)
+		event = unix.PTRACE_EVENT_FORK
+		if pid == t.root {
+			event = unix.PTRACE_EVENT_EXEC
+		}
+	}
+	original, replaced := t.replaced[pid]
+	isStop := sig == syscall.SIGSTOP || sig == syscall.SIGTSTP || sig == syscall.SIGTTIN || sig == syscall.SIGTTOU
+	switch {
+	case replaced && sig == syscall.SIGTRAP && event != unix.PTRACE_EVENT_STOP:
 		if event == 0 {
-			_ = original.prepare(pid) // The substitute could not be executed.
+			_ = original.prepare(pid) // ng could not be executed.
 		}
 		t.detach(pid, 0)
-	case !known && (pid == t.script && sig == syscall.SIGTRAP || sig == syscall.SIGSTOP || event == unix.PTRACE_EVENT_STOP):
-		t.started[pid] = true
-		_ = unix.PtraceSetOptions(pid, traceOptions)
-		_ = unix.PtraceCont(pid, 0)
 	case event == unix.PTRACE_EVENT_EXEC:
 		t.executed(pid)
-	case event == unix.PTRACE_EVENT_STOP && sig != syscall.SIGTRAP:
-		t.detach(pid, 0) // Its process has stopped, and stays so.
+	case event != 0 && t.leaving && !replaced:
+		t.detach(pid, 0)
+	case event == unix.PTRACE_EVENT_STOP && isStop:
+		_ = ptrace(unix.PTRACE_LISTEN, pid, 0) // Its process stays stopped until SIGCONT, as without a tracer.
 	case event != 0:
-		_ = unix.PtraceCont(pid, 0)
-	case sig == syscall.SIGCHLD || sig == syscall.SIGWINCH || sig == syscall.SIGURG || !known:
-		_ = unix.PtraceCont(pid, int(sig))
-	default:
-		// Stops and fatal signals work as usual only without a tracer.
+		resume(pid, 0)
+	case t.leaving && !replaced || t.startedRoot && isStop:
 		t.detach(pid, sig)
+	default:
+		resume(pid, sig)
+		if sig != syscall.SIGCHLD {
+			t.signals++
+		}
+		if t.signals == maxSignals {
+			t.leave()
+		}
 	}
 }
 
+// executed handles a process that has loaded a program and has run none of it.
 func (t *tracer) executed(pid int) {
-	path := procfs.Of(pid).Link("exe")
+	process := procfs.Of(pid)
+	kind, err := t.follower.kindOf(process.Path("exe"))
 	switch {
-	case raisesPrivileges(procfs.Of(pid).Path("exe")):
+	case errors.Is(err, unix.EACCES):
+		// The user may not read this program, as with sudo on some systems, so it may well be a privileged one.
+		executeUnreadableAgain(pid)
+	case kind == privileged:
 		executeAgain(pid)
-	case IsShell(path) || filepath.Base(path) == "env":
-		_ = unix.PtraceCont(pid, 0)
-		return
-	case t.substitute.Replaces(path):
-		if original, ok := substitute(pid, t.substitute.Path, t.substitute.Words); ok {
+	case kind == debugger:
+		t.leave()
+	case kind == other || t.leaving || preloadsSanitiser(process.Read("environ")):
+	case kind == tool:
+		if original, ok := substitute(pid, t.tree.Path, t.tree.Words); ok {
+			t.tree.Found(pid, t.originOf(pid))
 			t.replaced[pid] = original
-			_ = unix.PtraceCont(pid, 0)
+			resume(pid, 0)
 			return
 		}
+	default:
+		before := t.tracees[pid]
+		now := image{kind: kind, script: before.script, viaStarter: before.viaStarter || kind == starter || before.kind == tool}
+		if kind == shell {
+			now.script = cmp.Or(scriptIn(process.Args()), now.script)
+		} else if kind == starter {
+			now.script = ""
+		}
+		t.tracees[pid] = now
+		resume(pid, 0)
+		return
 	}
 	t.detach(pid, 0)
 }
 
+func (t *tracer) originOf(pid int) Origin {
+	origin := Origin{IsRoot: pid == t.root, ViaShells: true}
+	process, _ := procfs.Of(pid).Process()
+	for ancestor := range process.Ancestry() {
+		image := t.tracees[ancestor.PID]
+		if origin.ViaShells {
+			origin.Script = cmp.Or(origin.Script, image.script)
+		}
+		origin.ViaShells = origin.ViaShells && !image.viaStarter && image.kind != tool
+		if ancestor.PID == t.root {
+			return origin
+		}
+	}
+	origin.ViaShells = false // It was left behind by its parent.
+	return origin
+}
+
+// leave lets the whole tree go: each thread is made to stop, and is then detached.
+func (t *tracer) leave() {
+	t.leaving = true
+	for thread := range t.tracees {
+		_ = ptrace(unix.PTRACE_INTERRUPT, thread, 0) // One that cannot be interrupted is let go at its next stop.
+	}
+}
+
 func (t *tracer) detach(pid int, sig syscall.Signal) {
-	// If this fails the process has been killed, and its status is yet to come.
-	if _, _, errno := unix.Syscall6(unix.SYS_PTRACE, unix.PTRACE_DETACH, uintptr(pid), 0, uintptr(sig), 0, 0); errno == 0 {
-		t.forget(pid, nil)
+	if ptrace(unix.PTRACE_DETACH, pid, uintptr(sig)) != nil {
+		return // It has been killed, and its status is yet to come.
 	}
-}
-
-func (t *tracer) forget(pid int, status *syscall.WaitStatus) {
-	delete(t.started, pid)
+	delete(t.tracees, pid)
 	delete(t.replaced, pid)
-	if pid == t.script && len(t.released) == 0 { // A later process may have got the script's id.
-		t.released <- status
+	if pid == t.root && t.released != nil {
+		t.released()
+		t.reaped, t.released = nil, nil // A later process may get the root's id.
 	}
 }
 
-// raisesPrivileges reports whether a program is one that the kernel withholds something from under a tracer.
-func raisesPrivileges(path string) bool {
-	info, err := os.Stat(path)
-	if err != nil {
-		return false
+func (t *tracer) ended(pid int, status syscall.WaitStatus) {
+	delete(t.tracees, pid)
+	delete(t.replaced, pid)
+	if pid != t.root {
+		return
 	}
-	_, err = unix.Getxattr(path, "security.capability", nil)
-	return err == nil || info.Mode()&(os.ModeSetuid|os.ModeSetgid) != 0
+	if t.reaped != nil {
+		t.reaped(status)
+	}
+	t.reaped, t.released = nil, nil
+	t.leave() // What outlives the root must not depend on the server.
 }

@@ -8,7 +8,6 @@
 package jvm
 
 import (
-	"bytes"
 	"context"
 	"path/filepath"
 	"slices"
@@ -36,20 +35,9 @@ type planner struct {
 func New(pool *warm.Pool) warm.Runtime {
 	r := &planner{pool: pool}
 	return warm.Runtime{
-		Name: runtimeName, Plan: r.planLauncher, InScript: mentionsJava,
+		Name: runtimeName, Plan: r.planLauncher,
 		IsLauncher: func(path string) bool { return launcher.CanRunWarm(filepath.Base(path)) },
 	}
-}
-
-// mentionsJava reports whether a script names Java, or reads another script, which may.
-func mentionsJava(script []byte) bool {
-	for line := range bytes.Lines(script) {
-		line = bytes.TrimSpace(line)
-		if bytes.HasPrefix(line, []byte(". ")) || bytes.HasPrefix(line, []byte("source ")) {
-			return true
-		}
-	}
-	return slices.ContainsFunc([]string{"java", "JAVA", ".jar", "keytool"}, func(word string) bool { return bytes.Contains(script, []byte(word)) })
 }
 
 // planLauncher makes the plan for a command of java, or of another of the JDK's launchers.
@@ -97,7 +85,7 @@ func (r *planner) planFor(recipe recipe, env, client []string) *warm.Plan {
 	c, toolKey := recipe.command, recipe.key()
 	_, definitions := recipe.splitOptions()
 	p := &warm.Plan{
-		Key: toolKey, Miss: r.missFor(recipe),
+		Key: toolKey, Name: c.Tool, Miss: r.missFor(recipe),
 		Start: func(ctx context.Context, starter *warm.Launcher) (*warm.Worker, error) {
 			return recipe.start(ctx, r.pool, starter, r.histories.of(toolKey), func(m warm.Message) {
 				if m.Has("spoiled") {

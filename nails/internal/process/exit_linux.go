@@ -24,3 +24,9 @@ func AwaitExit(ctx context.Context, pid int) {
 		})
 	}
 }
+
+// CanAwaitExit reports whether [AwaitExit] waits. Before Linux 5.10 it returns at once.
+func CanAwaitExit() bool {
+	fd, err := unix.PidfdOpen(os.Getpid(), unix.PIDFD_NONBLOCK)
+	return err == nil && unix.Close(fd) == nil
+}

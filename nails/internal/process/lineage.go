@@ -16,9 +16,6 @@ const maxNesting = 64
 
 // A Lineage is a running call, and the call from within which it was made.
 type Lineage struct {
-	// Script is for whoever follows the call's script, to set before the script starts.
-	Script any
-
 	dir    string
 	args   []string
 	parent *Lineage
@@ -41,6 +38,12 @@ type lineageKey struct{}
 func LineageOf(ctx context.Context) *Lineage {
 	own, _ := ctx.Value(lineageKey{}).(*Lineage)
 	return own
+}
+
+// Inherit returns a context that stands for the call from within which a client calls. It is for a program that
+// the client's parent has started by itself, which therefore cannot be a wrapper's call of ng.
+func Inherit(ctx context.Context, c *caller.Caller) context.Context {
+	return context.WithValue(ctx, lineageKey{}, Within(c.Process.Group, c))
 }
 
 // Within returns the call from within which a client calls, given its process group and, if known, the client itself.

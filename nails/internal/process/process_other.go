@@ -13,3 +13,6 @@ func awaitStop(int) bool { return true }
 
 // AwaitExit needs Linux, and returns at once.
 func AwaitExit(context.Context, int) {}
+
+// CanAwaitExit reports whether [AwaitExit] waits.
+func CanAwaitExit() bool { return false }

@@ -158,6 +158,17 @@ func resolved(path string) string {
 	return path
 }
 
+// toolName returns the name of the script or the module, or "" for the text of -c.
+func (c *command) toolName() string {
+	switch c.kind {
+	case kindScript:
+		return filepath.Base(c.argv[0])
+	case kindModule:
+		return c.target
+	}
+	return ""
+}
+
 // label says in a status what the command's workers are for.
 func (c *command) label() string {
 	if c.kind == kindModule {

@@ -6,11 +6,9 @@
 package python
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"sync"
 
@@ -36,9 +34,6 @@ func New(pool *warm.Pool) warm.Runtime {
 	r := &runtime{pool: pool, hosts: compiledHosts{cache: cache.Cache(pool.CacheDir)}}
 	return warm.Runtime{
 		Name: "Python", Plan: r.plan,
-		InScript: func(text []byte) bool {
-			return slices.ContainsFunc([]string{"python", "PYTHON", "pyenv"}, func(word string) bool { return bytes.Contains(text, []byte(word)) })
-		},
 		IsLauncher: func(path string) bool {
 			_, err := findInterpreter(process.Program{Path: path, Args: []string{path}})
 			return !errors.Is(err, errNotPython)
@@ -53,7 +48,7 @@ func (r *runtime) plan(program process.Program) (*warm.Plan, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	plan := &warm.Plan{Key: cmd.key(), Way: warm.Forked, Request: func(*warm.Worker) warm.Message { return cmd.request() }}
+	plan := &warm.Plan{Key: cmd.key(), Name: cmd.toolName(), Way: warm.Forked, Request: func(*warm.Worker) warm.Message { return cmd.request() }}
 	plan.Start = func(ctx context.Context, launcher *warm.Launcher) (*warm.Worker, error) {
 		if _, busy := r.starting.LoadOrStore(plan.Key, true); busy && launcher.ForCall {
 			return nil, errStarting

@@ -24,6 +24,7 @@ type attempt struct {
 	plan    *Plan
 	call    *ngp.Call
 	counter *counter
+	inner   bool // see request
 	// command identifies the command line in the tool's account. The account is nil for a program that no worker could run.
 	command Key
 	timer   timer
@@ -40,13 +41,13 @@ type attempt struct {
 }
 
 // newAttempt is for a call that has Files. With a reason for cold, the attempt does nothing.
-func (p *Pool) newAttempt(call *ngp.Call, program process.Program, runtime string, plan *Plan, reason error, counter *counter) *attempt {
-	a := &attempt{Launcher: Launcher{pool: p, runtime: runtime, program: program, nail: counter.nail}, call: call, counter: counter, cold: reason}
-	if reason == nil {
-		a.cold = inexact(plan, program)
+func (p *Pool) newAttempt(call *ngp.Call, program process.Program, r request) *attempt {
+	a := &attempt{Launcher: Launcher{pool: p, runtime: r.runtime, program: program, nail: r.counter.nail}, call: call, counter: r.counter, inner: r.inner, cold: r.reason}
+	if r.reason == nil {
+		a.cold = inexact(r.plan, program)
 	}
 	if a.cold == nil {
-		a.use(plan)
+		a.use(r.plan)
 		a.account, a.command = p.accounts.Tool(a.key), KeyOf(program.Args, []string{program.Dir})
 		a.account.Called(time.Now())
 		a.heedAccount()
@@ -63,6 +64,11 @@ func (a *attempt) use(plan *Plan) {
 func (a *attempt) heedAccount() {
 	if a.stateful {
 		return // Its worker is there for more than speed.
+	}
+	if a.inner && !a.account.EndsInTime() {
+		// It may be run only once, or be a daemon.
+		a.plan, a.cold = nil, errFirstInner
+		return
 	}
 	if file := a.account.Restless(StateOf); file != "" {
 		a.plan, a.cold = nil, fmt.Errorf("%q has changed before each of its last calls, so a worker would not last", file)

@@ -38,6 +38,8 @@ type Exchange struct {
 	// master is the terminal that the host has brought for this call, and stopRelay is set while one is relayed.
 	master    *os.File
 	stopRelay func()
+	// stopFollowing is set once the program has begun; see followTool.
+	stopFollowing func()
 	// spoiled is set when the host has said that the call has used its worker up.
 	spoiled atomic.Bool
 	// computed says that the host's process was busy for most of a long call, and did not just wait.
@@ -75,7 +77,7 @@ func (a *attempt) offer(ctx context.Context, worker *Worker) (x *Exchange, answe
 	answer, x.pid, x.master, err = receiveWithSender(x.conn)
 	err = cmp.Or(answered(), err)
 	if err == nil && answer.Has("began") {
-		err = x.goAhead(score)
+		err = x.goAhead(ctx, score)
 	}
 	if err != nil || !answer.Has("began") {
 		x.close()
@@ -92,13 +94,16 @@ func (x *Exchange) callersOOMScore() int {
 }
 
 // goAhead does what only the server can do for the process that is about to run the program, and lets it begin.
-func (x *Exchange) goAhead(oomScore int) error {
+func (x *Exchange) goAhead(ctx context.Context, oomScore int) error {
 	scoreAncestors, err := x.worker.scoreForCall(x.pid, oomScore)
 	if err == nil && x.master != nil && x.program.Caller != nil && x.program.Caller.Terminal != nil {
 		err = x.relayTerminal(x.master)
 	}
 	if err != nil {
 		return Unfit(err)
+	}
+	if !x.stateful {
+		x.stopFollowing = x.followTool(ctx, x.pid, x.worker)
 	}
 	_ = x.Send(Message{}) // If it has died, the next read tells.
 	scoreAncestors()
@@ -136,6 +141,9 @@ func (x *Exchange) endRelay() {
 }
 
 func (x *Exchange) close() {
+	if x.stopFollowing != nil {
+		x.stopFollowing()
+	}
 	x.endRelay()
 	if x.master != nil {
 		go terminal.CloseAfterSession(x.master)

@@ -27,12 +27,14 @@ const (
 	shortestTick, longestTick = 50 * time.Millisecond, time.Second
 )
 
-// A keeper holds a pool's workers within the memory budget. It works in the background from the first
-// worker's start on, so that no call waits for a measurement. Package budget has the rules.
+// A keeper holds a pool's workers within the memory budget. It works in the background for as long as there
+// are workers, so that no call waits for a measurement. Package budget has the rules.
 type keeper struct {
 	pool  *Pool
 	wake  chan struct{}
-	begin sync.Once
+	sweep sync.Once
+	// running is protected by the pool's lock.
+	running bool
 
 	// mu is held while workers are measured and ranked. It is taken before the pool's lock.
 	mu     sync.Mutex
@@ -43,8 +45,11 @@ type keeper struct {
 
 // start is called with the pool's lock held, while the pool is open.
 func (k *keeper) start() {
-	k.begin.Do(func() {
+	if !k.running {
+		k.running = true
 		k.pool.tasks.Go(k.run)
+	}
+	k.sweep.Do(func() {
 		k.pool.tasks.Go(func() {
 			for _, runtime := range k.pool.runtimes {
 				cache.Cache(k.pool.CacheDir).Sweep(strings.ToLower(runtime.Name))
@@ -62,11 +67,6 @@ func (k *keeper) notify() {
 }
 
 func (k *keeper) run() {
-	defer func() {
-		k.mu.Lock()
-		defer k.mu.Unlock()
-		k.ledger.Close()
-	}()
 	sleep := func(pause time.Duration, wake <-chan struct{}) (open bool) {
 		select {
 		case <-k.pool.ctx.Done():
@@ -76,13 +76,28 @@ func (k *keeper) run() {
 		}
 		return true
 	}
-	for next := longestTick; sleep(next, k.wake) && sleep(settleTime, nil); {
-		began := time.Now()
-		next = k.balance()
-		rest := min(restFactor*time.Since(began), next, longestTick)
-		sleep(rest, nil)
-		next -= rest
+	for next := longestTick; !k.finish(); {
+		if sleep(next, k.wake) && sleep(settleTime, nil) {
+			began := time.Now()
+			next = k.balance()
+			rest := min(restFactor*time.Since(began), next)
+			sleep(rest, nil)
+			next -= rest
+		}
 	}
+}
+
+// finish reports whether there is nothing left to keep, and then takes the server out of the ledger.
+func (k *keeper) finish() bool {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.pool.mu.Lock()
+	defer k.pool.mu.Unlock()
+	k.running = len(k.pool.workers) > 0 && k.pool.ctx.Err() == nil
+	if !k.running {
+		k.ledger.Close()
+	}
+	return !k.running
 }
 
 // balance measures the workers that have changed, and ends those that do not fit. It returns when to look again.
@@ -108,12 +123,9 @@ func (k *keeper) balance() time.Duration {
 			p.notes.keep(worker.key, errEvicted)
 		}
 	}
-	workers, claims := p.claims()
+	_, claims := p.claims()
 	p.mu.Unlock()
 	k.ledger.Publish(k.withServer(claims, system))
-	if len(workers) == 0 {
-		return time.Hour
-	}
 	return min(max(time.Duration(system.Spare/(fillRate/1000))*time.Millisecond, shortestTick), longestTick)
 }
 

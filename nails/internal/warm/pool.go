@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"nailgun/nails/internal/intercept"
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/warm/account"
 	"nailgun/nails/internal/warm/budget"
@@ -41,6 +42,8 @@ type Pool struct {
 	notes    notes
 	keeper   keeper
 	putOff   sync.Map // see afterCaller
+	follower intercept.Follower
+	found    sync.Map // a *foundTool for each process id whose call has yet to come
 
 	mu        sync.Mutex
 	workers   []*Worker
@@ -51,6 +54,7 @@ type Pool struct {
 func NewPool(limits Limits, cacheDir string, log *slog.Logger) *Pool {
 	p := &Pool{CacheDir: cacheDir, Log: log, limits: limits, preparing: map[Key]chan struct{}{}, calls: tally{byNail: map[string]*Counts{}}}
 	p.keeper = keeper{pool: p, ledger: budget.Ledger{Dir: limits.LedgerDir}, wake: make(chan struct{}, 1)}
+	p.follower.IsTool = p.isTool
 	p.ctx, p.cancel = context.WithCancel(context.Background())
 	return p
 }

@@ -103,7 +103,7 @@ func (l *Launcher) spawn(spec Spec, output *os.File) (*Worker, error) {
 	defer theirs.Close()
 	p := l.pool
 	w := &Worker{conn: conn, pool: p, key: l.key, way: l.way, runtime: l.runtime, spec: spec, granted: l.program.GrantedFiles(), users: 1}
-	w.account, w.standing = l.account, l.standing()
+	w.account, w.standing, w.reaped = l.account, l.standing(), make(chan syscall.WaitStatus, 1)
 	w.life, w.exited = context.WithCancel(context.Background())
 	if !l.ForCall {
 		w.Born = Settle()

@@ -22,9 +22,7 @@ type Runtime struct {
 	// Plan returns nil and no error for a program of another kind.
 	// An error is the reason why a program of this kind must run cold.
 	Plan func(process.Program) (*Plan, error)
-	// InScript, if set, reports whether the start of a shell script suggests that it executes such
-	// a program. The script is then followed, and Plan is asked about each file that IsLauncher picks.
-	InScript   func(text []byte) bool
+	// IsLauncher picks the executables that Plan is asked about when a followed program executes them.
 	IsLauncher func(realPath string) bool
 }
 
@@ -32,6 +30,8 @@ type Runtime struct {
 type Plan struct {
 	// Key, from [KeyFor], stands for all that a worker fixes when it starts.
 	Key Key
+	// Name is what the tool is counted as when another program has started it. If it is "", that is the name of its launcher.
+	Name string
 	// Way is how the key's workers run calls, and Miss is what this call does if it finds none.
 	Way  Way
 	Miss Miss
@@ -79,3 +79,6 @@ type Starter func(ctx context.Context, launcher *Launcher) (*Worker, error)
 
 // Register adds a runtime. Call it before the first call is served.
 func (p *Pool) Register(runtime Runtime) { p.runtimes = append(p.runtimes, runtime) }
+
+// AlsoFollow adds to the names of the programs that start others. Call it before the first call is served.
+func (p *Pool) AlsoFollow(names []string) { p.follower.Starters = names }

@@ -48,6 +48,9 @@ type Worker struct {
 	exited   context.CancelFunc
 	status   syscall.WaitStatus
 	endOnce  sync.Once
+	// followed says that the host's process is traced. If the tracer reaps that, its status comes on reaped.
+	followed atomic.Bool
+	reaped   chan syscall.WaitStatus
 	account  *account.Tool
 	standing budget.Standing
 	setup    time.Duration // how long it took to start
@@ -71,8 +74,14 @@ type Worker struct {
 func (w *Worker) concurrent() bool { return w.way != InTurn }
 
 func (w *Worker) wait() {
+	// To wait for a child that is traced would take its stops from the tracer.
+	process.AwaitExit(context.Background(), w.started)
 	for {
-		if _, err := syscall.Wait4(w.started, &w.status, 0, nil); !errors.Is(err, syscall.EINTR) {
+		_, err := syscall.Wait4(w.started, &w.status, 0, nil)
+		if errors.Is(err, syscall.ECHILD) && w.followed.Load() {
+			w.status = <-w.reaped
+		}
+		if !errors.Is(err, syscall.EINTR) {
 			break
 		}
 	}

@@ -8,6 +8,7 @@ package account
 import (
 	"cmp"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -64,6 +65,8 @@ type Tool struct {
 	// staleFile had changed, and staleState is the state of that file at the latest call.
 	staleStreak           int
 	staleFile, staleState string
+
+	startsPrograms, endsInTime atomic.Bool
 }
 
 // A Demand tells what a worker for the tool is good for.
@@ -137,6 +140,7 @@ func (t *Tool) Record(command Key, run Run) (saved time.Duration) {
 		l.warmCalls += run.Share
 	}
 	if run.Tier != Bare {
+		t.NoteEndsInTime()
 		l.workerCalls += run.Share
 		l.workerTime += time.Duration(float64(own) * run.Share)
 	}
@@ -179,3 +183,15 @@ func (t *Tool) Restless(stateOf func(file string) string) (file string) {
 	}
 	return t.staleFile
 }
+
+// StartsPrograms reports whether one of the tool's calls has been seen to start another program.
+func (t *Tool) StartsPrograms() bool { return t.startsPrograms.Load() }
+
+// NoteStartsPrograms records that.
+func (t *Tool) NoteStartsPrograms() { t.startsPrograms.Store(true) }
+
+// EndsInTime reports whether one of the tool's calls has run to its end, and did not outlive its parent as a daemon does.
+func (t *Tool) EndsInTime() bool { return t.endsInTime.Load() }
+
+// NoteEndsInTime records that.
+func (t *Tool) NoteEndsInTime() { t.endsInTime.Store(true) }
