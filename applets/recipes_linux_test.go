@@ -1,6 +1,7 @@
 package applets_test
 
 import (
+	"fmt"
 	"os"
 	"runtime"
 	"strings"
@@ -38,32 +39,28 @@ func TestRecipesWithAServer(t *testing.T) {
 	}
 	w := ngtest.NewWorld(t).WithoutAddress()
 	w.Must("git", "init", "-q")
-	stage := func(text string) {
-		w.Write("a b.py", text)
+	w.Must("git", "config", "user.name", "A")
+	w.Must("git", "config", "user.email", "a@example.org")
+	w.Write(".pre-commit-config.yaml", "repos: [{repo: local, hooks: [{id: black, name: black, entry: black, language: system, types: [python]}]}]\n")
+	w.Write("Makefile", "all: one.html two.html\n%.html: %.rst\n\trst2html --strict $< $@\n")
+	w.Must("pre-commit", "install")
+	stage := func(code string) {
+		w.Write("a b.py", code)
+		w.Write("one.rst", "*one*\n")
+		w.Write("two.rst", "*two*\n")
 		w.Must("git", "add", ".")
 	}
-
-	// A git hook.
-	hook := w.Write(".git/hooks/pre-commit", recipe(w, "A git pre-commit hook"))
-	stage("x=1\n")
-	w.Write("a b.py", "x = 1\n")
-	ngtest.Fails(t, w.Run(hook), 123, "would reformat a b.py")
-	stage("x = 1\n")
-	untilWarm(w, "black", func() { w.Must(hook) })
-
-	// The pre-commit framework.
-	w.Write(".pre-commit-config.yaml", recipe(w, "The pre-commit framework"))
+	commands, commits := recipe(w, "Git hooks, pre-commit and make"), 0
+	for _, tool := range []string{"black", "rst2html"} {
+		untilWarm(w, tool, func() {
+			commits++
+			stage(fmt.Sprintf("x = %d\n", commits))
+			w.Must("sh", "-ec", commands)
+		})
+	}
 	stage("y=2\n")
-	before := w.Counts("black").Started
-	ngtest.Equal(t, w.Run("pre-commit", "run").Code, 1)
+	ngtest.Fails(t, w.Run("sh", "-ec", commands), 1, "reformatted a b.py")
 	ngtest.Equal(t, w.Read("a b.py"), "y = 2\n")
-	ngtest.Equal(t, w.Counts("black").Started, before+1)
-
-	// A Makefile.
-	w.Write("Makefile", recipe(w, "A Makefile"))
-	w.Write("one.rst", "*one*\n")
-	w.Write("two.rst", "*two*\n")
-	untilWarm(w, "rst2html", func() { w.Must("make", "-B", "-j2") })
 	ngtest.Contains(t, w.Read("one.html")+w.Read("two.html"), "<em>one</em>", "<em>two</em>")
 }
 
