@@ -1,5 +1,6 @@
 // Package applets holds the binary's roles: the choice among them, their command
-// lines and what they print for people. It assumes that it owns the process.
+// lines and what they print for people. It exists so that no other package knows of
+// argv or kong. Start at [Main] and the table in roles. It assumes that it owns the process.
 package applets
 
 import (
@@ -64,7 +65,7 @@ func Main(args []string) int {
 		return client.Main("", args)
 	case len(args) == 0:
 	case r.names[0] == "fsbroker" && args[0] == "run":
-		// The program inherits them. The supervisor needs these two.
+		// The confined program inherits the caller's ignored and blocked signals, but the sandbox itself needs these two.
 		inherited.RestoreSignals(syscall.SIGCHLD, syscall.SIGUSR2)
 		if command := parseRunQuickly(args[1:]); command != nil {
 			return runParsed(r.names[0], command.Run)

@@ -32,7 +32,7 @@ const (
 type tree struct {
 	stamps   map[string]fileStamp
 	tooLarge bool
-	// own are the directories in which the server writes. They lie beneath the home directory, for one.
+	// own are the directories in which the server writes. They are left out, since the working directory may hold them.
 	own []string
 }
 
@@ -66,7 +66,8 @@ func (t *tree) scan() map[string]fileStamp {
 	stamps := map[string]fileStamp{}
 	_ = filepath.WalkDir(".", func(path string, entry fs.DirEntry, err error) error {
 		var stat unix.Stat_t
-		if t.tooLarge = t.tooLarge || len(stamps) > maxCompared; t.tooLarge {
+		t.tooLarge = t.tooLarge || len(stamps) > maxCompared
+		if t.tooLarge {
 			return filepath.SkipAll
 		} else if err != nil || unix.Lstat(path, &stat) != nil {
 			return nil // What cannot be read is left out of every run alike.
@@ -90,7 +91,8 @@ func (t *tree) scan() map[string]fileStamp {
 // look returns what has changed since the last look.
 func (t *tree) look() changes {
 	before, found := t.stamps, changes{}
-	if t.stamps = t.scan(); t.tooLarge {
+	t.stamps = t.scan()
+	if t.tooLarge {
 		return nil
 	}
 	for path, stamp := range t.stamps {
@@ -146,7 +148,8 @@ func (t *tree) report(table io.Writer, first outcome, bare, warm []outcome) (sam
 			once[path] = true
 		}
 	}
-	if same = len(different)+len(varying) == 0; same && (len(once) == 0 || len(bare[0].changed) > 0) {
+	same = len(different)+len(varying) == 0
+	if same && (len(once) == 0 || len(bare[0].changed) > 0) {
 		fmt.Fprintln(table, "files\tsame")
 	}
 	row := func(verdict string, paths map[string]bool) {

@@ -42,7 +42,7 @@ func (r *Runner) describeIn(c *caller.Caller, n nail) {
 	}
 }
 
-// serveIntercepted runs a program that a followed script was about to execute.
+// serveIntercepted runs a program that a followed program was about to execute.
 func (r *Runner) serveIntercepted(ctx context.Context, call *ngp.Call, c *caller.Caller) int {
 	if len(call.Args) == 0 {
 		return call.Refuse("an intercepted program has no argv[0]")

@@ -1,5 +1,6 @@
 // Package nails finds the nail that a call names and runs it: bundled, as a program,
 // or in a warm worker. It assumes that its caller has decided who may call.
+// Start at [Runner.ServeCall], and at [Definition] for what a user can say about a nail.
 package nails
 
 import (

@@ -1,5 +1,6 @@
 // Package address knows where servers listen, how to listen there, and whose
-// process is at the other end of a connection.
+// process is at the other end of a connection. The client, the server and the broker
+// all need the same answers. Start at [Parse] and [PerUser].
 package address
 
 import (

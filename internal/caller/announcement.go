@@ -16,7 +16,7 @@ type Announcement struct {
 	Fenced bool
 	// Unusual says that ng has something that it cannot pass: a closed stream, or too many descriptors.
 	Unusual bool
-	// Intercepted says that a followed script was about to execute the command, which is a file's path.
+	// Intercepted says that a followed program was about to execute the command, which is a file's path.
 	// The call's arguments begin with argv[0].
 	Intercepted bool
 	// Leave asks a server that ng started to exit after its running calls. It is no call.

@@ -13,7 +13,7 @@ type Action string
 const (
 	// Execute has ng execute Path with Args and Env.
 	Execute Action = "execute"
-	// ExecuteFollowed is the same for a script that the server now traces.
+	// ExecuteFollowed is the same for a program that the server traces, or may come to.
 	ExecuteFollowed Action = "followed"
 	// Resolve has ng find and run the nail by itself, since the server may see other files than it does.
 	Resolve Action = "resolve"
@@ -58,7 +58,8 @@ func (a Answer) Encode() string {
 func DecodeAnswer(data string) (Answer, error) {
 	short := false
 	take := func(n int) (part string) {
-		if short = short || n > len(data); !short {
+		short = short || n > len(data)
+		if !short {
 			part, data = data[:n], data[n:]
 		}
 		return part

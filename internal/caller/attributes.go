@@ -58,7 +58,8 @@ func (a Attributes) ceiling() (c Attributes) {
 	for i, limit := range a.Limits {
 		c.Limits[i].Hard = limit.Hard
 	}
-	if c.Nice = a.Nice; a.Policy != policyBatch {
+	c.Nice = a.Nice
+	if a.Policy != policyBatch {
 		c.Policy, c.Priority = a.Policy, a.Priority
 	}
 	if a.IOPriority>>ioClassBit == ioRealTime {

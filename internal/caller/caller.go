@@ -5,6 +5,7 @@
 // limits and priority: they belong to a worker's key. The server reads both from the kernel.
 //
 // All of this applies only to an ng that was given no address. The package assumes that it is the server's own user.
+// Start at [Caller]; [Announcement] and [Answer] are what ng and the server tell each other.
 package caller
 
 import (
@@ -47,8 +48,8 @@ type Caller struct {
 }
 
 type (
-	contextKey      struct{}
-	scriptSocketKey struct{}
+	contextKey     struct{}
+	innerSocketKey struct{}
 )
 
 // With returns a context that carries the caller.
@@ -62,16 +63,16 @@ func From(ctx context.Context) *Caller {
 	return c
 }
 
-// WithScriptSocket returns a context that tells how a script which the server itself has started can reach
-// the server, whatever address its caller has used. The function returns the name of a Unix socket.
-func WithScriptSocket(ctx context.Context, socket func() (string, error)) context.Context {
-	return context.WithValue(ctx, scriptSocketKey{}, socket)
+// WithInnerSocket returns a context that tells how the tools beneath a program which the server itself has started can reach
+// the server, whatever address that program's caller has used. The function returns the name of a Unix socket.
+func WithInnerSocket(ctx context.Context, socket func() (string, error)) context.Context {
+	return context.WithValue(ctx, innerSocketKey{}, socket)
 }
 
-// ScriptSocket returns the socket that [WithScriptSocket] has named.
-func ScriptSocket(ctx context.Context) (string, error) {
-	if socket, ok := ctx.Value(scriptSocketKey{}).(func() (string, error)); ok {
+// InnerSocket returns the socket that [WithInnerSocket] has named.
+func InnerSocket(ctx context.Context) (string, error) {
+	if socket, ok := ctx.Value(innerSocketKey{}).(func() (string, error)); ok {
 		return socket()
 	}
-	return "", errors.New("this server cannot follow scripts")
+	return "", errors.New("this server cannot follow programs")
 }

@@ -9,7 +9,7 @@ package caller
 const LaunchFlag = "--launch"
 
 // InterceptedFlag is the first argument of the nailgun binary when it takes the place of a program that a
-// followed script was about to execute:
+// followed program was about to execute:
 //
 //	nailgun --intercepted SOCKET PATH ARGV0 ARGUMENT...
 const InterceptedFlag = "--intercepted"

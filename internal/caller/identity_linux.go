@@ -104,7 +104,8 @@ func (c *Context) Read(process procfs.Process) (*Context, error) {
 	id.label = procfs.Of(pid).Read("attr/current")
 	// Yama may hide it, and it is nearly always zero.
 	id.personality = strings.TrimLeft(procfs.Of(pid).Read("personality"), "0\n")
-	if id.cgroups = c.Identity.cgroups; read.membership != c.membership {
+	id.cgroups = c.Identity.cgroups
+	if read.membership != c.membership {
 		id.cgroups = limitingCgroups("/sys/fs/cgroup", read.membership)
 	}
 	effective, _ := status.Number("CapEff", 16)

@@ -1,5 +1,7 @@
 // Package client is ng. It is on the path of every call, so it parses its own
 // options and reads no configuration. It assumes that it owns the process.
+//
+// Start at [Main]. A call without an address goes on in here_linux.go, and one that no worker takes in inplace_linux.go.
 package client
 
 import (

@@ -112,7 +112,7 @@ func (c *localCall) connectAfter(action caller.Action) (conn net.Conn, perUser b
 	return c.connect()
 }
 
-// Intercepted runs a program that a followed script was about to execute: in a worker of
+// Intercepted runs a program that a followed program was about to execute: in a worker of
 // the server on the socket if that can be, and else here. It returns the exit code.
 func Intercepted(socket, path string, args []string) int {
 	v := &invocation{request: ngp.Request{Command: path, Args: args, Env: os.Environ()}}
@@ -171,7 +171,7 @@ func newLocalCall(v *invocation) (*localCall, error) {
 	return c, nil
 }
 
-// ownDirectory names the working directory where no other path leads to it. To the server it names another.
+// ownDirectory names the working directory where no other path leads to it. In the server it would name the server's own.
 const ownDirectory = string(procfs.Self) + "/cwd"
 
 // inheritedDescriptors lists those above 2 that a program would get from this process.
@@ -199,7 +199,7 @@ func (c *localCall) try(conn net.Conn) (status ngp.Status, answer caller.Answer,
 		}
 	}
 	if c.serverPID != 0 {
-		// Under Yama, the server can follow a script only with this leave.
+		// Under Yama, the server can trace what this process executes only with this permission.
 		_ = unix.Prctl(unix.PR_SET_PTRACER, uintptr(c.serverPID), 0, 0, 0)
 		c.announcement.Fenced = !caller.CanInspect(c.serverPID)
 	}

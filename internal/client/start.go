@@ -50,7 +50,7 @@ func startInTurn(socket address.Address, limit time.Duration) (net.Conn, error) 
 		return nil, err
 	}
 	defer lock.Close()
-	// The holder may have been stopped with Ctrl-Z. Listen admits one server anyway.
+	// The lock's holder may have been stopped with Ctrl-Z, so it is not awaited for long. Only one server can listen anyway.
 	for deadline := time.Now().Add(min(limit, startTimeout/3)); ; time.Sleep(lockPoll) {
 		err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
 		if conn, err := dialTrusted(socket); err == nil {
@@ -98,7 +98,7 @@ func spawn(socket address.Address, patience time.Duration) error {
 	if err = errors.Join(err, output.Close()); err != nil {
 		return err
 	}
-	// The server tells its seccomp filters by its ancestors, so they stay until it is ready.
+	// The server identifies its seccomp filters by its ancestors, so the intermediate process must live until it is ready.
 	defer func() {
 		_ = release.Close()
 		for {

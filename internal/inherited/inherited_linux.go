@@ -3,7 +3,7 @@
 // that takes this process's place starts as it would have in the first place.
 //
 // Some of it belongs to the first thread, so the package locks the main goroutine to that thread, and
-// assumes that its functions are called there. A role that needs none of them may unlock it.
+// assumes that its functions are called there. A role that needs none of them may unlock it. Start at [Restore].
 package inherited
 
 import (

@@ -1,5 +1,6 @@
 // Package install puts files under a prefix and takes them away again. A record
 // under the prefix tells what is ours; nothing else is changed unless it is forced.
+// Start at [Install]; record.go has the record's format.
 package install
 
 import (
@@ -92,18 +93,18 @@ func (item Item) write(prefix string) (err error) {
 		return err
 	}
 	// The lock on the prefix makes one name enough, and the next run clears up after a crash.
-	fresh := filepath.Join(filepath.Dir(path), ".nailgun-new")
-	_ = os.Remove(fresh)
-	defer os.Remove(fresh)
+	replacement := filepath.Join(filepath.Dir(path), ".nailgun-new")
+	_ = os.Remove(replacement)
+	defer os.Remove(replacement)
 	if item.Target != "" {
-		err = os.Symlink(item.Target, fresh)
+		err = os.Symlink(item.Target, replacement)
 	} else {
-		err = writeSynced(fresh, item.Data, item.Mode)
+		err = writeSynced(replacement, item.Data, item.Mode)
 	}
 	if err != nil {
 		return fmt.Errorf("cannot install %s: %w", path, err)
 	}
-	return os.Rename(fresh, path)
+	return os.Rename(replacement, path)
 }
 
 func writeSynced(path string, data []byte, mode fs.FileMode) error {

@@ -1,5 +1,6 @@
 // Package launch holds the binary's hidden roles, in which it starts another process in a way that Go's
 // own calls cannot. It assumes that it owns the process, and that its caller is the nailgun binary.
+// [Detach] starts a server, and [Worker] a worker in its caller's context.
 package launch
 
 import (

@@ -1,5 +1,6 @@
 // Package links makes and removes the links that give this binary other names.
 // It keeps a record of those made for nails, and never touches a file that is not ours.
+// Start at [Make] and [Record]; own.go has the directory that "nailgun activate" puts on PATH.
 package links
 
 import (

@@ -1,5 +1,5 @@
 // Package lookup finds the file that a command's name stands for, as a shell does, and tells
-// the links that would only lead back to this binary.
+// the links that would only lead back to this binary. The server and ng must find the same file. Start at [Find].
 package lookup
 
 import (
@@ -82,7 +82,8 @@ func LeadsToSelf(path string) bool {
 		if !filepath.IsAbs(target) {
 			target = filepath.Dir(path) + "/" + target
 		}
-		if path = target; IsOwnName(filepath.Base(path)) && !IsText(path) {
+		path = target
+		if IsOwnName(filepath.Base(path)) && !IsText(path) {
 			return true
 		}
 	}

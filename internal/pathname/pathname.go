@@ -1,4 +1,5 @@
-// Package pathname compares, resolves and quotes paths. It assumes that they are absolute.
+// Package pathname compares, resolves and quotes paths. It exists so that grants, hints and lists
+// agree on what lies within what, and on how a path is shown. It assumes that paths are absolute. Start at [Within].
 package pathname
 
 import (

@@ -1,7 +1,7 @@
 // Package relay lets a process stand in for its child: signals go down to the
 // child, and its stops and its end come back up. The client catches signals with it
 // too. It assumes that it owns the process's signals and children, and that the
-// child shares its process group.
+// child shares its process group. Start at [Relay]; [Catch] and [Witness] are for the client.
 package relay
 
 import (

@@ -1,4 +1,5 @@
 // Package self knows the running binary: its version, its file, and what it inherited.
+// The binary starts itself in other roles, and may be replaced or deleted while it runs. Start at [Path].
 package self
 
 import (

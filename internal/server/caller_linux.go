@@ -72,7 +72,8 @@ func takeFiles(c *caller.Caller, files []*os.File) {
 	if c.HasTerminal && len(files) > 0 {
 		c.Terminal, files = files[len(files)-1], files[:len(files)-1]
 	}
-	switch c.Inherited = files; {
+	c.Inherited = files
+	switch {
 	case c.Unusual || len(files) != len(c.Descriptors):
 		c.Inexact = errors.New("one of its streams is closed, or its descriptors cannot all be passed")
 	case c.Process.HasTerminal && c.Terminal == nil:

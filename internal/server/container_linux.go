@@ -18,7 +18,8 @@ func (s *server) leaveEndingContainer() {
 	// Twice in a row, since a shell is between two commands at times.
 	for seen := 0; seen < 2; {
 		time.Sleep(min(max(s.idle.idleFor()/2, 50*time.Millisecond), 2*time.Second))
-		if seen++; !waitsForServersOnly(os.Getppid()) {
+		seen++
+		if !waitsForServersOnly(os.Getppid()) {
 			seen = 0
 		}
 	}

@@ -16,7 +16,8 @@ type idleTimer struct {
 func (t *idleTimer) start(limit time.Duration, fire func()) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.last = time.Now(); limit <= 0 {
+	t.last = time.Now()
+	if limit <= 0 {
 		return
 	}
 	go func() {

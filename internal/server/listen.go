@@ -48,7 +48,8 @@ func (s *server) listenGiven(mode os.FileMode, withToken bool) error {
 		if err := checkReach(tcp, withToken); err != nil {
 			return err
 		}
-		if given.Place = tcp.String(); tcp.IP.To4() != nil {
+		given.Place = tcp.String()
+		if tcp.IP.To4() != nil {
 			given.Network = "tcp4" // or else 0.0.0.0 would take in IPv6 too
 		}
 	} else if perUser, _ := address.PerUser(); given == perUser {
@@ -75,7 +76,7 @@ func (s *server) listenDefault() error {
 
 func (s *server) add(place address.Address, mode os.FileMode) error {
 	listener, err := place.Listen(mode)
-	// One that ng started gives way. A call that comes meanwhile may start another.
+	// A server that ng started gives way to this one. A call that comes meanwhile may start another.
 	for tries := 0; errors.Is(err, address.ErrInUse) && !s.OnDemand && tries < 3 && client.AskToLeave(place); tries++ {
 		listener, err = place.Listen(mode)
 	}

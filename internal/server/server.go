@@ -1,5 +1,5 @@
 // Package server is "nailgun serve": it puts listeners, admission and the nails
-// together, and decides when to stop. It assumes that it owns the process.
+// together, and decides when to stop. It assumes that it owns the process. Start at [Run].
 package server
 
 import (
@@ -78,7 +78,7 @@ func Run(config Config) error {
 	runner := s.newRunner()
 	defer runner.Close()
 	protocol := &ngp.Server{Stdin: config.Stdin, Heartbeat: config.Heartbeat, Logger: s.log}
-	protocol.Handler = s.observe(serveScripts(protocol, &admission{token: token, runner: runner, own: s.withCaller(runner), log: s.log}))
+	protocol.Handler = s.observe(serveInnerTools(protocol, &admission{token: token, runner: runner, own: s.withCaller(runner), log: s.log}))
 	if config.OnDemand {
 		protocol.Decline = s.giveWay(runner)
 	}
@@ -107,8 +107,8 @@ func Run(config Config) error {
 	return err
 }
 
-// catchSignals returns the signals that stop the server. It catches the others that
-// it may have inherited as ignored, or else every program would inherit that too.
+// catchSignals returns the signals that stop the server. It also catches each signal that
+// the server may have inherited as ignored, since every program that it starts would otherwise ignore that signal too.
 func catchSignals() <-chan os.Signal {
 	stops, unwanted := make(chan os.Signal, 2), make(chan os.Signal, 1)
 	for _, sig := range []os.Signal{syscall.SIGINT, syscall.SIGHUP, syscall.SIGTERM} {

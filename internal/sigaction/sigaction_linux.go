@@ -1,4 +1,5 @@
-// Package sigaction reads and sets what a signal does to this process, behind the back of Go's runtime.
+// Package sigaction reads and sets what a signal does to this process, behind the back of Go's runtime,
+// which can neither give a signal its default action back nor tell that one was ignored. Start at [Swap].
 package sigaction
 
 import (

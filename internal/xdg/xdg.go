@@ -1,5 +1,5 @@
 // Package xdg says where a user's files are. It reads the process's environment,
-// and ignores a relative path there, as the XDG specification asks.
+// and ignores a relative path there, as the XDG specification asks. There is one function for each kind of file.
 package xdg
 
 import (

@@ -1,6 +1,7 @@
 // Package fdmsg divides a Unix stream socket into messages that carry bytes and
 // descriptors. A frame is "MSG!", the size of the payload, the number of
 // descriptors, and the payload padded to four bytes. The peer is not trusted.
+// It carries the filesystem protocol, but knows nothing of that. Start at [Conn].
 package fdmsg
 
 import (

@@ -121,7 +121,8 @@ func (c *coder) lowBits(v *int64) *coder {
 
 func (c *coder) int32(v *int64) *coder {
 	c.require(c.decoding || *v == int64(int32(*v)), syscall.EOVERFLOW)
-	if c.lowBits(v); c.decoding {
+	c.lowBits(v)
+	if c.decoding {
 		*v = int64(int32(*v))
 	}
 	return c
@@ -206,7 +207,8 @@ func (c *coder) path(s *string) {
 
 func (c *coder) strings(list *[]string) *coder {
 	count := len(*list)
-	if c.int(&count); c.decoding && c.require(count >= 0 && count <= len(c.Data)/4, syscall.EINVAL) {
+	c.int(&count)
+	if c.decoding && c.require(count >= 0 && count <= len(c.Data)/4, syscall.EINVAL) {
 		*list = make([]string, count)
 	}
 	for i := range *list {

@@ -4,7 +4,7 @@
 // [Client] and [Server] work with every published form of the protocol and with
 // the stock programs. Between themselves they also pass descriptors, signals and
 // the umask. The package assumes a Unix system. It does not decide who may call:
-// a [Handler] does, from [Call.Conn].
+// a [Handler] does, from [Call.Conn]. Start at [Server] or [Client], and their examples.
 package ngp
 
 import (

@@ -29,7 +29,10 @@ func (x *exchange) forwardSignals() {
 			sig, _ := received.(syscall.Signal)
 			if !x.takesSignals() {
 				x.raise(sig &^ SignalAlone)
-			} else if x.sendSignal(sig); sig&^SignalAlone != syscall.SIGWINCH {
+				continue
+			}
+			x.sendSignal(sig)
+			if sig&^SignalAlone != syscall.SIGWINCH {
 				last, writes, check = sig&^SignalAlone, x.writes.Load(), time.After(stuckWait)
 			}
 		case <-check:

@@ -39,7 +39,7 @@ type inbox struct {
 
 	ended bool // the receiver's
 
-	mu      sync.Mutex // guards the readers' state
+	mu      sync.Mutex // protects the readers' state
 	current block
 	waiting bool // for the rest of the chunk last asked for
 }
@@ -170,7 +170,7 @@ func (in *inbox) ask() {
 	}
 	in.waiting = true
 	in.asked.Store(true)
-	// A call that has ended may have found asked unset, and then gives nothing back.
+	// If the call has ended without having asked for input, it has not told the client how much to put back, so none may be asked for now.
 	if in.session.ctx.Err() == nil {
 		_ = in.session.send(chunkAskStdin, nil)
 	}

@@ -1,5 +1,5 @@
 // Package bundled holds the nails that are compiled in. They run inside the server,
-// so they take the directory, environment and files from the call, never from the process.
+// so they take the directory, environment and files from the call, never from the process. Start at [All].
 package bundled
 
 import (

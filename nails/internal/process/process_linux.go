@@ -8,10 +8,10 @@ import (
 	"nailgun/internal/procfs"
 )
 
-func dieWithServer(attr *syscall.SysProcAttr, supervisor bool) {
+func dieWithServer(attr *syscall.SysProcAttr, confined bool) {
 	attr.Pdeathsig = syscall.SIGKILL
-	if supervisor {
-		// On this one it kills its program and removes its temporary directory.
+	if confined {
+		// On this signal "fsbroker run" kills its program and removes its temporary directory.
 		attr.Pdeathsig = syscall.SIGUSR2
 	}
 }

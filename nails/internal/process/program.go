@@ -1,6 +1,8 @@
 // Package process starts programs as children of the server, and passes a call's signals to the
 // one that works for it. It assumes that nothing else in the process changes the umask or waits for
 // these children, and that no goroutine ends while locked to its thread, since children die with that thread.
+//
+// Start at [Program] and [Run]. job.go passes signals on, and lineage.go knows the calls that are made from within calls.
 package process
 
 import (

@@ -1,4 +1,5 @@
 // Package streams gives a call's stdin, stdout and stderr the form of files, which a process needs.
+// A client on TCP sends them as chunks, and then they become pipes. Start at [Open].
 package streams
 
 import (
@@ -50,7 +51,7 @@ func Open(call *ngp.Call) (*Streams, error) {
 		}
 		theirs, ours, err := pipe(fd)
 		if err == nil && fd == 0 && call.NoStdin {
-			// The wrong end fails a read, as the caller's own stdin would.
+			// The program is given the pipe's writing end, so that a read fails as on the caller's own stdin.
 			theirs, ours = ours, theirs
 		}
 		if err != nil {

@@ -56,7 +56,7 @@ func slaveState(master int) (reader, unread bool) {
 		return false, false
 	}
 	defer unix.Close(slave)
-	// In the other order, a reader could take its last input between the two looks, and seem to want more.
+	// Waiting input is looked for first. Otherwise a reader could take its last input between the two looks, and seem to want more.
 	unread = poll(slave, unix.POLLIN, 0)&unix.POLLIN != 0
 	// A reader holds the terminal's read lock. Only that makes a read of no bytes fail.
 	_, err = unix.Read(slave, nil)
@@ -92,7 +92,8 @@ func setModes(fd int, m modes) error {
 
 // external returns the modes with or without EXTPROC, under which a terminal neither echoes nor edits its input.
 func (m modes) external(on bool) modes {
-	if m.local &^= unix.EXTPROC; on {
+	m.local &^= unix.EXTPROC
+	if on {
 		m.local |= unix.EXTPROC
 	}
 	return m

@@ -71,7 +71,7 @@ func Relay(master *os.File, c *caller.Caller) (stop func(), err error) {
 
 // reset makes the pseudo-terminal a copy of the caller's, with nothing left of an earlier call.
 func (r *relay) reset() (err error) {
-	// A confined host chooses the descriptor, and only a master has a number.
+	// A confined host may have sent any descriptor. Only the master of a pseudo-terminal can tell a terminal's number.
 	if _, err = unix.IoctlGetUint32(r.master, unix.TIOCGPTN); err != nil {
 		return err
 	}
@@ -109,7 +109,8 @@ func (r *relay) run(master *os.File, raw syscall.RawConn) {
 	}
 	// A child that outlives the call could write for ever.
 	for range 64 {
-		if r.copyOutput(); poll(r.master, unix.POLLIN, 0)&unix.POLLIN == 0 {
+		r.copyOutput()
+		if poll(r.master, unix.POLLIN, 0)&unix.POLLIN == 0 {
 			break
 		}
 	}
@@ -127,16 +128,17 @@ func (r *relay) serveOpen() {
 			wait = time.Millisecond
 		}
 		reader, unread := slaveState(r.master)
-		// Only a blocked read can be seen for certain. For a program that polls, its modes or its prompt have to speak.
+		// Only a blocked read shows for certain that input is wanted. A program that polls must also have changed the modes, or written a prompt.
 		polls := since > reactionTime && (r.interactive || r.prompted && poll(r.real, unix.POLLIN, 0) != 0 && hasPoller(r.master))
 		if !unread && (reader || polls) && r.mayUseTerminal(reader, unix.SIGTTIN) {
 			fds = append(fds, unix.PollFd{Fd: int32(r.real), Events: unix.POLLIN})
 		}
-		if _, _ = unix.Poll(fds, int(wait.Milliseconds())); len(fds) == 1 || fds[0].Revents != 0 || fds[1].Revents == 0 {
+		_, _ = unix.Poll(fds, int(wait.Milliseconds()))
+		if len(fds) == 1 || fds[0].Revents != 0 || fds[1].Revents == 0 {
 			continue
 		}
 		if reader && since < leaveTime && !hasSleepingReader(r.master) {
-			time.Sleep(time.Millisecond) // It may have been preempted on its way out of the last read.
+			time.Sleep(time.Millisecond) // The reader may have been preempted on its way out of the last read.
 			continue
 		}
 		r.copyInput(reader)
@@ -147,7 +149,7 @@ func (r *relay) serveOpen() {
 // program insists, the caller is stopped with the signal that would stop the bare command.
 func (r *relay) mayUseTerminal(insists bool, stop syscall.Signal) bool {
 	process, alive := procfs.Of(r.pid).Process()
-	// To signal one that has stopped, or is about to, could stop it again just as the shell resumes it.
+	// To signal a caller that has stopped, or is about to, could stop it again just as the shell resumes it.
 	stopping := process.State == procfs.Stopped || time.Since(r.signalled) < time.Second
 	if insists && !stopping && process.Group != process.Foreground && process.HasTerminal && process.Group > 1 {
 		_ = syscall.Kill(-process.Group, stop)
@@ -195,7 +197,8 @@ func (r *relay) copyModes() {
 		shown, r.interactive = shown.changed(r.mirrored, own), !own.ordinary()
 		_ = setModes(r.real, shown) // It fails if the terminal has hung up, and then the call ends.
 	}
-	if r.mirrored = shown; shown != own {
+	r.mirrored = shown
+	if shown != own {
 		r.interactive = r.interactive && !shown.ordinary()
 		_ = setModes(r.master, shown.external(true))
 	}
@@ -216,7 +219,8 @@ func (r *relay) write(text []byte) {
 	}
 	for len(text) > 0 {
 		n, err := unix.Write(r.real, text)
-		if text = text[max(n, 0):]; err == nil || errors.Is(err, unix.EINTR) {
+		text = text[max(n, 0):]
+		if err == nil || errors.Is(err, unix.EINTR) {
 			continue
 		}
 		if _, alive := procfs.Of(r.pid).Process(); !alive || !errors.Is(err, unix.EAGAIN) {
@@ -247,7 +251,7 @@ func (r *relay) copyInput(reader bool) {
 		n += max(rest, 0)
 	}
 	if own, err := getModes(r.master); err == nil && own != own.external(true) {
-		_ = setModes(r.master, own.external(true)) // The program has cleared it, as "stty sane" does.
+		_ = setModes(r.master, own.external(true)) // The program has cleared EXTPROC, as "stty sane" does.
 	}
 	_, _ = unix.Write(r.master, input[:n]) // The slave's queue was empty, so there is room.
 	r.fed, r.prompted = time.Now(), false

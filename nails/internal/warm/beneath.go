@@ -58,7 +58,7 @@ func (p *Pool) treeFor(ctx context.Context, program process.Program, r *root) (t
 	case program.Sandbox != nil:
 		err = errConfinedRun
 	case c == nil:
-		socket, err = caller.ScriptSocket(ctx)
+		socket, err = caller.InnerSocket(ctx)
 	default:
 		socket, err, r.ignored = c.Socket, cmp.Or(c.Foreign, c.Inexact), c.Attributes
 	}
@@ -155,7 +155,11 @@ func (a *attempt) followTool(ctx context.Context, pid int, worker *Worker) (stop
 	if a.program.Sandbox != nil || worker != nil && worker.followed.Load() {
 		return func() {}
 	}
-	known := a.account != nil && a.account.StartsPrograms()
+	tool := a.account
+	if tool == nil { // No worker can run it, so only its command line tells it from others.
+		tool = a.pool.accounts.Tool(KeyOf([]string{a.program.Path}, a.program.Args))
+	}
+	known := tool.StartsPrograms()
 	if known && worker != nil {
 		_ = a.attach(ctx, pid, worker) // Without that, the tools beneath it run bare.
 		return func() {}
@@ -169,9 +173,7 @@ func (a *attempt) followTool(ctx context.Context, pid int, worker *Worker) (stop
 			}
 			if !known && hasExecutedChild(procfs.Of(pid)) {
 				known = true
-				if a.account != nil {
-					a.account.NoteStartsPrograms()
-				}
+				tool.NoteStartsPrograms()
 			}
 			if known && !errors.Is(a.attach(ctx, pid, worker), intercept.ErrNoTool) {
 				return

@@ -8,7 +8,7 @@ import (
 )
 
 // A spare is a socket on which a concurrent worker already waits for its next call.
-// For a host that forks, this takes the fork off the call's time.
+// For a host that forks, the call then need not wait for the fork.
 type spare struct {
 	mu     sync.Mutex
 	conn   *net.UnixConn
