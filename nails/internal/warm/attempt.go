@@ -178,7 +178,7 @@ func (a *attempt) conclude(ctx context.Context, x *Exchange, answer Message) (co
 
 // record stops the timer, and enters the call into its tool's account.
 func (a *attempt) record(run account.Run) {
-	run.Took, run.Share = a.timer.stop()
+	run.Took, run.Share, run.Crowded = a.timer.stop()
 	a.pool.calls.credit(a.nail, a.account.Record(a.command, run))
 }
 

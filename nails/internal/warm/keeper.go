@@ -21,6 +21,8 @@ const (
 	restFactor = 50
 	// remeasureTime is how old a worker's measurement may get. An idle worker may shrink, or come to share less.
 	remeasureTime = 10 * time.Second
+	// sizeMemory is how long the size of a tool's last worker keeps it from getting another. One large call may have caused that size.
+	sizeMemory = 5 * time.Minute
 	// The keeper looks at the system again before a program that allocates fillRate bytes
 	// a second could make it run short, but not sooner or later than these times.
 	fillRate                  = 2 << 30
@@ -118,7 +120,7 @@ func (k *keeper) balance() time.Duration {
 	for i, worker := range workers {
 		if !slices.Contains(losers, i) {
 			worker.incumbent = worker.incumbent || worker.bytes > 0
-		} else if worker.users == 0 && !worker.retired {
+		} else if worker.users == 0 && !worker.retired && worker.bytes > 0 {
 			worker.retire(errNoRoom.Error())
 			p.notes.keep(worker.key, errEvicted)
 		}
@@ -175,13 +177,13 @@ func (k *keeper) losers(system budget.System, newcomer *budget.Claim) (workers [
 	}
 	candidates, now := len(claims), time.Now()
 	own, others := k.withServer(claims, system), k.ledger.Others()
-	losers = slices.Concat(budget.Losers(own, affordable, now),
+	losers = slices.Concat(budget.Losers(budget.BusyFirst(own), affordable, now),
 		budget.Losers(slices.Concat(own, others), cmp.Or(k.pool.limits.Memory, budget.DefaultBudget(system.Machine)), now))
 	if system.Cgroup != 0 {
 		neighbours := slices.DeleteFunc(others, func(claim budget.Claim) bool { return claim.Cgroup != system.Cgroup })
 		losers = append(losers, budget.Losers(slices.Concat(own, neighbours), k.budget(system), now)...)
 	}
-	losers = slices.DeleteFunc(losers, func(i int) bool { return i >= candidates || claims[i].Bytes == 0 })
+	losers = slices.DeleteFunc(losers, func(i int) bool { return i >= candidates })
 	if len(losers) == 0 {
 		return workers, nil
 	}
@@ -200,7 +202,7 @@ func (k *keeper) withServer(claims []budget.Claim, system budget.System) []budge
 // admits reports whether a new worker for a tool would be allowed to stay, as far as its size is known from an earlier one.
 func (k *keeper) admits(l *Launcher) bool {
 	demand := l.account.Demand()
-	if demand.Bytes == 0 {
+	if demand.Bytes == 0 || time.Since(demand.MeasuredAt) > sizeMemory {
 		return true
 	}
 	standing := l.standing()
@@ -230,11 +232,13 @@ func (p *Pool) claims() (workers []*Worker, claims []budget.Claim) {
 		if !worker.living() {
 			continue
 		}
-		claim := claimFor(worker.account.Demand(), worker.bytes, worker.standing)
+		demand := worker.account.Demand()
+		claim := claimFor(demand, cmp.Or(worker.bytes, demand.Bytes), worker.standing)
 		claim.Incumbent, claim.LastUsed = worker.incumbent, worker.lastUsed
 		if worker.users > 0 {
-			claim.Standing = budget.Fixed
-		} else if worker.way == InTurn && warmest[worker.key] != worker {
+			claim.Busy, claim.LastUsed = true, demand.LastCall
+		}
+		if worker.way == InTurn && warmest[worker.key] != worker {
 			claim.Standing = budget.Surplus
 		}
 		workers, claims = append(workers, worker), append(claims, claim)

@@ -196,7 +196,7 @@ func (p *Pool) makeRoom() error {
 	for i := range claims {
 		claims[i].Bytes = 0 // Against this limit, all workers count the same.
 	}
-	ranking := budget.Ranking(claims, time.Now())
+	ranking := budget.Ranking(budget.BusyFirst(claims), time.Now())
 	if len(ranking) == 0 || workers[ranking[len(ranking)-1]].users > 0 {
 		return errFull
 	}

@@ -201,13 +201,13 @@ func TestTimersThatOverlapShareTheirTime(t *testing.T) {
 	timers := []timer{calls.startTimer(), calls.startTimer(), calls.startTimer()}
 	var own time.Duration
 	for _, each := range timers {
-		took, share := each.stop()
+		took, share, _ := each.stop()
 		own += time.Duration(float64(took) * share)
 	}
 	if passed := timers[0].elapsed(); own > passed {
 		t.Errorf("they had %v between them, in %v", own, passed)
 	}
-	if _, share := calls.startTimer().stop(); share != 1 && share != 0 { // The clock may not have moved.
+	if _, share, _ := calls.startTimer().stop(); share != 1 && share != 0 { // The clock may not have moved.
 		t.Errorf("one alone has the share %v", share)
 	}
 }

@@ -87,7 +87,7 @@ func (w *Worker) tend(force bool) bool {
 		}
 	}
 	if bytes > 0 {
-		w.account.Measured(bytes)
+		w.account.Measured(bytes, now)
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()

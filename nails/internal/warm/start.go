@@ -178,7 +178,7 @@ func (l *Launcher) run(ctx context.Context, start Starter) (*Worker, error) {
 	}
 	timer := l.pool.calls.startTimer()
 	worker, err := start(ctx, l)
-	took, share := timer.stop()
+	took, share, _ := timer.stop()
 	l.pool.calls.credit(l.nail, -time.Duration(float64(took)*share))
 	if err == nil && !l.ForCall && worker.memory() > l.pool.limits.WorkerMemory {
 		err = Unfit(errors.New("it takes more memory than a worker may"))

@@ -52,6 +52,8 @@ type tally struct {
 	timers   int
 	shared   time.Duration
 	sharedAt time.Time
+	// changes counts the starts and stops of timers.
+	changes int
 }
 
 // of returns the counts for a nail. The caller holds the lock.
@@ -129,35 +131,36 @@ func (t *tally) note(nail, text string) {
 
 // A timer measures a program's run or a worker's start, and how much of that time it had to itself.
 type timer struct {
-	tally  *tally
-	began  time.Time
-	shared time.Duration
+	tally *tally
+	// These are the tally's figures at one moment.
+	began   time.Time
+	shared  time.Duration
+	changes int
 }
 
 // shareTime brings the shared time up to date, and changes the number of timers.
-func (t *tally) shareTime(change int) (now time.Time, shared time.Duration) {
+func (t *tally) shareTime(change int) timer {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	now = time.Now()
+	now := time.Now()
 	if t.timers > 0 {
 		t.shared += now.Sub(t.sharedAt) / time.Duration(t.timers)
 	}
-	t.timers, t.sharedAt = t.timers+change, now
-	return now, t.shared
+	t.timers, t.sharedAt, t.changes = t.timers+change, now, t.changes+1
+	return timer{t, now, t.shared, t.changes}
 }
 
-func (t *tally) startTimer() timer {
-	now, shared := t.shareTime(+1)
-	return timer{t, now, shared}
-}
+func (t *tally) startTimer() timer { return t.shareTime(+1) }
 
 func (t timer) elapsed() time.Duration { return time.Since(t.began) }
 
-// stop returns the time since the start, and the timer's share of it, from 0 to 1.
-func (t timer) stop() (took time.Duration, share float64) {
-	now, shared := t.tally.shareTime(-1)
-	took = max(now.Sub(t.began), 1)
-	return took, float64(shared-t.shared) / float64(took)
+// stop returns the time since the start, and the timer's share of it, from 0 to 1. A run is crowded if it has had to
+// share much with timers that came or went. One that ran throughout is likely a daemon, or the call that started this one.
+func (t timer) stop() (took time.Duration, share float64, crowded bool) {
+	end := t.tally.shareTime(-1)
+	took = max(end.began.Sub(t.began), 1)
+	share = float64(end.shared-t.shared) / float64(took)
+	return took, share, share < 0.9 && end.changes > t.changes+1
 }
 
 // Counts lists the counts, by the name of the nail.

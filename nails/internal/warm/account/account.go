@@ -74,8 +74,9 @@ type Demand struct {
 	// Saving is an estimate of what a warm call saves. Interval is the time between the last two calls, or 0.
 	Saving, Interval time.Duration
 	LastCall         time.Time
-	// Bytes is the size that a worker last had, or 0.
-	Bytes int64
+	// Bytes is the size that a worker had at MeasuredAt, or 0.
+	Bytes      int64
+	MeasuredAt time.Time
 }
 
 // Demand returns the tool's demand.
@@ -103,10 +104,10 @@ func (t *Tool) Called(now time.Time) {
 }
 
 // Measured records the size of one of the tool's workers.
-func (t *Tool) Measured(bytes int64) {
+func (t *Tool) Measured(bytes int64, now time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.demand.Bytes = bytes
+	t.demand.Bytes, t.demand.MeasuredAt = bytes, now
 }
 
 // A Run is how one call went.
@@ -116,6 +117,8 @@ type Run struct {
 	// each moment is divided among the calls that were running, so that parallel calls do not each count it.
 	Took  time.Duration
 	Share float64
+	// Crowded says that other calls began or ended meanwhile, and had much of that time.
+	Crowded bool
 	// The rest is for a call in a worker. Setup is how long that worker took to start.
 	Setup time.Duration
 	// Started says that the worker was started for this very call, and UsedUp that the next call needs another.

@@ -29,8 +29,6 @@ const (
 	// when they have taken restFactor times what the try would lose.
 	leastRest  = 16
 	restFactor = 20
-	// leastShare is the least part of its time that a call must have had to itself for that time to count against it.
-	leastShare = 0.9
 )
 
 // A line is the account of one command line in one directory.
@@ -72,7 +70,7 @@ func (l *line) learn(run Run, toolsCold time.Duration) {
 	if run.UsedUp {
 		cost += run.Setup
 	}
-	if cost >= LeastJudged && (run.Blameless || run.Share < leastShare) {
+	if cost >= LeastJudged && (run.Blameless || run.Crowded) {
 		return
 	}
 	last := l.costs[run.Tier]

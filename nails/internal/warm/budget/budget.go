@@ -30,7 +30,7 @@ const (
 	Surplus  Standing = iota // a second worker for a tool, which only parallel calls need
 	Ordinary                 // a tool's first worker
 	Stateful                 // a worker whose calls keep state in it
-	Fixed                    // memory that cannot be given up now: a busy worker, or a server itself
+	Fixed                    // memory that cannot be given up now, such as a server itself
 )
 
 // A Claim is memory that is kept between calls.
@@ -40,6 +40,8 @@ type Claim struct {
 	// Saving is the time that one call saves, and Interval that between the tool's last two calls, or 0.
 	Saving, Interval time.Duration
 	LastUsed         time.Time
+	// Busy says that the worker has a call. If it is a loser, it displaces no other, and goes when it is next idle.
+	Busy bool
 	// Incumbent says that the claim has fitted before.
 	Incumbent bool
 	// Cgroup identifies the innermost cgroup that limits the memory, or is 0.
@@ -79,6 +81,17 @@ func Losers(claims []Claim, limit int64, now time.Time) (losers []int) {
 		}
 	}
 	return losers
+}
+
+// BusyFirst returns a copy of the claims in which the busy ones are Fixed, for when room must be made at once.
+func BusyFirst(claims []Claim) []Claim {
+	claims = slices.Clone(claims)
+	for i := range claims {
+		if claims[i].Busy {
+			claims[i].Standing = Fixed
+		}
+	}
+	return claims
 }
 
 // Total adds the claims' bytes up.

@@ -17,8 +17,10 @@ func claim(mebibytes int64, saving time.Duration) Claim {
 }
 
 func TestWhatSavesMostForItsSizeStays(t *testing.T) {
-	busy, surplus, stateful, forgotten := claim(60, 0), claim(10, time.Hour), claim(60, 0), claim(50, time.Second)
-	busy.Standing, surplus.Standing, stateful.Standing, forgotten.LastUsed = Fixed, Surplus, Stateful, noon.Add(-10*time.Minute)
+	fixed, surplus, stateful, forgotten := claim(60, 0), claim(10, time.Hour), claim(60, 0), claim(50, time.Second)
+	fixed.Standing, surplus.Standing, stateful.Standing, forgotten.LastUsed = Fixed, Surplus, Stateful, noon.Add(-10*time.Minute)
+	working := surplus
+	working.Busy = true
 	for name, c := range map[string]struct {
 		claims []Claim
 		losers []int
@@ -27,9 +29,11 @@ func TestWhatSavesMostForItsSizeStays(t *testing.T) {
 		"the larger one goes":        {[]Claim{claim(80, time.Second), claim(30, time.Second)}, []int{0}},
 		"unless it saves far more":   {[]Claim{claim(80, 3*time.Second), claim(30, time.Second)}, []int{1}},
 		"one too large evicts none":  {[]Claim{claim(101, time.Hour), claim(30, time.Second)}, []int{0}},
-		"a busy one stays":           {[]Claim{claim(60, time.Hour), busy, busy}, []int{0}},
+		"a fixed one stays":          {[]Claim{claim(60, time.Hour), fixed, fixed}, []int{0}},
 		"state is kept before speed": {[]Claim{claim(60, time.Hour), stateful}, []int{0}},
 		"a burst flushes nothing":    {[]Claim{surplus, surplus, claim(85, time.Millisecond)}, []int{1}},
+		"nor while it runs":          {[]Claim{working, working, claim(85, time.Millisecond)}, []int{1}},
+		"unless memory is short now": {BusyFirst([]Claim{working, working, claim(85, time.Millisecond)}), []int{2}},
 		"an unused one gives way":    {[]Claim{forgotten, claim(60, time.Second)}, []int{0}},
 	} {
 		if got := Losers(c.claims, 100*mebibyte, noon); !slices.Equal(got, c.losers) {
