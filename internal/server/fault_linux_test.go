@@ -152,9 +152,9 @@ func TestSoakFewDescriptorsAtStart(t *testing.T) {
 	}
 }
 
-// connections counts a server's sockets beside its listener and, on TCP, the one for sock_diag.
+// connections counts a server's sockets beside its listener, that for inner tools and, on TCP, the one for sock_diag.
 func connections(w *ngtest.World, s *ngtest.Server) int {
-	own := 1
+	own := 2
 	if w.Getenv("NAILGUN_PORT") != "" {
 		own++
 	}

@@ -19,17 +19,24 @@ import (
 // permissions, so it takes no other calls, and the runner serves only those that come from a process that it has made an ng.
 func serveInnerTools(protocol *ngp.Server, next ngp.Handler) ngp.Handler {
 	name := "@nailgun-inner-" + strconv.FormatUint(rand.Uint64(), 36)
-	socket := sync.OnceValues(func() (string, error) {
+	var mu sync.Mutex
+	var listening bool
+	socket := func() (string, error) {
 		if runtime.GOOS != "linux" {
 			return "", errors.New("following a program needs Linux")
 		}
-		listener, err := net.Listen("unix", name)
-		if err != nil {
-			return "", fmt.Errorf("cannot follow it: %w", err)
+		mu.Lock()
+		defer mu.Unlock()
+		if !listening {
+			listener, err := net.Listen("unix", name)
+			if err != nil {
+				return "", fmt.Errorf("cannot follow it: %w", err)
+			}
+			listening = true
+			go protocol.Serve(listener) //nolint:errcheck // once it has ended, inner tools run cold
 		}
-		go protocol.Serve(listener) //nolint:errcheck // once it has ended, inner tools run cold
 		return name, nil
-	})
+	}
 	return ngp.HandlerFunc(func(ctx context.Context, call *ngp.Call) int {
 		if local, ok := call.Conn.LocalAddr().(*net.UnixAddr); ok && local.Name == name {
 			if announcement, made := caller.ParseAnnouncement(call.Extensions); !made || !announcement.Intercepted || announcement.Leave {

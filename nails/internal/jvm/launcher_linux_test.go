@@ -38,6 +38,11 @@ func TestJavaLauncherScripts(t *testing.T) {
 	}
 	ngtest.Equal(t, len(w.Status().Workers), 1)
 
+	w.warmAsBare("", w.launcher("careful", "#!/bin/sh\ncommand -v sudo; exec java PROBE exit system"))
+	niced := w.launcher("niced", "#!/bin/sh\nexec nice java PROBE caller run nice")
+	w.prime(niced)
+	w.warmAsBare("", niced)
+
 	withDescriptor := w.launcher("descriptor", "#!/bin/sh\nexec java PROBE caller read /dev/fd/3 3<name")
 	w.prime(withDescriptor)
 	ngtest.Equal(t, w.warmAsBare("", withDescriptor).Stdout, "first\n")
@@ -54,15 +59,13 @@ func TestJavaLauncherScriptsThatRunCold(t *testing.T) {
 	for reason, text := range map[string]string{
 		"in the background":   "java PROBE exit system & wait $!",
 		"processor time":      "ulimit -t 500; exec java PROBE caller run sh -c 'ulimit -t'",
-		"did not execute":     "exec nice java PROBE caller run nice",
-		"as another user":     "command -v sudo; exec java PROBE exit system",
 		"needs a JVM of its ": "exec java --dry-run PROBE exit system",
 	} {
 		w.coldAsBare(reason, w.launcher("script", "#!/bin/sh\n"+text))
 	}
 }
 
-// Only shells are followed: any other program is free to be traced, and a set-id one keeps its privileges.
+// Only programs that start others are followed: any other program is free to be traced, and a set-id one keeps its privileges.
 func TestJavaLauncherScriptLeavesOtherProgramsAlone(t *testing.T) {
 	ngtest.Slow(t)
 	w := withJava(ngtest.NewUserWorld(t), oldestJVM(t))
