@@ -22,6 +22,7 @@ type toolCase struct {
 	Folder, Name string
 	Script       []byte
 	Apt, NPM     []string // the packages that it needs
+	Conda        []string // those from conda-forge, which get an environment of their own
 	Java         int      // the least release of $NEWEST_JAVA
 	Ignore       []string // patterns of the files that are not compared
 	Prefix       string   // what stands before each command in a pass behind nailgun
@@ -60,6 +61,8 @@ func (c *toolCase) set(key, value string) (err error) {
 		c.Apt = append(c.Apt, strings.Fields(value)...)
 	case "npm":
 		c.NPM = append(c.NPM, strings.Fields(value)...)
+	case "conda":
+		c.Conda = append(c.Conda, strings.Fields(value)...)
 	case "java":
 		c.Java, err = strconv.Atoi(value)
 	case "ignore":

@@ -22,7 +22,8 @@ import (
 type options struct {
 	dir, binary, cache, npm  string
 	user, markdown, packages string
-	engine                   string
+	engine, conda            string
+	installConda             bool
 	passes                   int
 	budget, timeout          time.Duration
 	allowUnsteady, fullDiff  bool
@@ -40,6 +41,8 @@ func parseFlags() (o options, names []string) {
 	flags.StringVar(&o.binary, "binary", "", "the nailgun `file` to test (default: built from this checkout)")
 	flags.StringVar(&o.cache, "cache", "", "a `directory` to keep as the cases' XDG_CACHE_HOME (default: a new one for this run)")
 	flags.StringVar(&o.npm, "npm", filepath.Join(cache, "npm-tools"), "the `directory` in which the npm packages are installed")
+	flags.StringVar(&o.conda, "conda", filepath.Join(cache, "conda-tools"), "the absolute `directory`, outside /tmp, that holds the environments from conda-forge")
+	flags.BoolVar(&o.installConda, "install-conda", false, "only make the environments from conda-forge that the cases lack, with micromamba")
 	flags.StringVar(&o.user, "user", "", "as root, run the cases as the user of this `name`")
 	flags.StringVar(&o.markdown, "markdown", "", "also put the results at the end of this Markdown `file`, in the place of earlier ones")
 	flags.StringVar(&o.packages, "packages", "", "only list the packages that the cases need, of this `kind`: apt or npm")
@@ -74,6 +77,9 @@ func runCorpus() error {
 	cases, err := selectCases(o.dir, names)
 	if err != nil {
 		return err
+	}
+	if o.installConda {
+		return installConda(cases, o.conda)
 	}
 	if o.packages != "" {
 		return listPackages(cases, o.packages)

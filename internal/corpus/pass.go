@@ -128,8 +128,13 @@ func (t trial) execute(env []string, path string, args ...string) (stdout, stder
 	}
 	cmd := exec.Command(path, args...)
 	cmd.Dir, cmd.Stdout, cmd.Stderr = caseDir, files[0], files[1]
+	dirs := []string{binDir}
+	if t.Conda != "" {
+		dirs = append(dirs, t.Conda+"/bin")
+	}
+	dirs = append(dirs, npmDir+"/node_modules/.bin", "/usr/bin", "/bin")
 	cmd.Env = append([]string{
-		"PATH=" + strings.Join(append([]string{binDir, npmDir + "/node_modules/.bin", "/usr/bin", "/bin"}, t.Toolchains...), ":"),
+		"PATH=" + strings.Join(append(dirs, t.Toolchains...), ":"), "CONDA=" + t.Conda,
 		"HOME=" + homeDir, "XDG_RUNTIME_DIR=" + runtimeDir, "XDG_CACHE_HOME=" + cacheDir, "LANG=C.UTF-8",
 		"NPM=" + npmDir, "NEWEST_JAVA=" + t.Java, "OUT=" + outDir,
 	}, env...)

@@ -132,6 +132,9 @@ func printSummary(results []result, leftOut []toolCase, o options) {
 	if len(apt) > 0 {
 		fmt.Println("to install: apt-get install --no-install-recommends", strings.Join(sortedSet(apt), " "))
 	}
+	if slices.ContainsFunc(results, func(r result) bool { return len(r.missingConda(o.conda)) > 0 }) {
+		fmt.Println("to install: the same command with -install-conda")
+	}
 	if len(npm) > 0 {
 		fmt.Println("to install: npm install --ignore-scripts --prefix", o.npm, strings.Join(sortedSet(npm), " "))
 	}

@@ -92,7 +92,7 @@ func (r *runner) runAll(ctx context.Context, cases []toolCase) (results []result
 // to count, and the second trial runs even if the budget ends meanwhile.
 func (r *runner) judge(ctx, inBudget context.Context, c toolCase) (result, error) {
 	res := result{toolCase: c, missingApt: missingApt(c.Apt), missingNPM: missingNPM(c.NPM, r.npm)}
-	lacking := slices.Concat(res.missingApt, res.missingNPM)
+	lacking := slices.Concat(res.missingApt, res.missingNPM, c.missingConda(r.conda))
 	if c.Java > r.javaRelease {
 		lacking = append(lacking, fmt.Sprintf("JDK %d or later", c.Java))
 	}
@@ -105,7 +105,7 @@ func (r *runner) judge(ctx, inBudget context.Context, c toolCase) (result, error
 		c.Prefix = strings.Replace(c.Prefix, "fsbroker run", "fsbroker run --engine "+r.engine, 1)
 	}
 	t := r.base
-	t.Case, t.BareTwice = c, r.budget == 0
+	t.Case, t.Conda, t.BareTwice = c, c.condaDir(r.conda), r.budget == 0
 	var err error
 	if res.outcome, err = r.try(inBudget, t); err != nil || res.asPredicted() || res.Verdict == missing || res.Verdict == unsteady {
 		return res, err

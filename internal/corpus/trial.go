@@ -43,6 +43,7 @@ type trial struct {
 
 	// These are paths outside the namespaces.
 	Dir, Binary, Cache, NPM, Java string
+	Conda                         string // the case's environment from conda-forge, or ""
 	Toolchains                    []string
 }
 

@@ -84,4 +84,3 @@ func (h *compiledHosts) remember(key warm.Key, code []byte) {
 	}
 	h.code[key] = code
 }
-

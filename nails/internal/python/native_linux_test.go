@@ -1,7 +1,6 @@
 package python_test
 
 import (
-	"runtime"
 	"strings"
 	"testing"
 
@@ -9,7 +8,9 @@ import (
 )
 
 // The constructor of a library reads one thing, which the library then shows.
-const pyLibrary = `#include <stdio.h>
+const pyLibrary = `#define _GNU_SOURCE
+#include <dlfcn.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/inotify.h>
@@ -31,6 +32,8 @@ func TestPythonSeesWhatMachineCodeReads(t *testing.T) {
 		"setting":   {`setenv("SET", getenv("WHO"), 1); strcpy(value, getenv("SET"))`, true},
 		"directory": {`getcwd(value, sizeof value)`, true},
 		"file":      {`FILE *f = fopen("who", "r"); fgets(value, 9, f); fclose(f)`, true},
+		"environ":   {`for (char **each = environ; *each; each++) if (!strncmp(*each, "WHO=", 4)) strcpy(value, *each)`, true},
+		"dladdr":    {`Dl_info of; dladdr(printf, &of); sprintf(value, "%s %s", of.dli_fname, getenv("WHO"))`, true},
 		"writing":   {`FILE *f = fopen("../log", "a"); fputs("x", f); fclose(f); getcwd(value, 4096)`, false},
 		"printing":  {`puts(getenv("WHO")); fflush(stdout)`, false},
 		"watching":  {`close(inotify_init()); strcpy(value, getenv("WHO"))`, false},
@@ -53,15 +56,17 @@ func TestPythonSeesWhatMachineCodeReads(t *testing.T) {
 			if view("b").warm("python3", "../main.py") == first {
 				t.Errorf("the callers do not differ: %+v", first)
 			}
-			view("a", "UNREAD=1").warm("python3", "../main.py")
+			view("a", "UNREAD=1", "HELD="+p.Root+"/held").warm("python3", "../main.py")
 			if name == "writing" {
 				ngtest.Equal(t, p.Read("log"), "xxxxxxxx")
 			}
-			if runtime.GOARCH == "amd64" {
-				held := view("a", "UNREAD=2").held("python3", "../main.py")
-				ngtest.Contains(t, held, "plain")
-				ngtest.Equal(t, strings.Contains(held, "later"), c.held)
+			unread := "UNREAD=2"
+			if name == "environ" {
+				unread = "UNREAD=1" // It may have read any variable.
 			}
+			held := view("a", unread).held("python3", "../main.py")
+			ngtest.Contains(t, held, "plain")
+			ngtest.Equal(t, strings.Contains(held, "later"), c.held)
 		})
 	}
 }
@@ -80,18 +85,4 @@ func TestPythonSeesWhatAPatchedLibraryReads(t *testing.T) {
 	for _, who := range []string{"a", "b"} {
 		ngtest.Equal(t, p.In(".", "WHO="+who).warmUp("python3", "main.py").Stdout, who+"\n")
 	}
-}
-
-// With LD_PRELOAD there is no journal, as on other processors.
-func TestPythonTakesUnwatchedMachineCodeToReadEverything(t *testing.T) {
-	ngtest.Slow(t)
-	t.Parallel()
-	p := newSystemWorld(t, "numpy")
-	p.Setenv("LD_PRELOAD", p.Write("empty.c", "")+".so")
-	p.Must("env", "-u", "LD_PRELOAD", "gcc", "-shared", "-o", "empty.c.so", "empty.c")
-	p.Write("main.py", "import numpy, last\n"+pyReportHeld)
-	p.warmUp("python3", "main.py")
-	p.held("python3", "main.py")
-	ngtest.Equal(t, p.held("python3", "main.py"), "last")
-	ngtest.Equal(t, p.In(".", "UNREAD=1").held("python3", "main.py"), "")
 }

@@ -2,15 +2,13 @@ package python_test
 
 import (
 	"fmt"
+	"github.com/creack/pty"
 	"os"
 	"slices"
 	"strconv"
 	"strings"
 	"syscall"
 	"testing"
-	"time"
-
-	"github.com/creack/pty"
 
 	"nailgun/internal/ngtest"
 )
@@ -35,10 +33,11 @@ func TestPythonRecordingEndsBeforeAnEffect(t *testing.T) {
 		{"deadline", "reads the clock", "import time\ndef late():\n    now = time.monotonic()\n    return now + 5\nEND = late()"},
 		{"stamped", "reads the clock", "import time\nSTART = time.time()\nNAME = time.ctime(START)"},
 		{"record", "reads the clock", "import json, time\nROW = {}\nROW['at'] = time.time()\nTEXT = json.dumps(ROW)"},
-		{"foreign", "prctl through ctypes", "import ctypes\nctypes.CDLL(None).prctl(15, b'name')"},
+		{"foreign", "calls prctl, in libffi", "import ctypes\nctypes.CDLL(None).prctl(15, b'name')"},
 		{"date", "reads the clock", "from datetime import datetime\ndef name(): return datetime.now().isoformat()\nNAME = name()"},
 		{"hour", "reads the clock", "from datetime import datetime\nNAME = datetime.now().strftime('%Y %H')"},
 		{"dice", "random", "import random\nTHROW = random.random()"},
+		{"generator", "random generator", "import random\nOWN = random.Random()"},
 		{"secret", "random", "import uuid\nTOKEN = uuid.uuid4()"},
 		{"moves", "calls posix.chdir", "posix.chdir('/')\ncheck = posix.getcwd"},
 		{"alarmed", "calls _signal.alarm", "import signal\nsignal.alarm(600)\ncheck = lambda: signal.alarm(0) > 0"},
@@ -140,34 +139,6 @@ func TestPythonIgnoresVariablesThatNothingRead(t *testing.T) {
 	for _, variable := range []string{"MODE=on", "ADDED=given", "TZ=JST-9"} {
 		p.In(".", variable).warmUp("python3", script)
 	}
-}
-
-func TestPythonRenewsATimeThatWasPutAside(t *testing.T) {
-	ngtest.Slow(t)
-	onEachPython(t, func(t *testing.T, p pyWorld) {
-		p.install("timed.py", `import datetime, os, time
-START = 0
-WALL = time.time()
-START = time.time_ns()
-PID = os.getpid()
-NOW = datetime.datetime.now()
-class Timer:
-    def __init__(self):
-        self.start = time.monotonic()
-TIMER = Timer()
-TOOK = time.monotonic() - TIMER.start
-DAYS = [time.localtime().tm_year, datetime.date.today().year, int(datetime.datetime.now().strftime("%Y"))]`)
-		p.install("later.py", "")
-		p.Write("main.py", `import timed, later, os, sys
-began = int(sys.argv[1])
-print(timed.START >= began, timed.WALL >= began / 1e9, timed.NOW.timestamp() >= began / 1e9, timed.PID == os.getpid())
-print(type(timed.TIMER.start) is float, min(timed.DAYS) > 2000, {type(name) for name in vars(timed)} == {str})
-`+pyReportHeld)
-		for range 2 {
-			ngtest.Equal(t, p.Must("ng", "python3", "main.py", strconv.FormatInt(time.Now().UnixNano(), 10)), "True True True True\nTrue True True\n")
-		}
-		ngtest.Equal(t, p.held("python3", "main.py", "0"), "later timed")
-	})
 }
 
 func TestPythonMeasuresEachCallsOwnWork(t *testing.T) {

@@ -83,9 +83,18 @@ func pythons(from, to int) []string {
 	return found
 }
 
+// condaDir is where .ci/run installs testdata/conda-packages.txt.
+func condaDir() string {
+	cache, _ := os.UserCacheDir()
+	return filepath.Join(cache, "nailgun-ci", "conda", "python")
+}
+
 // testedPythons lists every interpreter that can be warm; a short run takes the newest.
 func testedPythons() []string {
 	all := pythons(9, 40)
+	if _, err := os.Stat(condaDir()); err == nil {
+		all = append(all, condaDir()+"/bin/python3")
+	}
 	if testing.Short() {
 		return all[len(all)-1:]
 	}

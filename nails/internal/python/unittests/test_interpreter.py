@@ -5,8 +5,8 @@ import sys
 import unittest
 import weakref
 
+from host.interpreter.bytecode import next_instructions, uses_only_attribute
 from host.interpreter.finalizers import Frozen
-from host.interpreter.frames import next_instructions
 from host.interpreter.hooks import Hooks, plain
 from host.interpreter.main_code import Compiler
 
@@ -57,6 +57,20 @@ class Hooking(unittest.TestCase):
 
         exec("START = look()\nlook().real", {"look": look})
         self.assertEqual(self.seen, [("STORE_NAME", "START"), ("LOAD_ATTR", "real")])
+
+    def test_a_result_is_followed_through_returns_and_local_variables(self):
+        def look():
+            self.seen.append(uses_only_attribute(sys._getframe(1), "real"))
+            return 1
+
+        for body, want in {
+            "look().real": True, "wrapper().real": True, "x = look(); y = x.real + x.real": True,
+            "look().imag": False, "x = look(); x.real; return x": False, "x = y = look(); x.real": False,
+            "x = look(); y = 1; z = y, x": False, "x = look(); x.real; locals()": False,
+            "x = look(); x.real; f = lambda: x": False,
+        }.items():
+            exec(f"def wrapper(): return look()\ndef f():\n {body}\nf()", {"look": look})
+            self.assertEqual(self.seen.pop(), want, body)
 
 
 class Parts(unittest.TestCase):

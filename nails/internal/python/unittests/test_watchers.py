@@ -1,5 +1,8 @@
+import datetime  # noqa: F401 (Its hooks are set only if it has been imported.)
 import os
+import time
 
+from host.system.journal import Entry
 from host.watch.caller import Caller
 from host.watch.clock import Clock
 from host.watch.files import Files
@@ -13,7 +16,7 @@ class Watching(InFolder):
 
     def record(self, watcher, text):
         recorder = Recording(facts_of("a", MODE="fast")).recorder
-        code = compile("import os, sys, time\n" + text, "program", "exec")
+        code = compile("import os, sys, time\nfrom datetime import datetime\n" + text, "program", "exec")
         recorder.hooks.muted = True
         try:
             watcher(recorder)
@@ -30,13 +33,20 @@ class Watching(InFolder):
         }.items():
             self.assertEqual(list(self.record(lambda r: Caller(r, False), text).noted), [question])
 
-    def test_the_clock_ends_recording_unless_it_is_put_aside_or_gives_the_date(self):
+    def test_the_clock_ends_recording_unless_it_gives_the_date(self):
         for text, goes_on in {
-            "str(time.time())": False, "START = time.time()": True, "START = time.time(); START + 1": False,
+            "str(time.time())": False, "START = time.time()": False, "start = time.monotonic()": False,
+            "datetime.now().strftime('%Y' + os.sep)": True, "datetime.now().strftime(format='%H')": False,
             "time.localtime().tm_year": True, "time.localtime().tm_hour": False,
             "time.strftime('%Y-%m')": True, "time.strftime('%Y %H')": False,
         }.items():
-            self.assertEqual(self.record(Clock, text).active, goes_on, text)
+            self.assertEqual(self.record(lambda r: Clock(r, Caller(r, False)), text).active, goes_on, text)
+
+    def test_the_date_is_that_of_each_zone_which_the_program_has_set(self):
+        before = time.localtime().tm_zone
+        _, _, west, east = facts_of().date((b"WEST+12", b"EAST-14"))
+        self.assertLess(west, east)
+        self.assertEqual(time.localtime().tm_zone, before)
 
     def test_a_path_depends_on_no_more_than_was_asked(self):
         def kinds(text):
@@ -56,8 +66,12 @@ class Watching(InFolder):
     def test_calls_of_machine_code_are_told_apart(self):
         recorder = Recording(facts_of(MODE="fast")).recorder
         native = Native(recorder, files=None, caller=None)
-        self.assertTrue(native.understand("getenv", (0, 0, 0), b"MODE"))
+
+        def is_understood(function, *arguments, text=b""):
+            return native.meanings[function](Entry(function, 0, list(arguments), text))
+
+        self.assertTrue(is_understood("getenv", text=b"MODE"))
         self.assertEqual(recorder.noted, {("variable", b"MODE"): b"fast"})
-        self.assertFalse(native.understand("open", (0, os.O_WRONLY, 0), b"/log"))
-        self.assertFalse(native.understand("clock_gettime", (0, 0, 0), b""))
-        self.assertTrue(native.understand("clock_gettime", (1, 0, 0), b""))
+        self.assertFalse(is_understood("open", 0, os.O_WRONLY, text=b"/log"))
+        self.assertFalse(is_understood("read", 0))
+        self.assertFalse(is_understood("getrandom", 0, 16, 0))

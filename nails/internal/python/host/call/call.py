@@ -20,6 +20,7 @@ from host.interpreter.prepared import Prepared
 from host.interpreter.startup import Startup, first_path
 from host.interpreter.streams import STREAMS
 from host.libraries.excuses import Excuses
+from host.libraries.renewals import Renewals
 from host.libraries.repairs import Repairs
 from host.record.facts import Facts
 from host.record.lessons import Lessons
@@ -59,7 +60,8 @@ class Call:
 
         self.watchers = Watchers(self.recorder, self.lasting, path_has_directory)
         Excuses(self.recorder, self.watchers.files)
-        Repairs(self.recorder, self.watchers.native)
+        Repairs(self.recorder, self.watchers)
+        Renewals(self.recorder, self.watchers.clock)
         monitoring = getattr(sys, "monitoring", None)
         for tracing in (sys.settrace, sys.setprofile, getattr(monitoring, "use_tool_id", None)):
             self.lasting.function(tracing, self.hide_from_tracer)
@@ -237,7 +239,7 @@ class Call:
         """Tells the dispatcher and the server that the call begins, and waits for the server's go-ahead."""
         if not self.channel.send(messages.BEGAN):
             os._exit(0)
-        server.write(b"began=%d\0waiting=\0" % os.getpid(), masters)
+        server.write(b"began=%d\0" % os.getpid(), masters)
         for master in masters:
             os.close(master)
         server.read()  # If the server has given up on this call, this raises, and nothing has run.

@@ -2,6 +2,7 @@
 from __future__ import annotations
 
 import posix
+import time
 
 from host.system import libc
 from host.system.wire import Message
@@ -17,6 +18,23 @@ def variables(message: Message) -> dict[bytes, bytes]:
         name, _, value = entry.partition(b"=")
         result.setdefault(name, value)
     return result
+
+
+def _set_zone(zone: bytes | None) -> None:
+    if zone is None:
+        posix.unsetenv(b"TZ")
+    else:
+        posix.putenv(b"TZ", zone)
+    libc.call("tzset")
+
+
+def date_in(zone: bytes | None, moment: float) -> tuple[int, ...]:
+    """Returns the date under a value of TZ. Afterwards the C library goes by the process's own TZ."""
+    own = libc.getenv(b"TZ")
+    _set_zone(zone)
+    date = time.localtime(moment)[:3]
+    _set_zone(own[0] if own else None)
+    return date
 
 
 def _replace_array(entries: list[bytes]) -> None:

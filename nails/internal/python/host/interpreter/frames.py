@@ -1,8 +1,7 @@
-"""Looks at the program's stack and bytecode, and keeps the host's own frames out of tracebacks."""
+"""Looks at the program's stack, and keeps the host's own frames out of tracebacks."""
 from __future__ import annotations
 
 import sys
-from opcode import opname
 
 from host.system import libc
 
@@ -63,30 +62,3 @@ def program_frames() -> list[FrameType]:
 
 def by_importlib(frame: FrameType | None) -> bool:
     return frame is not None and frame.f_code.co_filename.startswith(_IMPORT_SYSTEM)
-
-
-def current_instruction(frame: FrameType) -> str:
-    return opname[frame.f_code.co_code[frame.f_lasti]]
-
-
-def next_instructions(frame: FrameType, count: int) -> list[tuple[str, object]]:
-    """Returns the instructions after a frame's current one, each with the name or constant that it uses."""
-    code, found, argument = frame.f_code, [], 0
-    units = code.co_code
-    for at in range(frame.f_lasti + 2, len(units), 2):
-        name, argument = opname[units[at]], argument << 8 | units[at + 1]
-        if name == "EXTENDED_ARG":
-            continue
-        value: object = argument
-        if name == "LOAD_CONST":
-            value = code.co_consts[argument]
-        elif name in ("STORE_NAME", "STORE_GLOBAL", "LOAD_ATTR", "LOAD_METHOD"):
-            # From 3.12 on, the lowest bit of LOAD_ATTR's argument is a flag.
-            has_flag = name == "LOAD_ATTR" and sys.version_info >= (3, 12)
-            value = code.co_names[argument >> 1 if has_flag else argument]
-        argument = 0
-        if name != "CACHE":
-            found.append((name.replace("LOAD_METHOD", "LOAD_ATTR"), value))
-            if len(found) == count:
-                break
-    return found

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 Builtin: Any = type(len)
 _BUILTINS = [Builtin, *Builtin.__subclasses__()]
 _DEFINITION_FIELD = TYPE_FIELD + 8  # A built-in function points to its PyMethodDef here.
+_DEFINITION_SIZE, _FUNCTION_OFFSET, _FLAGS_OFFSET = 32, 8, 16
 _METH_VARARGS, _METH_KINDS = 0x01, 0x8e
 _MOST_WATCHED = 100000
 
@@ -46,13 +47,18 @@ def _rekey(namespace: dict[Any, Any], keys: dict[str, str]) -> None:
 class Hooks:
     """A set of watches, which end together. While the host itself is at work, none fires."""
 
-    def __init__(self, failed: Callable[[Exception], object]) -> None:
-        """failed is given any exception that a notice of the host's raises."""
-        self.failed = failed
+    def __init__(self, failed: Callable[[Exception], object],
+                 unwatchable: Callable[[str], object] = lambda name: None) -> None:
+        """failed is given any exception that a notice of the host's raises.
+
+        unwatchable is told of a watched method that is taken from its class, and may then be called unseen.
+        """
+        self.failed, self.unwatchable = failed, unwatchable
         self.muted = False
         self.rules: dict[Any, Rule] = {}
         # The fields that were overwritten, with their values, and what must stay alive meanwhile.
         self.overwritten: list[tuple[int, int, object]] = []
+        self.definitions: dict[int, int] = {}  # the address of the copy of each PyMethodDef
         self.undo: list[Callable[[], object]] = []
         # By the id of a namespace: the namespace, and the plain keys of its watched variables.
         self.names: dict[int, tuple[dict[str, Any], dict[str, str]]] = {}
@@ -102,14 +108,27 @@ class Hooks:
         if type(function) in self.watched:
             self.rules[function] = rule
             self.retype(function, self.watched[type(function)])
-            # Code that Cython has compiled calls a function's C directly, if its flags say how.
-            # So the function gets a copy of its definition without those flags.
-            definition = bytes(libc.view(libc.word(id(function) + _DEFINITION_FIELD), 32))
-            if not definition[16] & _METH_VARARGS:
-                definition = definition[:16] + bytes([definition[16] & ~_METH_KINDS]) + definition[17:]
-                self.overwrite(function, _DEFINITION_FIELD, libc.data_address(definition), definition)
+            original = libc.word(id(function) + _DEFINITION_FIELD)
+            if not libc.view(original + _FLAGS_OFFSET, 1)[0] & _METH_VARARGS:
+                self.overwrite(function, _DEFINITION_FIELD, self.copy_definition(original), None)
         elif function is not None and not isinstance(function, Builtin):
             raise TypeError(f"{function!r} cannot be watched")
+
+    def copy_definition(self, original: int) -> int:
+        """Returns a copy without the flags by which code from Cython would call the function's C directly."""
+        def write_back() -> None:
+            # A library such as time-machine may have put another C function into the copy.
+            if libc.word(address + _FUNCTION_OFFSET) != function:
+                libc.set_word(original + _FUNCTION_OFFSET, libc.word(address + _FUNCTION_OFFSET))
+
+        if original not in self.definitions:
+            # It is never freed, since such a library may keep its address.
+            address = self.definitions[original] = libc.call_for_address("malloc", _DEFINITION_SIZE)
+            copy, function = libc.view(address, _DEFINITION_SIZE), libc.word(original + _FUNCTION_OFFSET)
+            copy[:] = libc.view(original, _DEFINITION_SIZE)
+            copy[_FLAGS_OFFSET] &= ~_METH_KINDS
+            self.undo.append(write_back)
+        return self.definitions[original]
 
     def with_arguments(self, notice: Callable[..., Any]) -> Rule:
         """Makes a rule of a notice that takes the caller's frame and the arguments of the call.
@@ -139,9 +158,11 @@ class Hooks:
 
         def bind(_: object, instance: object, owner: Any = None) -> Any:
             bound = real.__get__(instance, owner)
-            if bound is not real:
-                self.run(watch, bound)
+            self.run(refuse if bound is real else watch, bound)
             return bound
+
+        def refuse(_: object) -> None:
+            self.unwatchable(f"{cls.__name__}.{name}")
 
         def watch(bound: Any) -> None:
             rule = choose(bound.__self__)
@@ -205,4 +226,4 @@ class Hooks:
         for namespace, keys in self.names.values():
             _rekey(namespace, keys)
         self.rules, self.overwritten, self.undo, self.names = {}, [], [], {}
-        self.muted = muted
+        self.definitions, self.muted = {}, muted

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 # Offsets in any object, and in a type.
 TYPE_FIELD = object.__basicsize__ - 8
 _FLAGS_FIELD = TYPE_FIELD + 8 * 20
-_BASE_TYPE, _HAVE_GC = 1 << 10, 1 << 14
+_BASE_TYPE = 1 << 10
 
 
 def subclass(base: Any, members: dict[str, object]) -> type:
@@ -22,12 +22,3 @@ def subclass(base: Any, members: dict[str, object]) -> type:
     made = type(base.__name__, (base,), dict(members, __slots__=()))
     libc.set_word(field, base.__flags__ & ~_BASE_TYPE)
     return made
-
-
-def set_type(value: object, cls: type) -> None:
-    libc.set_word(id(value) + TYPE_FIELD, id(cls))
-
-
-def exempt_from_collector(cls: type) -> None:
-    """Fits a subclass to objects that were made without the garbage collector's header."""
-    libc.set_word(id(cls) + _FLAGS_FIELD, cls.__flags__ & ~_HAVE_GC)

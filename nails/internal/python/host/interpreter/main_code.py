@@ -62,15 +62,19 @@ class MainCode:
         finally:
             sys.stderr = stderr
 
-    def split(self) -> None:
+    def split(self, in_parts: bool = True) -> None:
         tree = compile(self.source(), self.path, "exec", _ast.PyCF_ONLY_AST, dont_inherit=True)
-        body, ends = tree.body, _ends_of_imports(tree.body)
+        body, ends = tree.body, _ends_of_imports(tree.body) if in_parts else []
         heads, parts, flags, lines = [], [], 0, self.text.splitlines()
         for start, end in zip([0, *ends], [*ends, len(body)]):
             # What stands first in a later part must be taken neither for a docstring nor for a future import.
             opening = [_ast.Pass(lineno=body[start].lineno, col_offset=0)] if 0 < start < len(body) else []
             tree.body = opening + body[start:end]
             code = compile(tree, self.path, "exec", flags, dont_inherit=True)
+            if ends and "__annotate__" in code.co_names:
+                # From 3.14 on, a module begins by defining one function for all its annotations.
+                self.split(in_parts=False)
+                return
             flags = code.co_flags & _FUTURE_FLAGS
             parts.append(marshal.dumps(code))
         for end in ends:

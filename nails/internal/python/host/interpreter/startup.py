@@ -6,7 +6,7 @@ import sys
 
 from host.interpreter.environment import ENVIRON, variables
 from host.interpreter.paths import PATH, installed, standard
-from host.system import memory
+from host.system import elf, libc, memory
 from host.system.wire import Message, texts
 
 
@@ -56,6 +56,10 @@ class Startup:
         """Completes the files and inputs. It runs in the dispatcher while the root snapshot gets ready."""
         here = os.path.dirname(sys.executable)
         self.files |= {here + "/pyvenv.cfg", os.path.dirname(here) + "/pyvenv.cfg"} | memory.libraries()
+        # The loader remembers a directory that was missing, and a new library there could shadow another.
+        for folder in filter(None, os.environ.get("LD_LIBRARY_PATH", "").split(":")):
+            names = [library.name for library in elf.loaded() if library.path] if libc.has_glibc() else []
+            self.files.update([f"{folder}/{name}" for name in names] if os.path.isdir(folder) else [folder])
         site = sys.modules["site"]
         self.files.update(site.getsitepackages(), [site.getusersitepackages()])
         for entry in PATH:

@@ -1,12 +1,13 @@
 """Decides whether a reason to end recording comes from a place in a library that is known to be harmless."""
 from __future__ import annotations
 
+import os
 import sys
 
 from host.interpreter.frames import program_frames
 from host.libraries.queries import Queries
-from host.record.reasons import (Calls, DrawsRandom, NativeCalls, Reads, ReadsDirectory, ReadsProcessId,
-                                 Reason)
+from host.record.reasons import (Calls, DrawsRandom, NativeCalls, Reads, ReadsClock, ReadsDirectory,
+                                 ReadsProcessId, Reason, SeedsGenerator)
 from host.record.recorder import Recorder
 from host.watch.files import Files
 
@@ -21,12 +22,23 @@ _NEAREST_FRAMES = 7  # An excuse covers what its function does through this many
 # By module and function: a name that its code must use, and the reasons that it is excused.
 _EXCUSES: dict[tuple[str, str], tuple[str, tuple[Reason, ...]]] = {
     ("threading", "<module>"): ("_MainThread", (Calls("_thread.get_native_id"),)),
+    ("random", "<module>"): ("_inst", (SeedsGenerator(),)),
+    ("tempfile", "rng"): ("_rng_pid", (SeedsGenerator(),)),
+    ("sympy.core.random", "<module>"): ("rng", (SeedsGenerator(),)),
+    ("sympy.ntheory.ecm", "<module>"): ("rgen", (SeedsGenerator(),)),
+    ("sympy.ntheory.qs", "<module>"): ("rgen", (SeedsGenerator(),)),
+    ("aiohttp._websocket.writer", "WebSocketWriter"): ("Random", (SeedsGenerator(),)),
+    ("rich.style", "<module>"): ("_id_generator", (DrawsRandom(),)),
+    ("pip._vendor.rich.style", "<module>"): ("_id_generator", (DrawsRandom(),)),
+    ("numpy.f2py.rules", "<module>"): ("generationtime", (ReadsClock(),)),
+    # This only draws the sample that a docstring shows.
+    ("scipy.stats._distribution_infrastructure", "_generate_example"): ("sample", (DrawsRandom(),)),
     ("selectors", "_can_use"): ("poll", (Calls("select."),)),
     ("multiprocessing.process", "<module>"): ("ORIGINAL_DIR", (DrawsRandom(), ReadsDirectory())),
     ("rich", "<module>"): ("_IMPORT_CWD", (ReadsDirectory(),)),
     ("pip._vendor.rich", "<module>"): ("_IMPORT_CWD", (ReadsDirectory(),)),
     ("numpy.testing._private.utils", "<module>"): ("memusage", (ReadsProcessId(),)),
-    ("sympy.core.symbol", "Dummy"): ("_base_dummy_index", (DrawsRandom(),)),
+    ("sympy.core.symbol", "Dummy"): ("_base_dummy_index", (DrawsRandom(), SeedsGenerator())),
     # This only varies the order of equivalent deductions.
     ("sympy.core.assumptions", "_ask"): ("shuffle", (DrawsRandom(),)),
     # This makes the name of a private attribute.
@@ -35,7 +47,7 @@ _EXCUSES: dict[tuple[str, str], tuple[str, tuple[Reason, ...]]] = {
     ("urllib3.util.connection", "_has_ipv6"): ("AF_INET6", (Calls("socket.__new__"), Calls("socket.bind"))),
     ("joblib._multiprocessing_helpers", "<module>"): ("SemLock", (ReadsProcessId(), DrawsRandom())),
     # These find out what /proc offers, and note the processor times to count from.
-    ("psutil._pslinux", "<module>"): ("set_scputimes_ntuple", (ReadsProcessId(), Reads("/proc/"))),
+    ("psutil._pslinux", "<module>"): ("HAS_PROC_SMAPS", (ReadsProcessId(), Reads("/proc/"))),
     ("psutil", "<module>"): ("_last_cpu_times", (Reads("/proc/stat"),)),
 }
 
@@ -58,10 +70,21 @@ _NATIVE_EXCUSES: dict[str, tuple[tuple[str, ...], Callable[[], bool]]] = {
     "joblib._multiprocessing_helpers": (
         ("sem_open", "getpid"), lambda: _variable("joblib", "__version__").startswith("1.")),
     # libxml2 seeds its hash tables.
-    "lxml.etree": (("time",), lambda: _variable("lxml", "__version__").startswith("4.")),
-    "_awscrt": (("read",), _detects_forks),
+    "lxml.etree": (
+        ("time", "getentropy"), lambda: _variable("lxml", "__version__").startswith(("4.", "5.", "6."))),
+    "_awscrt": (("read", "madvise", "__register_atfork"), _detects_forks),
     # Tcl looks whether the standard streams are open.
     "_tkinter": (("lseek",), lambda: _variable("_tkinter", "TCL_VERSION") == "8.6"),
+}
+# By the start of the name of a library's file: the C functions that it may call at any time.
+_LIBRARY_EXCUSES = {
+    # Their handlers end their threads before a fork, which start again when they are needed.
+    "libopenblas": ("__register_atfork",),
+    "libscipy_openblas": ("__register_atfork",),
+    # It looks what kind of file each standard stream is. For stdout and stderr that is always a fact.
+    "libgfortran": ("fstat", "fstat64", "__fxstat", "__fxstat64"),
+    # It seeds its hash tables.
+    "_pydantic_core.": ("getrandom",),
 }
 
 
@@ -77,7 +100,7 @@ class Excuses:
         if isinstance(reason, DrawsRandom) and self.recorder.current_module() == "numpy.random.mtrand":
             self.numpy_seeds += 1
             return self.numpy_seeds == 1  # The repair knows of one generator.
-        if isinstance(reason, NativeCalls) and self.excuses_machine_code(reason.subject):
+        if isinstance(reason, NativeCalls) and self.excuses_machine_code(reason.subject, reason.library):
             return True
         frames = program_frames()
         if any(self.excuses_frame(frame, reason) for frame in frames[:_NEAREST_FRAMES]):
@@ -88,7 +111,10 @@ class Excuses:
             return True
         return isinstance(reason, (ReadsProcessId, DrawsRandom)) and self.names_no_file(frames)
 
-    def excuses_machine_code(self, function: str) -> bool:
+    def excuses_machine_code(self, function: str, library: str) -> bool:
+        name = os.path.basename(os.path.realpath(library))
+        if any(name.startswith(start) and function in known for start, known in _LIBRARY_EXCUSES.items()):
+            return True
         for module in (*self.recorder.imports.stack, self.recorder.current_module()):
             if module in _NATIVE_EXCUSES:
                 functions, is_known = _NATIVE_EXCUSES[module]

@@ -27,6 +27,8 @@ _QUERIES = {
     "dpkg-architecture": (("-q",), ("/var/lib/dpkg/status",)),
     "git": (("version", "--version"), ()),
 }
+# For these, the same words in another order would do something else.
+_WHOLE_QUERIES = (("uv", "self", "version", "--output-format", "json"),)
 
 
 class Queries:
@@ -55,8 +57,10 @@ class Queries:
         """Notes the facts that a command's output follows from, or returns False if it is no query."""
         if type(words) not in (list, tuple) or len(words) < 2 or set(map(type, words)) != {str}:
             return False
-        beginnings, files = _QUERIES.get(os.path.basename(words[0]), ((), ()))
-        if not all(word.startswith(beginnings) for word in words[1:]):
+        program = os.path.basename(words[0])
+        beginnings, files = _QUERIES.get(program, ((), ()))
+        is_whole = (program, *words[1:]) in _WHOLE_QUERIES
+        if not is_whole and not all(word.startswith(beginnings) for word in words[1:]):
             return False
         self.recorder.depend("system")
         if environment is None and words[0] != "uname":

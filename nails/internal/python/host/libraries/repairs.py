@@ -3,31 +3,32 @@ from __future__ import annotations
 
 import os
 import sys
+import time
 
 from host.interpreter.frames import hide_host
-from host.record.reasons import DrawsRandom, Other, ReadsProcessId, Reason
+from host.record.reasons import DrawsRandom, Other, ReadsClock, ReadsProcessId, Reason
 from host.record.recorder import Recorder
-from host.watch.native import Native
+from host.watch.watchers import Watchers
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from types import FrameType
     from typing import Any
 
-    from host.interpreter.hooks import Rule
-
 
 class Repairs:
     """Each method that is named after a library is called with its module, once that has been imported."""
 
-    def __init__(self, recorder: Recorder, native: Native) -> None:
-        self.recorder, self.native, self.hooks = recorder, native, recorder.hooks
-        self.generators: dict[int, Any] = {}  # the random generators that the system has seeded, by id
+    def __init__(self, recorder: Recorder, watchers: Watchers) -> None:
+        self.recorder, self.hooks = recorder, recorder.hooks
+        self.native, self.generators = watchers.native, watchers.generators
         for name, watch in (
-            ("_random", self.random), ("threading", self.threading), ("tempfile", self.tempfile),
+            ("threading", self.threading), ("tempfile", self.tempfile),
             ("multiprocessing.process", self.multiprocessing), ("numpy.random.mtrand", self.numpy),
             ("numpy.testing._private.utils", self.numpy_testing), ("sympy.core.symbol", self.sympy),
             ("_ssl", self.ssl), ("psutil", self.psutil), ("rich", self.rich), ("pip._vendor.rich", self.rich),
+            ("rich.style", self.rich_style), ("pip._vendor.rich.style", self.rich_style),
+            ("numpy.f2py.rules", self.f2py),
         ):
             recorder.when_imported(name, watch)
 
@@ -69,6 +70,32 @@ class Repairs:
             self.end_at_lookup(module, "_IMPORT_CWD", Other("looks up its first directory"))
             self.recorder.on_resume.append(repair)
 
+    def rich_style(self, module: Any) -> None:
+        """The ids of links count from a random number, unless the program has seeded the generator."""
+        def repair() -> None:
+            module._id_generator = count(int.from_bytes(os.urandom(3), "big"))
+
+        count: Any = type(getattr(module, "_id_generator", None))
+        is_seeded = id(sys.modules["random"]._inst) in self.generators.repeatable
+        if hasattr(module, "_id_generator") and not is_seeded:
+            self.expect(count.__name__ == "count")
+            self.end_at_lookup(module, "_id_generator", DrawsRandom())
+            self.recorder.on_fork.append(repair)
+
+    def f2py(self, module: Any) -> None:
+        """The template of a generated file has the time in it. SciPy imports this along with all of NumPy."""
+        def line() -> str:
+            return "Generation date: " + time.asctime(time.gmtime(module.generationtime))
+
+        def repair() -> None:
+            former, module.generationtime = line(), int(time.time())
+            module.module_rules["modulebody"] = module.module_rules["modulebody"].replace(former, line())
+
+        if hasattr(module, "generationtime") and "SOURCE_DATE_EPOCH" not in os.environ:
+            self.expect(line() in module.module_rules["modulebody"])
+            self.end_at_lookup(module, "module_rules", ReadsClock())
+            self.recorder.on_resume.append(repair)
+
     def tempfile(self, module: Any) -> None:
         """tempfile tries directories with a file of a random name. Facts can tell that the first will do."""
         def probe(args: tuple[Any, ...]) -> Any:
@@ -90,37 +117,6 @@ class Repairs:
         real: Any = getattr(module, "_get_default_tempdir", None)
         if real is not None:
             self.hooks.attribute(module, "_get_default_tempdir", find)
-
-    def random(self, module: Any) -> None:
-        """A generator that the system has seeded is seeded again, and drawing from it ends recording."""
-        def seeding(generator: Any) -> Rule:
-            def notice(_: FrameType, seed: object = None) -> None:
-                self.generators.pop(id(generator), None)
-                if seed is None:
-                    self.generators[id(generator)] = generator
-
-            return self.hooks.with_arguments(notice)
-
-        def drawing(generator: Any) -> Rule:
-            def rule(*_: object) -> None:
-                if id(generator) in self.generators:
-                    self.recorder.end_before(DrawsRandom())
-
-            return rule
-
-        def reseed() -> None:
-            for generator in self.generators.values():
-                module.Random.seed(generator)
-
-        self.hooks.method(module.Random, "seed", seeding)
-        for name in ("random", "getrandbits", "getstate", "setstate"):
-            self.hooks.method(module.Random, name, drawing)
-        self.recorder.on_fork.append(reseed)
-        inherited = getattr(sys.modules.get("random"), "_inst", None)  # from a .pth file
-        if inherited is not None:
-            self.generators[id(inherited)] = inherited
-            for name in ("random", "getrandbits"):
-                self.hooks.function(getattr(sys.modules["random"], name), drawing(inherited))
 
     def numpy(self, module: Any) -> None:
         """The global generator is seeded again. A draw cannot be hooked, so a check compares its state."""
@@ -165,7 +161,7 @@ class Repairs:
         if defaults == (f"/proc/{os.getpid()}/stat",):
             self.recorder.on_fork.append(repair)
         else:
-            self.expect(not defaults)
+            self.expect(not any(defaults or ()))  # Later releases ask for the process id when they need it.
 
     def sympy(self, module: Any) -> None:
         """Dummy symbols count from a random number, so that two runs' differ. Later ones must sort last."""

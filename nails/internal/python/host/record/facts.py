@@ -11,7 +11,7 @@ import _socket
 import os
 import time
 
-from host.interpreter.environment import variables
+from host.interpreter.environment import date_in, variables
 from host.interpreter.main_code import MainCode
 from host.interpreter.prepared import BYTECODE_HEADER, bytecode_header
 from host.system import descriptors
@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     Kind = Literal[
         "variable", "names", "environment", "arguments", "program", "line", "directory", "umask",
         "open_files", "head", "script_path", "main_code", "stream", "offset", "at_start", "blocking",
-        "descriptors", "size", "date", "system", "binds", "stamp", "status", "link_status", "mode",
-        "link_mode", "target", "access", "content", "bytecode", "listing", "modules"]
+        "writable", "descriptors", "size", "date", "system", "binds", "stamp", "status", "link_status",
+        "mode", "link_mode", "target", "access", "content", "bytecode", "listing", "modules"]
     Question = tuple[Kind, Any]
 
 STAMP_KINDS = ("stamp", "status", "link_status")
@@ -114,14 +114,21 @@ class Facts:
     def blocking(self, number: int) -> object:
         return os.get_blocking(self.streams[number])
 
+    def writable(self, number: int) -> object:
+        return descriptors.takes_output(self.streams[number])
+
     def descriptors(self, _: None) -> object:
         return self.request["fd"]
 
     def size(self, number: int) -> object:
         return descriptors.window_size(self.streams[number])
 
-    def date(self, _: None) -> object:
-        return time.localtime()[:3], time.gmtime()[:3]
+    def date(self, zones: tuple[bytes | None, ...]) -> object:
+        """Returns the date in UTC, in this process's zone, and for the given values of TZ."""
+        now = time.time()
+        if not zones:
+            return time.gmtime(now)[:3], time.localtime(now)[:3]
+        return time.gmtime(now)[:3], *(date_in(zone, now) for zone in (self.variables.get(b"TZ"), *zones))
 
     def system(self, _: None) -> object:
         return tuple(os.uname())

@@ -31,6 +31,12 @@ class DrawsRandom(Reason):
     wording = "draws random numbers"
 
 
+class SeedsGenerator(Reason):
+    """If this is excused, each call seeds the generator again, and drawing from it ends recording."""
+
+    wording = "makes a random generator"
+
+
 class ReadsClock(Reason):
     wording = "reads the clock"
 
@@ -67,6 +73,14 @@ class NativeCalls(Reason):
     """The subject is a function of the C library."""
 
     wording = "has machine code that calls {}"
+
+    def __init__(self, subject: str, library: str = "") -> None:
+        """library is the path of the one that has made the call."""
+        super().__init__(subject)
+        self.library = library
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}, in {self.library.rpartition('/')[2] or 'the interpreter'}"
 
 
 class Other(Reason):

@@ -32,14 +32,13 @@ class Recorder:
 
     def __init__(self, imports: Imports, take_snapshot: Callable[[], object]) -> None:
         self.imports, self.take_snapshot = imports, take_snapshot
-        self.hooks = Hooks(lambda error: self.end_after(Other(f"could not be recorded ({error!r})")))
+        self.hooks = Hooks(lambda error: self.end_after(Other(f"could not be recorded ({error!r})")),
+                           lambda method: self.end_before(Other(f"takes {method} from its class")))
         self.active = True
         self.lessons = Lessons()
         self.noted: dict[Question, object] = {}
         self.new_facts: dict[Question, object] = {}  # those noted since the last snapshot
         self.held_seconds = 0.0  # of the imports that the last snapshot holds
-        self.counted_seconds = 0.0  # The imports up to this time are no reason for another snapshot.
-        self.taken = 0  # how many snapshots this call has paid for
         self.last_boundary: Boundary | None = None  # the last one at which a snapshot was possible
         self.just_ran = ""  # the module whose code has just run, while the checks look at what it did
         self.obstacle: Reason | None = None  # why the last snapshot that was due could not be taken
@@ -61,7 +60,7 @@ class Recorder:
     def resume(self, facts: Facts, lessons: Lessons) -> None:
         """Goes on in another call, whose process was forked from a snapshot."""
         self.facts, self.lessons = facts, lessons
-        self.obstacle, self.taken = None, 0
+        self.obstacle = None
         for step in self.on_resume:
             step()
 
@@ -133,14 +132,13 @@ class Recorder:
         if self.imports.loading:
             return  # The loader has the source's time of modification in its variables, and that is no fact.
         self.imports.charge()
-        gain = self.imports.seconds - max(self.held_seconds, self.counted_seconds)
+        gain = self.imports.seconds - self.held_seconds
         if gain <= self.least_gain(last):
             return
         self.run_checks()
         for step in self.before_snapshot:
             step()
         if self.active:
-            self.taken += 1
             self.take_snapshot()
 
     def least_gain(self, last: bool) -> float:
@@ -153,14 +151,6 @@ class Recorder:
         facts, self.new_facts = self.new_facts, {}
         self.held_seconds = self.imports.seconds
         return facts
-
-    def before_duration(self) -> None:
-        """Is called before the program measures a duration.
-
-        A later snapshot would give each call this call's duration. It is taken only for later imports.
-        """
-        self.consider_snapshot(last=not self.taken)
-        self.counted_seconds = self.imports.seconds
 
     def suggest(self, boundary: Boundary | None = None) -> None:
         """Has later calls consider a snapshot at a boundary that this one has passed, by default the last."""

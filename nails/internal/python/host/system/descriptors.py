@@ -2,14 +2,20 @@
 from __future__ import annotations
 
 import os
+import select
 
 from host.system.libc import LINUX, call, data_address
+from host.system.process import limits
+from host.system.stamps import KIND_MASK, is_regular
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Iterable
 
 _F_GETFL = 3
+_RLIMIT_FSIZE = 1
+_DEVICE = 0o020000
+_ENOUGH_ROOM = 1 << 20
 TIOCGWINSZ = 0x5413  # on Linux
 
 
@@ -32,6 +38,23 @@ def status_flags(fd: int) -> int:
 
 def only_readable(fd: int) -> bool:
     return status_flags(fd) & 3 == os.O_RDONLY
+
+
+def takes_output(fd: int) -> bool:
+    """Tells whether a short write is sure to succeed, as far as that can be known without writing."""
+    poll = select.poll()
+    poll.register(fd, select.POLLOUT)
+    events = sum(each for _, each in poll.poll(0))
+    if only_readable(fd) or events & ~select.POLLOUT or not events and not os.get_blocking(fd):
+        return False
+    mode = os.fstat(fd).st_mode
+    if is_regular(mode):
+        room = os.fstatvfs(fd)
+        has_room = not room.f_blocks or room.f_bavail * room.f_frsize > _ENOUGH_ROOM
+        return has_room and limits(_RLIMIT_FSIZE)[0] > os.lseek(fd, 0, os.SEEK_CUR) + _ENOUGH_ROOM
+    if mode & KIND_MASK == _DEVICE and not os.isatty(fd):
+        os.write(fd, b"")  # /dev/full fails even this.
+    return True
 
 
 def window_size(fd: int) -> bytes | None:

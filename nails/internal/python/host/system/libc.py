@@ -7,14 +7,14 @@ import sys
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any, Iterator
+    from typing import Any
 
 LINUX = sys.platform == "linux"
 MACHINE = os.uname().machine
 _WRITABLE_VIEW = 0x200  # PyBUF_WRITE
 
 _api: Any = _ctypes
-_process = _api.dlopen(None, os.RTLD_NOW)
+PROCESS: int = _api.dlopen(None, os.RTLD_NOW)  # With glibc, this is the first entry in its list of libraries.
 _Word: Any = type(_api._SimpleCData)("Word", (_api._SimpleCData,), {"_type_": "P"})
 _Object: Any = type(_api._SimpleCData)("Object", (_api._SimpleCData,), {"_type_": "O"})
 
@@ -27,15 +27,20 @@ def _function_type(**members: object) -> Any:
 
 _Function = _function_type()
 _WordFunction, _ObjectFunction = _function_type(_restype_=_Word), _function_type(_restype_=_Object)
-# The journal diverts these functions, and the host's own calls must not show in it. So look them up now.
-_DIVERTED = ["fork", "syscall", "getenv", "ioctl", "setrlimit", "kill", "prctl", "pthread_sigmask"]
-_addresses = {name: _api.dlsym(_process, name) for name in _DIVERTED}
+_addresses: dict[str, int] = {}
+# The addresses of a journal's stubs, and how far before each stub the real function's address is kept.
+stubs: list[tuple[range, int]] = []
 
 
 def address(name: str) -> int:
+    """Returns a symbol's real address, so that the host's own calls are in no journal."""
     if name not in _addresses:
-        _addresses[name] = _api.dlsym(_process, name)
-    return int(_addresses[name])
+        found = _api.dlsym(PROCESS, name)
+        for span, distance in stubs:
+            if found in span:
+                found = word(found - distance)
+        _addresses[name] = found
+    return _addresses[name]
 
 
 def call(name: str, *args: int) -> int:
@@ -86,7 +91,7 @@ def call_then_touch(name: str, args: tuple[int, ...], pages: memoryview) -> None
 def exports(name: str) -> bool:
     """Tells whether the interpreter, or a library that it was linked with, has a function."""
     try:
-        return bool(_api.dlsym(_process, name))
+        return bool(_api.dlsym(PROCESS, name))
     except OSError:
         return False
 
@@ -95,14 +100,6 @@ def getenv(name: bytes) -> list[bytes]:
     """Returns the value in the C library's environment, if there is one."""
     value = call_for_address("getenv", data_address(name))
     return [string(value)] if value else []
-
-
-def loaded_objects() -> Iterator[tuple[bytes, int, int]]:
-    """Yields name, base address and dynamic section of each object in glibc's list."""
-    entry = _process
-    while entry:
-        yield string(word(entry + 8)), word(entry), word(entry + 16)
-        entry = word(entry + 24)
 
 
 def has_glibc() -> bool:

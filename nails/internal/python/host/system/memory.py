@@ -28,9 +28,21 @@ def protect(start: int, size: int, rights: int) -> None:
         raise OSError("mprotect failed")
 
 
+def rights_of(listed: bytes) -> int:
+    """Turns rights as mappings lists them into those that protect takes."""
+    return READ * (b"r" in listed) | WRITE * (b"w" in listed) | _EXECUTE * (b"x" in listed)
+
+
+def overwrite(start: int, data: bytes, rights: int) -> None:
+    """Writes to pages with the given rights, which need not include writing."""
+    protect(start, len(data), rights | WRITE)
+    view(start, len(data))[:] = data
+    protect(start, len(data), rights)
+
+
 def put_code(page: int, code: bytes) -> None:
-    view(page, PAGE)[:len(code)] = code
-    protect(page, PAGE, READ | _EXECUTE)
+    view(page, len(code))[:] = code
+    protect(page, len(code), READ | _EXECUTE)
 
 
 def populate(start: int, size: int, writable: bool) -> None:

@@ -3,10 +3,12 @@ from __future__ import annotations
 
 import posix
 import sys
+import time
 
 from host.interpreter import environment
+from host.interpreter.bytecode import current_instruction, next_instructions
 from host.interpreter.environment import ENVIRON
-from host.interpreter.frames import by_importlib, current_instruction, hide_host, next_instructions
+from host.interpreter.frames import by_importlib, hide_host
 from host.interpreter.hooks import plain
 from host.record.facts import SHELL_VARIABLES
 from host.record.reasons import Other, ReadsDirectory
@@ -26,9 +28,12 @@ class Caller:
         # C code has looked sys.path up, and so may have read the directory in it. The interpreter also
         # does so for the audit event of each import, and that event clears this flag.
         self.path_looked_up = False
+        # The program has not changed TZ since it last called tzset, so checking the date changes nothing.
+        self.zone_is_settled = True
         recorder.before_snapshot.append(self.settle_path)
         hooks = recorder.hooks
         self.watch_environment()
+        hooks.function(time.tzset, self.settle_zone)
         hooks.function(posix.getcwd, self.directory)
         hooks.function(posix.getcwdb, self.directory)
         hooks.function(posix.umask, lambda *_: recorder.depend("umask"))
@@ -92,8 +97,17 @@ class Caller:
 
     def put(self, *args: bytes) -> None:
         """Notes a change of the C library's environment: a name and a value, or a name to remove."""
+        if args[0] == b"TZ":
+            self.zone_is_settled = False
         if args[0] and b"=" not in args[0]:
             self.changes.append((plain(posix.putenv if args[1:] else posix.unsetenv), args))
+
+    def settle_zone(self, *_: object) -> None:
+        self.zone_is_settled = True
+
+    def zones(self) -> tuple[bytes | None, ...]:
+        """Returns each value that the program has given to TZ, any of which may be in effect."""
+        return tuple(args[1] if args[1:] else None for _, args in self.changes if args[0] == b"TZ")
 
     def set_environment(self, variables: dict[bytes, bytes]) -> None:
         """Gives the process a new caller's variables, with the changes that the program has made."""

@@ -1,177 +1,116 @@
 """Watches the clock and the process id, which no fact can stand for.
 
-Recording ends when a program reads them, except where the result is only put aside for later: then
-each call that resumes gets a value of its own, and recording ends when the program uses the value.
+Recording ends when a program reads them, unless its bytecode shows that it takes no more than the date.
 """
 from __future__ import annotations
 
 import posix
 import time
 
-from host.interpreter.frames import next_instructions
+from host.interpreter.bytecode import next_instructions
 from host.interpreter.hooks import plain
-from host.interpreter.layout import exempt_from_collector
 from host.record.reasons import ReadsClock, ReadsProcessId, Reason
 from host.record.recorder import Recorder
-from host.system import libc
+from host.watch.caller import Caller
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from types import FrameType
-    from typing import Any
+    from typing import Any, Callable, Optional
 
     from host.interpreter.hooks import Rule
 
-# Only the difference of two readings of these means anything.
-_STOPWATCHES = "monotonic perf_counter process_time thread_time".split()
-_OTHER_CLOCKS = [name + "_ns" for name in _STOPWATCHES]
-_OTHER_CLOCKS += "time time_ns clock_gettime clock_gettime_ns".split()
-_DATE_FIELDS = [[("LOAD_ATTR", name)] for name in "tm_year tm_mon tm_mday year month day date".split()]
-_FLOAT_KEEPS = ("__new__", "__getattribute__", "__doc__", "__getformat__", "fromhex", "from_number")
-_SUBTRACTIONS = (("BINARY_OP", 10), ("BINARY_SUBTRACT", 0))
-_MOST_TIMES = 1000
+    # Gets a function and its caller's frame. For a place at which a library's rule gives each call a value
+    # of its own, it returns what to call in the function's place.
+    Renewal = Callable[[Any, FrameType], Optional[Callable[..., Any]]]
+
+_CLOCKS = "time monotonic perf_counter process_time thread_time clock_gettime".split()
+_DATE_FIELDS = "tm_year tm_mon tm_mday year month day date".split()
+
+
+def _shows_only_date(pattern: object) -> bool:
+    return type(pattern) is str and all(part and part[0] in "YymdbBaAjF" for part in pattern.split("%")[1:])
+
+
+def _takes_only_date(frame: FrameType) -> bool:
+    """Tells whether the result of a frame's current call is at once reduced to the year, month or day."""
+    return next_instructions(frame, 1) in [[("LOAD_ATTR", name)] for name in _DATE_FIELDS]
 
 
 class Clock:
-    def __init__(self, recorder: Recorder) -> None:
-        self.recorder, self.hooks = recorder, recorder.hooks
-        self.times: list[tuple[float, Any]] = []  # the floats that were put aside, and the clock of each
-        self.Time = self.make_time_type()
+    def __init__(self, recorder: Recorder, caller: Caller) -> None:
+        self.recorder, self.caller = recorder, caller
+        self.renewal: Renewal = lambda function, frame: None
+        self.unformatted: list[object] = []  # results of datetime.now() whose strftime is about to be called
+        recorder.before_snapshot.append(self.check_unformatted)
         hooks = recorder.hooks
-        for name in _STOPWATCHES + _OTHER_CLOCKS:
-            hooks.function(getattr(time, name, None), self.renewable(ReadsClock()))
+        for name in _CLOCKS:
+            hooks.function(getattr(time, name, None), self.ending(ReadsClock()))
+            hooks.function(getattr(time, name + "_ns", None), self.ending(ReadsClock()))
         for function in (posix.getpid, posix.getppid):
-            hooks.function(function, self.renewable(ReadsProcessId()))
+            hooks.function(function, self.ending(ReadsProcessId()))
         for name in ("localtime", "gmtime", "ctime", "asctime"):
             hooks.function(getattr(time, name), hooks.with_arguments(self.convert))
         hooks.function(time.strftime, hooks.with_arguments(self.format))
         recorder.when_imported("_datetime", self.watch_datetime)
-        recorder.on_resume.append(self.renew_times)
 
-    def convert(self, frame: FrameType, when: object = None) -> None:
-        if when is None:
-            self.read(None, frame)
-
-    def format(self, _: FrameType | None, pattern: str, when: object = None) -> None:
-        """A pattern that shows no more than the day depends only on the date."""
-        if when is None and all(part[:1] in "YymdbBaAjF" and part for part in pattern.split("%")[1:]):
-            self.recorder.depend("date")
-        elif when is None:
-            self.recorder.end_before(ReadsClock())
-
-    def read(self, _: object, frame: FrameType) -> None:
-        """Code that at once takes the year, month or day of the result depends only on the date."""
-        if next_instructions(frame, 1) in _DATE_FIELDS:
-            self.recorder.depend("date")
-        else:
-            self.recorder.end_before(ReadsClock())
-
-    def watch_datetime(self, module: Any) -> None:
-        def now(function: Any, frame: FrameType) -> Any:
-            def strftime(pattern: str, *zone: object) -> Any:
-                hooks.run(self.format, None, pattern)
-                return plain(function)(*zone).strftime(pattern)
-
-            def call(*zone: Any, **keywords: Any) -> Any:
-                if zone not in ((), (None,), (module.timezone.utc,)) or keywords:
-                    # The fact for the date covers only the local zone and UTC.
-                    hooks.run(self.recorder.end_before, ReadsClock())
-                elif after == [("LOAD_ATTR", "strftime")]:
-                    members = {"strftime": staticmethod(lambda pattern: strftime(pattern, *zone))}
-                    return type("datetime", (), members)  # It reads the clock once it knows the pattern.
-                else:
-                    hooks.run(self.read, None, frame)
-                return plain(function)(*zone, **keywords)
-
-            after = next_instructions(frame, 1)
-            if after in _DATE_FIELDS or after == [("LOAD_ATTR", "strftime")] and function.__self__ in types:
-                return call
-            return self.renewable(ReadsClock())(function, frame)
-
-        def today(function: Any, frame: FrameType) -> Any:
-            if function.__self__ is module.date:
-                self.recorder.depend("date")
-            else:
-                self.read(None, frame)
-            # today calls time.time, which must not end recording.
-            return (lambda: hooks.run(plain(function))) if self.recorder.active else None
-
-        hooks, types = self.hooks, (module.date, module.datetime)
-        hooks.method(module.datetime, "now", lambda _: now)
-        hooks.method(module.datetime, "utcnow", lambda _: self.read)
-        hooks.method(module.date, "today", lambda cls: today if cls in types else self.read)
-
-    def renewable(self, reason: Reason) -> Rule:
-        """Returns the rule for a function whose result may be put aside. The next bytecode tells."""
+    def ending(self, reason: Reason) -> Rule:
         def rule(function: Any, frame: FrameType) -> Any:
-            after = next_instructions(frame, 4) or [("", "")]
-            operation, name = after[0]
-            use = next((each for each in after if not each[0].startswith("LOAD_")), ("", ""))
-            at_top = frame.f_code.co_name == "<module>" and frame.f_locals is frame.f_globals
-            to_global = operation == "STORE_GLOBAL" or operation == "STORE_NAME" and at_top
-            if to_global and function.__name__ not in _STOPWATCHES:
-                def notice(_: FrameType, *args: object) -> Any:
-                    again = plain(function), args
-                    return lambda value: self.keep_global(frame.f_globals, str(name), again, value, reason)
-            elif function.__name__ in _STOPWATCHES and len(self.times) < _MOST_TIMES and (
-                    use[0].startswith(("STORE_", "RETURN_VALUE")) or use in _SUBTRACTIONS):
-                def notice(_: FrameType, *args: object) -> Any:
-                    return lambda value: self.keep_time(value, function)
-            else:
-                return self.recorder.end_before(reason)
-            return self.hooks.with_arguments(notice)(function, frame)
+            stand_in = self.renewal(function, frame)
+            if stand_in is None:
+                self.recorder.end_before(reason)
+            return stand_in
 
         return rule
 
-    def keep_global(self, namespace: dict[str, Any], name: str, again: tuple[Any, Any], value: object,
-                    reason: Reason) -> None:
-        """Lets START = time.time() pass, until the program looks START up."""
-        def look(_: object) -> None:
-            looks.append(None)
-            if len(looks) > 1:  # The first is the assignment.
-                self.recorder.end_before(reason)
+    def read(self, only_date: bool) -> None:
+        if only_date and self.caller.zone_is_settled:
+            self.recorder.depend("date", self.caller.zones())
+        else:
+            self.recorder.end_before(ReadsClock())
 
-        def check() -> None:
-            if not looks or namespace.get(name) is not value:
-                self.recorder.end_after(reason)
+    def convert(self, frame: FrameType, when: object = None) -> None:
+        if when is None:
+            self.read(_takes_only_date(frame))
 
-        def renew() -> None:
-            nonlocal value
-            namespace[name] = value = again[0](*again[1])
+    def format(self, _: FrameType, pattern: object, when: object = None) -> None:
+        if when is None:
+            self.read(_shows_only_date(pattern))
 
-        looks: list[None] = []
-        namespace[name] = value
-        self.hooks.variables(namespace, {name: look})
-        self.recorder.before_snapshot.append(check)
-        self.recorder.on_resume.append(renew)
+    def check_unformatted(self) -> None:
+        if self.unformatted:
+            self.recorder.end_after(ReadsClock())
 
-    def keep_time(self, value: float, clock: Any) -> None:
-        """Lets self.start = time.monotonic() pass, until the program computes with the value."""
-        self.times.append((value, clock))
-        self.hooks.retype(value, self.Time)
+    def formatting(self, moment: object) -> Rule | None:
+        """In datetime.now().strftime(pattern), only the pattern tells how much of the time is used."""
+        def notice(_: FrameType, format: object = None) -> None:
+            self.unformatted = [each for each in self.unformatted if each is not moment]
+            if not _shows_only_date(format):
+                self.recorder.end_after(ReadsClock())
 
-    def renew_times(self) -> None:
-        for value, clock in self.times:
-            libc.view(id(value) + object.__basicsize__, 8).cast("d")[0] = clock()
+        is_now = any(each is moment for each in self.unformatted)
+        return self.recorder.hooks.with_arguments(notice) if is_now else None
 
-    def make_time_type(self) -> type:
-        """Returns a subclass of float that ends recording when a value is used, except to take a duration."""
-        def used(name: str) -> property:
-            def get(value: float) -> Any:
-                self.hooks.run(self.recorder.end_before, ReadsClock())
-                return vars(float)[name].__get__(value)
+    def watch_datetime(self, module: Any) -> None:
+        def now(function: Any, frame: FrameType) -> Any:
+            def notice(_: FrameType, tz: object = None) -> Any:
+                self.read(tz is None or tz is module.timezone.utc)  # The fact covers no other zone.
+                return self.unformatted.append if is_formatted else None
 
-            return property(get)
+            is_formatted = next_instructions(frame, 1) == [("LOAD_ATTR", "strftime")]
+            # The constructor of a subclass would see the time of day.
+            if function.__self__ is module.datetime and (is_formatted or _takes_only_date(frame)):
+                return hooks.with_arguments(notice)(function, frame)
+            return self.ending(ReadsClock())(function, frame)
 
-        def subtract(value: float, other: Any) -> Any:
-            if type(other) is not type(value):
-                self.hooks.run(self.recorder.end_before, ReadsClock())
-            elif not self.recorder.imports.stack:
-                self.hooks.run(self.recorder.before_duration)
-            return float.__sub__(value, other)
+        def today(function: Any, frame: FrameType) -> Any:
+            cls = function.__self__
+            self.read(cls is module.date or cls is module.datetime and _takes_only_date(frame))
+            # today calls time.time, which must not end recording.
+            return (lambda: hooks.run(plain(function))) if self.recorder.active else None
 
-        members: dict[str, object] = {name: used(name) for name in vars(float) if name not in _FLOAT_KEEPS}
-        members.update(__slots__=(), __module__="builtins", __sub__=subtract)
-        cls = type("float", (float,), members)
-        exempt_from_collector(cls)
-        return cls
+        hooks = self.recorder.hooks
+        hooks.method(module.datetime, "now", lambda _: now)
+        hooks.method(module.datetime, "utcnow", lambda _: now)
+        hooks.method(module.date, "strftime", self.formatting)
+        hooks.method(module.date, "today", lambda _: today)

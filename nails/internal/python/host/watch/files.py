@@ -4,6 +4,7 @@ from __future__ import annotations
 import os
 import posix
 
+from host.interpreter.bytecode import uses_only_attribute
 from host.interpreter.frames import by_importlib
 from host.interpreter.paths import steady
 from host.record.facts import has_hash
@@ -11,7 +12,6 @@ from host.record.reasons import Other, Reads, ReadsJustChanged
 from host.record.recorder import Recorder
 from host.system import stamps
 from host.watch.open_files import WRITING, OpenFiles
-from host.watch.statuses import Statuses
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,14 +20,22 @@ if TYPE_CHECKING:
 
     from host.record.facts import Kind
 
+# These describe the machine, or the processors of the cgroup, which is the same for all of a server's calls.
+_ABOUT_THE_MACHINE = ("/sys/devices/system/", "/proc/cpuinfo", "/sys/kernel/mm/", "/proc/sys/vm/",
+                      "/proc/sys/crypto/", "/proc/self/cgroup")
+_ABOUT_THE_CGROUP = ("/", "/cgroup.controllers", "/cpu.max", "/cpu.cfs_quota_us", "/cpu.cfs_period_us")
 # These functions use no more of a file's status than its mode.
 _PATH_MODULES = ("genericpath", "posixpath", "pathlib", "pathlib._abc", "pathlib._local")
+# These take a directory's time only to tell whether to list it again, and the listing is a fact of its own.
+_METADATA_MODULES = ("importlib.metadata", "importlib_metadata")
 _MODE_ONLY = frozenset((
     "exists", "lexists", "isfile", "isdir", "islink", "realpath", "_joinrealpath", "_realpath",
     "is_dir", "is_file", "is_symlink", "is_fifo", "is_socket", "resolve"))
 
 
 def _uses_only_mode(frame: Any) -> bool:
+    if frame.f_code.co_name == "mtime" and frame.f_globals.get("__name__") in _METADATA_MODULES:
+        return True
     while frame is not None and frame.f_globals.get("__name__") in _PATH_MODULES:
         if frame.f_code.co_name not in ("stat", "lstat"):
             return frame.f_code.co_name in _MODE_ONLY
@@ -38,8 +46,8 @@ def _uses_only_mode(frame: Any) -> bool:
 class Files:
     def __init__(self, recorder: Recorder, open_files: OpenFiles) -> None:
         self.recorder, self.open_files = recorder, open_files
-        self.statuses = Statuses(recorder)
         self.failing: tuple[str, object] | None = None  # a file that could not be changed, and its stamp
+        self.call_began = 0  # by the clock that stamps files
         self.last_bytecode = ""  # the installed cache file that the import system opened last
         self.compiled: set[str] = set()  # the sources whose cache files the program has written
 
@@ -75,6 +83,21 @@ class Files:
             self.recorder.end_after(ReadsJustChanged(path))
         return stamp
 
+    def was_read(self, path: str, kind: Kind = "stamp") -> None:
+        """Notes a file that machine code has read at some time since the call began."""
+        recorder = self.recorder
+        if path.startswith(_ABOUT_THE_MACHINE) or recorder.has_read(kind, path):
+            return
+        if path.startswith("/sys/fs/cgroup/") and path.endswith(_ABOUT_THE_CGROUP):
+            return
+        if path.startswith(("/proc/", "/sys/", "/dev/")) and path != os.devnull:
+            recorder.end_after(Other(f"has machine code that reads {path!r}"))
+            return
+        recorder.note((kind, path))
+        stamp = recorder.noted.get((kind, path))
+        if type(stamp) is tuple and not stamps.settled(stamp[0], self.call_began):
+            recorder.end_after(ReadsJustChanged(path))
+
     def path(self, given: Any, dir_fd: object = None) -> str | None:
         """Returns the path of an argument, or ends recording if it has none."""
         if type(given) is int and given in self.open_files.opened:
@@ -87,25 +110,17 @@ class Files:
     # Functions of posix.
 
     def stat(self, frame: FrameType, path: Any, *, dir_fd: object = None,
-             follow_symlinks: bool = True) -> Callable[[Any], None] | None:
+             follow_symlinks: bool = True) -> None:
+        """A directory's stamp changes with each file that is made in it, and most callers want its mode."""
         if (name := self.path(path, dir_fd)) is None:
-            return None
-        stamp_kind: Kind = "status" if follow_symlinks else "link_status"
-        mode_kind: Kind = "mode" if follow_symlinks else "link_mode"
-        question = stamp_kind, name
-        if _uses_only_mode(frame):
-            self.depend(mode_kind, name)
-            return None
-        if not steady(name) and question not in self.recorder.noted:
-            self.recorder.consider_snapshot()
-            is_directory = stamps.is_directory(max(self.depend(mode_kind, name) or 0, 0))
-            if is_directory and self.recorder.active and question not in self.recorder.lessons.restless:
-                return lambda result: self.statuses.watch(result, question)
-        self.stamp(name, stamp_kind)
-        return None
+            return
+        if _uses_only_mode(frame) or not steady(name) and uses_only_attribute(frame, "st_mode"):
+            self.depend("mode" if follow_symlinks else "link_mode", name)
+        else:
+            self.stamp(name, "status" if follow_symlinks else "link_status")
 
-    def lstat(self, frame: FrameType, path: Any, *, dir_fd: object = None) -> Callable[[Any], None] | None:
-        return self.stat(frame, path, dir_fd=dir_fd, follow_symlinks=False)
+    def lstat(self, frame: FrameType, path: Any, *, dir_fd: object = None) -> None:
+        self.stat(frame, path, dir_fd=dir_fd, follow_symlinks=False)
 
     def entry_stat(self, entry: Any) -> Any:
         def rule(*_: object) -> None:

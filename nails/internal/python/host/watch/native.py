@@ -1,15 +1,16 @@
-"""Turns what machine code asks of the C library into facts, or ends recording because of it."""
+"""Turns what machine code asks of the C library into facts. What is not understood here ends recording."""
 from __future__ import annotations
 
 import os
 
-from host.interpreter import paths
-from host.record.reasons import NativeCalls, Other, ReadsJustChanged
+from host.record.reasons import NativeCalls
 from host.record.recorder import Recorder
-from host.system import descriptors, libc, memory, stamps
-from host.system.journal import FIRST, SECOND, Journal
+from host.system import descriptors, elf, libc, stamps
+from host.system.journal import Entry
+from host.watch import c_functions
 from host.watch.caller import Caller
 from host.watch.files import Files
+from host.watch.loader import Loader
 from host.watch.open_files import WRITING
 
 TYPE_CHECKING = False
@@ -17,124 +18,91 @@ if TYPE_CHECKING:
     from typing import Callable
 
     from host.interpreter.hooks import Rule
+    from host.record.facts import Kind
     from host.record.lessons import Boundary
 
-# The functions that the journal shows, by what they mean for a recording.
-_VARIABLES = "getenv secure_getenv __secure_getenv".split()
-_SETTERS = "setenv unsetenv putenv".split()
-_DIRECTORY = "getcwd get_current_dir_name getwd __getcwd_chk".split()
-_OPENS = "open open64 __open_2 __open64_2".split()
-_STREAM_OPENS = "fopen fopen64".split()
-_LOOKS = "stat stat64 lstat lstat64 access eaccess opendir scandir scandir64 readlink".split()
-_RESOLVES = "realpath __realpath_chk canonicalize_file_name".split()
-_OPENS_AT = "openat openat64 __openat_2 __openat64_2".split()
-_LOOKS_AT = "fstatat fstatat64 statx faccessat readlinkat".split()
-_OLD_LOOKS = "__xstat __xstat64 __lxstat __lxstat64".split()
-_DESCRIPTORS = "read __read_chk write writev isatty ioctl tcgetattr tcsetattr dup dup2 lseek lseek64".split()
-_ENDINGS = """time gettimeofday clock times getrusage timespec_get getpid getppid getentropy
-    arc4random arc4random_buf arc4random_uniform printf vprintf __printf_chk __vprintf_chk fprintf vfprintf
-    __fprintf_chk __vfprintf_chk dprintf puts fputs putchar putc fputc fwrite perror syslog getchar scanf
-    __isoc99_scanf fork vfork daemon system popen posix_spawn posix_spawnp execv execve execvp socket connect
-    creat creat64 freopen freopen64 mkdir mkdirat mkstemp mkstemp64 mkostemp mkdtemp tmpfile tmpfile64 mkfifo
-    unlink unlinkat remove rmdir rename renameat link symlink chmod chown truncate utime utimes shm_open
-    sem_open clearenv chdir fchdir umask setrlimit setrlimit64 nice setpriority kill alarm
-    setitimer timer_create getpwuid getpwuid_r getpwnam getpwnam_r getlogin getaddrinfo gethostbyname
-    shmget glob getpgrp getpgid getsid setsid setpgid ttyname ttyname_r statfs statvfs getloadavg getifaddrs
-    sched_setaffinity inotify_init inotify_init1 inotify_add_watch inotify_rm_watch msgget semget""".split()
-_FUNCTIONS = {
-    **dict.fromkeys(_VARIABLES + _SETTERS + _OPENS + _STREAM_OPENS + _LOOKS + _RESOLVES, FIRST),
-    **dict.fromkeys(_OPENS_AT + _LOOKS_AT + _OLD_LOOKS, SECOND),
-    **dict.fromkeys(_DIRECTORY + _DESCRIPTORS + _ENDINGS, 0),
-    **dict.fromkeys(("pthread_create", "getrandom", "syscall", "uname", "gethostname", "clock_gettime"), 0),
-}
-_PURE = "malloc calloc realloc free memcpy memmove memset strlen strerror gnu_get_libc_version".split()
+    # Notes the facts that a call has read, and returns False if none can stand for it.
+    Meaning = Callable[[Entry], bool]
+
 _AT_FDCWD = -100 & 0xffffffff
-_GRND_INSECURE = 4
-_MONOTONIC_CLOCKS = (1, 4, 6, 7)
-# futex, gettid, membarrier, arch_prctl, get_mempolicy, mbind, getcpu and sched_getaffinity
-_HARMLESS_CALLS = (202, 186, 324, 158, 239, 237, 309, 204)
+_GRND_INSECURE = 4  # Rust seeds its hash tables so, and a worker's calls share their hash seeds anyway.
+_RANDOM_DEVICES = (b"/dev/urandom", b"/dev/random")
+_SIGCHLD = 17  # A snapshot sets a handler of its own for this.
+_SC_OPEN_MAX, _SC_AVPHYS_PAGES = 4, 86
+_AT_RANDOM = 25
+_MADV_DONTFORK, _MADV_WIPEONFORK = 10, 18
+_HARMLESS_FCNTL = (1, 2, 3)  # F_GETFD, F_SETFD, F_GETFL
+
+
+def _number(entry: Entry, index: int) -> int:
+    """Returns an argument of the type int, whose register may have anything in its upper half."""
+    return entry.arguments[index] & 0xffffffff
 
 
 class Native:
     def __init__(self, recorder: Recorder, files: Files, caller: Caller) -> None:
         self.recorder, self.files, self.caller = recorder, files, caller
-        self.journal: Journal | None = None
-        self.tried = False  # to open the journal, which is done when the first library is loaded
-        self.libraries: set[str] = set()  # those that are facts, or were loaded before the program began
+        recorder.checks.append(self.read_journal)  # It comes before the loader's, which it tells of dlopen.
+        self.loader = Loader(recorder, files)
         self.opened_random = False
-        self.loaded = False  # a library has been loaded since the last snapshot
         self.first_thread: Boundary | None = None  # the last boundary before machine code started a thread
-        self.call_began = 0  # by the clock that stamps files
-        recorder.before_snapshot.append(self.note_libraries)
+        self.meanings: dict[str, Meaning] = {}
+        self.learn_meanings()
 
-    def loading(self, path: str | None) -> None:
-        """Is called before a library is loaded."""
-        recorder, self.loaded = self.recorder, True
-        if not self.tried:
-            self.tried, self.libraries = True, self.list_libraries()
-            try:
-                self.journal = Journal(_FUNCTIONS)
-            except OSError:
-                pass
-            else:
-                recorder.checks.append(self.read_journal)
-                recorder.hooks.undo.append(self.journal.close)
-        if path and "/" in path:
-            self.files.stamp(path)
-        if self.journal is None and path and (not paths.standard(path) or "/_ssl." in path):
-            recorder.depend("environment", varies=True)
-            recorder.depend("directory", varies=True)
+    def learn_meanings(self) -> None:
+        def mean(names: list[str], meaning: Meaning) -> None:
+            self.meanings.update(dict.fromkeys(names, meaning))
 
-    def looking_up(self, name: object) -> None:
-        """Is called before ctypes looks for a function. Only a journal shows what a library then does."""
-        name = str(name)
-        if name.startswith(("Py", "_Py")) or name in _PURE:
-            return
-        if self.journal is None or name not in _FUNCTIONS and libc.exports(name):
-            self.recorder.end_before(Other(f"calls {name} through ctypes"))
-
-    @staticmethod
-    def list_libraries() -> set[str]:
-        if libc.has_glibc():  # Its names still have their links, which an upgrade may change.
-            return {os.fsdecode(path) for path, _, _ in libc.loaded_objects() if b"/" in path}
-        return memory.libraries()
-
-    def note_libraries(self) -> None:
-        if self.loaded:
-            self.loaded = False
-            for path in self.list_libraries() - self.libraries | {"/etc/ld.so.cache"}:
-                self.libraries.add(path)
-                self.was_read(path)
-
-    def was_read(self, path: str, resolves: bool = False) -> None:
-        """Notes a file that machine code has read. resolves says that it has made the path absolute."""
-        recorder = self.recorder
-        if resolves and not path.startswith("/"):
-            recorder.note(("directory", None))
-        if path.startswith(("/sys/devices/system/", "/proc/cpuinfo", "/proc/sys/", "/sys/kernel/mm/")):
-            return  # These describe the machine.
-        if path.startswith(("/proc/", "/sys/", "/dev/")) and path != os.devnull:
-            recorder.end_after(Other(f"has machine code that reads {path!r}"))
-        elif ("stamp", path) not in recorder.noted:
-            recorder.note(("stamp", path))
-            stamp = recorder.noted.get(("stamp", path))
-            if type(stamp) is tuple and not stamps.settled(stamp[0], self.call_began):
-                recorder.end_after(ReadsJustChanged(path))
+        mean(c_functions.VARIABLES, lambda entry: self.note("variable", entry.text))
+        mean(c_functions.SETTERS, self.set_variable)
+        mean(c_functions.DIRECTORY, lambda _: self.note("directory"))
+        mean(c_functions.OPENS, lambda entry: self.open(entry, _number(entry, 1)))
+        mean(c_functions.OPENS_AT, lambda e: self.is_by_path(e) and self.open(e, _number(e, 2)))
+        mean(c_functions.STREAM_OPENS, self.open_stream)
+        mean(c_functions.LOOKS, self.look)
+        mean(c_functions.LOOKS_AT, lambda entry: self.is_by_path(entry) and self.look(entry))
+        mean(c_functions.RESOLVES, self.resolve)
+        mean(c_functions.STATUSES + c_functions.OLD_STATUSES, lambda entry: self.look(entry, "status"))
+        mean(c_functions.STATUSES_AT, self.status_at)
+        mean(c_functions.READS, lambda entry: self.is_own(_number(entry, 0)) and not self.opened_random)
+        mean(c_functions.DESCRIPTORS, lambda entry: self.is_own(_number(entry, 0)))
+        mean(["__fxstat", "__fxstat64"], lambda entry: self.is_own(_number(entry, 1)))
+        mean(["fcntl", "fcntl64"], lambda e: self.is_own(_number(e, 0)) and _number(e, 1) in _HARMLESS_FCNTL)
+        mean(c_functions.STREAMS, self.use_stream)
+        mean(["isatty", "tcgetattr", "ioctl"], self.ask_terminal)
+        mean(["uname", "gethostname"], lambda _: self.note("system"))
+        mean(["getrlimit", "getrlimit64"], lambda _: self.note("open_files"))
+        mean(["sysconf", "__sysconf"], self.sysconf)
+        mean(["getauxval", "__getauxval"], lambda entry: entry.arguments[0] != _AT_RANDOM)
+        mean(["madvise"], lambda entry: _number(entry, 2) not in (_MADV_DONTFORK, _MADV_WIPEONFORK))
+        mean(["sigaction", "signal"], lambda entry: _number(entry, 0) != _SIGCHLD)
+        mean(["sigprocmask", "pthread_sigmask"], lambda _: True)
+        mean(["getrandom"], lambda entry: bool(_number(entry, 2) & _GRND_INSECURE) or not entry.arguments[1])
+        mean(["syscall"], self.system_call)
+        mean(["pthread_create"], self.start_thread)
+        mean(["dlopen"], self.load)
 
     def read_journal(self, *harmless: str) -> None:
-        if self.journal is not None and self.journal.has_news():
-            for name, arguments, text in self.journal.read():
-                known = name in harmless or self.understand(name, arguments, text)
-                if not known and not self.recorder.excused(NativeCalls(name)):
-                    self.recorder.end_after(NativeCalls(name))
-                if not self.recorder.active:
-                    return
+        journal = self.loader.journal
+        if journal is None or not journal.has_news():
+            return
+        for entry in journal.read():
+            meaning = self.meanings.get(entry.function)
+            if entry.function not in harmless and not (meaning and meaning(entry)):
+                self.end_unless_excused(entry)
+            if not self.recorder.active:
+                return
+
+    def end_unless_excused(self, entry: Entry) -> None:
+        reason = NativeCalls(entry.function, elf.containing(entry.caller))
+        if not self.loader.is_interpreters(reason.library) and not self.recorder.excused(reason):
+            self.recorder.end_after(reason)
 
     def begin_call(self) -> None:
         """Forgets what libraries have done for the host's sake, as it forked and repaired."""
-        self.call_began = stamps.file_clock()
-        if self.journal is not None:
-            self.journal.rewind()
+        self.files.call_began = stamps.file_clock()
+        if self.loader.journal is not None:
+            self.loader.journal.rewind()
 
     def excusing(self, *harmless: str) -> Rule:
         """Returns the rule for a function in which calls of some C functions do no harm."""
@@ -144,44 +112,78 @@ class Native:
 
         return self.recorder.hooks.with_arguments(notice)
 
-    def understand(self, name: str, arguments: tuple[int, ...], text: bytes) -> bool:
-        """Notes the fact that a call read, and returns False if none can stand for it."""
-        recorder, path = self.recorder, os.fsdecode(text)
-        first, second, third = (each & 0xffffffff for each in arguments)
-        if name in _VARIABLES:
-            recorder.note(("variable", text))
-        elif name in _SETTERS:
-            variable = text.partition(b"=")[0]
-            recorder.note(("variable", variable))  # The call may have left a value alone.
-            self.caller.put(variable, *libc.getenv(variable))
-        elif name == "clock_gettime":
-            return first in _MONOTONIC_CLOCKS  # To the library, a snapshot is a process that was stopped.
-        elif name in _DIRECTORY:
-            recorder.note(("directory", None))
-        elif name in ("uname", "gethostname"):
-            recorder.note(("system", None))
-        elif name == "pthread_create":
-            self.first_thread = self.first_thread or recorder.last_boundary
-        elif name == "getrandom":
-            return bool(third & _GRND_INSECURE)  # Rust seeds its hash tables so.
-        elif name == "syscall":
-            return first in _HARMLESS_CALLS
-        elif name in ("isatty", "tcgetattr", "ioctl") and first <= 2:
-            recorder.note(("stream", first))
-            harmless = name != "ioctl" or second == descriptors.TIOCGWINSZ
-            return name == "isatty" or harmless and not os.isatty(first)
-        elif name in _DESCRIPTORS:
-            if self.opened_random and "read" in name:
-                return False
-            return first > 2 and first not in self.files.open_files.inherited
-        elif name in _ENDINGS or name in _OPENS and second & WRITING or name in _OPENS_AT and third & WRITING:
+    # The meanings.
+
+    def note(self, kind: Kind, about: object = None) -> bool:
+        self.recorder.note((kind, about))
+        return True
+
+    def set_variable(self, entry: Entry) -> bool:
+        name = entry.text.partition(b"=")[0]
+        self.caller.put(name, *libc.getenv(name))
+        return self.note("variable", name)  # The call may have left a value alone.
+
+    def is_own(self, fd: int) -> bool:
+        """Tells whether the program has opened a descriptor itself, so that its file has been noted."""
+        return fd > 2 and fd not in self.files.open_files.inherited
+
+    def is_by_path(self, entry: Entry) -> bool:
+        return _number(entry, 0) == _AT_FDCWD or entry.text.startswith(b"/")
+
+    def look(self, entry: Entry, kind: Kind = "stamp") -> bool:
+        self.files.was_read(os.fsdecode(entry.text), kind)
+        return True
+
+    def resolve(self, entry: Entry) -> bool:
+        if not entry.text.startswith(b"/"):
+            self.note("directory")
+        return self.look(entry)
+
+    def status_at(self, entry: Entry) -> bool:
+        if not entry.text:  # That stands for the descriptor.
+            return self.is_own(_number(entry, 0))
+        return self.is_by_path(entry) and self.look(entry, "status")
+
+    def open(self, entry: Entry, flags: int) -> bool:
+        if flags & WRITING:
             return False
-        elif name in _STREAM_OPENS and libc.string(arguments[1]).rstrip(b"bceNmt") != b"r":
-            return False
-        elif name in _OPENS_AT + _LOOKS_AT and first != _AT_FDCWD and not path.startswith("/"):
-            return not path  # An empty one stands for the descriptor, whose file has been noted.
-        elif name in _OPENS and path in ("/dev/urandom", "/dev/random"):
+        if entry.text in _RANDOM_DEVICES:
             self.opened_random = True
-        else:
-            self.was_read(path, name in _RESOLVES)
+            return True
+        return self.look(entry)
+
+    def open_stream(self, entry: Entry) -> bool:
+        return libc.string(entry.arguments[1]).rstrip(b"bceNmt") == b"r" and self.look(entry)
+
+    def use_stream(self, entry: Entry) -> bool:
+        standard = [libc.word(libc.address(name)) for name in ("stdin", "stdout", "stderr")]
+        return not any(argument in standard for argument in entry.arguments)
+
+    def ask_terminal(self, entry: Entry) -> bool:
+        fd = _number(entry, 0)
+        if fd > 2:
+            return self.is_own(fd) and entry.function != "ioctl"
+        self.note("stream", fd)
+        only_asks = entry.function != "ioctl" or _number(entry, 1) == descriptors.TIOCGWINSZ
+        return entry.function == "isatty" or only_asks and not os.isatty(fd)
+
+    def sysconf(self, entry: Entry) -> bool:
+        if _number(entry, 0) == _SC_OPEN_MAX:
+            self.note("open_files")
+        return _number(entry, 0) != _SC_AVPHYS_PAGES
+
+    def system_call(self, entry: Entry) -> bool:
+        if _number(entry, 0) == c_functions.GETRANDOM_SYSTEM_CALL[libc.MACHINE]:
+            entry.function = "getrandom"
+            return bool(_number(entry, 3) & _GRND_INSECURE) or not entry.arguments[2]
+        return _number(entry, 0) in c_functions.HARMLESS_SYSTEM_CALLS[libc.MACHINE]
+
+    def start_thread(self, _: Entry) -> bool:
+        """No snapshot is taken while the thread runs, and its calls are in the journal too."""
+        self.first_thread = self.first_thread or self.recorder.last_boundary
+        return True
+
+    def load(self, entry: Entry) -> bool:
+        if entry.text:
+            self.loader.requested.append(os.fsdecode(entry.text))
         return True

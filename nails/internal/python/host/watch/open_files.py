@@ -5,6 +5,7 @@ import _io  # type: ignore[import]
 import os
 import posix
 
+from host.interpreter import streams
 from host.record.reasons import Other
 from host.record.recorder import Recorder
 from host.system import descriptors, stamps
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT | os.O_TRUNC
 _MOST_OUTPUT = 1 << 16
+_EXIT_UNFLUSHED = 120  # as the interpreter exits when it cannot flush its output
 
 
 class OpenFiles:
@@ -97,6 +99,7 @@ class OpenFiles:
         self.check_output()
         if not self.recorder.imports.stack:
             self.recorder.consider_snapshot(last=True)
+        self.recorder.depend("writable", fd)  # A caller for whom it would fail gets to make the write itself.
         self.recorder.note(("script_path", None))  # A warning may name it.
         text = bytes(data)
         if self.printed + len(text) > _MOST_OUTPUT:
@@ -115,8 +118,11 @@ class OpenFiles:
             try:
                 while text:
                     text = text[os.write(fd, text):]
-            except OSError:
-                pass
+            except BrokenPipeError:
+                pass  # The reader was there when the call began. It might as well have left after the write.
+            except OSError as error:
+                streams.say(f"nailgun: cannot print what the program printed as it started: {error}\n")
+                os._exit(_EXIT_UNFLUSHED)
 
     def raw_rule(self, notice: Callable[..., Any]) -> Callable[[Any], Any]:
         """Returns what chooses the rule for a method of a raw file. Only the standard streams need one."""

@@ -12,34 +12,14 @@ from host.system.descriptors import TIOCGWINSZ
 from host.watch.caller import Caller
 from host.watch.files import Files
 from host.watch.native import Native
+from host.watch.standard_modules import HARMLESS_FUNCTIONS, is_understood
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from types import FrameType
     from typing import Any, Callable
 
-# The built-in modules whose functions reach the system without an audit event, and the functions that
-# are harmless: they are pure, give what the worker's key fixes, stay in the process or are audited.
-_HARMLESS = {
-    "posix": """fspath strerror register_at_fork getuid geteuid getgid getegid getgroups getresuid getresgid
-        cpu_count sched_getaffinity getpriority confstr major minor makedev waitstatus_to_exitcode
-        WCOREDUMP WEXITSTATUS WIFCONTINUED WIFEXITED WIFSIGNALED WIFSTOPPED WSTOPSIG WTERMSIG
-        _path_normpath _path_splitroot_ex _path_abspath _supports_virtual_terminal _is_inputhook_installed
-        putenv unsetenv listdir scandir mkdir remove unlink""",
-    "time": "mktime strptime tzset get_clock_info clock_getres",
-    "_signal": "signal getsignal default_int_handler valid_signals strsignal",
-    "_socket": """htonl htons ntohl ntohs inet_aton inet_ntoa inet_ntop inet_pton CMSG_LEN CMSG_SPACE
-        getdefaulttimeout setdefaulttimeout""",
-    "_thread": """allocate allocate_lock get_ident stack_size daemon_threads_allowed _count _excepthook
-        _get_main_thread_ident _is_main_interpreter _make_thread_handle _set_sentinel""",
-    "resource": "getpagesize",
-    "_ssl": "txt2obj nid2obj get_default_verify_paths",
-    "faulthandler": "enable disable is_enabled",
-    "fcntl": "ioctl",
-    "_tracemalloc": "is_tracing",
-    **dict.fromkeys("""select termios pwd grp spwd _posixsubprocess _posixshmem _multiprocessing _uuid _curses
-        _tkinter _dbm _gdbm syslog""".split(), ""),
-}
+
 # Audit events that do not reach outside the process.
 _QUIET_EVENTS = frozenset("""builtins.id sys._getframe sys._getframemodulename
     object.__setattr__ object.__delattr__ exec compile code.__new__ function.__new__ marshal.loads
@@ -48,7 +28,8 @@ _QUIET_EVENTS = frozenset("""builtins.id sys._getframe sys._getframemodulename
     pathlib.Path.walk os.walk gc.get_objects gc.get_referrers gc.get_referents sys.excepthook
     sys.set_asyncgen_hooks_firstiter sys.set_asyncgen_hooks_finalizer cpython.run_module socket.gethostname
     ctypes.cdata ctypes.cdata/buffer ctypes.addressof ctypes.create_string_buffer ctypes.create_unicode_buffer
-    ctypes.string_at ctypes.wstring_at ctypes.get_errno ctypes.set_errno ctypes.PyObj_FromPtr""".split())
+    ctypes.string_at ctypes.wstring_at ctypes.get_errno ctypes.set_errno ctypes.PyObj_FromPtr
+    ctypes.call_function""".split())
 # A program that makes this many quiet events without an import has turned to its work, which they slow down.
 _MOST_QUIET_EVENTS = 50000
 
@@ -61,7 +42,7 @@ class System:
         hooks.function(posix.urandom, self.ending(DrawsRandom()))
         hooks.function(posix.uname, lambda *_: recorder.depend("system"))
         hooks.function(posix.sysconf, hooks.with_arguments(self.sysconf))
-        for module in _HARMLESS:
+        for module in HARMLESS_FUNCTIONS:
             recorder.when_imported(module, self.watch_module)
         self.watch_audit_events()
 
@@ -69,10 +50,10 @@ class System:
         return lambda *_: self.recorder.end_before(reason)
 
     def watch_module(self, module: Any) -> None:
-        name, harmless = module.__name__, _HARMLESS[module.__name__].split()
+        name, harmless = module.__name__, HARMLESS_FUNCTIONS[module.__name__].split()
         if name == "_socket":
             self.hooks.function(module.gethostname, lambda *_: self.recorder.depend("system"))
-        if name == "_curses" and self.native.journal and hasattr(module, "__file__"):
+        if name == "_curses" and self.native.loader.journal and hasattr(module, "__file__"):
             self.hooks.function(getattr(module, "setupterm", None), self.look_up_terminal)
             harmless = ["tigetflag", "tigetnum", "tigetstr", "tparm"]
         if name == "_ssl":
@@ -152,7 +133,9 @@ class System:
             if args[0] == "readline":
                 self.recorder.end_before(Other("imports readline, which takes hold of the terminal"))
             elif args[1] is not None:
-                self.native.loading(args[1])
+                self.native.loader.loading(args[1])
+            elif args[0] in sys.builtin_module_names and not is_understood(args[0]):
+                self.recorder.end_before(Other(f"imports {args[0]}, which is built in and not known"))
         elif event in ("os.listdir", "os.scandir"):
             files.list(frame, args[0])
         elif event in ("os.putenv", "os.unsetenv"):
@@ -163,8 +146,9 @@ class System:
         elif event == "fcntl.ioctl" and args[0] in (0, 1, 2) and args[1] == TIOCGWINSZ:
             self.recorder.depend("size", args[0])
         elif event == "ctypes.dlopen":
-            self.native.loading(args[0] and os.fsdecode(args[0]))
+            if args[0]:
+                self.native.loader.loading(os.fsdecode(args[0]))
         elif event in ("ctypes.dlsym", "ctypes.dlsym/handle"):
-            self.native.looking_up(args[1])
+            self.native.loader.looking_up(args[1])
         else:
             self.recorder.end_before(Calls(event))

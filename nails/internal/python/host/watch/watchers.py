@@ -5,6 +5,7 @@ from host.record.recorder import Recorder
 from host.watch.caller import Caller
 from host.watch.clock import Clock
 from host.watch.files import Files
+from host.watch.generators import Generators
 from host.watch.native import Native
 from host.watch.open_files import OpenFiles
 from host.watch.searches import Searches
@@ -30,5 +31,6 @@ class Watchers:
         self.native = Native(recorder, self.files, self.caller)
         self.signals = Signals(recorder)
         self.sources = Sources(recorder, self.files, lasting)
-        Clock(recorder)
+        self.clock = Clock(recorder, self.caller)
+        self.generators = Generators(recorder)
         System(recorder, self.files, self.caller, self.native)  # It takes what the others have left.

@@ -1,0 +1,197 @@
+package python_test
+
+import (
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"nailgun/internal/ngtest"
+)
+
+// Each program would show a stand-in of the host's, or a part of its script that was compiled alone.
+func TestPythonWatchingDoesNotShow(t *testing.T) {
+	ngtest.Slow(t)
+	onEachPython(t, func(t *testing.T, p pyWorld) {
+		p.same("python3", "-c", "")
+		for _, program := range []string{
+			"from datetime import datetime; print(datetime.now().strftime(format='%Y'))",
+			"import time; start = time.perf_counter(); print(type(start) is float)",
+			"import os; print(type(os.stat('.')) is os.stat_result)",
+			"try:\n    import json\n    a: int = 1\nexcept ImportError: pass\nb: str = ''\nimport __main__\nprint(__main__.__annotations__, list(globals()))",
+			// As time-machine does, it puts another C function into the definition of a watched one.
+			`import ctypes, os
+def function_of(builtin): return ctypes.POINTER(ctypes.c_void_p * 2).from_address(id(builtin) + 16).contents
+function_of(os.getpid)[1] = function_of(os.getuid)[1]
+os.system('')
+print(os.getpid() == os.getuid())`,
+		} {
+			ngtest.Equal(t, p.warm("python3", "-c", program).Code, 0)
+		}
+	})
+}
+
+func TestPythonSharesNoTimeOrDrawBetweenCalls(t *testing.T) {
+	ngtest.Slow(t)
+	t.Parallel()
+	p := newPyWorld(t)
+	p.install("later.py", "")
+	p.Write("main.py", "import sys\nexec(sys.argv[1])\nimport later\nprint(eval(sys.argv[2]))\n")
+	for setUp, value := range map[string]string{
+		"import time; START = time.time_ns(); copy = dict(globals())":          "copy['START']",
+		"import os; PID = os.getpid(); copy = globals().copy()":                "copy['PID']",
+		"import time; tick = time.perf_counter(); name = '%.9f' % tick":        "name",
+		"import logging; start = logging._startTime":                           "start",
+		"import random; throw = random.Random.random(random._inst)":            "throw",
+		"import random; throw = super(random.Random, random._inst).random()":   "throw",
+		"import random; own = random.Random()":                                 "own.random()",
+		"import _random; own = _random.Random()":                               "own.random()",
+		"import copy, random; own = copy.copy(random._inst)":                   "own.random()",
+		"import random; random.seed(1); random.random(); random.seed(); x = 1": "random.random()",
+	} {
+		seen := map[string]bool{}
+		for range 3 {
+			seen[p.Must("ng", "python3", "main.py", setUp, value)] = true
+		}
+		if len(seen) != 3 {
+			t.Errorf("after %q, three calls have these values of %s: %v", setUp, value, seen)
+		}
+	}
+}
+
+func TestPythonRenewsTheStartOfLogging(t *testing.T) {
+	onEachPython(t, func(t *testing.T, p pyWorld) {
+		p.install("later.py", `import datetime, time
+DAYS = [time.localtime().tm_year, datetime.date.today().year, int(datetime.datetime.now().strftime("%Y"))]`)
+		p.Write("main.py", `import logging, later, sys
+start = logging._startTime if sys.version_info >= (3, 13) else logging._startTime * 1e9
+print(start >= int(sys.argv[1]), min(later.DAYS) > 2000, {type(name) for name in vars(logging)} == {str})
+`+pyReportHeld)
+		for range 2 {
+			ngtest.Equal(t, p.Must("ng", "python3", "main.py", strconv.FormatInt(time.Now().UnixNano(), 10)), "True True True\n")
+		}
+		ngtest.Equal(t, p.held("python3", "main.py", "0"), "later")
+	})
+}
+
+func TestPythonFailsToPrintAsTheProgramWould(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	p.install("noisy.py", "import sys\nprint('note', file=sys.stderr)\nposix.write(1, b'result')")
+	p.install("later.py", "")
+	p.Write("main.py", "import noisy, later\n")
+	to := func(redirection string) func(string, ...string) ngtest.Result {
+		return func(name string, args ...string) ngtest.Result {
+			return p.Run("sh", append([]string{"-c", `exec "$0" "$@" ` + redirection, name}, args...)...)
+		}
+	}
+	p.compare(to(">/dev/null"), "python3", "main.py")
+	ngtest.Equal(t, p.warmBy(to(">/dev/null"), "python3", "main.py"), ngtest.Result{Stderr: "note\n"})
+	ngtest.Fails(t, p.warmBy(to(">/dev/full"), "python3", "main.py"), 1, "No space left")
+	ngtest.Fails(t, p.warmBy(to("1</dev/null"), "python3", "main.py"), 1, "Bad file descriptor")
+}
+
+// buildLibrary compiles a shared library with gcc or g++.
+func (p pyWorld) buildLibrary(compiler, path, source string) {
+	p.T.Helper()
+	ngtest.Need(p.T, compiler)
+	p.Must(compiler, "-shared", "-fPIC", "-w", "-D_GNU_SOURCE", "-o", path, p.Write("library.c", source))
+}
+
+// The list of C functions says which are harmless, so one that nobody has thought of costs time and not a result.
+func TestPythonEndsRecordingAtAnUnknownCFunction(t *testing.T) {
+	ngtest.Slow(t)
+	t.Parallel()
+	p := newPyWorld(t)
+	calls := map[string]string{
+		"nftw":              `nftw(".", skip, 8, 0)`,
+		"glob":              `glob_t found; glob("*", 0, 0, &found)`,
+		"fgets":             `char line[9]; fgets(line, 9, stdin)`,
+		"strfry":            `char text[] = "abc"; strfry(text)`,
+		"clock_gettime":     `struct timespec now; clock_gettime(CLOCK_MONOTONIC, &now)`,
+		"pread":             `char byte; int fd = open("/dev/urandom", O_RDONLY); pread(fd, &byte, 1, 0); close(fd)`,
+		"__register_atfork": `pthread_atfork(0, 0, 0)`,
+		"getauxval":         `getauxval(AT_RANDOM)`,
+	}
+	source := "int skip() { return 0; }\n"
+	for _, header := range strings.Fields("fcntl ftw glob pthread stdio string sys/auxv time unistd") {
+		source += "#include <" + header + ".h>\n"
+	}
+	for name, body := range calls {
+		source += "void call_" + name + "(void) { " + body + "; }\n"
+	}
+	p.buildLibrary("gcc", "library.so", source)
+	p.install("later.py", "")
+	p.Write("main.py", "import ctypes, sys\nctypes.CDLL('./library.so')['call_' + sys.argv[1]]()\nimport later\n"+pyReportHeld)
+	for name := range calls {
+		p.held("python3", "main.py", name)
+		ngtest.Equal(t, p.held("python3", "main.py", name), "")
+		ngtest.Contains(t, p.notHeld("main.py", "later"), "calls "+name+", in library.so")
+	}
+}
+
+func TestPythonSharesNoDrawOfTheCxxLibrary(t *testing.T) {
+	ngtest.Slow(t)
+	t.Parallel()
+	p := newPyWorld(t)
+	p.buildLibrary("g++", "plain.so", "#include <string>\nstd::string text(99, 'x');\n")
+	p.buildLibrary("g++", "dice.so", "#include <random>\nunsigned value = std::random_device()();\n")
+	p.install("later.py", "")
+	p.Write("main.py", `import ctypes, sys
+for name in sys.argv[1:]:
+    library = ctypes.CDLL(name)
+    __import__(name[2:-3])
+import later
+print(ctypes.c_uint.in_dll(library, "value").value)
+`)
+	p.install("plain.py", "")
+	p.install("dice.py", "")
+	p.Setenv("PYTHONSAFEPATH", "1")
+	// The C++ library is loaded together with the one that draws, or before it.
+	for _, libraries := range [][]string{{"./dice.so"}, {"./plain.so", "./dice.so"}} {
+		seen := map[string]bool{}
+		for range 3 {
+			seen[p.Must("ng", append([]string{"python3", "main.py"}, libraries...)...)] = true
+		}
+		ngtest.Equal(t, len(seen), 3)
+		ngtest.Contains(t, p.notHeld("main.py", "later"), "random_device")
+	}
+}
+
+func TestPythonDependsOnWhereTheLoaderLookedInVain(t *testing.T) {
+	ngtest.Slow(t)
+	t.Parallel()
+	p := newPyWorld(t)
+	p.Setenv("LD_LIBRARY_PATH", p.Mkdir("first")+":"+p.Mkdir("second"))
+	p.install("later.py", "")
+	p.Write("main.py", `import ctypes
+try:
+    version = ctypes.CDLL("libfast.so").version()
+except OSError:
+    version = None
+import later
+print(version)
+`+pyReportHeld)
+	ngtest.Equal(t, p.warmUp("python3", "main.py").Stdout, "None\n")
+	for version, dir := range []string{"second", "first"} {
+		ngtest.Equal(t, p.held("python3", "main.py"), "later")
+		p.buildLibrary("gcc", dir+"/libfast.so", "int version(void) { return "+strconv.Itoa(version)+"; }")
+		ngtest.Equal(t, p.warmUp("python3", "main.py").Stdout, strconv.Itoa(version)+"\n")
+	}
+}
+
+// A library that was loaded before the program began is bound to the C library itself, and so is in no journal.
+func TestPythonEndsRecordingBeforeALibraryThatItCannotWatch(t *testing.T) {
+	ngtest.Slow(t)
+	t.Parallel()
+	p := newPyWorld(t)
+	p.buildLibrary("gcc", "early.so", "")
+	p.buildLibrary("gcc", "library.so", "")
+	p.Setenv("LD_PRELOAD", p.Path("early.so"))
+	p.install("plain.py", "import decimal, json, ssl")
+	p.install("later.py", "")
+	p.Write("main.py", "import ctypes, plain\nctypes.CDLL('./library.so')\nimport later\n"+pyReportHeld)
+	p.held("python3", "main.py")
+	ngtest.Contains(t, p.notHeld("main.py", "later"), "library.so, which cannot be watched: early.so")
+	ngtest.Equal(t, p.held("python3", "main.py"), "plain")
+}

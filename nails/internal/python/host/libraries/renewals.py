@@ -1,0 +1,66 @@
+"""The places at which libraries put the time or their process id aside, for use after their imports.
+
+Each call that resumes gets a value of its own there. That is right only as long as nothing has copied or
+used the value, which is known of these places and cannot be seen in general.
+"""
+from __future__ import annotations
+
+from host.interpreter.bytecode import next_instructions
+from host.interpreter.hooks import plain
+from host.record.reasons import Other
+from host.record.recorder import Recorder
+from host.watch.clock import Clock
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from types import FrameType
+    from typing import Any
+
+# By module: the variables that its body sets to a reading. Recording ends when one is looked up.
+_VARIABLES = {
+    "logging": ("_startTime",),
+    "SCons.Script": ("start_time",),
+    "SCons.Debug": ("StartTime",),
+}
+
+
+class Renewals:
+    def __init__(self, recorder: Recorder, clock: Clock) -> None:
+        self.recorder = recorder
+        clock.renewal = self.renewal
+
+    def renewal(self, function: Any, frame: FrameType) -> Any:
+        def keep_variable(_: FrameType, *args: object) -> Any:
+            return lambda value: self.renew_variable(frame.f_globals, str(name), value, again, args)
+
+        module = str(frame.f_globals.get("__name__")).rpartition("._vendor.")[2]
+        again, hooks = plain(function), self.recorder.hooks
+        operation, name = (next_instructions(frame, 1) or [("", "")])[0]
+        in_body = operation == "STORE_NAME" and frame.f_locals is frame.f_globals
+        sets_global = in_body or operation == "STORE_GLOBAL"
+        if sets_global and name in _VARIABLES.get(module, ()):
+            return hooks.with_arguments(keep_variable)(function, frame)
+        return None
+
+    def renew_variable(self, namespace: dict[str, Any], name: str, value: object, again: Any,
+                       args: tuple[object, ...]) -> None:
+        is_assigned, reason = False, Other(f"uses {namespace['__name__']}.{name}")
+
+        def look(_: object) -> None:
+            nonlocal is_assigned
+            if is_assigned:
+                self.recorder.end_before(reason)
+            is_assigned = True  # The first lookup is that of the assignment.
+
+        def check() -> None:
+            if not is_assigned or namespace.get(name) is not value:
+                self.recorder.end_after(reason)
+
+        def renew() -> None:
+            nonlocal value
+            namespace[name] = value = again(*args)
+
+        namespace[name] = value
+        self.recorder.hooks.variables(namespace, {name: look})
+        self.recorder.before_snapshot.append(check)
+        self.recorder.on_resume.append(renew)
