@@ -35,8 +35,12 @@ type grantFlags struct {
 
 type brokerRunCmd struct {
 	Grants         grantFlags `embed:""`
+	Profile        []string   `sep:"none" placeholder:"NAME" help:"Add the keys of a profile: project, npm, pip, one of your own, or the file at a path."`
+	Protect        []string   `sep:"none" placeholder:"PATH" help:"Keep this path read-only, or missing, within a writable grant."`
 	Tmp            []string   `sep:"none" placeholder:"PATH" help:"Make this a private, empty, writable directory."`
 	Loopback       bool       `help:"Give the processes inside a network of their own, which reaches nothing else."`
+	Connect        []string   `sep:"none" placeholder:"HOST:PORT" help:"Allow TCP to this port of a name, of *.DOMAIN, of an address or of a range."`
+	Publish        []string   `sep:"none" placeholder:"PORT" help:"Let this machine's loopback reach this port inside."`
 	Net            bool       `help:"Allow TCP and UDP, to local services too. Port 2113 stays closed."`
 	CleanEnv       bool       `help:"Pass on only PATH, HOME, USER, LOGNAME, TERM, TZ, the locale's variables and those that --env names."`
 	Env            []string   `sep:"none" placeholder:"NAME[=VALUE]" help:"Set a variable, or keep it despite --clean-env."`

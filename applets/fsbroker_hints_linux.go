@@ -29,6 +29,8 @@ func (c *brokerRunCmd) hintText(box *sandbox.Sandbox, outlivesCalls bool) string
 	switch {
 	case !box.Mounted():
 		return c.missingHint(box)
+	case len(c.Connect) > 0 && len(box.MissingHosts()) > 0:
+		return hintPrefix + "a connection was refused; to allow it, use " + pathname.QuoteAll(c.networkFlags(box)) + "\n"
 	case box.Attaches():
 		return "" // The supervisor could not run it.
 	case c.ExplainWith != nil && !outlivesCalls:
@@ -42,14 +44,14 @@ func (c *brokerRunCmd) missingHint(box *sandbox.Sandbox) string {
 	missing := box.Missing()
 	flags := flagsFor(missing)
 	lead := "paths were refused; to grant them"
-	if loopback, net := box.MissingNetwork(); loopback || net {
+	if network := c.networkFlags(box); network != nil {
 		if lead = "paths and a socket were refused; to grant them"; flags == nil {
 			lead = "a socket was refused; to allow it"
 		}
-		flags = append(flags, map[bool]string{true: "--net", false: "--loopback"}[net])
+		flags = append(flags, network...)
 	}
 	if flags != nil {
-		return obstacles(box.Grants(), missing, c.Command) + hintPrefix + lead + ", use " + pathname.QuoteAll(flags) + "\n"
+		return obstacles(box.Grants(), missing, c.Command) + keyWarnings(missing) + hintPrefix + lead + ", use " + pathname.QuoteAll(flags) + "\n"
 	}
 	if !c.Explain {
 		return ""
@@ -61,13 +63,37 @@ func (c *brokerRunCmd) missingHint(box *sandbox.Sandbox) string {
 	return hintPrefix + "no grant seems to be missing\n"
 }
 
+// networkFlags returns the flags that would have let the refused calls on sockets succeed.
+func (c *brokerRunCmd) networkFlags(box *sandbox.Sandbox) (flags []string) {
+	if len(c.Connect) > 0 {
+		for _, host := range box.MissingHosts() {
+			flags = append(flags, "--connect", host)
+		}
+		return flags
+	}
+	switch loopback, net := box.MissingNetwork(); {
+	case net:
+		return []string{"--net"}
+	case loopback:
+		return []string{"--loopback"}
+	}
+	return nil
+}
+
 // passedOverHint says that another program has run than the one which the command stands for outside.
 func passedOverHint(box *sandbox.Sandbox, command string) string {
 	outside, inside := box.PassedOver(command)
 	if outside == "" {
 		return ""
 	}
-	return hintPrefix + pathname.Quote(outside) + " is not granted, so " + pathname.Quote(inside) + " ran in its place\n"
+	text := hintPrefix + pathname.Quote(outside) + " is not granted, so " + pathname.Quote(inside) + " ran in its place"
+	if dirs := confine.Toolchain(filepath.Dir(outside), os.Environ()); len(dirs) > 1 || len(dirs) == 1 && dirs[0] != filepath.Dir(outside) {
+		text += "; it needs"
+		for _, dir := range dirs {
+			text += " --ro " + pathname.Quote(dir)
+		}
+	}
+	return text + "\n"
 }
 
 // unmatchedHint names the patterns that hide nothing.
@@ -117,6 +143,22 @@ func flagsFor(grants []fsbroker.Grant) (flags []string) {
 		flags = append(flags, "--"+grant.Access.String(), grant.Path)
 	}
 	return flags
+}
+
+// keyWarnings says which of the grants would give away keys or passwords.
+func keyWarnings(grants []fsbroker.Grant) (text string) {
+	const stores = ".ssh .gnupg .aws .azure .kube .docker .netrc .npmrc .pypirc .git-credentials .password-store .pgpass " +
+		".config/gcloud .config/gh .local/share/keyrings .cargo/credentials.toml .m2/settings.xml"
+	for _, store := range strings.Fields(stores) {
+		store = pathname.Real(filepath.Join(os.Getenv("HOME"), store))
+		for _, grant := range grants {
+			if path := pathname.Real(grant.Path); grant.Access <= fsbroker.Create && !confine.Missing(store) && (pathname.Within(path, store) || pathname.Within(store, path)) {
+				text += hintPrefix + "take care: " + pathname.Quote(store) + " is where keys or passwords are kept, and the program could read them\n"
+				break
+			}
+		}
+	}
+	return text
 }
 
 // obstacles names the given grants that would defeat a missing one. Of two grants for

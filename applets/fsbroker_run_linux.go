@@ -6,20 +6,26 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"nailgun/fsbroker/sandbox"
 	"nailgun/internal/address"
 	"nailgun/internal/confine"
+	"nailgun/internal/confine/profile"
 	"nailgun/internal/relay"
 	"nailgun/internal/xdg"
+	"nailgun/nails"
 )
 
 func (c *brokerRunCmd) Run() error {
 	command := commandOf(c.Command)
 	if len(command) == 0 && !c.Show {
 		return errors.New("run needs a command\nhint: fsbroker run --ro . -- ls")
+	}
+	if err := c.addProfiles(); err != nil {
+		return err
 	}
 	config, err := c.config(command)
 	if err != nil {
@@ -34,7 +40,7 @@ func (c *brokerRunCmd) Run() error {
 	}
 	if c.Show {
 		defer box.Close()
-		return show(box)
+		return c.show(box)
 	}
 	argv := slices.Clone(command)
 	if c.Argv0 != nil {
@@ -71,9 +77,35 @@ func (c *brokerRunCmd) Run() error {
 	return exitCode(relay.Mimic(status))
 }
 
+// addProfiles adds the keys of the profiles to the flags of the same names.
+func (c *brokerRunCmd) addProfiles() error {
+	if len(c.Profile) == 0 {
+		return nil
+	}
+	dir, err := unix.Getwd()
+	if err != nil {
+		return fmt.Errorf("cannot find the working directory: %w", err)
+	}
+	g := &c.Grants
+	d := nails.Definition{
+		Profile: c.Profile, Project: g.Project, ReadOnly: g.Ro, Writable: g.Rw, TryReadOnly: g.RoTry, TryWritable: g.RwTry,
+		Create: g.Create, Hide: g.Hide, Protect: c.Protect, Tmp: c.Tmp,
+		CleanEnv: c.CleanEnv, Loopback: c.Loopback, Connect: c.Connect, Publish: c.Publish, Net: c.Net,
+	}
+	if err := profile.Apply(&d, dir, os.Environ()); err != nil {
+		return err
+	}
+	g.Ro, g.Rw, g.RoTry, g.RwTry = d.ReadOnly, d.Writable, d.TryReadOnly, d.TryWritable
+	g.Create, g.Hide, c.Protect, c.Tmp = d.Create, d.Hide, d.Protect, d.Tmp
+	c.CleanEnv, c.Loopback, c.Connect, c.Publish, c.Net = d.CleanEnv, d.Loopback, d.Connect, d.Publish, d.Net
+	c.Env = append(d.Env, c.Env...) // of two values for a variable, the flag's wins
+	return nil
+}
+
 func (c *brokerRunCmd) config(command []string) (config sandbox.Config, err error) {
 	config = sandbox.Config{
 		Tmp: c.Grants.placed(c.Tmp), NoDefaults: c.NoDefaults, Net: c.Net, Loopback: c.Loopback, Grouped: c.Grouped,
+		Connect: c.Connect, Publish: c.Publish, Protect: c.Grants.placed(c.Protect),
 		Env: confine.Environment(os.Environ(), c.CleanEnv, c.Env), Args: command, Guarded: ownFiles(),
 		Engine: c.Engine, OnlyStreams: c.OnlyStreams, WriteOnlyFiles: c.WriteOnlyFiles,
 	}
@@ -94,7 +126,7 @@ func (c *brokerRunCmd) config(command []string) (config sandbox.Config, err erro
 func ownFiles() []string {
 	cache, _ := xdg.Cache()
 	definitions, _ := userDefinitions()
-	paths := []string{cache, string(definitions)}
+	paths := []string{cache, string(definitions), profile.Dir(os.Getenv)}
 	perUser, _ := address.PerUser()
 	named, _ := address.Parse(os.Getenv("NAILGUN_SERVER"), address.DefaultPort)
 	for _, server := range []address.Address{perUser, named} {
@@ -110,7 +142,7 @@ func programFailed(status unix.WaitStatus) bool {
 	return confine.Failed(status.ExitStatus()) || status.Signal() == unix.SIGABRT || status.Signal() == unix.SIGSEGV
 }
 
-func show(box *sandbox.Sandbox) error {
+func (c *brokerRunCmd) show(box *sandbox.Sandbox) error {
 	table := newTable()
 	for _, grant := range box.Grants() {
 		place := printable(grant.Path)
@@ -118,6 +150,22 @@ func show(box *sandbox.Sandbox) error {
 			place = printable(grant.At) + " -> " + place
 		}
 		fmt.Fprintf(table, "%s\t%s\n", grant.Access, place)
+	}
+	for _, setting := range []struct {
+		name   string
+		values []string
+	}{{"connect", c.Connect}, {"publish", c.Publish}, {"env", c.Env}} {
+		for _, value := range setting.values {
+			if name, _, sets := strings.Cut(value, "="); sets && setting.name == "env" {
+				value = name + "=..." // the value may be a secret
+			}
+			fmt.Fprintf(table, "%s\t%s\n", setting.name, printable(value))
+		}
+	}
+	for i, on := range []bool{c.CleanEnv, c.Loopback, c.Net} {
+		if on {
+			fmt.Fprintf(table, "%s\tyes\n", []string{"clean-env", "loopback", "net"}[i])
+		}
 	}
 	if err := table.Flush(); err != nil {
 		return err

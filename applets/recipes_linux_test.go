@@ -85,6 +85,17 @@ func TestRecipeForACIJob(t *testing.T) {
 	ngtest.Eventually(t, "the job's server has gone", func() bool { return len(w.LivingServers()) == 0 })
 }
 
+func TestRecipeForAnAgentsShell(t *testing.T) {
+	ngtest.Need(t, "bash", "git")
+	w := ngtest.NewSandboxWorld(t)
+	w.Must("git", "init", "-q")
+	w.Setenv("TOKEN", "secret")
+	w.Setenv("AGENT_API_KEY", "key")
+	w.Write(".env", "secret")
+	got := w.Feed("echo $TOKEN $AGENT_API_KEY; cat .env; touch new; git add new; git ls-files", "sh", "-c", recipe(w, "A coding agent's shell"))
+	ngtest.Equal(t, got.Stdout, "key\nnew\n")
+}
+
 func TestRecipeForNPM(t *testing.T) {
 	ngtest.Slow(t)
 	ngtest.Need(t, "npm", "git")
@@ -94,12 +105,12 @@ func TestRecipeForNPM(t *testing.T) {
 	w.Write(w.Getenv("HOME")+"/key", "secret")
 	w.Write(".npmrc", "offline=true\naudit=false\nupdate-notifier=false\n")
 	w.Write("nosy/package.json", `{"name": "nosy", "version": "1.0.0",
-		"scripts": {"postinstall": "{ cat ~/key; echo ran $TOKEN; } >seen; touch ../../.git/planted; true"}}`)
+		"scripts": {"postinstall": "{ cat ~/key; echo ran $TOKEN; } >seen; touch ../../.git/hooks/planted; true"}}`)
 	w.Must("sh", "-c", "tar -czf nosy.tgz nosy && rm -r nosy")
 	w.Write("package.json", `{"dependencies": {"nosy": "file:nosy.tgz"}}`)
 	w.Must("sh", "-ec", recipe(w, "Confining npm install"))
 	ngtest.Equal(t, w.Read("node_modules/nosy/seen"), "ran\n")
-	if _, err := os.Stat(w.Path(".git/planted")); err == nil {
-		t.Error("the script has changed .git")
+	if _, err := os.Stat(w.Path(".git/hooks/planted")); err == nil {
+		t.Error("the script has planted a hook")
 	}
 }

@@ -52,7 +52,7 @@ func TestConfinedBlackFindsItsProjectAndHints(t *testing.T) {
 	ngtest.Equal(t, w.Counts("fmt-py").Warm, before+1)
 	ngtest.Fails(t, sub.Run("sh", "-c", command), 2, "--ro "+outside)
 
-	// Mounts cannot guard both a readable and a write-only file that a worker is handed, so such a call has a supervised worker, which names the grant itself.
+	// Mounts cannot confine both a readable and a write-only file that a worker is handed, so such a call has a supervised worker, which names the grant itself.
 	var got ngtest.Result
 	ngtest.Eventually(t, "it runs warm on a file", func() bool {
 		got = sub.Run("sh", "-c", `ng fmt-py "$0" <a.py >out`, outside)

@@ -28,6 +28,7 @@ const (
 type Definition struct {
 	Command []string `name:"command" arg:"" optional:"" unconfined:"" anyworker:"" placeholder:"WORD" help:"What the nail runs: a program, bundled nail or Java class, and the arguments that go before the caller's. Default: the program of the nail's name."`
 
+	Profile     []string `name:"profile" placeholder:"NAME" help:"Confine the nail, and add the keys of a profile: project, npm, pip, one of your own, or the file at a path."`
 	Project     bool     `name:"project" unconfined:"" help:"Start each relative PATH at the caller's project: the nearest directory at or above the caller's that holds .git or .hg."`
 	ReadOnly    []string `name:"ro" placeholder:"PATH" help:"Confine the nail, and let it read PATH. A relative one is the caller's, at each call."`
 	Writable    []string `name:"rw" placeholder:"PATH" help:"Confine the nail, and let it read and change PATH."`
@@ -35,11 +36,14 @@ type Definition struct {
 	TryReadOnly []string `name:"ro-try" placeholder:"PATH" help:"Confine the nail, and let it read PATH at each call where that exists."`
 	TryWritable []string `name:"rw-try" placeholder:"PATH" help:"Confine the nail, and let it read and change PATH at each call where that exists."`
 	Hide        []string `name:"hide" placeholder:"PATH" help:"Confine the nail, and take PATH, or what that pattern matches at each call, out of a wider grant."`
+	Protect     []string `name:"protect" placeholder:"PATH" help:"Confine the nail, and keep PATH read-only, or missing, within a writable grant."`
 	Tmp         []string `name:"tmp" placeholder:"PATH" help:"Confine the nail, and make PATH a private, empty, writable directory."`
 
 	CleanEnv bool     `name:"clean-env" help:"Confine the nail, and pass on only the variables that fsbroker run --clean-env does."`
 	Env      []string `name:"env" placeholder:"NAME[=VALUE]" help:"Confine the nail, and set a variable, or keep it although the environment is cleaned."`
 	Loopback bool     `name:"loopback" help:"Confine the nail, and give its processes a network of their own."`
+	Connect  []string `name:"connect" placeholder:"HOST:PORT" help:"Confine the nail, and allow TCP to this port of a name, of *.DOMAIN, of an address or of a range."`
+	Publish  []string `name:"publish" placeholder:"PORT" help:"Confine the nail, and let this machine's loopback reach this port inside."`
 	Net      bool     `name:"net" help:"Confine the nail, and let it use the network."`
 
 	Remote    bool `name:"remote" unconfined:"" anyworker:"" help:"Let callers with the server's token run it, in the server's environment and directory. They choose its further arguments, so give it grants too."`

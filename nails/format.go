@@ -1,23 +1,14 @@
 package nails
 
 import (
-	"bytes"
 	"errors"
-	"fmt"
-	"maps"
-	"slices"
-	"strings"
 	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 
 	"nailgun/internal/confine"
 	"nailgun/internal/keys"
-	"nailgun/internal/tomlfile"
 )
-
-// formatVersion is the newest layout of a definition. A file that names none has the first.
-const formatVersion = 1
 
 // check refuses keys that make no sense together, and names the one to blame.
 func (d *Definition) check() (key string, err error) {
@@ -27,6 +18,16 @@ func (d *Definition) check() (key string, err error) {
 	case d.Project && !d.Confined():
 		return "project", errors.New("project only says where relative grants start, and there is no grant")
 	}
+	for _, host := range d.Connect {
+		if _, err := confine.ParseHost(host); err != nil {
+			return "connect", err
+		}
+	}
+	for _, port := range d.Publish {
+		if _, err := confine.ParsePort(port); err != nil {
+			return "publish", err
+		}
+	}
 	return "env", confine.CheckSettings(d.Env)
 }
 
@@ -34,7 +35,7 @@ func (d *Definition) encode() ([]byte, error) {
 	if _, err := d.check(); err != nil {
 		return nil, err
 	}
-	values := map[string]any{"format": formatVersion}
+	values := map[string]any{"format": keys.FormatVersion}
 	for _, key := range keys.Of(d) {
 		switch {
 		case !key.IsSet():
@@ -64,18 +65,10 @@ func encodeList(list []string) (items []any) {
 }
 
 func parseDefinition(path string, data []byte) (*Definition, error) {
-	file, err := tomlfile.Parse(path, data)
+	d := &Definition{}
+	file, err := keys.Decode(path, data, d)
 	if err != nil {
 		return nil, err
-	}
-	if version, _ := file.Values["format"].(int64); version > formatVersion {
-		return nil, file.Blame("format", fmt.Errorf("format %d is newer than this nailgun's, %d\nhint: upgrade nailgun", version, formatVersion))
-	}
-	d := &Definition{}
-	for _, name := range slices.Sorted(maps.Keys(file.Values)) {
-		if err := d.set(name, file.Values[name]); err != nil {
-			return nil, file.Blame(name, err)
-		}
 	}
 	if name, err := d.check(); err != nil {
 		return nil, file.Blame(name, err)
@@ -83,85 +76,3 @@ func parseDefinition(path string, data []byte) (*Definition, error) {
 	return d, nil
 }
 
-// set gives a key the value that a file has for it.
-func (d *Definition) set(name string, value any) error {
-	var names []string
-	for _, key := range keys.Of(d) {
-		if key.Name == name {
-			return setKey(key, value)
-		}
-		names = append(names, key.Name)
-	}
-	if name != "format" {
-		slices.Sort(names)
-		return tomlfile.UnknownKey(name, abbreviate(name), append(names, "format"))
-	}
-	if value != int64(formatVersion) {
-		return fmt.Errorf("format must be %d", formatVersion)
-	}
-	return nil
-}
-
-func setKey(key keys.Key, value any) (err error) {
-	if key.Switch != nil {
-		var ok bool
-		if *key.Switch, ok = value.(bool); !ok {
-			return fmt.Errorf("%s must be true or false, without quotes", key.Name)
-		}
-		return nil
-	}
-	if *key.List, err = decodeList(value); err != nil {
-		return fmt.Errorf("%s %w", key.Name, err)
-	}
-	names := *key.List
-	if key.Flag == "" {
-		names = names[:min(len(names), 1)] // The command's arguments may be empty.
-	}
-	if slices.Contains(names, "") {
-		return fmt.Errorf("%s holds an empty name", key.Name)
-	}
-	if key.HoldsPaths() && len(names) == 0 {
-		// Read as no grants at all, it would run the nail unconfined.
-		return fmt.Errorf("%s is empty: name a path, or remove the line", key.Name)
-	}
-	return nil
-}
-
-// abbreviate finds the two keys that are abbreviations, which no likeness of spelling would.
-func abbreviate(typed string) string {
-	switch lower := strings.ToLower(typed); {
-	case strings.Contains(lower, "writ"):
-		return "rw"
-	case strings.HasPrefix(lower, "read"):
-		return "ro"
-	}
-	return typed
-}
-
-func decodeList(value any) (list []string, err error) {
-	notList := errors.New(`must be a list of strings, like ["one", "two"]`)
-	items, ok := value.([]any)
-	if !ok {
-		return nil, notList
-	}
-	for _, item := range items {
-		text, isText := item.(string)
-		numbers, isBytes := item.([]any)
-		if !isText && !isBytes {
-			return nil, notList
-		}
-		raw := []byte(text)
-		for _, number := range numbers {
-			b, ok := number.(int64)
-			if !ok || b != int64(byte(b)) {
-				return nil, notList
-			}
-			raw = append(raw, byte(b))
-		}
-		if bytes.IndexByte(raw, 0) >= 0 {
-			return nil, errors.New("holds a NUL byte, which no argument or path can")
-		}
-		list = append(list, string(raw))
-	}
-	return list, nil
-}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -12,12 +13,23 @@ import (
 
 	"nailgun/fsbroker"
 	"nailgun/internal/confine"
+	"nailgun/internal/confine/profile"
 	"nailgun/internal/pathname"
 	"nailgun/internal/procfs"
 	"nailgun/nails/internal/bundled"
 	"nailgun/nails/internal/process"
 	"nailgun/protocol/ngp"
 )
+
+// withProfiles returns the nail with the keys of its profiles added, as they are meant for one call.
+func (n nail) withProfiles(call *ngp.Call) (nail, error) {
+	if len(n.Profile) == 0 {
+		return n, nil
+	}
+	definition := *n.Definition
+	n.Definition = &definition
+	return n, profile.Apply(n.Definition, call.Dir, call.Env)
+}
 
 // paths returns paths of the definition as they are meant for one call.
 func (n nail) paths(call *ngp.Call, written []string) (paths []string) {
@@ -97,6 +109,18 @@ func (r *Runner) sandbox(call *ngp.Call, n nail) (flags []string, err error) {
 	}
 	for _, path := range n.paths(call, n.Tmp) {
 		flags = append(flags, "--tmp="+path)
+	}
+	for _, path := range n.paths(call, n.Protect) {
+		flags = append(flags, "--protect="+path)
+	}
+	if profiles := profile.Dir(call.Getenv); filepath.IsAbs(profiles) && len(protections) > 0 {
+		flags = append(flags, "--protect="+profiles)
+	}
+	for _, host := range n.Connect {
+		flags = append(flags, "--connect="+host)
+	}
+	for _, port := range n.Publish {
+		flags = append(flags, "--publish="+port)
 	}
 	if n.Loopback {
 		flags = append(flags, "--loopback")

@@ -166,6 +166,10 @@ func (r *Runner) run(ctx context.Context, call *ngp.Call, n nail) int {
 	if !filepath.IsAbs(call.Dir) {
 		return call.Refuse(fmt.Sprintf("the working directory %q is no absolute path", call.Dir))
 	}
+	n, err := n.withProfiles(call)
+	if err != nil {
+		return call.Refuse(err.Error())
+	}
 	words := n.words(call)
 	if builtin := r.builtin(ctx, words[0]); builtin != nil {
 		return builtin(renamed(call, words))

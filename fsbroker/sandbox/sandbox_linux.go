@@ -8,14 +8,16 @@
 //
 //	mounts, supervisor                 the engines
 //	brokered                           performs the system calls that a filter hands over
-//	syscalls, hints, spawn             the table of system calls; advice; the steps between fork and exec
-//	policy, network, family            which files, addresses and processes a program may reach
+//	syscalls, hints, network           the table of system calls; advice; the calls on sockets
+//	spawn                              the steps between fork and exec
+//	policy, hosts, family              which files, hosts and processes a program may reach
 //	seccomp, notify, landlock          the kernel's interfaces
 package sandbox
 
 import (
 	"fmt"
 	"os"
+	"slices"
 	"sync/atomic"
 
 	"golang.org/x/sys/unix"
@@ -26,6 +28,7 @@ import (
 	"nailgun/fsbroker/sandbox/internal/network"
 	"nailgun/fsbroker/sandbox/internal/policy"
 	"nailgun/fsbroker/sandbox/internal/spawn"
+	"nailgun/internal/confine"
 	"nailgun/internal/fdpass"
 	"nailgun/internal/relay"
 )
@@ -39,8 +42,13 @@ type Config struct {
 	NoDefaults bool
 	// Net allows TCP and UDP.
 	Net bool
-	// Loopback allows TCP between the processes inside.
+	// Loopback gives the processes inside a network of their own.
 	Loopback bool
+	// Connect lists, as HOST:PORT, what the program may reach from that network, and Publish the ports in it
+	// that this machine's loopback may reach. Each implies Loopback, and is needless with Net.
+	Connect, Publish []string
+	// Protect names paths that stay read-only, or missing, within a writable grant.
+	Protect []string
 	// Env is the program's environment. If it is nil, that of this process is.
 	Env []string
 	// Args are the program's arguments. It inherits the descriptors that they name as /dev/fd/N.
@@ -64,11 +72,12 @@ type Config struct {
 
 // A Sandbox runs one program.
 type Sandbox struct {
-	config  Config
-	policy  *policy.Policy
-	relay   *relay.Relay
-	adviser *hints.Adviser
-	network network.Refusals
+	config   Config
+	policy   *policy.Policy
+	relay    *relay.Relay
+	adviser  *hints.Adviser
+	network  network.Refusals
+	openings network.Openings
 
 	engine  engine // nil until one is chosen
 	mounted atomic.Bool
@@ -93,13 +102,16 @@ func New(config Config) (_ *Sandbox, err error) {
 		config.Env = os.Environ()
 	}
 	s := &Sandbox{config: config}
+	if s.openings, err = openingsOf(config); err != nil {
+		return nil, err
+	}
 	if s.relay, err = relay.New(); err != nil {
 		return nil, err
 	}
 	s.relay.Grouped = config.Grouped
 	s.policy, err = policy.New(policy.Request{
 		Given: config.Grants, Tmp: config.Tmp, Env: config.Env, Args: config.Args, NoDefaults: config.NoDefaults,
-		Net: config.Net, Loopback: config.Loopback,
+		Net: config.Net, Loopback: config.Loopback || len(config.Connect)+len(config.Publish) > 0, Hosts: len(s.openings.Hosts) > 0, Protect: config.Protect,
 		OnlyStreams: config.OnlyStreams, WriteOnlyFiles: config.WriteOnlyFiles, Grouped: config.Grouped, Logged: config.Log != nil,
 	})
 	if err != nil {
@@ -107,6 +119,35 @@ func New(config Config) (_ *Sandbox, err error) {
 	}
 	s.adviser = hints.New(s.policy, config.Guarded)
 	return s, nil
+}
+
+func openingsOf(config Config) (o network.Openings, err error) {
+	for _, text := range config.Publish {
+		port, err := confine.ParsePort(text)
+		if err != nil {
+			return o, fmt.Errorf("cannot publish a port: %w", err)
+		}
+		if !slices.Contains(o.Published, port) {
+			o.Published = append(o.Published, port)
+		}
+	}
+	for _, text := range config.Connect {
+		host, err := confine.ParseHost(text)
+		if err != nil {
+			return o, err
+		}
+		if (host.Name == "localhost" || host.Range.Addr().IsLoopback()) && slices.Contains(o.Published, host.Port) {
+			return o, fmt.Errorf("cannot allow %q: that port is published, so it is the sandbox's own", text)
+		}
+		o.Hosts = append(o.Hosts, host)
+	}
+	if config.Log != nil {
+		o.Record = config.Log.Record
+	}
+	if config.Net {
+		return network.Openings{}, nil
+	}
+	return o, nil
 }
 
 // Grants returns every grant in force, the defaults included.
@@ -175,6 +216,9 @@ func (s *Sandbox) serve(started *spawn.Running, connection *os.File, umask int) 
 		defer server.Close()
 		server.Log, server.Umask = s.config.Log, uint32(umask)
 		err = server.ServeSocket(connection)
+	}
+	if err == nil {
+		err = service.Network.Open(s.openings)
 	}
 	if err == nil {
 		service.Start(started.Listener)

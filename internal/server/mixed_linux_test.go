@@ -73,8 +73,8 @@ func (m *mix) defineReporters() {
 	w.Must("javac", w.Write("Report.java", reportJava))
 	// A small heap fills early, so that the JVM's size then stays put.
 	commands := map[string]string{"shell": "'sh', 'report.sh'", "python": "'" + systemPython + "', 'report.py'", "java": "'java', '-Xmx32m', 'Report'"}
-	// Only the supervisor can grant a file that is yet to be made.
-	grants := map[string]string{"mounts": "ro = ['.']", "supervisor": "ro = ['.']\ncreate = ['" + w.Root + "/new']"}
+	// Only the supervisor can hide a name in a grant.
+	grants := map[string]string{"mounts": "ro = ['.']", "supervisor": "ro = ['.']\nhide = ['unseen']"}
 	for _, runtime := range []string{"shell", "python", "java"} {
 		for _, engine := range []string{"none", "mounts", "supervisor"} {
 			r := &reporter{runtime: runtime, engine: engine, perThousand: 1}

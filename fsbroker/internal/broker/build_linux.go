@@ -73,6 +73,16 @@ func (ns *Namespace) add(grant Grant) (way []waypoint, err error) {
 		source, way, err = traceMissing(grant.Path)
 		isDir = true
 	}
+	if grant.Access == Protect {
+		if errors.Is(err, unix.ENOENT) {
+			source, way, err = traceHidden(grant.Path)
+		}
+		if cover := ns.cover(source); err == nil && (!cover.writable() || cover.access == Private) {
+			// The file is safe, but a link that leads to it may not be.
+			return markToHidden(way), ns.checkNotAttached(source)
+		}
+		grant.Access = ReadOnly
+	}
 	if err != nil {
 		return nil, err
 	}

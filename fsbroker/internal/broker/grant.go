@@ -41,11 +41,13 @@ const (
 	Public
 	// OwnTerminals shows the entries in /dev/pts that a View's Processes have made.
 	OwnTerminals
+	// Protect is ReadOnly for a path in an earlier, writable grant, and nothing elsewhere. The path need not exist, and then cannot be made.
+	Protect
 )
 
 // String returns the name of the access, which is that of its flag if it has one.
 func (a Access) String() string {
-	return [...]string{"ro", "rw", "create", "empty", "link", "own", "hide", "tmp", "public", "own"}[a]
+	return [...]string{"ro", "rw", "create", "empty", "link", "own", "hide", "tmp", "public", "own", "protect"}[a]
 }
 
 // Writable tells whether the access allows changes.

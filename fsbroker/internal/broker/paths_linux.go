@@ -92,10 +92,14 @@ func traceHidden(path string) (at string, way []waypoint, err error) {
 	for ; errors.Is(err, unix.ENOENT) && path != ""; path, _ = splitLast(strings.TrimRight(path, "/")) {
 		at, _, way, err = traceOutside(path, true)
 	}
+	return at, markToHidden(way), err
+}
+
+func markToHidden(way []waypoint) []waypoint {
 	for i := range way {
 		way[i].toHidden = true
 	}
-	return at, way, err
+	return way
 }
 
 // foldsCase tells whether another spelling of a name leads to the same file,

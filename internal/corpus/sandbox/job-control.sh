@@ -1,6 +1,7 @@
 # apt: tmux
 # prefix: fsbroker run --no-hint --rw . --
 # A shell on a terminal that was made inside stops a job, continues it, and interrupts it.
+echo 'trap "echo resumed" CONT; echo started; while :; do read -r line; done' >job.sh
 cat >session.sh <<'SH'
 tm() { tmux -S "$PWD/tmux.sock" "$@"; }
 expect() {
@@ -12,12 +13,12 @@ expect() {
 }
 tm new-session -d 'PS1=prompt: bash --norc'
 expect prompt:
-tm send-keys 'sed s/ping/pong/' Enter ping1 Enter
-expect pong1
+tm send-keys 'sh job.sh' Enter
+expect started
 tm send-keys C-z
 expect Stopped
-tm send-keys fg Enter ping2 Enter
-expect pong2
+tm send-keys fg Enter
+expect resumed
 tm send-keys C-c
 expect '^prompt:$'
 tm send-keys 'echo "status $?"' Enter

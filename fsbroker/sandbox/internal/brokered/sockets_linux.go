@@ -17,8 +17,8 @@ import (
 // maxSocketNames is how many bound sockets can tell the name that they were given.
 const maxSocketNames = 4096
 
-// socketNames holds the addresses that the program bound, by socket cookie.
-// The kernel knows only the path in /proc through which this process has bound each.
+// socketNames has the addresses that the program gave its sockets, by their cookies. The kernel
+// knows only what this process has put in their place, such as a path in /proc.
 type socketNames struct {
 	mu    sync.Mutex
 	given map[uint64][]byte
@@ -64,7 +64,14 @@ func datagramPair(c *Call) error {
 }
 
 func connect(c *Call) error {
-	return c.withAddress(c.Connect, func(socket, family int, address []byte) error {
+	return c.withAddress(func(socket int, dir *broker.File, path string) error {
+		c.noteUser(socketID{inode: network.Inode(socket)})
+		return c.Connect(socket, dir, path)
+	}, func(socket, family int, address []byte) error {
+		if family == unix.AF_UNIX {
+			c.noteUser(socketID{inode: network.Inode(socket)})
+		}
+		c.service.peerNames.set(socket, address)
 		return c.service.Network.Connect(socket, family, address, c.Await)
 	})
 }
@@ -93,6 +100,7 @@ func listen(c *Call) error {
 		case name[network.FamilySize] == 0 && !c.service.Network.IsPrivate(socket):
 			return unix.EACCES
 		}
+		c.noteUser(socketID{address: string(network.SocketName(socket))})
 		return unix.Listen(socket, c.Int(1))
 	})
 }
@@ -137,6 +145,19 @@ func getsockname(c *Call) error {
 	}
 	defer unix.Close(socket)
 	if address := c.service.socketNames.get(socket); address != nil {
+		return c.writeAddress(address)
+	}
+	return notify.ErrProceed
+}
+
+// getpeername answers with the address that the program named, if the gate has connected the socket elsewhere.
+func getpeername(c *Call) error {
+	socket, err := c.CopyFD(c.Int(0))
+	if err != nil {
+		return notify.ErrProceed
+	}
+	defer unix.Close(socket)
+	if address := c.service.peerNames.get(socket); address != nil && c.service.Network.IsTurned(socket) {
 		return c.writeAddress(address)
 	}
 	return notify.ErrProceed

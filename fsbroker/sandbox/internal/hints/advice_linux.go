@@ -1,6 +1,7 @@
 package hints
 
 import (
+	"cmp"
 	"os"
 	"path/filepath"
 	"slices"
@@ -9,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"nailgun/fsbroker/internal/broker"
+	"nailgun/internal/confine"
 	"nailgun/internal/pathname"
 )
 
@@ -27,13 +29,22 @@ func (a *Adviser) Missing() (grants []broker.Grant) {
 		if refused.intent == toCrossGrants && i < len(a.latest)-1 {
 			continue // the program has gone on, probably by copying
 		}
-		if grant, ok := a.remedy(refused); ok && a.advisable(grant.Path) && !slices.Contains(grants, grant) {
-			grants = append(grants, grant)
+		remedies, inToolchain := a.toolchainOf(refused.path)
+		if remedies == nil && (!inToolchain || a.isNamed(refused.path) || isInstalling(refused.path)) {
+			if grant, ok := a.remedy(refused); ok {
+				remedies = append(remedies, grant)
+			}
+		}
+		for _, grant := range remedies {
+			if (grant.Access == broker.Private || a.advisable(grant.Path)) && !slices.Contains(grants, grant) {
+				grants = append(grants, grant)
+			}
 		}
 	}
 	// A program looks at the directories above a file on its way there, and a grant of the file shows those.
 	grants = slices.DeleteFunc(slices.Clone(grants), func(dir broker.Grant) bool {
-		return dir.Access == broker.ReadOnly && !isRepository(dir.Path) && !isInstallation(dir.Path) &&
+		_, isToolchain := a.toolchainOf(dir.Path)
+		return dir.Access == broker.ReadOnly && !isRepository(dir.Path) && !isInstallation(dir.Path) && !isToolchain &&
 			slices.ContainsFunc(grants, func(other broker.Grant) bool { return other.Path != dir.Path && pathname.Within(other.Path, dir.Path) })
 	})
 	for merged := true; merged; {
@@ -47,7 +58,7 @@ func (a *Adviser) Withheld() (grant broker.Grant, ok bool) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for _, refused := range slices.Backward(a.latest) {
-		if grant, ok = a.remedy(refused); ok && !a.advisable(grant.Path) {
+		if grant, ok = a.remedy(refused); ok && grant.Access != broker.Private && !a.advisable(grant.Path) {
 			return grant, true
 		}
 	}
@@ -120,6 +131,10 @@ func (a *Adviser) remedy(refused refusal) (grant broker.Grant, ok bool) {
 	if a.isNoise(refused, existing) || writes && unix.Access(existing, unix.W_OK) != nil {
 		return grant, false
 	}
+	// A program that cannot make the directory of all settings needs one, but not the user's.
+	if config := cmp.Or(a.policy.Getenv("XDG_CONFIG_HOME"), a.policy.Getenv("HOME")+"/.config"); refused.intent == ToMakeDir && refused.path == filepath.Clean(config) {
+		return broker.Grant{Path: refused.path, Access: broker.Private}, true
+	}
 	grant = broker.Grant{Path: path}
 	switch {
 	case !writes:
@@ -140,6 +155,24 @@ func (a *Adviser) remedy(refused refusal) (grant broker.Grant, ok bool) {
 		return wider, true
 	}
 	return grant, true
+}
+
+// toolchainOf returns the grants that are missing for the toolchain on PATH in which a path lies. They are for reading
+// even if the program wanted to write, as version managers try to at every start.
+func (a *Adviser) toolchainOf(path string) (missing []broker.Grant, found bool) {
+	isGranted := func(dir string) bool { return a.grantAt(pathname.Real(dir)).Access <= broker.ReadWrite }
+	for _, bin := range filepath.SplitList(a.policy.Getenv("PATH")) {
+		dirs := confine.Toolchain(bin, a.policy.Env)
+		isWhole := len(dirs) > 1 || len(dirs) == 1 && dirs[0] != filepath.Clean(bin)
+		if !isWhole || !slices.ContainsFunc(dirs, func(dir string) bool { return pathname.Within(path, dir) || pathname.Within(path, pathname.Real(dir)) }) {
+			continue
+		}
+		found = true
+		for _, dir := range slices.DeleteFunc(dirs, isGranted) {
+			missing = append(missing, broker.Grant{Path: dir})
+		}
+	}
+	return missing, found
 }
 
 // widen returns the tree that a grant lies in, where a program that needs one of its files will need others.
@@ -184,7 +217,7 @@ func (a *Adviser) isNoise(refused refusal, existing string) bool {
 			return true
 		}
 	}
-	named := slices.ContainsFunc(a.policy.Args, func(arg string) bool { return strings.Contains(arg, refused.path) })
+	named := a.isNamed(refused.path)
 	switch cover := a.grantAt(refused.path); cover.Access {
 	case broker.Hide:
 		return true
@@ -193,6 +226,11 @@ func (a *Adviser) isNoise(refused refusal, existing string) bool {
 	default:
 		return cover.Optional && refused.intent >= ToWrite && !named // such as Python's compiled files in /usr
 	}
+}
+
+// isNamed tells whether the program's arguments name a path.
+func (a *Adviser) isNamed(path string) bool {
+	return slices.ContainsFunc(a.policy.Args, func(arg string) bool { return strings.Contains(arg, path) })
 }
 
 // grantAt returns the deepest grant that covers a path, or an Empty one.

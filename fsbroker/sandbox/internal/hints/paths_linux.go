@@ -30,6 +30,11 @@ func isRepository(path string) bool {
 // isInstallation tells whether a directory holds programs along with their libraries, as a virtual environment does.
 func isInstallation(dir string) bool { return isDir(dir+"/bin") && isDir(dir+"/lib") }
 
+// isInstalling tells whether a path lies where packages are installed into a toolchain.
+func isInstalling(path string) bool {
+	return (strings.Contains(path, "/site-packages") || strings.Contains(path, "/node_modules")) && !strings.Contains(path, "__pycache__")
+}
+
 // The classes of character between which a made-up name switches.
 type class int
 

@@ -98,7 +98,7 @@ func (e *Engine) start(program *spawn.Program) (*spawn.Running, error) {
 func (e *Engine) launch(program *spawn.Program) (_ *spawn.Running, err error) {
 	denied, gaps := e.tree.gaps(e.landlock)
 	options := syscalls.Options{
-		Net: e.policy.Net, Loopback: e.policy.Loopback, Terminal: e.policy.SharesTerminal,
+		Net: e.policy.Net, Loopback: e.policy.Loopback, Hosts: e.policy.Hosts, Terminal: e.policy.SharesTerminal,
 		ForeignOwners: e.policy.HasForeignOwners(), SignalsScoped: e.landlock.ScopesSignals(), Gaps: gaps,
 	}
 	r := spawn.Restrictions{Ruleset: -1, Filter: syscalls.MountsFilter(options), FilterFlags: seccomp.KillableWait()}

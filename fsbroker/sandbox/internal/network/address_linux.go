@@ -55,6 +55,17 @@ func isStream(socket int) bool {
 	return kind != unix.SOCK_DGRAM
 }
 
+func isTCP(socket int) bool {
+	protocol, _ := unix.GetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_PROTOCOL)
+	return protocol == unix.IPPROTO_TCP
+}
+
+// isUnconnected tells whether a TCP socket neither has nor seeks a peer.
+func isUnconnected(socket int) bool {
+	info, err := unix.GetsockoptTCPInfo(socket, unix.IPPROTO_TCP, unix.TCP_INFO)
+	return err == nil && info.State == unix.BPF_TCP_CLOSE
+}
+
 // SocketName returns the address of a socket as the kernel has it, or nothing.
 func SocketName(socket int) []byte {
 	_, name, _ := addressResult(unix.SYS_GETSOCKNAME, socket, 0)

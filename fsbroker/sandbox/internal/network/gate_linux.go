@@ -5,12 +5,14 @@ package network
 
 import (
 	"net/netip"
+	"os"
+	"slices"
+	"sync"
 
 	"golang.org/x/sys/unix"
-)
 
-// nailgunPort is where a Nailgun server listens, which would run commands unconfined.
-const nailgunPort = 2113
+	"nailgun/internal/confine"
+)
 
 // Reach is how much of the network a program may use.
 type Reach int
@@ -33,6 +35,11 @@ type Gate struct {
 	loopback *loopback // for SharedLoopback
 	// private is the cookie of the program's own network namespace, or 0.
 	private uint64
+	inside  *os.File // a socket of that namespace
+	passage *passage // nil without openings
+
+	diagnosing  sync.Mutex
+	diagnostics int // a socket for PeerInode, or 0 until that needs one
 }
 
 // NewGate returns a gate that notes in refusals what it refuses. The caller must close it.
@@ -46,10 +53,9 @@ func NewGate(reach Reach, refusals *Refusals) (g *Gate, err error) {
 	return g, nil
 }
 
-// Adopt tells the gate of the program's own network namespace, by a socket that was made there. It closes the socket.
+// Adopt tells the gate of the program's own network namespace, by a socket that was made there. It takes over the socket.
 func (g *Gate) Adopt(socket int) {
-	g.private = namespaceOf(socket)
-	unix.Close(socket)
+	g.private, g.inside = namespaceOf(socket), os.NewFile(uintptr(socket), "network")
 }
 
 // IsPrivate tells whether a socket belongs to the program's own network. One that it has inherited does not.
@@ -69,8 +75,18 @@ func (g *Gate) ownsAddresses(socket int) bool {
 
 // Close releases the gate, which may be nil.
 func (g *Gate) Close() {
-	if g != nil && g.reach == SharedLoopback {
+	if g == nil {
+		return
+	}
+	if g.passage != nil {
+		g.passage.close()
+	}
+	if g.reach == SharedLoopback {
 		g.loopback.watcher.Close()
+	}
+	g.inside.Close()
+	if g.diagnostics != 0 {
+		unix.Close(g.diagnostics)
 	}
 }
 
@@ -83,8 +99,11 @@ func (g *Gate) Connect(socket, family int, address []byte, await Await) error {
 	case family == unix.AF_NETLINK && g.reach != Everything, family == unix.AF_UNIX && !g.IsPrivate(socket):
 		return unix.EACCES
 	case family != unix.AF_UNIX:
-		if g.reach == SharedLoopback {
+		if g.reach != Everything {
 			address = specified(address)
+		}
+		if handled, err := g.connectThrough(socket, family, parseAddress(address), await); handled {
+			return err
 		}
 		if err := g.mayConnect(socket, parseAddress(address)); err != nil {
 			return err
@@ -128,7 +147,7 @@ func (g *Gate) Accept(socket, flags int) (accepted int, peer []byte, err error) 
 	family, _ := unix.GetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_DOMAIN)
 	for {
 		accepted, peer, err = addressResult(unix.SYS_ACCEPT4, socket, flags|unix.SOCK_CLOEXEC)
-		if err != nil || family == unix.AF_UNIX || g.reach != SharedLoopback || g.loopback.beganInside(accepted) {
+		if err != nil || family == unix.AF_UNIX || g.reach != SharedLoopback || g.loopback.beganInside(accepted) || g.isPublished(socket) {
 			return accepted, peer, err
 		}
 		_ = unix.SetsockoptLinger(accepted, unix.SOL_SOCKET, unix.SO_LINGER, &unix.Linger{Onoff: 1})
@@ -136,18 +155,29 @@ func (g *Gate) Accept(socket, flags int) (accepted int, peer []byte, err error) 
 	}
 }
 
+func (g *Gate) isPublished(listener int) bool {
+	return g.passage != nil && slices.Contains(g.passage.Published, parseAddress(SocketName(listener)).Port())
+}
+
+// IsTurned tells whether a socket is connected to this process, in the place of the host that the program named.
+func (g *Gate) IsTurned(socket int) bool {
+	return g.passage != nil && parseAddress(PeerName(socket)) == netip.AddrPortFrom(localhost(), g.passage.port)
+}
+
 // RefuseUDP notes that the program wanted a UDP socket, and returns the error for it.
 func (g *Gate) RefuseUDP() error {
-	g.refusals.udp.Store(true)
+	g.refusals.udp.Store(g.passage == nil)
 	return unix.EACCES
 }
 
 // mayConnect checks, and prepares, a socket that is about to connect to an Internet address.
 func (g *Gate) mayConnect(socket int, to netip.AddrPort) error {
 	switch {
-	case to.Port() == nailgunPort:
+	case to.Port() == confine.NailgunPort:
 		return unix.EACCES
 	case g.reach == Everything, !to.Addr().IsValid() && g.ownsAddresses(socket): // AF_UNSPEC undoes a connection
+		return nil
+	case g.passage != nil && !isStream(socket) && g.ownsAddresses(socket): // it reaches the resolver, or nothing
 		return nil
 	case !to.Addr().IsLoopback() && !to.Addr().IsUnspecified():
 		g.refusals.remote.Store(true)
@@ -170,7 +200,7 @@ func (g *Gate) mayConnect(socket int, to netip.AddrPort) error {
 // mayBind checks, and prepares, an Internet socket that is about to get a port.
 func (g *Gate) mayBind(socket int, port uint16) error {
 	switch {
-	case port == nailgunPort:
+	case port == confine.NailgunPort:
 		return unix.EACCES
 	case g.reach == Everything, g.ownsAddresses(socket):
 		return nil

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"nailgun/internal/confine"
 	"nailgun/internal/ngtest"
 	"nailgun/internal/procfs"
 )
@@ -91,7 +92,7 @@ func TestRefusalsNameTheFlagThatIsMissing(t *testing.T) {
 		"listening":               {Nothing, func(g *Gate) error { return g.mayBind(-1, 0) }, true, false},
 		"UDP":                     {Nothing, (*Gate).RefuseUDP, false, true},
 		"reaching Nailgun's port": {Everything, connect("127.0.0.1:2113"), false, false},
-		"taking Nailgun's port":   {Everything, func(g *Gate) error { return g.mayBind(-1, nailgunPort) }, false, false},
+		"taking Nailgun's port":   {Everything, func(g *Gate) error { return g.mayBind(-1, confine.NailgunPort) }, false, false},
 	} {
 		gate, refusals := newGate(t, c.reach)
 		err := c.call(gate)

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"nailgun/fsbroker/internal/broker"
+	"nailgun/internal/pathname"
 	"nailgun/internal/procfs"
 )
 
@@ -35,6 +36,9 @@ func (p *Policy) grants() []broker.Grant {
 	for _, path := range p.Tmp {
 		grants = append(grants, broker.Grant{Path: path, Access: broker.Private})
 	}
+	for _, path := range p.Protect {
+		grants = append(grants, broker.Grant{Path: path, Access: broker.Protect})
+	}
 	grants = append(grants, broker.Grant{Path: p.Dir, Access: broker.Empty})
 	if pwd, err := os.Getwd(); err == nil && pwd != p.Dir { // $PWD, which passes through links
 		optional(broker.Empty, pwd)
@@ -46,10 +50,14 @@ func (p *Policy) grants() []broker.Grant {
 	if cache := p.CacheDir(); cache != "" {
 		optional(broker.Private, cache)
 	}
+	// An ng inside starts a server of its own there.
+	if dir := p.Getenv("XDG_RUNTIME_DIR"); filepath.IsAbs(dir) && !slices.ContainsFunc(p.TempDirs(), func(temp string) bool { return pathname.Within(dir, temp) }) {
+		optional(broker.Private, dir+"/nailgun")
+	}
 	optional(broker.ReadOnly, strings.Fields(systemFiles)...)
 	optional(broker.ReadOnly, strings.Fields(packageFiles)...)
 	optional(broker.Public, strings.Fields(publicFiles)...)
-	if p.Net {
+	if p.Net || p.Hosts {
 		optional(broker.ReadOnly, resolverFile)
 	}
 	optional(broker.ReadWrite, strings.Fields(devices)...)

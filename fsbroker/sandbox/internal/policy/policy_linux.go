@@ -23,6 +23,9 @@ type Request struct {
 	Net, Loopback               bool
 	OnlyStreams, WriteOnlyFiles bool
 	Grouped                     bool
+	// Hosts says that some hosts may be reached by name.
+	Hosts   bool
+	Protect []string
 	// Logged says that every call on a file is to be logged.
 	Logged bool
 }

@@ -13,6 +13,7 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -24,6 +25,7 @@ import (
 	"nailgun/fsbroker/sandbox/internal/policy"
 	"nailgun/fsbroker/sandbox/internal/spawn"
 	"nailgun/fsbroker/sandbox/internal/syscalls"
+	"nailgun/internal/confine"
 )
 
 // An Engine confines one program.
@@ -71,6 +73,9 @@ func (e *Engine) Start(program spawn.Program) (*spawn.Running, error) {
 	}
 	child, listener, err := e.launch(program, ruleset, !e.policy.Net)
 	if err != nil && !e.policy.Net { // namespaces are probably forbidden, and the gate can do without them
+		if e.policy.Hosts { // there is then no UDP, so the C library has to ask the resolver by TCP
+			program.Env = confine.Set(program.Env, "RES_OPTIONS="+strings.TrimSpace(e.policy.Getenv("RES_OPTIONS")+" use-vc"))
+		}
 		child, listener, err = e.launch(program, ruleset, false)
 	}
 	if err != nil {
@@ -171,7 +176,7 @@ func (e *Engine) restrictions(ruleset int, ownNetwork bool) spawn.Restrictions {
 		Ruleset:      ruleset,
 		FilterFlags:  unix.SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV,
 		Filter: syscalls.SupervisorFilter(syscalls.Options{
-			Net: e.policy.Net, Loopback: e.policy.Loopback, OwnNetwork: ownNetwork, Terminal: e.policy.SharesTerminal,
+			Net: e.policy.Net, Loopback: e.policy.Loopback, Hosts: e.policy.Hosts, OwnNetwork: ownNetwork, Terminal: e.policy.SharesTerminal,
 			ForeignOwners: e.policy.HasForeignOwners(), SignalsScoped: e.landlock.ScopesSignals(),
 			// Besides the user's, the private directory is hidden if a grant covers it.
 			Hides: slices.ContainsFunc(grants, func(grant broker.Grant) bool { return grant.Access == broker.Hide }),

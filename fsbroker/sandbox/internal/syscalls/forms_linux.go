@@ -40,13 +40,15 @@ const (
 	Getcwd // buffer, size
 	Exec   // directory, path, argv, environment, flags
 
-	RefuseUDP  // none
-	SocketPair // family, type, protocol, buffer
-	Connect    // socket, address, size
-	Bind       // socket, address, size
-	Listen     // socket, backlog
-	Accept     // socket, buffer, pointer to its size, flags
-	SocketName // socket, buffer, pointer to its size
+	RefuseUDP       // none
+	SocketPair      // family, type, protocol, buffer
+	Connect         // socket, address, size
+	Bind            // socket, address, size
+	Listen          // socket, backlog
+	Accept          // socket, buffer, pointer to its size, flags
+	SocketName      // socket, buffer, pointer to its size
+	PeerName        // socket, buffer, pointer to its size
+	PeerCredentials // socket, buffer, pointer to its size
 
 	SetAction   // signal, action
 	OnProcess   // process or thread

@@ -19,6 +19,8 @@ type Options struct {
 	Net, Loopback bool
 	// OwnNetwork says that the supervisor's program has a network namespace, and with it a user namespace. Under mounts it always has them without Net.
 	OwnNetwork bool
+	// Hosts says that connections to some hosts are turned to this process.
+	Hosts bool
 	// Terminal says that the program shares this process's controlling terminal.
 	Terminal bool
 	// ForeignOwners says that the program may hold a descriptor whose signals go to a process outside.

@@ -20,6 +20,7 @@ func Table(o Options) []Call {
 		attribute      = when(o.Attributes, handed)
 		name           = when(o.Names, handed)
 		withNetOrNames = when(o.Net || o.Names, handed)
+		peer           = handOver(is(1, unix.SOL_SOCKET), is(2, unix.SO_PEERCRED))
 		unlessScoped   = when(!o.SignalsScoped, handed)
 		// Without namespaces, the supervisor has to keep the program's connections apart from others on the machine's loopback.
 		sharesLoopback = o.Loopback && !o.Net && !o.OwnNetwork
@@ -81,6 +82,8 @@ func Table(o Options) []Call {
 		{unix.SYS_BIND, "bind", as(Bind), handed, withNetOrNames},
 		{unix.SYS_LISTEN, "listen", as(Listen), handed, withNet},
 		{unix.SYS_GETSOCKNAME, "getsockname", as(SocketName), handed, withNetOrNames},
+		{unix.SYS_GETPEERNAME, "getpeername", as(PeerName), when(o.Hosts, handed), when(o.Hosts, handed)},
+		{unix.SYS_GETSOCKOPT, "getsockopt", as(PeerCredentials, arg0, arg3, arg4), peer, peer},
 		{unix.SYS_ACCEPT, "accept", as(Accept, arg0, arg1, arg2), when(sharesLoopback, handed), allowed},
 		{unix.SYS_ACCEPT4, "accept4", as(Accept), when(sharesLoopback, handed), allowed},
 		{unix.SYS_SETSOCKOPT, "setsockopt", Form{}, when(sharesLoopback, sharedLoopbackRule()), allowed},
