@@ -21,6 +21,8 @@ type Announcement struct {
 	Intercepted bool
 	// Leave asks a server that ng started to exit after its running calls. It is no call.
 	Leave bool
+	// LetsGo says that ng understands the action [LetGo].
+	LetsGo bool
 	// HasTerminal says that the last of the request's ExtraFiles is ng's controlling terminal.
 	HasTerminal bool
 	// Descriptors holds the numbers of the ExtraFiles before that.
@@ -38,10 +40,10 @@ type flag struct {
 	set  *bool
 }
 
-func (a *Announcement) flags() [7]flag {
+func (a *Announcement) flags() [8]flag {
 	return [...]flag{
 		{"last", &a.Last}, {"confined", &a.Confined}, {"fenced", &a.Fenced}, {"unusual", &a.Unusual},
-		{"intercepted", &a.Intercepted}, {"leave", &a.Leave}, {"tty", &a.HasTerminal},
+		{"intercepted", &a.Intercepted}, {"leave", &a.Leave}, {"lets-go", &a.LetsGo}, {"tty", &a.HasTerminal},
 	}
 }
 

@@ -25,6 +25,8 @@ const (
 	Again Action = "again"
 	// Attending leaves nothing to ng. It says that the context has been read, so ng may catch the signals that it ignores.
 	Attending Action = "attending"
+	// LetGo leaves nothing to ng either. It says that the program has begun, so ng may close the descriptors that it has passed.
+	LetGo Action = "let-go"
 )
 
 // An Answer gives a call back to ng. Nothing of it has run.

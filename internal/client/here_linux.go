@@ -158,6 +158,7 @@ func newLocalCall(v *invocation) (*localCall, error) {
 	}
 	c := &localCall{invocation: v, client: client}
 	fds, listed := inheritedDescriptors()
+	c.announcement.LetsGo = true
 	c.announcement.Unusual = !listed || len(fds) > maxInherited || inherited.ClosedStream()
 	if !c.announcement.Unusual {
 		c.announcement.Descriptors = fds
@@ -211,6 +212,9 @@ func (c *localCall) try(conn net.Conn) (status ngp.Status, answer caller.Answer,
 		if answer.Action == caller.Attending {
 			answer = caller.Answer{}
 			relay.CatchToo(fatalSignals()...)
+		} else if answer.Action == caller.LetGo {
+			answer = caller.Answer{}
+			c.letGo()
 		}
 	}
 	over := keepAwake(c.serverPID)
@@ -231,6 +235,18 @@ func (c *localCall) try(conn net.Conn) (status ngp.Status, answer caller.Answer,
 		err = fmt.Errorf("%w: %w", ngp.ErrUnexpectedChunk, decodeErr)
 	}
 	return status, answer, explain(err)
+}
+
+// letGo puts /dev/null in the place of each descriptor that the program has been given, but for stderr.
+func (c *localCall) letGo() {
+	null, err := unix.Open(os.DevNull, unix.O_RDWR|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return
+	}
+	defer unix.Close(null)
+	for _, fd := range append([]int{0, 1}, c.announcement.Descriptors...) {
+		_ = unix.Dup3(null, fd, 0) // If this fails, the other end only learns later that the program has closed it.
+	}
 }
 
 // fatalSignals are the ones that ng passes on and that end a process without a handler.

@@ -112,3 +112,28 @@ func (p *Pool) hurry(key Key) {
 		(*entry.(*func()))()
 	}
 }
+
+// letGoTime is how long a call runs before the server and ng close their copies of its descriptors. Most calls end sooner.
+const letGoTime = 100 * time.Millisecond
+
+// letGoSoon sees to it that the other end of a pipe notices when the program closes its own, as a parent may wait for that
+// before it goes on. Only stderr is kept, to report a worker's failure. Call the result when the program has ended.
+func (x *Exchange) letGoSoon() (ended func()) {
+	c := x.program.Caller
+	if c == nil || !c.LetsGo {
+		return func() {}
+	}
+	done := make(chan struct{})
+	timer := time.AfterFunc(letGoTime, func() {
+		defer close(done)
+		for _, file := range slices.Concat(x.call.Files[:2], c.Inherited) {
+			_ = file.Close()
+		}
+		c.Answer(caller.Answer{Action: caller.LetGo})
+	})
+	return func() {
+		if !timer.Stop() {
+			<-done
+		}
+	}
+}

@@ -156,6 +156,7 @@ func (x *Exchange) close() {
 
 // follow sees a call that has begun to its end, gives the worker back, and returns the exit code.
 func (x *Exchange) follow(ctx context.Context) int {
+	defer x.letGoSoon()()
 	if x.way == Forked {
 		return x.followChild(ctx)
 	}

@@ -84,13 +84,9 @@ func (t *Tool) Demand() Demand {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	demand := t.demand
-	demand.Saving = max(t.guessedSaving(), leastSaving)
+	// Before a warm call has been seen, this takes that all is saved.
+	demand.Saving = min(max(t.fastestCold-t.fastestWarm, leastSaving), largestGuess)
 	return demand
-}
-
-// guessedSaving is for a caller that holds the lock. Before a warm call has been seen, it takes that all is saved.
-func (t *Tool) guessedSaving() time.Duration {
-	return min(max(t.fastestCold-t.fastestWarm, 0), largestGuess)
 }
 
 // Called records that a call has come.
@@ -140,14 +136,14 @@ func (t *Tool) Record(command Key, run Run) (saved time.Duration) {
 	} else {
 		t.fastestWarm = min(cmp.Or(t.fastestWarm, own), own)
 		t.staleStreak = 0
-		l.warmCalls += run.Share
+		l.guessed += time.Duration(run.Share * float64(min(max(t.fastestCold-own, 0), largestGuess)))
 	}
 	if run.Tier != Bare {
 		t.NoteEndsInTime()
 		l.workerCalls += run.Share
 		l.workerTime += time.Duration(float64(own) * run.Share)
 	}
-	total := time.Duration(l.warmCalls * float64(t.guessedSaving()))
+	total := l.guessed
 	if l.bare != 0 {
 		total = time.Duration(l.workerCalls*float64(l.bareAlone)) - l.workerTime
 	}

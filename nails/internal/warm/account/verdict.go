@@ -46,9 +46,10 @@ type line struct {
 	restCalls int
 	restTime  time.Duration
 
-	// These are sums of shares: of the calls in workers, of those among them that were warm, and of their time.
-	workerCalls, warmCalls float64
-	workerTime             time.Duration
+	// These are weighted by each call's share: the calls in workers, their time, and what
+	// the warm ones seem to have saved beside the tool's fastest cold call.
+	workerCalls         float64
+	workerTime, guessed time.Duration
 	// credited is what Record has reported as saved so far.
 	credited time.Duration
 }

@@ -39,6 +39,9 @@ func testStreams(p probe) {
 	p.Write("input", ngtest.RandomBytes(1<<20))
 	ngtest.Equal(p.T, p.warmAsBare("PROBE copy <input | cmp - input"), ngtest.Result{Stderr: "done\n"})
 	ngtest.Equal(p.T, p.warmAsBare("echo in | PROBE copy >both 2>&1; cat both").Stdout, "in\ndone\n")
+	// Its input comes only once the end of its output has been seen.
+	p.Must("mkfifo", "loop")
+	ngtest.Equal(p.T, p.warmAsBare("PROBE close <loop | { exec 3>loop; cat; echo seen >&3; }").Stderr, "seen\n")
 	// What the program does not read is left for the next command.
 	ngtest.Equal(p.T, p.warmAsBare("echo left | { PROBE exit 0; cat; }").Stdout, "left\n")
 }

@@ -12,6 +12,7 @@ import "nailgun/internal/ngtest"
 // A Subject is a runtime with its probe. That is a program which does what its first argument says:
 //
 //	copy         copy stdin to stdout, and then write "done\n" to stderr
+//	close        close stdout, and then copy stdin to stderr
 //	exit CODE    exit with that code
 //	fail         end by an exception that nothing catches
 //	run WORD...  run a command with the probe's own streams, and exit as it does

@@ -12,6 +12,10 @@ public class Probe {
                 System.out.flush();
                 System.err.println("done");
             }
+            case "close" -> {
+                System.out.close();
+                System.in.transferTo(System.err);
+            }
             case "exit" -> System.exit(Integer.parseInt(args[1]));
             case "fail" -> throw new IllegalStateException("on purpose");
             case "run" -> System.exit(new ProcessBuilder(Arrays.copyOfRange(args, 1, args.length)).inheritIO().start().waitFor());

@@ -1,4 +1,5 @@
 """The contract's probe; see Subject in hosttest.go."""
+import os
 import shutil
 import subprocess
 import sys
@@ -11,6 +12,9 @@ if action == "copy":
     shutil.copyfileobj(sys.stdin.buffer, sys.stdout.buffer)
     sys.stdout.flush()
     print("done", file=sys.stderr)
+elif action == "close":
+    os.close(1)
+    sys.stderr.write(sys.stdin.read())
 elif action == "exit":
     sys.exit(int(words[0]))
 elif action == "fail":
