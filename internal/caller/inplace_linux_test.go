@@ -42,7 +42,7 @@ func TestColdCommandIsTheBareCommand(t *testing.T) {
 	ngtest.Fails(t, w.Run("ng", "./inner"), 126, "permission denied")
 	counts := w.Counts("env")
 	ngtest.Equal(t, fmt.Sprint(counts.Started, counts.Cold, counts.Running), "1 1 0")
-	ngtest.Contains(t, counts.Reason, "neither")
+	ngtest.Contains(t, counts.Reason, "it only starts other programs")
 }
 
 func TestWrapperInPlaceFindsTheNextProgram(t *testing.T) {
@@ -121,7 +121,7 @@ func TestScriptRunsInPlaceAndItsJavaWarm(t *testing.T) {
 	w.Write("script", "#!/bin/sh\necho $$ # java\n")
 	pids := strings.Fields(w.sh("echo $$; exec ng ./script").Stdout)
 	ngtest.Equal(t, pids[0], pids[1])
-	ngtest.Contains(t, w.Counts("./script").Reason, "did not execute java")
+	ngtest.Contains(t, w.Counts("./script").Reason, "did not execute a tool")
 
 	// A script outlives the server that followed it.
 	w.Write("script", "#!/bin/sh\nnailgun stop; "+javaTool+" run echo late\n")
