@@ -47,13 +47,15 @@ func (c *addCmd) Run() error {
 	}
 	definition := &c.Definition
 	hasEmptyPath := func(key keys.Key) bool { return key.HoldsPaths() && slices.Contains(*key.List, "") }
-	if slices.ContainsFunc(keys.Of(definition), hasEmptyPath) || len(c.Command) > 0 && c.Command[0] == "" {
+	if slices.ContainsFunc(keys.Of(definition), hasEmptyPath) || slices.Contains(c.Profile, "") || len(c.Command) > 0 && c.Command[0] == "" {
 		return errors.New("a command or a grant is empty")
 	}
 	// Save would refuse these too, but only once the link is made, which would then run the nail unconfined.
 	if c.Project && !definition.Confined() {
 		return errors.New("--project only says where relative grants start, and there is no grant\nhint: add one, such as --rw . for the whole project")
 	} else if err := confine.CheckSettings(c.Env); err != nil {
+		return err
+	} else if _, err := confine.CheckOpenings(c.Connect, c.Publish); err != nil {
 		return err
 	}
 	if len(c.Command) > 0 && strings.Contains(c.Command[0], "/") && !filepath.IsAbs(c.Command[0]) && !strings.HasPrefix(c.Command[0], "~/") {

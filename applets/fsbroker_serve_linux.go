@@ -82,6 +82,12 @@ func (f *grantFlags) protectLog(grants []fsbroker.Grant) []fsbroker.Grant {
 	}
 	log := absolute(*f.Log)
 	for _, grant := range grants {
+		if grant.Access == fsbroker.Hide && pathname.Within(log, absolute(grant.Path)) {
+			// A read-only grant would bring it into sight. This keeps it out, even beneath another grant there.
+			return append(grants, fsbroker.Grant{Path: *f.Log, Access: fsbroker.Hide})
+		}
+	}
+	for _, grant := range grants {
 		if !grant.Access.Writable() {
 			continue
 		}

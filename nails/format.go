@@ -18,15 +18,8 @@ func (d *Definition) check() (key string, err error) {
 	case d.Project && !d.Confined():
 		return "project", errors.New("project only says where relative grants start, and there is no grant")
 	}
-	for _, host := range d.Connect {
-		if _, err := confine.ParseHost(host); err != nil {
-			return "connect", err
-		}
-	}
-	for _, port := range d.Publish {
-		if _, err := confine.ParsePort(port); err != nil {
-			return "publish", err
-		}
+	if key, err := confine.CheckOpenings(d.Connect, d.Publish); err != nil {
+		return key, err
 	}
 	return "env", confine.CheckSettings(d.Env)
 }

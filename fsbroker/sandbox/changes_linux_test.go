@@ -113,6 +113,7 @@ func TestSandboxHidesByPattern(t *testing.T) {
 	ngtest.Equal(t, list("--project", "--hide", ".env*", "--hide", "**/*.pem", "--hide", "x[1]"), ngtest.Result{Stdout: "./x1\n"})
 	ngtest.Contains(t, list("--literal", "--hide", ".env*").Stdout, "./.env ./.env.local")
 	ngtest.Contains(t, list("--hide", "*.key").Stderr, "matches nothing")
+	ngtest.Contains(t, w.Must("fsbroker", "run", "--show", "--project", "--rw", ".", "--hide", "later"), w.Path("later"))
 	ngtest.Fails(t, list("--hide", "[a"), 1, "cannot hide", "syntax")
 	ngtest.Check(t, os.Chmod(w.Path("a"), 0o300))
 	ngtest.Fails(t, list("--hide", "**/*.pem"), 1, "cannot hide", "permission denied")

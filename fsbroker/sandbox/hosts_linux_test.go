@@ -1,7 +1,9 @@
 package sandbox_test
 
 import (
+	"fmt"
 	"slices"
+	"strings"
 	"testing"
 
 	"nailgun/internal/ngtest"
@@ -31,4 +33,17 @@ func TestSandboxRefusesABadHostOrPort(t *testing.T) {
 	} {
 		ngtest.Fails(t, w.Run("fsbroker", "run", flag, "--", "true"), 1, want)
 	}
+}
+
+func TestConfinedNailReachesOnlyNamedHosts(t *testing.T) {
+	ngtest.Need(t, "curl")
+	w := ngtest.NewSandboxWorld(t)
+	w.Serve()
+	url, port, reached := registry(t, w)
+	w.Write("registry/file", "content")
+	w.Must("nailgun", "add", "get", "--no-link", "--connect", strings.TrimPrefix(url, "http://"), "--", "curl", "-s")
+	ngtest.Equal(t, w.Must("ng", "get", url+"/file"), "content")
+	ngtest.Fails(t, w.Run("ng", "get", fmt.Sprint("http://127.0.0.1:", port)), 7, fmt.Sprint("--connect localhost:", port))
+	ngtest.Equal(t, reached(), false)
+	ngtest.Fails(t, w.Run("nailgun", "add", "curl", "--connect", "example.org"), 1, "is not HOST:PORT")
 }

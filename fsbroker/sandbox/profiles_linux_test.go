@@ -41,6 +41,8 @@ func TestProfileForAProject(t *testing.T) {
 	w := ngtest.NewSandboxWorld(t)
 	w.Must("touch", ".env", ".env.local", ".env*", "file")
 	ngtest.Equal(t, w.Must("fsbroker", "run", "--profile", "project", "--", "ls", "-A"), "file\n")
+	w.Must("git", "init", "-q")
+	ngtest.Equal(t, succeeding(w, "--profile project --hide .git", "cat .git/config"), "")
 	ngtest.Fails(t, w.In(w.Getenv("HOME")).Run("fsbroker", "run", "--profile", "project", "--", "true"), 1, "would make all of")
 }
 

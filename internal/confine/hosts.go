@@ -44,6 +44,21 @@ func ParseHost(text string) (h Host, err error) {
 	return h, nil
 }
 
+// CheckOpenings returns the error for a host to connect to, or a port to publish, that cannot be read, and the key that has it.
+func CheckOpenings(connect, publish []string) (key string, err error) {
+	for _, host := range connect {
+		if _, err := ParseHost(host); err != nil {
+			return "connect", err
+		}
+	}
+	for _, port := range publish {
+		if _, err := ParsePort(port); err != nil {
+			return "publish", err
+		}
+	}
+	return "", nil
+}
+
 // ParsePort reads a port that a program may be given.
 func ParsePort(text string) (uint16, error) {
 	port, err := strconv.ParseUint(text, 10, 16)

@@ -8,13 +8,20 @@ import (
 	"strings"
 )
 
-// IsPattern tells whether a path to hide is a pattern: it has a wildcard, and no file has that very name.
+// IsPattern tells whether a path to hide is a pattern: no file has that very name, and the wildcard is not in the name of a directory that exists.
 func IsPattern(written string) bool {
 	if !hasWildcard(written) {
 		return false
 	}
-	_, err := os.Lstat(written)
-	return err != nil
+	for missing := written; missing != "." && missing != "/"; missing = path.Dir(missing) {
+		if _, err := os.Lstat(missing); err == nil {
+			return missing != written && strings.Contains(missing+"/", "**/")
+		}
+		if hasWildcard(path.Base(missing)) {
+			return true
+		}
+	}
+	return false
 }
 
 func hasWildcard(text string) bool { return strings.ContainsAny(text, "*?[") }

@@ -26,8 +26,13 @@ func (ns *Namespace) build(grants []Grant) (err error) {
 	}
 	var ways []waypoint
 	var hidden []string
+	var protections []Grant
 	for _, grant := range grants {
 		var way []waypoint
+		if grant.Access == Protect {
+			protections = append(protections, grant)
+			continue
+		}
 		if grant.Access == Hide {
 			var at string
 			if at, way, err = traceHidden(grant.Path); err == nil {
@@ -50,6 +55,13 @@ func (ns *Namespace) build(grants []Grant) (err error) {
 		if err := ns.hide(at); err != nil {
 			return fmt.Errorf("cannot hide %q: %w", shown(at), err)
 		}
+	}
+	for _, grant := range protections { // these come last, since one beneath a hidden path must not bring it back
+		way, err := ns.add(grant)
+		if err != nil {
+			return fmt.Errorf("cannot protect %q: %w", grant.Path, err)
+		}
+		ways = append(ways, way...)
 	}
 	for _, point := range ways {
 		if err := ns.addWaypoint(point); err != nil {

@@ -41,7 +41,7 @@ const (
 	Public
 	// OwnTerminals shows the entries in /dev/pts that a View's Processes have made.
 	OwnTerminals
-	// Protect is ReadOnly for a path in an earlier, writable grant, and nothing elsewhere. The path need not exist, and then cannot be made.
+	// Protect is ReadOnly for a path in a writable grant, and nothing elsewhere. The path need not exist, and then cannot be made.
 	Protect
 )
 
