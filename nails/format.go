@@ -68,4 +68,3 @@ func parseDefinition(path string, data []byte) (*Definition, error) {
 	}
 	return d, nil
 }
-
