@@ -2,6 +2,7 @@ package address
 
 import (
 	"errors"
+	"net"
 	"net/netip"
 
 	"golang.org/x/sys/unix"
@@ -20,3 +21,6 @@ var errNeedsLinux = errors.New("only Linux tells who owns a TCP socket")
 func tcpOwner(_, _ netip.AddrPort) (int, error) { return 0, errNeedsLinux }
 
 func tcpListenerOwner(netip.AddrPort) (int, error) { return 0, errNeedsLinux }
+
+// PeerPID returns 0, for a process that is not known.
+func PeerPID(net.Conn) int { return 0 }

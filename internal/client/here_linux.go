@@ -209,10 +209,11 @@ func (c *localCall) try(conn net.Conn) (status ngp.Status, answer caller.Answer,
 	client := *c.client
 	client.Told = func(note string) {
 		answer, decodeErr = caller.DecodeAnswer(note)
-		if answer.Action == caller.Attending {
+		switch answer.Action {
+		case caller.Attending:
 			answer = caller.Answer{}
 			relay.CatchToo(fatalSignals()...)
-		} else if answer.Action == caller.LetGo {
+		case caller.LetGo:
 			answer = caller.Answer{}
 			c.letGo()
 		}

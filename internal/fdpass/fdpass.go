@@ -4,6 +4,7 @@
 package fdpass
 
 import (
+	"errors"
 	"io"
 	"os"
 	"syscall"
@@ -88,7 +89,7 @@ func Receive(socket int, into []byte, room int) (got Received, err error) {
 func Await(socket syscall.RawConn, into []byte, room int) (got Received, err error) {
 	waitErr := socket.Read(func(fd uintptr) (done bool) {
 		got, err = Receive(int(fd), into, room)
-		return err != unix.EAGAIN
+		return !errors.Is(err, unix.EAGAIN)
 	})
 	switch {
 	case waitErr != nil:

@@ -221,7 +221,7 @@ func (c *Conn) read(into []byte) (n int, err error) {
 	waitErr := c.raw.Read(func(fd uintptr) bool {
 		c.watch.await(int(fd))
 		got, err = fdpass.Receive(int(fd), into, fdpass.MaxFDs)
-		return err != unix.EAGAIN
+		return !errors.Is(err, unix.EAGAIN)
 	})
 	if waitErr != nil {
 		return 0, waitErr

@@ -147,9 +147,10 @@ func (t *tracer) executed(pid int) {
 	default:
 		before := t.tracees[pid]
 		now := image{kind: kind, script: before.script, viaStarter: before.viaStarter || kind == starter || before.kind == tool}
-		if kind == shell {
+		switch kind {
+		case shell:
 			now.script = cmp.Or(scriptIn(process.Args()), now.script)
-		} else if kind == starter {
+		case starter:
 			now.script = ""
 		}
 		t.tracees[pid] = now

@@ -49,8 +49,8 @@ type Settings struct {
 	Fresh bool
 	// KeepState lets a worker show each call what the earlier ones left in the program's own variables.
 	KeepState bool
-	// Words spells out every key that a worker's key must include.
-	Words []string
+	// KeyFlags spells out, as flags, every key of the definition that a worker's key must include.
+	KeyFlags []string
 }
 
 // Getenv returns a variable of the program's environment, or "".

@@ -37,7 +37,7 @@ func KeyFor(program process.Program, patterns string, lists ...[]string) Key {
 	if program.Sandbox != nil || slices.ContainsFunc(fixed, holdsRelativePath) {
 		dir = []string{program.Dir}
 	}
-	return KeyOf(slices.Concat(lists, [][]string{program.Settings.Words, dir, fixed, program.Sandbox})...)
+	return KeyOf(slices.Concat(lists, [][]string{program.KeyFlags, dir, fixed, program.Sandbox})...)
 }
 
 func holdsRelativePath(entry string) bool {
