@@ -24,7 +24,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import NoReturn
 
-_DISPATCHER_MEMORY = 20 << 20  # The snapshots get what a worker may take, less this.
+# Of the memory that a worker may take, a quarter and at least this much is kept from the snapshots: for the
+# dispatcher, the root, and a new snapshot that has yet to displace another.
+_LEAST_RESERVE = 20 << 20
 _MONITORING_TOOLS = range(6)
 
 
@@ -47,7 +49,8 @@ def run(cold_modules: set[str]) -> NoReturn:
     from host.dispatch.dispatcher import Dispatcher
     from host.dispatch.tree import Tree
 
-    tree = Tree(root, int(orders["memory"][0]) - _DISPATCHER_MEMORY)
+    allowed = int(orders["memory"][0])
+    tree = Tree(root, allowed - max(allowed // 4, _LEAST_RESERVE))
     tree.root.pid = root_pid
     dispatcher = Dispatcher(server, tree, single_use="single-use" in orders)
     dispatcher.fork_spare(tree.root, with_terminal="tty" in orders)

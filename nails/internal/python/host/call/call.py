@@ -163,6 +163,7 @@ class Call:
             self.leave_caller()
             forker = Forker(control, self.prepared, self.name)
             sock, master = forker.serve()
+            assert forker.pages is not None
             self.pages = forker.pages
             self.channel = CallChannel(sock)
             self.channel.send(messages.FORKED, os.getpid())

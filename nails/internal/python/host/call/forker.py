@@ -26,7 +26,7 @@ class Forker:
     def __init__(self, control: int, prepared: Prepared, name: bytes) -> None:
         """name is that of a process which runs the program."""
         self.control, self.prepared, self.name = Channel(control), prepared, name
-        self.pages = Pages()
+        self.pages: Pages | None = None  # Many snapshots never fork, so these are listed only when one does.
         self.preparing = False
         self.children: dict[int, int] = {}  # the dispatcher's job number for each process id
         self.leaders: set[int] = set()  # the children that lead a session, and speak for themselves
@@ -46,7 +46,7 @@ class Forker:
             if self.retired and not self.children:
                 os._exit(0)
             if self.preparing and not self.unprepared and not self.translators:
-                self.preparing, self.pages = False, Pages()
+                self.preparing, self.pages = False, None  # The mappings have grown.
                 self.control.send(messages.PREPARED)
             waiting = [self.control.fd, self.woken, *self.translators]
             ready = select.select(waiting, [], [], 0 if self.unprepared else None)[0]
@@ -81,6 +81,7 @@ class Forker:
         elif order == messages.PREPARE:
             self.prepare(details[0])
         elif order == messages.FORK and fds:
+            self.pages = self.pages or Pages()
             pid = process.fork()
             if pid == 0:
                 return details[0], fds

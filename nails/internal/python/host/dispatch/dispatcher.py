@@ -215,7 +215,8 @@ class Dispatcher:
 
     def has_room_for_spare(self, *new: Snapshot) -> bool:
         """A spare saves far less for its size than a snapshot, so spares get only what those leave."""
-        return sum(each.memory for each in (*self.spares, *new)) <= self.tree.room()
+        # A spare copies about half of its snapshot's pages.
+        return sum(each.memory // 2 for each in (*self.spares, *new)) <= self.tree.room()
 
     def take_spare(self, snapshot: Snapshot, with_terminal: bool) -> Job | None:
         if snapshot in self.spares and bool(self.spares[snapshot].leader) == with_terminal:
@@ -363,8 +364,12 @@ class Dispatcher:
 
     def measure(self) -> None:
         """Snapshots of one call share many pages, so together they take less than each has resident."""
+        if any(job.server for job in self.jobs.values()):
+            return  # A running call has a part in those pages, which would go uncounted.
         for snapshot in self.tree.living():
-            snapshot.memory = memory.proportional_size(snapshot.pid) or snapshot.memory
+            # A spare's part in them would fall to its snapshot if the spare ended.
+            pids = [snapshot.pid, self.spares[snapshot].pid] if snapshot in self.spares else [snapshot.pid]
+            snapshot.memory = sum(map(memory.proportional_size, pids)) or snapshot.memory
         self.tree.trim()
         self.fit_spares()
 
