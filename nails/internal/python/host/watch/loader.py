@@ -122,7 +122,9 @@ class Loader:
             if library := loaded[path]:
                 new.append(library)
                 names.update(library.needed())
-                self.directories.update(library.search_path())
+                # A package's modules name one directory by as many paths, each through their own.
+                self.directories.update(os.path.realpath(each) if each.startswith("/") else each
+                                        for each in library.search_path())
         # For a name that was loaded before, the loader searches nowhere.
         earlier = {os.path.basename(path) for path in loaded} - {library.name for library in new}
         found = {os.path.basename(path) for path in loaded}
