@@ -101,6 +101,10 @@ func TestJavaWarmIsAsBare(t *testing.T) {
 			codes := map[string]int{"exit initialiser": 9, "exit initialiser-fails": 1}
 			behaviours = append(behaviours, behaviour{loss[0], codes[loss[0]]})
 		}
+		if w.release == 21 {
+			// Its flight recorder's MBean reads java.io.tmpdir once, which the probe may set. That rightly costs the worker.
+			behaviours = slices.DeleteFunc(behaviours, func(b behaviour) bool { return strings.Contains(b.name, "bean") })
+		}
 		w.showTwice(behaviours)
 		ngtest.Equal(t, w.warm("", w.probe("calls")...).Stdout, "1\n")
 	})
@@ -117,7 +121,7 @@ func TestJavaKeptStateIsAsBare(t *testing.T) {
 
 func TestJavaWhatCannotBeResetCostsTheWorker(t *testing.T) {
 	ngtest.Slow(t)
-	onEachJDK(t, func(t *testing.T, w *javaWorld) {
+	onEveryRelease(t, func(t *testing.T, w *javaWorld) {
 		losses := [][2]string{
 			{"threads common-pool", "fork-join"},
 			{"threads unstoppable", "would not end"},

@@ -9,8 +9,8 @@ import (
 	"path/filepath"
 	"strings"
 
+	"nailgun/nails/internal/jvm/launcher"
 	"nailgun/nails/internal/process"
-	"nailgun/nails/internal/warm"
 )
 
 // A resolvedPath is a class path that means the same from any directory.
@@ -67,7 +67,7 @@ func fix(program process.Program, path []string) (p fixedPath, err error) {
 	for _, root := range resolved.real {
 		err = cmp.Or(err, filepath.WalkDir(root, func(name string, entry fs.DirEntry, _ error) error {
 			if entry == nil || !entry.IsDir() {
-				p.states = append(p.states, name, warm.StateOf(name))
+				p.states = append(p.states, name, launcher.StateOf(name))
 			}
 			if entry != nil && entry.Type() == fs.ModeSymlink {
 				if info, err := os.Stat(name); err == nil && info.IsDir() {
@@ -83,13 +83,27 @@ func fix(program process.Program, path []string) (p fixedPath, err error) {
 	return p, err
 }
 
-// configurationStates returns the state of each file that an option such as -Djava.util.logging.config.file names.
-// Libraries read those once.
-func configurationStates(program process.Program, options []string) (states []string) {
+// jdkSettings are the JDK's files that its classes read once.
+const jdkSettings = "conf/security/java.security conf/net.properties conf/jaxp.properties lib/tzdb.dat"
+
+// configurationStates returns the state of each file that the JDK or a library may read only once: the JDK's settings, a file
+// that one of the JDK's properties names, and whatever an option such as -Dlog4j.configurationFile names.
+func configurationStates(j launcher.JDK, program process.Program, options []string) (states []string) {
+	for name := range strings.FieldsSeq(jdkSettings) {
+		states = append(states, launcher.StateOf(j.Home+"/"+name))
+	}
 	for _, option := range options {
-		if name, value, _ := strings.Cut(option, "="); strings.Contains(strings.ToLower(name), "config") {
-			states = append(states, warm.StateOf(program.Abs(strings.TrimPrefix(value, "file:"))))
+		name, value, _ := strings.Cut(option, "=")
+		// A second "=" says that a file of security properties replaces the JDK's own.
+		path := program.Abs(strings.TrimPrefix(strings.TrimPrefix(value, "="), "file:"))
+		if strings.Contains(strings.ToLower(name), "config") || strings.HasPrefix(name, "-D") && !launcher.IsToolsProperty(name) && isRegular(path) {
+			states = append(states, launcher.StateOf(path))
 		}
 	}
 	return states
+}
+
+func isRegular(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.Mode().IsRegular()
 }

@@ -1,6 +1,7 @@
 package jvm_test
 
 import (
+	"strconv"
 	"strings"
 	"testing"
 
@@ -73,8 +74,9 @@ func TestJavaPropertyThatCannotBeForeseenGetsOneWarning(t *testing.T) {
 	w.prime(words...)
 	w.warmAsBare("", words...)
 	ngtest.Contains(t, w.warm(input, words...).Stderr, "set the system property java.awt.headless, which this warm JVM had already read")
-	for _, stdin := range []string{input, "", input} {
-		w.warmAsBare(stdin, words...)
+	// Each of these costs its worker. With one command line for all, the server would soon stop giving it any.
+	for i, stdin := range []string{input, "", input} {
+		w.warmAsBare(stdin, append(words, strconv.Itoa(i))...)
 	}
 }
 

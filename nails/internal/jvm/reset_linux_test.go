@@ -32,7 +32,7 @@ func (w *javaWorld) showAfterAnother(family, behaviours string) {
 
 func TestJavaClassesAreReset(t *testing.T) {
 	ngtest.Slow(t)
-	onEachJDK(t, func(t *testing.T, w *javaWorld) {
+	onEveryRelease(t, func(t *testing.T, w *javaWorld) {
 		w.In(".", "WHO=bare").Must("java", w.probe("statics serialise")[1:]...)
 		w.showAfterAnother("statics", "fields new hot enums annotations lambdas proxy for-name field method constructor getter handle "+
 			"variable ensure allocate serial deserialise members fails fails-reflectively threads class-value "+
@@ -46,7 +46,7 @@ func TestJavaClassesAreReset(t *testing.T) {
 
 func TestJavaRegistrationsInTheJDKEndWithTheCall(t *testing.T) {
 	ngtest.Slow(t)
-	onEachJDK(t, func(t *testing.T, w *javaWorld) {
+	onEveryRelease(t, func(t *testing.T, w *javaWorld) {
 		behaviours := "logging driver provider network filter bean images preferences bundle assertions hint delayed finalisers collect " +
 			"levels zones groups factories"
 		if w.release < 18 {
@@ -62,7 +62,7 @@ func TestJavaRegistrationsInTheJDKEndWithTheCall(t *testing.T) {
 func TestJavaNativeLibraryIsReset(t *testing.T) {
 	ngtest.Slow(t)
 	ngtest.Need(t, "gcc")
-	onEachJDK(t, func(_ *testing.T, w *javaWorld) {
+	onEveryRelease(t, func(_ *testing.T, w *javaWorld) {
 		w.Must("gcc", "-shared", "-fPIC", "-I"+w.home+"/include", "-I"+w.home+"/include/linux", "-o", "native.so",
 			ngtest.Source("nails/internal/jvm/testdata/native.c"))
 		// The heap has no room for what three calls would leave.

@@ -67,7 +67,7 @@ func (r recipe) key() warm.Key {
 	options, _ := r.splitOptions()
 	return warm.KeyFor(r.program, startVariables,
 		[]string{runtimeName, r.jdk.Home, r.jdk.State, r.command.Mode, target, r.program.Terminals},
-		options, configurationStates(r.program, r.command.Options), path, r.modules.states, r.boot.states)
+		options, configurationStates(r.jdk, r.program, r.command.Options), path, r.modules.states, r.boot.states)
 }
 
 // splitOptions takes the values out of the options that define the tool's own system properties, such as its project's

@@ -18,15 +18,19 @@ type jvm struct {
 	name, home string
 	release    int
 	options    []string
+	// extra says that only the tests which depend most on the JDK's internals run on it.
+	extra bool
 }
 
 // installedJVMs lists each JDK of release 17 or later, the oldest first, and 17 again with no security manager allowed.
+// They are those in /usr/lib/jvm, and those whose homes NAILGUN_TEST_JDKS lists.
 var installedJVMs = sync.OnceValue(func() (found []jvm) {
 	homes, _ := filepath.Glob("/usr/lib/jvm/*")
-	for _, home := range homes {
+	extras := filepath.SplitList(os.Getenv("NAILGUN_TEST_JDKS"))
+	for _, home := range slices.Concat(homes, extras) {
 		text, _ := os.ReadFile(home + "/release")
 		_, version, _ := strings.Cut(string(text), `JAVA_VERSION="`)
-		j := jvm{home: home}
+		j := jvm{home: home, extra: slices.Contains(extras, home)}
 		_, _ = fmt.Sscanf(version, "%d", &j.release)
 		if javac, _ := filepath.EvalSymlinks(home + "/bin/javac"); javac == home+"/bin/javac" && j.release >= 17 {
 			j.name = fmt.Sprint(j.release)
@@ -35,7 +39,7 @@ var installedJVMs = sync.OnceValue(func() (found []jvm) {
 	}
 	slices.SortFunc(found, func(a, b jvm) int { return a.release - b.release })
 	if len(found) > 0 && found[0].release == 17 {
-		found = append(found, jvm{"17-disallow", found[0].home, 17, []string{"-Djava.security.manager=disallow"}})
+		found = append(found, jvm{"17-disallow", found[0].home, 17, []string{"-Djava.security.manager=disallow"}, false})
 	}
 	return found
 })
@@ -98,18 +102,23 @@ func servedJavaWorld(t testing.TB, flags ...string) *javaWorld {
 
 // onEachJVM runs a test in a served world for each JVM, or with -short for the oldest.
 func onEachJVM(t *testing.T, test func(t *testing.T, w *javaWorld)) {
-	onJVMs(t, true, test)
+	onJVMs(t, func(jvm) bool { return true }, test)
 }
 
-// onEachJDK leaves out the JVMs that differ only in options.
+// onEveryRelease leaves out the JVMs that differ only in options.
+func onEveryRelease(t *testing.T, test func(t *testing.T, w *javaWorld)) {
+	onJVMs(t, func(j jvm) bool { return j.options == nil }, test)
+}
+
+// onEachJDK leaves out the extra JDKs too.
 func onEachJDK(t *testing.T, test func(t *testing.T, w *javaWorld)) {
-	onJVMs(t, false, test)
+	onJVMs(t, func(j jvm) bool { return j.options == nil && !j.extra }, test)
 }
 
-func onJVMs(t *testing.T, withOptions bool, test func(t *testing.T, w *javaWorld)) {
+func onJVMs(t *testing.T, chosen func(jvm) bool, test func(t *testing.T, w *javaWorld)) {
 	oldestJVM(t)
 	for i, j := range installedJVMs() {
-		if i > 0 && testing.Short() || j.options != nil && !withOptions {
+		if i > 0 && testing.Short() || !chosen(j) {
 			continue
 		}
 		t.Run(j.name, func(t *testing.T) {

@@ -13,7 +13,7 @@ import (
 
 const (
 	// maxDigested bounds the size of a file whose content is remembered. A new link to a larger one costs the worker.
-	maxDigested = 64 << 20
+	maxDigested = 256 << 20
 	// digestDelay keeps the reading away from the call that has started the worker.
 	digestDelay = 300 * time.Millisecond
 )

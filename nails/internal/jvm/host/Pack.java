@@ -6,6 +6,7 @@ import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.stream.Stream;
+import java.util.zip.CRC32;
 import java.util.zip.ZipEntry;
 import java.util.zip.ZipOutputStream;
 import nailgun.host.guards.Guarding;
@@ -38,8 +39,16 @@ public final class Pack {
         try (ZipOutputStream zip = new ZipOutputStream(Files.newOutputStream(Path.of(jar)));
             Stream<Path> files = Files.walk(classes.resolve(tree))) {
             for (Path file : files.filter(Files::isRegularFile).toList()) {
-                zip.putNextEntry(new ZipEntry(classes.relativize(file).toString()));
-                Files.copy(file, zip);
+                // A worker starts sooner if it need not inflate the classes.
+                byte[] content = Files.readAllBytes(file);
+                CRC32 checksum = new CRC32();
+                checksum.update(content);
+                ZipEntry entry = new ZipEntry(classes.relativize(file).toString());
+                entry.setMethod(ZipEntry.STORED);
+                entry.setSize(content.length);
+                entry.setCrc(checksum.getValue());
+                zip.putNextEntry(entry);
+                zip.write(content);
             }
         }
     }

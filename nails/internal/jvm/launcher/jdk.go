@@ -6,8 +6,6 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
-
-	"nailgun/nails/internal/warm"
 )
 
 // oldestRelease is the first Java release that the host runs on.
@@ -29,7 +27,7 @@ func Of(path string) (j JDK, tool string, ok bool) {
 	}
 	j.Home = filepath.Dir(filepath.Dir(path))
 	for _, file := range []string{"release", "lib/modules", "lib/libjava.so", "lib/server/libjvm.so"} {
-		j.State += warm.StateOf(j.Home+"/"+file) + ";"
+		j.State += StateOf(j.Home+"/"+file) + ";"
 	}
 	// A script may bear the name too.
 	return j, tool, strings.Trim(j.State, ";") != ""

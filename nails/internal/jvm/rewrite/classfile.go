@@ -139,7 +139,7 @@ func (c *class) readPool(r *reader) bool {
 		case tagMethodHandle:
 			k.first, k.second = r.u1(), r.u2()
 		case tagLong, tagDouble:
-			r.bytes(8)
+			k.text = string(r.bytes(8))
 			c.constants = append(c.constants, k) // It takes two entries.
 		default:
 			return false

@@ -54,7 +54,8 @@ func (r *rewriter) guardMethods() error {
 		}
 		r.noteAssignments(b)
 		start, initialised := r.prologue(m)
-		start.insertions = r.guardHandlers(b)
+		start.prologue = append(start.prologue, r.reportSecurityProperty(m)...)
+		start.insertions = slices.Concat(r.guardHandlers(b), r.reportNewProperties(b))
 		if uses := r.usesIn(b, initialised); len(uses)+len(start.prologue)+len(start.insertions) > 0 {
 			if code.body, err = r.guardBody(b, start, uses); err != nil {
 				return err

@@ -5,11 +5,43 @@ import (
 	"strings"
 )
 
-// noteAssignments lists the system properties that a method sets in statements such as System.setProperty("name", ...).
+const systemClass, securityClass = "java/lang/System", "java/security/Security"
+
+// calls reports whether the instruction at an offset calls a static method.
+func (r *rewriter) calls(b *body, at int, owner, name string) bool {
+	return b.code[at] == opInvokeStatic && r.owner(b.index(at)) == owner && r.referent(b.index(at)).name == name
+}
+
+// reportNewProperties passes each table that a method gives to System.setProperties through the host.
+func (r *rewriter) reportNewProperties(b *body) (insertions []insertion) {
+	for _, at := range b.starts[:len(b.starts)-1] {
+		if r.calls(b, at, systemClass, "setProperties") && r.referent(b.index(at)).descriptor == "(Ljava/util/Properties;)V" {
+			r.guard(use{kind: SiteProperties, owner: systemClass})
+			code := appendU2([]byte{opInvokeStatic}, r.helper("setProperties", "(Ljava/util/Properties;)Ljava/util/Properties;"))
+			insertions = append(insertions, insertion{at, code})
+		}
+	}
+	return insertions
+}
+
+// reportSecurityProperty returns the code with which the JDK's own methods for security properties tell the host of a name.
+func (r *rewriter) reportSecurityProperty(m member) []byte {
+	s := r.signatureOf(m)
+	if r.Name != securityClass || m.flags&accStatic == 0 || !strings.HasPrefix(s.descriptor, "(Ljava/lang/String;") {
+		return nil
+	}
+	helper := map[string]string{"getProperty": "getSecurityProperty", "setProperty": "setSecurityProperty"}[s.name]
+	if helper == "" {
+		return nil
+	}
+	return appendU2([]byte{opAload0, opInvokeStatic}, r.helper(helper, "(Ljava/lang/String;)V"))
+}
+
+// noteAssignments lists the properties that a method sets in statements such as System.setProperty("name", ...).
 func (r *rewriter) noteAssignments(b *body) {
 	statement := 0
 	for i, at := range b.starts[:len(b.starts)-1] {
-		if b.code[at] == opInvokeStatic && r.owner(b.index(at)) == "java/lang/System" && r.referent(b.index(at)).name == "setProperty" {
+		if r.calls(b, at, systemClass, "setProperty") || r.calls(b, at, securityClass, "setProperty") {
 			assignment, named := r.stringAt(b, b.starts[statement])
 			if value, known := r.stringAt(b, b.starts[statement+1]); known && i == statement+2 {
 				assignment += "=" + value

@@ -33,6 +33,8 @@ const (
 	SiteField     = 'F' // the class that declares the member is: the owner, or a supertype
 	SiteMethod    = 'M' // the same for a method
 	SiteInterface = 'I' // a class that implements the owner is, and with it the interfaces that have default methods
+	// SiteProperties initialises nothing. It tells the host that a class replaces the system properties, and so needs its changes.
+	SiteProperties = 'P'
 )
 
 // A Site is a use of a class that initialises it. Names are in the modified UTF-8 of class files.
@@ -64,7 +66,9 @@ type Result struct {
 	Initialiser bool
 	// Defaults says that the class is an interface with a default method.
 	Defaults bool
-	// Assignments has the system properties that its code may set, each as name=value if the value is a constant too.
+	// Shape is a digest of what a lasting class declares. A JVM can exchange the code of a class for that of another with its shape.
+	Shape string
+	// Assignments has the system and security properties that its code may set, each as name=value if the value is a constant too.
 	Assignments []string
 	// Inexact, if set, is why a second call could tell that it is not the first.
 	Inexact string
@@ -111,6 +115,7 @@ func Rewrite(file []byte, mode Mode) (Result, error) {
 		if err = r.guardMethods(); err == nil {
 			r.listFields()
 			r.unfoldFields()
+			r.noteShape()
 			err = r.relinkCallSites()
 		}
 	case Passing:

@@ -53,6 +53,7 @@ func (r Result) encode() []byte {
 	text(r.Inexact)
 	flag(r.Initialiser)
 	flag(r.Defaults)
+	text(r.Shape)
 	text("\x00" + strings.Join(r.Members, "\x00") + "\x00")
 	out = appendU4(out, len(r.Fields))
 	for _, field := range r.Fields {

@@ -64,7 +64,10 @@ public final class Runner {
                 worker.received.close(call.streams);
             } else if (link.begin(false)) {
                 stale = Stale.because(run(link, call, tool, null));
-                sumFiles(link);
+                if (stale == null) {
+                    policy.workAhead(link);
+                    sumFiles(link);
+                }
             } else {
                 return;
             }

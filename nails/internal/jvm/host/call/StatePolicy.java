@@ -7,6 +7,7 @@ import nailgun.host.classes.Stale;
 import nailgun.host.ending.EndingRules;
 import nailgun.host.ending.Exit;
 import nailgun.host.wire.Call;
+import nailgun.host.wire.Link;
 
 /**
  * What becomes of static state between calls: it is reset, or it is kept. The methods stand in the order in which they
@@ -52,6 +53,9 @@ public interface StatePolicy {
 
     /** Makes the worker fit for the next call, or spoils it. No thread of the call is running. */
     void tidy(Aftermath aftermath) throws InterruptedException;
+
+    /** Uses the time until a message comes to make the next call quicker. */
+    void workAhead(Link link);
 
     /** Adds to a spoiled worker's last message, as names and values in turn, what the next worker should know. */
     void adviseSuccessor(List<String> fields);

@@ -2,6 +2,7 @@ package nailgun.host.classes;
 
 import java.io.File;
 import java.io.IOException;
+import java.io.RandomAccessFile;
 import java.net.URL;
 import java.net.URLDecoder;
 import java.util.ArrayList;
@@ -26,6 +27,11 @@ public final class Archives {
     private static final Slot URL_CACHE = Slot.ofStatic(URL_FACTORY, "instance");
     private static final Slot URLS = Slot.ofStatic(URL_FACTORY, "urlCache");
     private static final long FORGET = Methods.of(URL_FACTORY, "close", "(Ljava/util/jar/JarFile;)V");
+    /** The JDK has one source, with the index, for each archive that is open. */
+    private static final Class<?> SOURCE = Slot.type("java.util.zip.ZipFile$Source");
+    private static final Slot SOURCE_FILE = Slot.of(SOURCE, "zfile");
+    private static final Slot FILE_DESCRIPTOR = Slot.of(RandomAccessFile.class, "fd");
+    private static final Slot SOURCES = Slot.ofStatic(SOURCE, "files");
 
     /** The jars of the class path. This object is also the lock for the next three fields. */
     private final WatchedFiles onClassPath = new WatchedFiles(true);
@@ -54,20 +60,37 @@ public final class Archives {
         }
     }
 
-    /** Tells whether an open file is on the class path. Any other archive is stamped, since it may contain code too. */
+    /** Tells whether an open file is on the class path. Any other archive, whatever its name, is stamped. */
     public boolean noteOpenFile(int fd, Stamp stamp) {
         synchronized (onClassPath) {
             if (inodes.contains(stamp.inode)) {
                 return true;
             }
         }
+        if (!isArchive(fd)) {
+            return false;
+        }
         try {
             String file = new File("/proc/self/fd/" + fd).getCanonicalPath();
-            if (file.endsWith(".jar") || file.endsWith(".zip")) {
-                others.putIfAbsent(file, stamp);
-            }
+            others.putIfAbsent(file, stamp);
         } catch (IOException ignored) {
             // The file has been closed meanwhile.
+        }
+        return false;
+    }
+
+    private static boolean isArchive(int fd) {
+        Map<?, ?> sources = SOURCES.get(null);
+        if (sources == null) {
+            return false;
+        }
+        synchronized (sources) {
+            for (Object source : sources.values()) {
+                Object file = SOURCE_FILE.get(source);
+                if (file != null && Libc.number(FILE_DESCRIPTOR.get(file)) == fd) {
+                    return true;
+                }
+            }
         }
         return false;
     }

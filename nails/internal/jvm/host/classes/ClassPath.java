@@ -1,7 +1,11 @@
 package nailgun.host.classes;
 
+import java.io.IOException;
+import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.List;
 import jdk.internal.loader.BuiltinClassLoader;
+import jdk.internal.loader.Resource;
 import jdk.internal.loader.URLClassPath;
 import nailgun.host.sys.Jni;
 import nailgun.host.sys.Methods;
@@ -9,6 +13,7 @@ import nailgun.host.sys.Slot;
 
 /** The application loader's class path. It tells whether a new loader would find what this one has found. */
 public final class ClassPath {
+    private static final String CLASS_ENDING = ".class";
     private static final Slot INSTALLED = Slot.of(BuiltinClassLoader.class, "ucp");
     private static final long CREATE = Methods.of(URLClassPath.class, "<init>", "(Ljava/lang/String;Z)V");
 
@@ -93,7 +98,58 @@ public final class ClassPath {
 
     /** Tells, once, whether the loader got a class from the class path. If not, the tool has generated the class. */
     public boolean gave(String className) {
-        return current.gave(className);
+        return current.gave(fileOf(className));
+    }
+
+    private static String fileOf(String className) {
+        return className.replace('.', '/') + CLASS_ENDING;
+    }
+
+    /** Returns when a class was last changed in a directory, in nanoseconds since 1970, or -1 if no directory has it. */
+    public long changeTime(String className) {
+        return current.directories.changeTime(fileOf(className));
+    }
+
+    /** Tells whether a class in a directory has changed since the loader looked for it. */
+    public boolean hasChanged(String className) {
+        return current.directories.hasChanged(fileOf(className));
+    }
+
+    /** Returns the classes whose files have other content by now, or null if the loader is stale for any further reason. */
+    public List<String> changedClasses() {
+        List<String> resources = outdated != null ? null : current.directories.changedResources();
+        if (resources == null) {
+            return null;
+        }
+        List<String> names = new ArrayList<>();
+        for (String resource : resources) {
+            names.add(resource.substring(0, resource.length() - CLASS_ENDING.length()).replace('/', '.'));
+        }
+        return names;
+    }
+
+    /** Takes a class's file as it is now. */
+    public void renew(String className) {
+        current.directories.renew(fileOf(className));
+    }
+
+    /** Returns the class file that the loader would find now, or null. */
+    public byte[] read(String className) {
+        Resource resource = current.getResource(fileOf(className));
+        gave(className);
+        try {
+            return resource == null ? null : resource.getBytes();
+        } catch (IOException e) {
+            return null;
+        }
+    }
+
+    public boolean isOutdated() {
+        return outdated != null;
+    }
+
+    public String[] entries() {
+        return current.entries;
     }
 
     public boolean has(String resource) {

@@ -1,8 +1,13 @@
 package nailgun.host.classes;
 
+import java.io.File;
+import java.io.IOException;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.HashSet;
+import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import nailgun.host.sys.Stamp;
 
@@ -14,14 +19,35 @@ final class Directories {
     /** The directories, the class path's entries that are absent, and what was looked for. */
     private final WatchedFiles files = new WatchedFiles(false);
     private final List<String> directories = new ArrayList<>();
+    /** Where each directory led when it was added. The JDK goes on using that place, even if a link on the way is moved. */
+    private final Map<String, String> realPaths = new HashMap<>();
     private final Set<String> sought = new HashSet<>();
-    private boolean anyFound;
+    /** The resources that were there, by the names of their files. */
+    private final Map<String, String> found = new HashMap<>();
 
     /** Adds an entry of the class path that is not an archive. */
     synchronized void add(String entry, Stamp stamp) {
         if (files.add(entry, stamp) && stamp.type == Stamp.DIRECTORY) {
             directories.add(entry);
+            realPaths.put(entry, realPathOf(entry));
         }
+    }
+
+    private static String realPathOf(String directory) {
+        try {
+            return new File(directory).getCanonicalPath();
+        } catch (IOException e) {
+            return "";
+        }
+    }
+
+    private String movedDirectory() {
+        for (String directory : directories) {
+            if (!realPathOf(directory).equals(realPaths.get(directory))) {
+                return directory;
+            }
+        }
+        return null;
     }
 
     synchronized List<String> list() {
@@ -47,7 +73,10 @@ final class Directories {
                 return;
             }
         }
-        anyFound |= stamp(directory + '/' + name).type != Stamp.ABSENT;
+        String file = directory + '/' + name;
+        if (stamp(file).type != Stamp.ABSENT) {
+            found.put(file, name);
+        }
     }
 
     private Stamp stamp(String file) {
@@ -61,13 +90,61 @@ final class Directories {
 
     /** Tells whether any resource that was looked for is in one of the directories. */
     synchronized boolean anyFound() {
-        return anyFound;
+        return !found.isEmpty();
+    }
+
+    /** Returns when a resource was last changed in any directory, in nanoseconds since 1970, or -1 if none has it. */
+    synchronized long changeTime(String name) {
+        long latest = -1;
+        for (String file : filesOf(name)) {
+            latest = Math.max(latest, files.stampOf(file).changed);
+        }
+        return latest;
+    }
+
+    private List<String> filesOf(String name) {
+        List<String> names = new ArrayList<>(1);
+        for (String directory : directories) {
+            if (found.containsKey(directory + '/' + name)) {
+                names.add(directory + '/' + name);
+            }
+        }
+        return names;
+    }
+
+    /** Tells whether a resource that was found has changed or gone since. */
+    synchronized boolean hasChanged(String name) {
+        for (String file : filesOf(name)) {
+            if (files.hasChanged(file)) {
+                return true;
+            }
+        }
+        return false;
+    }
+
+    /** Returns the resources that have other content by now, or null if anything has appeared, moved or gone. */
+    synchronized List<String> changedResources() {
+        Set<String> names = new LinkedHashSet<>();
+        for (String file : files.changed()) {
+            if (!found.containsKey(file) || Stamp.of(file).type != Stamp.REGULAR) {
+                return null;
+            }
+            names.add(found.get(file));
+        }
+        return movedDirectory() == null ? new ArrayList<>(names) : null;
+    }
+
+    /** Takes a resource as it is now. */
+    synchronized void renew(String name) {
+        for (String file : filesOf(name)) {
+            files.renew(file, Stamp.of(file));
+        }
     }
 
     /** Returns a file that has changed, appeared or gone since a search depended on it, or null. */
     synchronized String changedFile() {
         List<String> changed = files.changed();
-        return changed.isEmpty() ? null : changed.get(0);
+        return changed.isEmpty() ? movedDirectory() : changed.get(0);
     }
 
     synchronized long sumNext() {

@@ -25,7 +25,7 @@ public final class JdkClasses {
         "javax.naming.spi.NamingManager", "java.lang.management.ManagementFactory", "javax.management.MBeanServerFactory",
         "java.beans.", "com.sun.beans.", "javax.imageio.ImageIO", "sun.awt.AppContext", "java.awt.RenderingHints$Key",
         "java.lang.IO", "java.time.zone.ZoneRulesProvider", "java.rmi.server.RMISocketFactory", "java.rmi.server.LogStream",
-        "javax.sql.rowset.spi.SyncFactory",
+        "javax.sql.rowset.spi.SyncFactory", "com.sun.imageio.stream.StreamCloser",
     };
     /** The packages of all the modules that the JVM started with, and those of them that come from the module path. */
     private static final Map<String, ?> PACKAGES = Slot.ofStatic(BuiltinClassLoader.class, "packageToModule").get(null);

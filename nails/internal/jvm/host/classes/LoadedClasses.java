@@ -16,9 +16,10 @@ public final class LoadedClasses {
 
     private final Loaders loaders;
     private final Freezer freezer;
-    /** The names of the lasting classes, the JDK's too. This list is the lock for all three lists. */
+    /** The names of the lasting classes, the JDK's too. This list is the lock for all four lists. */
     private final List<String> names = new ArrayList<>();
     private final List<Class<?>> lastingOfTool = new ArrayList<>();
+    private final List<Class<?>> newOfJdk = new ArrayList<>();
     /** The loaders that the tool has made in this call, some of them more than once. */
     private final List<Reference<ClassLoader>> madeLoaders = new ArrayList<>();
     private volatile boolean foreignFunctions;
@@ -48,6 +49,8 @@ public final class LoadedClasses {
         boolean ofJdk = lasting && JdkClasses.include(type);
         // Whatever may load a class is done before the lock is taken.
         String name = lasting && !type.isHidden() ? type.getName() : null;
+        // The event comes again for each further loader that asks for a class.
+        boolean newInJdk = ofJdk && name != null && (Jvmti.status(type) & Jvmti.CLASS_INITIALISED) == 0;
         Reference<ClassLoader> made = lasting ? null : new WeakReference<>(loader);
         synchronized (names) {
             if (made != null && (madeLoaders.isEmpty() || !madeLoaders.get(madeLoaders.size() - 1).refersTo(loader))) {
@@ -55,6 +58,9 @@ public final class LoadedClasses {
             }
             if (name != null) {
                 addLasting(type, name, ofJdk);
+            }
+            if (newInJdk) {
+                newOfJdk.add(type);
             }
             jdkInApplicationLoader |= ofJdk && loader == Loaders.FIRST_APPLICATION;
         }
@@ -83,6 +89,15 @@ public final class LoadedClasses {
     public List<Class<?>> lasting() {
         synchronized (names) {
             return new ArrayList<>(lastingOfTool);
+        }
+    }
+
+    /** Returns the classes of the JDK that have been loaded since this was last asked. */
+    public List<Class<?>> takeJdkClasses() {
+        synchronized (names) {
+            List<Class<?>> taken = new ArrayList<>(newOfJdk);
+            newOfJdk.clear();
+            return taken;
         }
     }
 

@@ -91,10 +91,10 @@ final class SearchPath extends URLClassPath {
         return findResources(name);
     }
 
-    /** Tells, once, whether the loader got a class from here. */
-    boolean gave(String className) {
+    /** Tells, once, whether the loader got a class file from here. */
+    boolean gave(String name) {
         synchronized (given) {
-            return given.remove(className.replace('.', '/') + ".class");
+            return given.remove(name);
         }
     }
 

@@ -4,6 +4,7 @@ import java.lang.invoke.CallSite;
 import java.lang.invoke.MethodHandle;
 import java.lang.invoke.MethodHandles;
 import java.lang.invoke.MethodType;
+import java.util.Properties;
 import jdk.internal.vm.annotation.ForceInline;
 import jdk.internal.vm.annotation.Hidden;
 
@@ -50,6 +51,24 @@ public final class Guard {
     @Hidden
     public static void allocateInstance(Class<?> type) {
         GuardCalls.initialise(type);
+    }
+
+    /** Runs at the start of Security.getProperty. */
+    @Hidden
+    public static void getSecurityProperty(String name) {
+        GuardCalls.securityPropertyRead(name);
+    }
+
+    /** Runs at the start of Security.setProperty. */
+    @Hidden
+    public static void setSecurityProperty(String name) {
+        GuardCalls.securityPropertySet(name);
+    }
+
+    /** Runs before each instruction that calls System.setProperties, and returns the argument for that. */
+    @Hidden
+    public static Properties setProperties(Properties next) {
+        return GuardCalls.replacingProperties(next);
     }
 
     /** Runs at the start of ClassValue.initializeMap. */

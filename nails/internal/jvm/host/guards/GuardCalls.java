@@ -4,6 +4,7 @@ import java.lang.invoke.CallSite;
 import java.lang.invoke.MethodHandle;
 import java.lang.invoke.MethodHandles;
 import java.lang.invoke.MethodType;
+import java.util.Properties;
 import jdk.internal.vm.annotation.DontInline;
 import jdk.internal.vm.annotation.ForceInline;
 import jdk.internal.vm.annotation.Hidden;
@@ -21,11 +22,14 @@ public final class GuardCalls {
     private static Initialisers initialisers;
     private static CallSites callSites;
     private static ClassValues values;
+    private static PropertyEvents events;
 
     private GuardCalls() {
     }
 
-    static void install(Sites allSites, Initialisers allInitialisers, CallSites allCallSites, ClassValues allValues) {
+    static void install(Sites allSites, Initialisers allInitialisers, CallSites allCallSites, ClassValues allValues,
+        PropertyEvents listener) {
+        events = listener;
         sites = allSites;
         initialisers = allInitialisers;
         callSites = allCallSites;
@@ -69,6 +73,18 @@ public final class GuardCalls {
     @Hidden
     public static void initialise(Class<?> type) {
         initialisers.initialise(type);
+    }
+
+    public static void securityPropertyRead(String name) {
+        events.securityPropertyRead(name);
+    }
+
+    public static void securityPropertySet(String name) {
+        events.securityPropertySet(name);
+    }
+
+    public static Properties replacingProperties(Properties next) {
+        return events.replacingAll(next);
     }
 
     public static void noteValues(Class<?> type) {

@@ -1,17 +1,19 @@
 package nailgun.host.guards;
 
+import java.io.FileDescriptor;
 import java.io.FileInputStream;
 import java.io.FileOutputStream;
 import java.io.IOException;
-import java.util.Set;
 import jdk.internal.access.SharedSecrets;
 import jdk.internal.vm.annotation.Hidden;
 import nailgun.host.classes.ClassPath;
 import nailgun.host.classes.LoadedClasses;
 import nailgun.host.ending.Exits;
+import nailgun.host.sys.IdentityHashes;
 import nailgun.host.sys.Libc;
 import nailgun.host.sys.Methods;
 import nailgun.host.sys.Stacks;
+import nailgun.host.wire.SetUp;
 
 /** Has classes rewritten with guards, and resets them after each call. A worker has at most one. */
 public final class Guarding {
@@ -21,27 +23,54 @@ public final class Guarding {
     private final Scopes scopes = new Scopes();
     private final CallSites callSites = new CallSites();
     private final ClassValues values = new ClassValues();
+    private final IdentityHashes hashes = new IdentityHashes();
+    private final LoadedClasses loaded;
+    private final PropertyEvents events;
     private final Initialisers initialisers;
     private final Sites sites;
     private final Loading loading;
+    private final Redefinitions redefinitions;
 
-    /** The set gathers the system properties that the tool's classes may set, each as name=value or as a name alone. */
-    public Guarding(int socket, ClassPath classPath, Exits exits, boolean toolOnBootPath, Set<String> assignments) {
+    public Guarding(SetUp setUp, ClassPath classPath, LoadedClasses loaded, Exits exits, PropertyEvents events) {
         Methods.initialiseAll(BigEndian.class, Initialiser.class, Stacks.class, StaticFields.class);
-        Rewriter rewriter =
-            new Rewriter(new FileInputStream(Libc.descriptor(socket)), new FileOutputStream(Libc.descriptor(socket)));
-        initialisers = new Initialisers(scopes, exits);
+        FileDescriptor socket = Libc.descriptor(setUp.rewriterSocket);
+        Rewriter rewriter = new Rewriter(new FileInputStream(socket), new FileOutputStream(socket));
+        this.loaded = loaded;
+        this.events = events;
+        initialisers = new Initialisers(scopes, exits, hashes);
         sites = new Sites(initialisers, GuardCalls.PASSED, Sites.LIMIT);
-        loading = new Loading(rewriter, scopes, sites, initialisers, classPath, toolOnBootPath, assignments);
+        loading = new Loading(rewriter, scopes, sites, initialisers, classPath, setUp.toolOnBootPath, events);
+        redefinitions = new Redefinitions(classPath, scopes, loading, loaded);
+        initialisers.onFirstUse(redefinitions);
     }
 
     /** Starts rewriting. The tool must have loaded nothing yet. The class file is that of Guard, as Pack has renamed it. */
-    public void start(LoadedClasses loaded, byte[] guardClass) throws IOException {
-        GuardCalls.install(sites, initialisers, callSites, values);
+    public void start(byte[] guardClass) throws IOException {
+        GuardCalls.install(sites, initialisers, callSites, values, events);
         String name = GUARD.replace('/', '.');
         Methods.initialise(SharedSecrets.getJavaLangAccess().defineClass(null, name, guardClass, null, null));
         new Triggers(initialisers, loading).install();
         loading.start(loaded);
+    }
+
+    /** Runs first on a call's main thread. */
+    public void beginCall() {
+        hashes.seedNewThread();
+        loading.beginCall();
+    }
+
+    /** Gives the loaded classes the code of their changed files. If this returns false, the loader must be replaced. */
+    public boolean catchUp() {
+        return redefinitions.catchUp();
+    }
+
+    /** Tells whether, since this was last asked, a class from a directory has turned out to have other members. */
+    public boolean takeShapeChange() {
+        return loading.takeShapeChange();
+    }
+
+    public boolean wasInDirectory(String className) {
+        return loading.wasInDirectory(className);
     }
 
     /** Initialises a class for this call, if it lasts. */
@@ -84,5 +113,6 @@ public final class Guarding {
         scopes.replaceApplication(successor);
         sites.forgetTargets();
         loading.forgetPassing();
+        redefinitions.loaderReplaced();
     }
 }

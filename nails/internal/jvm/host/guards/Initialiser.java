@@ -3,6 +3,7 @@ package nailgun.host.guards;
 import java.util.List;
 import jdk.internal.vm.annotation.Hidden;
 import nailgun.host.ending.Ended;
+import nailgun.host.sys.IdentityHashes;
 import nailgun.host.sys.Jni;
 import nailgun.host.sys.Methods;
 import nailgun.host.sys.Slot;
@@ -20,6 +21,9 @@ final class Initialiser {
     final boolean hasDefaults;
     /** The JDK uses its classes without guards, so their fields must always contain something that works. */
     final boolean ofJdk;
+    /** Whether a directory of the class path has the class's file, which a call can then change. */
+    final boolean inDirectory;
+    final String shape;
     /** What is initialised before this class. It is null until the JVM has linked the class. */
     volatile Initialiser[] supertypes;
 
@@ -36,7 +40,9 @@ final class Initialiser {
     private boolean failed;
     private Throwable failure;
 
-    Initialiser(Rewritten rewritten, boolean ofJdk) {
+    Initialiser(Rewritten rewritten, boolean ofJdk, boolean inDirectory) {
+        shape = rewritten.shape;
+        this.inDirectory = inDirectory;
         fields = rewritten.fields;
         members = rewritten.members;
         hasCode = rewritten.initialiser;
@@ -111,13 +117,23 @@ final class Initialiser {
 
     /** Runs the static initialiser, if the class has one. */
     @Hidden
-    void runCode() {
+    void runCode(IdentityHashes hashes) {
         if (ofJdk) {
             fields.restore();
         }
-        if (hasCode) {
-            calling = true;
-            Jni.value(Jni.CALL_STATIC_VOID, type, method, null, null);
+        if (!hasCode) {
+            return;
+        }
+        // The constants of an enum are common keys of hash tables, so they get the same codes in every call.
+        boolean isEnum = type.getSuperclass() == Enum.class;
+        if (isEnum) {
+            hashes.seed(type.getName().hashCode());
+        }
+        calling = true;
+        Jni.value(Jni.CALL_STATIC_VOID, type, method, null, null);
+        if (isEnum) {
+            hashes.seed(~type.getName().hashCode());
+            fields.hashOwnInstances();
         }
     }
 

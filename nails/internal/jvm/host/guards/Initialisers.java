@@ -5,12 +5,15 @@ import java.util.List;
 import jdk.internal.vm.annotation.Hidden;
 import nailgun.host.ending.Ended;
 import nailgun.host.ending.Exits;
+import nailgun.host.sys.IdentityHashes;
 import nailgun.host.sys.Jvmti;
 
 /** Initialises lasting classes in each call, by the procedure of the JVM specification, section 5.5. */
 final class Initialisers {
     private final Scopes scopes;
     private final Exits exits;
+    private final IdentityHashes hashes;
+    private FirstUse firstUse;
     /** The classes whose initialisation the current call has begun. This list is its own lock. */
     private final List<Initialiser> begun = new ArrayList<>();
     /** Set once a class without guards has been loaded. From then on, the JVM's own runs of initialisers count. */
@@ -18,9 +21,20 @@ final class Initialisers {
     /** Set from the end of a call until its state is cleared. */
     private volatile boolean closed;
 
-    Initialisers(Scopes scopes, Exits exits) {
+    /** Hears that a call is about to use a class from a directory for the first time. */
+    interface FirstUse {
+        void beforeFirstUse(Class<?> type);
+    }
+
+    Initialisers(Scopes scopes, Exits exits, IdentityHashes hashes) {
+        this.hashes = hashes;
         this.scopes = scopes;
         this.exits = exits;
+    }
+
+    /** Call it before any class from a directory is loaded. */
+    void onFirstUse(FirstUse listener) {
+        firstUse = listener;
     }
 
     /** Returns the initialiser of a class, or null if the class does not last or has not been rewritten. */
@@ -126,8 +140,11 @@ final class Initialisers {
         }
         Throwable thrown = null;
         try {
+            if (initialiser.inDirectory) {
+                firstUse.beforeFirstUse(initialiser.type());
+            }
             runAll(initialiser.supertypes);
-            initialiser.runCode();
+            initialiser.runCode(hashes);
         } catch (Error e) {
             thrown = e;
             throw e;

@@ -5,8 +5,10 @@ import java.io.InputStream;
 import java.lang.ref.Reference;
 import java.lang.ref.WeakReference;
 import java.security.ProtectionDomain;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Map;
-import java.util.Set;
+import java.util.Vector;
 import java.util.concurrent.ConcurrentHashMap;
 import jdk.internal.loader.BootLoader;
 import jdk.internal.misc.VM;
@@ -34,27 +36,33 @@ final class Loading {
     private final Initialisers initialisers;
     private final ClassPath classPath;
     private final boolean toolOnBootPath;
-    private final Set<String> assignments;
+    private final PropertyEvents events;
 
     private final PassingClasses cache =
         new PassingClasses(Math.min(MAX_CACHE_BYTES, Runtime.getRuntime().maxMemory() / 16));
     private final Map<String, Boolean> mayLastByName = new ConcurrentHashMap<>();
-    /** The passing classes that were given a static initialiser in this call, each with its loader. */
-    private final Map<String, Reference<ClassLoader>> givenInitialiser = new ConcurrentHashMap<>();
+    /** The passing classes that were given a static initialiser in this call, each with the loaders that define it. */
+    private final Map<String, List<Reference<ClassLoader>>> givenInitialiser = new ConcurrentHashMap<>();
+    /** The shape that each class from a directory had when it was last loaded, by any application loader. */
+    private final Map<String, String> shapes = new ConcurrentHashMap<>();
+    private volatile boolean shapeChanged;
+    /** When the current call began, in nanoseconds since 1970. */
+    private volatile long callBegan = Long.MAX_VALUE;
+    /** The thread that is handing the JVM class files which have their guards already. */
+    private volatile Thread redefiner;
     private volatile boolean watchesValues;
     private volatile boolean firstCall = true;
     private volatile String inexact;
 
-    /** The set gathers the system properties that the tool's classes may set, each as name=value or as a name alone. */
     Loading(Rewriter rewriter, Scopes scopes, Sites sites, Initialisers initialisers, ClassPath classPath,
-        boolean toolOnBootPath, Set<String> assignments) {
+        boolean toolOnBootPath, PropertyEvents events) {
         this.rewriter = rewriter;
         this.scopes = scopes;
         this.sites = sites;
         this.initialisers = initialisers;
         this.classPath = classPath;
         this.toolOnBootPath = toolOnBootPath;
-        this.assignments = assignments;
+        this.events = events;
     }
 
     /** Starts rewriting. The tool must have loaded nothing yet. */
@@ -79,7 +87,9 @@ final class Loading {
     private long onClassFile(Class<?> redefined, ClassLoader loader, long name, ProtectionDomain domain, int size,
         long bytes, long newSize, long newBytes) {
         byte[] file;
-        if (scopes.of(loader) == null) {
+        if (redefined != null && redefiner == Thread.currentThread()) {
+            return 0;
+        } else if (scopes.of(loader) == null) {
             file = isAccessor(name) ? null : rewritePassing(loader, Native.bytes(bytes, size));
         } else {
             String className = name == 0 ? "" : new String(Native.bytes(name), Libc.UTF_8).replace('/', '.');
@@ -119,7 +129,53 @@ final class Loading {
         if (ofApplication && !ofJdk && !isProxy && !JdkClasses.isOnModulePath(name) && !classPath.gave(name)) {
             noteGenerated(loader, rewritten.name);
         }
-        scope.add(rewritten.name, new Initialiser(rewritten, ofJdk));
+        long changed = scope == scopes.application() && !ofJdk ? classPath.changeTime(name) : -1;
+        if (changed >= 0) {
+            noteInDirectory(rewritten, changed);
+        }
+        scope.add(rewritten.name, new Initialiser(rewritten, ofJdk, changed >= 0));
+        return numbered(rewritten, scope);
+    }
+
+    private void noteInDirectory(Rewritten rewritten, long changed) {
+        String earlier = shapes.put(rewritten.name, rewritten.shape);
+        if (earlier != null && !earlier.equals(rewritten.shape)) {
+            shapeChanged = true;
+        }
+        if (changed >= callBegan) {
+            // The next call is likely to write the class again, and must then load what it has written.
+            classPath.outdate("the tool wrote the class " + rewritten.name + " into its class path");
+        }
+    }
+
+    /** Returns a new version of a lasting class with guards, or null if the JVM could not exchange the old for it. */
+    byte[] rewriteAgain(Class<?> type, byte[] original) {
+        Initialiser old = initialisers.of(type);
+        try {
+            Rewritten rewritten = rewriter.rewrite(Rewriter.LASTING, original);
+            if (old == null || !rewritten.hasFile() || !rewritten.inexact.isEmpty() || !rewritten.shape.equals(old.shape)) {
+                return null;
+            }
+            for (String assignment : rewritten.assignments) {
+                events.foundInCode(assignment);
+            }
+            return numbered(rewritten, scopes.of(type.getClassLoader()));
+        } catch (IOException e) {
+            return null;
+        }
+    }
+
+    /** Takes what rewriteAgain has returned, and tells whether the JVM has accepted all of it. */
+    boolean redefine(List<Class<?>> types, List<byte[]> files) {
+        redefiner = Thread.currentThread();
+        try {
+            return Jvmti.tryRedefine(types, files) == 0;
+        } finally {
+            redefiner = null;
+        }
+    }
+
+    private byte[] numbered(Rewritten rewritten, Scope scope) {
         byte[] file = rewritten.file();
         for (Site site : rewritten.sites) {
             number(rewritten, file, site, sites.addLasting(site, scope));
@@ -153,7 +209,8 @@ final class Loading {
             number(rewritten, guarded, site, sites.add(site, reference));
         }
         if (rewritten.initialiser && reference != null) {
-            givenInitialiser.put(rewritten.name, reference);
+            givenInitialiser.putIfAbsent(rewritten.name, new Vector<>());
+            givenInitialiser.get(rewritten.name).add(reference);
         }
         return guarded;
     }
@@ -182,7 +239,7 @@ final class Loading {
             }
             for (String assignment : rewritten.assignments) {
                 if (!JdkClasses.include(rewritten.name)) {
-                    assignments.add(assignment);
+                    events.foundInCode(assignment);
                 }
             }
             return rewritten.hasFile() ? rewritten : null;
@@ -207,7 +264,8 @@ final class Loading {
     private boolean mayUseLasting(Rewritten rewritten) {
         for (Site site : rewritten.sites) {
             // A field that the class inherits may come from a lasting interface, by way of passing classes.
-            if (mayLast(site.owner) || site.kind == Site.FIELD && site.owner.equals(rewritten.name)) {
+            boolean inherited = site.kind == Site.FIELD && site.owner.equals(rewritten.name);
+            if (inherited || site.kind == Site.PROPERTIES || mayLast(site.owner)) {
                 return true;
             }
         }
@@ -241,11 +299,31 @@ final class Loading {
     }
 
     boolean wasGivenInitialiser(Class<?> type) {
-        Reference<ClassLoader> loader = givenInitialiser.get(type.getName());
-        return loader != null && loader.refersTo(type.getClassLoader());
+        for (Reference<ClassLoader> loader : new ArrayList<>(givenInitialiser.getOrDefault(type.getName(), List.of()))) {
+            if (loader.refersTo(type.getClassLoader())) {
+                return true;
+            }
+        }
+        return false;
+    }
+
+    boolean wasInDirectory(String name) {
+        return shapes.containsKey(name);
+    }
+
+    /** Tells whether, since this was last asked, a class from a directory was loaded whose shape was another before. */
+    boolean takeShapeChange() {
+        boolean changed = shapeChanged;
+        shapeChanged = false;
+        return changed;
+    }
+
+    void beginCall() {
+        callBegan = System.currentTimeMillis() * 1_000_000;
     }
 
     void endCall() {
+        callBegan = Long.MAX_VALUE;
         firstCall = false;
         givenInitialiser.clear();
     }

@@ -13,6 +13,7 @@ final class Rewritten {
     final String inexact;
     final boolean initialiser;
     final boolean defaults;
+    final String shape;
     /** The static members that the class declares, each between two NULs, in the bytes of the class file. */
     final String members;
     final StaticFields fields;
@@ -31,6 +32,7 @@ final class Rewritten {
         inexact = bytes();
         initialiser = data[at++] != 0;
         defaults = data[at++] != 0;
+        shape = bytes();
         members = bytes();
         int count = number();
         fields = new StaticFields(count);

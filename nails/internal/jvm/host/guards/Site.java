@@ -5,6 +5,7 @@ final class Site {
     static final char CLASS = 'C';
     static final char FIELD = 'F';
     static final char INTERFACE = 'I';
+    static final char PROPERTIES = 'P';
 
     final char kind;
     /** Where the guard's number belongs in the class file that the site came with. */

@@ -40,6 +40,16 @@ final class StaticFields {
         }
     }
 
+    /** Draws the identity hash codes of the class's own instances in these fields, such as the constants of an enum. */
+    void hashOwnInstances() {
+        for (int i = 0; i < offsets.length; i++) {
+            Object value = types[i] == 'L' ? Native.MEMORY.getReference(owner, offsets[i]) : null;
+            if (owner.isInstance(value)) {
+                System.identityHashCode(value);
+            }
+        }
+    }
+
     void restore() {
         for (int i = 0; i < offsets.length; i++) {
             switch (types[i]) {

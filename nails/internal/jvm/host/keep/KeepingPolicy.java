@@ -15,6 +15,7 @@ import nailgun.host.process.Heap;
 import nailgun.host.process.Settings;
 import nailgun.host.process.SystemProperties;
 import nailgun.host.wire.Call;
+import nailgun.host.wire.Link;
 import nailgun.host.wire.SetUp;
 
 /** Lets static fields live on between calls, together with what the main class's static initialiser has set up. */
@@ -149,6 +150,11 @@ public final class KeepingPolicy implements StatePolicy {
             leftovers.mustBeGarbage(stream, "the tool keeps a standard output stream that it has closed");
         }
         input.account(leftovers);
+    }
+
+    @Override
+    public void workAhead(Link link) {
+        // The next call finds all as this one has left it.
     }
 
     @Override

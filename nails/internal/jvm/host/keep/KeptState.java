@@ -7,6 +7,7 @@ import java.util.concurrent.ExecutorService;
 import nailgun.host.classes.JdkClasses;
 import nailgun.host.classes.LoadedClasses;
 import nailgun.host.process.JdkState;
+import nailgun.host.sys.DeclaredField;
 import nailgun.host.sys.Jni;
 import nailgun.host.sys.Jvmti;
 import nailgun.host.sys.Methods;
@@ -25,9 +26,8 @@ final class KeptState {
     private final Slot beanServer = !JdkClasses.hasModule("java.management") ? null
         : Slot.ofStatic(Slot.type("java.lang.management.ManagementFactory"), "platformMBeanServer");
 
-    /** The static fields that may refer to a thread pool, and their classes. */
-    private final List<Class<?>> owners = new ArrayList<>();
-    private final List<Long> fields = new ArrayList<>();
+    /** The static fields that may refer to a thread pool. */
+    private final List<DeclaredField> fields = new ArrayList<>();
     private List<Class<?>> uninitialised = new ArrayList<>();
     private int classesSeen;
 
@@ -79,15 +79,11 @@ final class KeptState {
                 uninitialised.add(type);
                 continue;
             }
-            for (long field : Jvmti.staticFields(type, "Ljava/util/concurrent/")) {
-                owners.add(type);
-                fields.add(field);
-            }
+            fields.addAll(Jvmti.staticFields(type, "Ljava/util/concurrent/"));
         }
-        for (int i = 0; i < fields.size(); i++) {
-            Object value = Jni.object(Jni.GET_STATIC_OBJECT, owners.get(i), fields.get(i), null, null);
-            if (value instanceof ExecutorService pool && pool.isShutdown()) {
-                return "the tool shut down a thread pool in a static field of " + owners.get(i).getName();
+        for (DeclaredField field : fields) {
+            if (field.get(null) instanceof ExecutorService pool && pool.isShutdown()) {
+                return "the tool shut down a thread pool in a static field of " + field.owner.getName();
             }
         }
         return null;

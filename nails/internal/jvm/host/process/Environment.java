@@ -27,7 +27,7 @@ public final class Environment {
     private final Object map = Slot.ofStatic(variables, "theEnvironment").get(null);
     private final Layout mapLayout = new Layout(HashMap.class);
     private final Class<?> process = Slot.type("java.lang.ProcessImpl");
-    private final long splitPath = Methods.ofStatic(process, "init", "()V");
+    private final long initProcess = Methods.ofStatic(process, "init", "()V");
     private final long clearenv = Native.symbol("clearenv");
     private final long putenv = Native.symbol("putenv");
 
@@ -40,6 +40,7 @@ public final class Environment {
 
     private final List<byte[]> own = new ArrayList<>();
     private byte[][] current;
+    private String splitPath = System.getenv("PATH");
     private long[] strings = {};
 
     /** The named variables keep the values that the worker started with. */
@@ -76,11 +77,20 @@ public final class Environment {
     }
 
     public void set(byte[][] entries) {
-        if (Arrays.deepEquals(entries, current)) {
-            return;
+        if (!Arrays.deepEquals(entries, current)) {
+            setInC(entries);
         }
+        // Tests often change the JDK's copy by reflection, so that is filled anew even if the variables are the same.
+        refill();
+        if (!Objects.equals(splitPath, System.getenv("PATH"))) {
+            // The JDK splits PATH once, to find the programs that it starts.
+            splitPath = System.getenv("PATH");
+            Jni.value(Jni.CALL_STATIC_VOID, process, initProcess, null, null);
+        }
+    }
+
+    private void setInC(byte[][] entries) {
         current = entries;
-        String path = System.getenv("PATH");
         Native.call(clearenv, 0, 0, 0);
         for (long string : strings) {
             Native.MEMORY.freeMemory(string);
@@ -89,11 +99,6 @@ public final class Environment {
         for (int i = 0; i < strings.length; i++) {
             strings[i] = Native.string(i < entries.length ? entries[i] : own.get(i - entries.length));
             Native.call(putenv, strings[i], 0, 0);
-        }
-        refill();
-        if (!Objects.equals(path, System.getenv("PATH"))) {
-            // The JDK splits PATH once, to find the programs that it starts.
-            Jni.value(Jni.CALL_STATIC_VOID, process, splitPath, null, null);
         }
     }
 

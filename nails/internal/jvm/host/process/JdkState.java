@@ -1,12 +1,15 @@
 package nailgun.host.process;
 
 import java.net.DatagramSocket;
+import java.net.InetAddress;
 import java.net.ServerSocket;
 import java.net.Socket;
 import java.net.URL;
+import java.nio.charset.Charset;
 import java.nio.file.spi.FileSystemProvider;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import jdk.internal.misc.VM;
 import nailgun.host.classes.JdkClasses;
 import nailgun.host.sys.Slot;
@@ -23,6 +26,11 @@ public final class JdkState {
         Slot.ofStatic(Socket.class, "factory"), Slot.ofStatic(ServerSocket.class, "factory"),
         Slot.ofStatic(DatagramSocket.class, "factory"),
     };
+    /** The charsets that were looked up last, which may be the tool's own. */
+    private static final Slot[] CHARSETS = {Slot.ofStatic(Charset.class, "cache1"), Slot.ofStatic(Charset.class, "cache2")};
+    private static final Slot HOST_NAMES = Slot.ofStatic(InetAddress.class, "cache");
+    private static final Slot HOST_NAMES_BY_EXPIRY = Slot.ofStatic(InetAddress.class, "expirySet");
+    private static final Slot LOCAL_HOST = Slot.ofStatic(InetAddress.class, "cachedLocalHost");
 
     private static final int RELEASE = Runtime.version().feature();
     private static final Slot SECURITY = RELEASE < 24 ? Slot.ofStatic(System.class, "security") : null;
@@ -74,6 +82,10 @@ public final class JdkState {
         for (Slot factory : SOCKET_FACTORIES) {
             factory.set(null, null);
         }
+        for (Slot cache : CHARSETS) {
+            cache.set(null, null);
+        }
+        forgetHostNames();
         if (SECURITY_WARNED != null && SECURITY_WARNED.get(null) instanceof Map<?, ?> callers) {
             callers.clear();
         }
@@ -82,6 +94,14 @@ public final class JdkState {
         }
         if (NATIVE_ACCESS != null) {
             NATIVE_ACCESS.setBoolean(UNNAMED, nativeAccess);
+        }
+    }
+
+    private static void forgetHostNames() {
+        if (HOST_NAMES.get(null) instanceof Map<?, ?> names && HOST_NAMES_BY_EXPIRY.get(null) instanceof Set<?> expiring) {
+            names.clear();
+            expiring.clear();
+            LOCAL_HOST.set(null, null);
         }
     }
 

@@ -37,7 +37,6 @@ final class Libraries {
 
     // Slots of the JNI function table.
     private static final int FIND_CLASS = 6;
-    private static final int DELETE_GLOBAL_REF = 22;
     private static final int IS_SAME_OBJECT = 24;
     private static final int[] TAKING_A_CLASS = {27, Jni.GET_METHOD_ID, 94, Jni.GET_STATIC_METHOD_ID, 144};
 
@@ -62,7 +61,7 @@ final class Libraries {
         }
         watch(FIND_CLASS, "findClass", "(J)J");
         watch(Jni.NEW_GLOBAL_REF, "refer", "(Ljava/lang/Object;)J");
-        watch(DELETE_GLOBAL_REF, "release", "(J)J");
+        watch(Jni.DELETE_GLOBAL_REF, "release", "(J)J");
         String flags = Runtime.version().feature() < 19 ? "ZZ" : "Z";
         Jni.bind(NativeLibraries.class, "load", "(" + LIBRARY.descriptorString() + "Ljava/lang/String;" + flags + "Z)Z",
             Upcall.before(Native.symbol("Java_jdk_internal_loader_NativeLibraries_load"), this, "load",
@@ -135,7 +134,7 @@ final class Libraries {
         for (Map.Entry<Long, Object> entry : references.entrySet()) {
             // A reference that was deleted while an exception was pending is still listed.
             if ((byte) Jni.value(IS_SAME_OBJECT, entry.getValue(), entry.getKey(), 0) != 0) {
-                Jni.value(DELETE_GLOBAL_REF, entry.getKey());
+                Jni.value(Jni.DELETE_GLOBAL_REF, entry.getKey());
             }
         }
         references.clear();

@@ -9,7 +9,7 @@ import java.util.concurrent.ConcurrentHashMap;
 /** Foresees which system properties the tool may change: from the calls so far, its class files and a call's arguments. */
 final class PropertyChanges {
     /** Stands for a value that cannot be foreseen, and so differs from any other. */
-    private static final Object UNKNOWN = new Object();
+    static final Object UNKNOWN = new Object();
 
     /** What the tool's classes may assign, each as name=value or as a name alone. Class loading adds to it. */
     final Set<String> inCode = ConcurrentHashMap.newKeySet();
@@ -24,6 +24,10 @@ final class PropertyChanges {
     /** Takes the properties that a call begins with. */
     void beginCall(Map<Object, Object> properties) {
         given = properties;
+    }
+
+    Map<Object, Object> given() {
+        return given;
     }
 
     /** Tells whether a value means something else than the one that the call began with. */

@@ -22,6 +22,7 @@ import nailgun.host.process.SystemProperties;
 import nailgun.host.sys.Methods;
 import nailgun.host.sys.Threads;
 import nailgun.host.wire.Call;
+import nailgun.host.wire.Link;
 import nailgun.host.wire.SetUp;
 
 /**
@@ -40,6 +41,7 @@ public final class ResettingPolicy implements StatePolicy {
     private final SystemLoader systemLoader;
     private final FixedProperties fixed;
     private final Options options;
+    private final JdkStatics statics;
 
     // These note how the JVM is once the tool has been found.
     private JdkState jdk;
@@ -56,14 +58,15 @@ public final class ResettingPolicy implements StatePolicy {
         PropertyChanges changes = new PropertyChanges(List.of(setUp.expectedProperties));
         fixed = new FixedProperties(changes, worker.loaded, worker.freezer);
         options = new Options(setUp.ownOptions, fixed);
-        guarding = new Guarding(setUp.rewriterSocket, classPath, worker.exits, setUp.toolOnBootPath, changes.inCode);
+        guarding = new Guarding(setUp, classPath, worker.loaded, worker.exits, fixed);
         libraries = new Libraries(guarding, worker.loaders);
         systemLoader = new SystemLoader(classPath, worker.loaders, worker.loaded, guarding);
+        statics = new JdkStatics(worker.loaded);
         options.install();
         if (setUp.rewriterSocket >= 0) {
             worker.fence.allowWriting(setUp.rewriterSocket);
             libraries.install();
-            guarding.start(worker.loaded, guardClass);
+            guarding.start(guardClass);
         } else {
             worker.loaded.watch(0);
         }
@@ -126,6 +129,7 @@ public final class ResettingPolicy implements StatePolicy {
     @Hidden
     @Override
     public void initialise(Class<?> mainClass) {
+        guarding.beginCall();
         guarding.initialise(mainClass);
     }
 
@@ -164,6 +168,8 @@ public final class ResettingPolicy implements StatePolicy {
     @Override
     public boolean afterThreadsEnd(Aftermath aftermath) {
         worker.descriptors.unlock();
+        aftermath.exit.spoil(fixed.objection());
+        aftermath.exit.spoil(statics.check());
         return aftermath.leftovers.any() || libraries.any() || fixed.inDoubt(aftermath.call.args);
     }
 
@@ -196,6 +202,7 @@ public final class ResettingPolicy implements StatePolicy {
             aftermath.exit.spoil(libraries.unloadAll(madeLoaders));
         }
         jdk.restore();
+        statics.emptyCaches();
         if (HAS_LOGGING) {
             Levels.forgetCustom(worker.loaders.application());
         }
@@ -204,6 +211,11 @@ public final class ResettingPolicy implements StatePolicy {
         guarding.endCall();
         aftermath.threads.noteServices();
         aftermath.exit.spoil(systemLoader.objection());
+    }
+
+    @Override
+    public void workAhead(Link link) {
+        systemLoader.replaceAhead(link);
     }
 
     @Override

@@ -1,5 +1,7 @@
 package nailgun.host.reset;
 
+import java.util.ArrayList;
+import java.util.List;
 import java.util.concurrent.ForkJoinWorkerThread;
 import jdk.internal.module.ServicesCatalog;
 import nailgun.host.classes.ClassPath;
@@ -12,10 +14,11 @@ import nailgun.host.sys.Jni;
 import nailgun.host.sys.Methods;
 import nailgun.host.sys.Slot;
 import nailgun.host.sys.Threads;
+import nailgun.host.wire.Link;
 
 /**
- * Makes the system class loader find what a new one would. A loader cannot be made to forget a class, so when a class
- * in a directory has changed, the loader itself is replaced. The JDK's classes stay warm.
+ * Makes the system class loader find what a new one would. A class in a directory that has changed gets its new code if
+ * the JVM can do that. If not, the loader itself is replaced, since it cannot forget a class. The JDK's classes stay warm.
  */
 final class SystemLoader {
     private static final Class<?> TYPE = Slot.type("jdk.internal.loader.ClassLoaders$AppClassLoader");
@@ -38,18 +41,46 @@ final class SystemLoader {
     /** Moves to a call's class path, whose jars are the worker's. Returns why that takes a new worker, or null. */
     Stale follow(String[] entries) {
         Stale reason = classPath.whyStale();
-        if (reason == null && !classPath.hasEntries(entries)) {
-            reason = Stale.because("the class path changed");
-        }
-        if (reason == null || classPath.tryMove(entries)) {
+        if (!classPath.hasEntries(entries)) {
+            reason = reason != null ? reason : Stale.because("the class path changed");
+        } else if (reason == null || guarding.catchUp()) {
             return null;
         }
-        if (loaded.jdkInApplicationLoader() || JdkClasses.usesModulePath()) {
-            // Modules stay with the first loader, and their code would go on finding its classes.
+        if (classPath.tryMove(entries)) {
+            return null;
+        }
+        if (!canBeReplaced()) {
             return reason;
         }
         replace(entries);
         return null;
+    }
+
+    /** Modules stay with the first loader, and their code would go on finding its classes. */
+    private boolean canBeReplaced() {
+        return !loaded.jdkInApplicationLoader() && !JdkClasses.usesModulePath();
+    }
+
+    /**
+     * Replaces the loader between calls if the next call is likely to need that, as it is while members are being added
+     * to classes. The new loader loads the classes of the jars ahead, until a call comes.
+     */
+    void replaceAhead(Link link) {
+        boolean likely = guarding.takeShapeChange() || classPath.isOutdated();
+        if (!likely || !canBeReplaced()) {
+            return;
+        }
+        List<String> names = new ArrayList<>();
+        for (Class<?> type : loaded.lasting()) {
+            if (!guarding.wasInDirectory(type.getName())) {
+                names.add(type.getName());
+            }
+        }
+        replace(classPath.entries());
+        for (int i = 0; i < names.size() && !link.hasNews(0); i++) {
+            loaded.preload(names.get(i));
+        }
+        guarding.resetClasses();
     }
 
     private void replace(String[] entries) {

@@ -9,13 +9,15 @@ import jdk.internal.vm.annotation.Hidden;
 public final class Jni {
     // Slots of the JNI function table.
     public static final int NEW_GLOBAL_REF = 21;
+    public static final int DELETE_GLOBAL_REF = 22;
+    static final int GET_OBJECT = 95;
     public static final int NEW_OBJECT = 28;
     public static final int CALL_OBJECT = 34;
     public static final int CALL_VOID = 61;
     public static final int CALL_STATIC_OBJECT = 114;
     public static final int CALL_STATIC_BOOLEAN = 117;
     public static final int CALL_STATIC_VOID = 141;
-    public static final int GET_STATIC_OBJECT = 145;
+    static final int GET_STATIC_OBJECT = 145;
     public static final int GET_METHOD_ID = 33;
     public static final int GET_STATIC_METHOD_ID = 113;
     public static final int UNREGISTER_NATIVES = 216;

@@ -1,6 +1,7 @@
 package nailgun.host.sys;
 
 import java.lang.reflect.Modifier;
+import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
 import java.util.List;
 import jdk.internal.misc.VM;
@@ -36,6 +37,7 @@ public final class Jvmti {
     private static final int VERSION = 0x30010200;
     private static final int GET_ENV_SLOT = 6;
     private static final long CAN_REDEFINE_SIGNAL_AND_SUSPEND = 1 << 9 | 1 << 10 | 1 << 20;
+    private static final int DEFINITION_SIZE = 24;
     private static final long OUT = Native.allocate(32);
     public static final long VM = findVm();
     private static final long ENV = connect();
@@ -107,12 +109,27 @@ public final class Jvmti {
     }
 
     public static void redefine(Class<?> target, byte[] definition) {
-        long bytes = Native.string(definition);
-        Native.MEMORY.putLong(OUT, Jni.value(Jni.NEW_GLOBAL_REF, target, 0, 0));
-        Native.MEMORY.putLong(OUT + 8, definition.length);
-        Native.MEMORY.putLong(OUT + 16, bytes);
-        require(Native.call(function(REDEFINE_CLASSES), ENV, 1, OUT));
-        Native.MEMORY.freeMemory(bytes);
+        require(tryRedefine(List.of(target), List.of(definition)));
+    }
+
+    /** Gives classes new code, all of them or none. Returns the tool interface's error, or 0. */
+    public static int tryRedefine(List<Class<?>> targets, List<byte[]> files) {
+        long definitions = Native.allocate((long) DEFINITION_SIZE * targets.size());
+        for (int i = 0; i < targets.size(); i++) {
+            long definition = definitions + (long) DEFINITION_SIZE * i;
+            long reference = Jni.applyForValue(originalJniFunction(Jni.NEW_GLOBAL_REF), targets.get(i), 0, 0);
+            Native.MEMORY.putLong(definition, reference);
+            Native.MEMORY.putLong(definition + 8, files.get(i).length);
+            Native.MEMORY.putLong(definition + 16, Native.string(files.get(i)));
+        }
+        int error = (int) Native.call(function(REDEFINE_CLASSES), ENV, targets.size(), definitions);
+        for (int i = 0; i < targets.size(); i++) {
+            long definition = definitions + (long) DEFINITION_SIZE * i;
+            Jni.value(Jni.DELETE_GLOBAL_REF, Native.MEMORY.getLong(definition));
+            Native.MEMORY.freeMemory(Native.MEMORY.getLong(definition + 16));
+        }
+        Native.MEMORY.freeMemory(definitions);
+        return error;
     }
 
     /** Returns false if the thread has ended. */
@@ -142,28 +159,40 @@ public final class Jvmti {
         return status;
     }
 
-    /** Returns the static references whose type's signature has a prefix. Reflection would load every field's type. */
-    public static List<Long> staticFields(Class<?> owner, String prefix) {
+    /** Returns the static references whose type's descriptor has a prefix. */
+    public static List<DeclaredField> staticFields(Class<?> owner, String prefix) {
+        List<DeclaredField> found = new ArrayList<>();
+        for (DeclaredField field : fields(owner)) {
+            if (Modifier.isStatic(field.modifiers) && field.isReference() && field.signature.startsWith(prefix)) {
+                found.add(field);
+            }
+        }
+        return found;
+    }
+
+    /** Returns the fields that a linked class declares. */
+    public static List<DeclaredField> fields(Class<?> owner) {
         long out = Native.allocate(16);
         require(Native.call(function(GET_CLASS_FIELDS), ENV, owner, out, out + 8, 0, 0));
         int count = Native.MEMORY.getInt(out);
         long fields = Native.MEMORY.getLong(out + 8);
-        List<Long> found = new ArrayList<>();
+        List<DeclaredField> found = new ArrayList<>();
         for (int i = 0; i < count; i++) {
             long field = Native.MEMORY.getLong(fields + 8L * i);
-            require(Native.call(function(GET_FIELD_NAME), ENV, owner, field, 0, out, 0));
-            long signature = Native.MEMORY.getLong(out);
-            boolean reference = Native.startsWith(signature, "L") || Native.startsWith(signature, "[");
-            if (reference && Native.startsWith(signature, prefix)) {
-                require(Native.call(function(GET_FIELD_MODIFIERS), ENV, owner, field, out, 0, 0));
-                if (Modifier.isStatic(Native.MEMORY.getInt(out))) {
-                    found.add(field);
-                }
-            }
-            Native.call(function(DEALLOCATE), ENV, signature, 0);
+            require(Native.call(function(GET_FIELD_NAME), ENV, owner, field, out, out + 8, 0));
+            String name = takeString(Native.MEMORY.getLong(out));
+            String signature = takeString(Native.MEMORY.getLong(out + 8));
+            require(Native.call(function(GET_FIELD_MODIFIERS), ENV, owner, field, out, 0, 0));
+            found.add(new DeclaredField(owner, field, name, signature, Native.MEMORY.getInt(out)));
         }
         Native.call(function(DEALLOCATE), ENV, fields, 0);
         Native.MEMORY.freeMemory(out);
         return found;
+    }
+
+    private static String takeString(long address) {
+        String text = new String(Native.bytes(address), StandardCharsets.UTF_8);
+        Native.call(function(DEALLOCATE), ENV, address, 0);
+        return text;
     }
 }

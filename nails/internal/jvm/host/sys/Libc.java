@@ -1,6 +1,8 @@
 package nailgun.host.sys;
 
 import java.io.FileDescriptor;
+import java.io.FileOutputStream;
+import java.io.IOException;
 import java.nio.charset.Charset;
 import java.nio.charset.StandardCharsets;
 
@@ -44,6 +46,10 @@ public final class Libc {
         FileDescriptor descriptor = new FileDescriptor();
         NUMBER.setInt(descriptor, fd);
         return descriptor;
+    }
+
+    public static int number(FileDescriptor descriptor) {
+        return NUMBER.getInt(descriptor);
     }
 
     /** Gives up the process's locks on a file. */
@@ -110,6 +116,16 @@ public final class Libc {
 
     public static boolean hasChildren() {
         return (int) Native.call(WAITID, 0, 0, BUFFER, WNOHANG_WEXITED_WNOWAIT, 0) == 0;
+    }
+
+    /** Tells the caller, on its stderr, that a warm call may differ from a cold one. */
+    public static void warn(String warning, String hint) {
+        String text = "ng: warning: " + warning + "\nng: hint: " + hint + "\n";
+        try {
+            new FileOutputStream(descriptor(2)).write(text.getBytes(UTF_8));
+        } catch (IOException ignored) {
+            // Nobody reads the caller's stderr.
+        }
     }
 
     private static int require(long result, String name) {

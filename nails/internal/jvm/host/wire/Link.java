@@ -107,7 +107,7 @@ public final class Link {
      */
     public boolean begin(boolean graceful) {
         try {
-            send("began", Integer.toString(Libc.pid()), "waiting", "", "graceful", graceful ? "" : null);
+            send("began", Integer.toString(Libc.pid()), "graceful", graceful ? "" : null);
             return receive() != null;
         } catch (IOException e) {
             return false;

@@ -23,6 +23,7 @@ public class Probe {
             case "threads" -> Threads.show(args[1]);
             case "state" -> State.show(args[1]);
             case "statics" -> Statics.show(args[1]);
+            case "leak" -> Leaks.show(args[1]);
             case "jdk" -> Registrations.show(args[1]);
             default -> throw new IllegalArgumentException(args[0]);
         }

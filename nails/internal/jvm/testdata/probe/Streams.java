@@ -19,7 +19,8 @@ class Streams {
             case "by-name" -> java.nio.file.Files.copy(java.nio.file.Path.of("/dev/stdin"), System.out);
             case "line" -> System.out.println(new BufferedReader(new InputStreamReader(System.in)).readLine());
             case "descriptors" -> {
-                new FileInputStream(FileDescriptor.in).transferTo(new FileOutputStream(FileDescriptor.out));
+                // Release 21 cannot transfer from one of these streams straight to the other if the first is a pipe.
+                new FileInputStream(FileDescriptor.in).transferTo(new java.io.FilterOutputStream(new FileOutputStream(FileDescriptor.out)));
                 new FileOutputStream(FileDescriptor.err).write('!');
             }
             case "thread" -> Probe.join(Probe.start(false, () -> {

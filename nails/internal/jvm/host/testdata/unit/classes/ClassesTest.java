@@ -29,6 +29,15 @@ final class ClassesTest {
         Expect.equal(directories.anyFound(), true);
     }
 
+    void testMovedLinkIsNoticedThoughNothingWasFoundBehindIt() throws IOException {
+        Path link = Files.createSymbolicLink(Path.of("link"), Files.createDirectory(Path.of("before")));
+        Directories directories = directoriesOf("link");
+        Files.delete(link);
+        Files.createSymbolicLink(link, Files.createDirectory(Path.of("after")));
+        Expect.equal(directories.changedFile(), "link");
+        Expect.equal(directories.changedResources(), null);
+    }
+
     void testAbsentEntryThatBecomesAJarIsNoticed() throws IOException {
         Directories directories = directoriesOf("late.jar");
         Expect.equal(directories.anyFileAppeared(), false);

@@ -10,6 +10,7 @@ import java.util.function.Function;
 import nailgun.host.ending.Ended;
 import nailgun.host.ending.Exits;
 import nailgun.host.sys.Expect;
+import nailgun.host.sys.IdentityHashes;
 import nailgun.host.sys.Native;
 
 /** Tests the procedure of initialisation, on classes of this file that stand for rewritten ones. */
@@ -19,7 +20,7 @@ final class GuardsTest {
     private static Function<Class<?>, Boolean> entering;
 
     private final Scopes scopes = new Scopes();
-    private final Initialisers initialisers = new Initialisers(scopes, new Exits());
+    private final Initialisers initialisers = new Initialisers(scopes, new Exits(), new IdentityHashes());
     private final long passed = Native.allocate(3);
     private final Sites sites = new Sites(initialisers, passed, 3);
 
@@ -65,7 +66,7 @@ final class GuardsTest {
     }
 
     private void add(Class<?> type, String... intFields) throws IOException {
-        scopes.of(null).add(type.getName(), new Initialiser(describe(type.getName(), intFields), false));
+        scopes.of(null).add(type.getName(), new Initialiser(describe(type.getName(), intFields), false, false));
     }
 
     /** Returns what the server would say of a class with a static initialiser. */
@@ -75,6 +76,7 @@ final class GuardsTest {
         writeText(out, name);
         writeText(out, "");
         out.write(new byte[] {1, 0});
+        writeText(out, "shape");
         String members = "\0" + String.join(".I\0", intFields) + ".I\0";
         out.writeInt(members.length());
         out.writeBytes(members);

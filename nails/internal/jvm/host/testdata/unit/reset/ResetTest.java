@@ -1,10 +1,13 @@
 package nailgun.host.reset;
 
+import java.util.ArrayList;
 import java.util.List;
+import java.util.Locale;
 import java.util.Map;
 import java.util.Set;
 import nailgun.host.ending.Origin;
 import nailgun.host.sys.Expect;
+import nailgun.host.sys.Methods;
 
 /** Tests the decisions of the policy that resets static state. */
 final class ResetTest {
@@ -31,6 +34,46 @@ final class ResetTest {
         Expect.equal(foreseen("same"), null);
         Expect.equal(foreseen("computed"), "computed");
         Expect.equal(foreseen("java.awt.headless"), null);
+    }
+
+    /** Nothing in it can change. */
+    private static final class Tables {
+        static final int[] NUMBERS = {1};
+        static final Map<String, List<Locale>> NESTED = Map.of("a", List.of(Locale.ROOT));
+        static final Object ENUM = Thread.State.NEW;
+    }
+
+    /** Its field is not final. */
+    private static final class Counter {
+        static int count;
+    }
+
+    /** What its field refers to can change, though only deep down. */
+    private static final class Deep {
+        static final Object LISTS = List.of(Map.entry("a", new ArrayList<>()));
+    }
+
+    /** Its array has room. */
+    private static final class Cache {
+        static final Object[] SLOTS = new Object[1];
+    }
+
+    void testStaticStateIsToldFromConstants() {
+        Methods.initialiseAll(Tables.class, Counter.class, Deep.class, Cache.class);
+        Expect.equal(Constants.stateOf(Tables.class), null);
+        Expect.equal(Constants.stateOf(Counter.class), "count");
+        Expect.equal(Constants.stateOf(Deep.class), "LISTS");
+        Expect.equal(Constants.stateOf(Cache.class), "SLOTS");
+    }
+
+    void testHarmlessClassesAreListedByClassOrByPackage() {
+        HarmlessClasses harmless = new HarmlessClasses();
+        for (String name : List.of("java.util.UUID$Holder", "java.math.Any", "sun.nio.cs.Any", "sun.nio.cs.ext.Any")) {
+            Expect.equal(name + harmless.include(name), name + true);
+        }
+        for (String name : List.of("java.util.UUIDs", "java.util.Any", "java.math.sub.Any", "sun.nio.csv.Any")) {
+            Expect.equal(name + harmless.include(name), name + false);
+        }
     }
 
     void testOptionsAreTheCallersAndNotTheHosts() {

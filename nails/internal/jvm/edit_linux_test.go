@@ -1,0 +1,159 @@
+package jvm_test
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"strings"
+	"testing"
+
+	"nailgun/internal/ngtest"
+)
+
+func TestJavaEditedMethodKeepsTheOtherClasses(t *testing.T) {
+	ngtest.Slow(t)
+	onEveryRelease(t, func(t *testing.T, w *javaWorld) {
+		edit := func(shown, element, more string) {
+			w.javac("classes", "Part", fmt.Sprintf(`static java.util.List<%s> kept; static int calls = %d;
+				static String text() { return %s.class.getName() + calls++; } %s`, element, len(shown), shown, more))
+		}
+		edit("String", "String", "")
+		// The JVM numbers the classes of proxies, and makes a new one only for a new class loader.
+		w.javac("classes", "Main", `public static void main(String[] args) {
+			System.out.println(Part.text() + " " + Part.class.getDeclaredFields()[0].getGenericType());
+			System.err.println(java.lang.reflect.Proxy.getProxyClass(Main.class.getClassLoader(), Runnable.class)); }`, "-cp", "classes")
+		words := []string{"java", "-cp", "classes", "Main"}
+		loaderAfterCall := func() string {
+			got := w.warm("", words...)
+			ngtest.Equal(t, got.Stdout, w.Run("java", words[1:]...).Stdout)
+			return got.Stderr
+		}
+		w.prime(words...)
+		first := loaderAfterCall()
+		for _, shown := range []string{"Integer", "Long"} {
+			edit(shown, "String", "")
+			ngtest.Equal(t, loaderAfterCall(), first)
+		}
+		edit("Long", "Short", "")
+		ngtest.Equal(t, loaderAfterCall() == first, false)
+		edit("Long", "Short", "void added() {}")
+		loaderAfterCall()
+	})
+}
+
+// writerMain copies its first argument over a class of its own class path, if it has one, and then uses that class.
+const writerMain = `public static void main(String[] args) throws Exception {
+	if (args.length > 0) { Files.write(Path.of("classes/Part.class"), Files.readAllBytes(Path.of(args[0], "Part.class"))); }
+	System.out.println(Class.forName("Part").getMethod("text").invoke(null)); }`
+
+func TestJavaLoadsTheClassThatTheCallHasWritten(t *testing.T) {
+	ngtest.Slow(t)
+	w := servedJavaWorld(t)
+	for _, name := range []string{"classes", "same", "other", "third"} {
+		more := ""
+		if name == "other" || name == "third" {
+			more = "int " + name + ";"
+		}
+		w.javac(name, "Part", `public static String text() { return "`+name+`"; }`+more)
+	}
+	w.javac("classes", "Main", strings.NewReplacer("Files.", "java.nio.file.Files.", "Path.", "java.nio.file.Path.").Replace(writerMain))
+	call := func(args ...string) ngtest.Result {
+		return w.warm("", append([]string{"java", "-cp", "classes", "Main"}, args...)...)
+	}
+	w.prime("java", "-cp", "classes", "Main")
+	ngtest.Equal(t, call(), ngtest.Result{Stdout: "classes\n"})
+	// The first of these is redefined in the middle of the call. From then on each call has a new class loader.
+	for _, name := range []string{"same", "other", "third"} {
+		ngtest.Equal(t, call(name), ngtest.Result{Stdout: name + "\n"})
+	}
+	ngtest.Equal(t, call(), ngtest.Result{Stdout: "third\n"})
+	// No call has foretold this one, and the JVM cannot exchange a class for one with other fields.
+	ngtest.Contains(t, call("other").Stderr, "the class Part changed during this call")
+	ngtest.Equal(t, call("other"), ngtest.Result{Stdout: "other\n"})
+}
+
+// A part is one class of a small project, whose members are edited at random.
+type part struct {
+	body, constant, methods, fields int
+	// inherits says that it extends the part before it, and absent that its class file is deleted.
+	inherits, absent bool
+}
+
+func (p *part) edit(random *rand.Rand) {
+	switch random.IntN(9) {
+	case 0:
+		p.constant++
+	case 1:
+		p.methods = random.IntN(3)
+	case 2:
+		p.fields = random.IntN(3)
+	case 3:
+		p.inherits = !p.inherits
+	case 4:
+		p.absent = !p.absent
+	default:
+		p.body++
+	}
+}
+
+func (p part) source(index int) string {
+	text := fmt.Sprintf("public class P%d ", index)
+	if p.inherits && index > 0 {
+		text += fmt.Sprintf("extends P%d ", index-1)
+	}
+	text += fmt.Sprintf(`{ public static final long CONSTANT = %d; static final Object START = "s".repeat(%d); static int calls;
+		static { System.out.println("P%d"); }
+		public static Object run() { java.util.function.IntSupplier s = () -> %[2]d + calls++; return s.getAsInt() + " " + START; }`, p.constant, p.body, index)
+	for i := range p.methods {
+		text += fmt.Sprintf("void m%d() {}", i)
+	}
+	for i := range p.fields {
+		text += fmt.Sprintf("static int f%d = %d;", i, p.body)
+	}
+	return text + "}"
+}
+
+const partsMain = `public static void main(String[] args) {
+	for (String name : args) {
+		try {
+			Class<?> part = Class.forName(name);
+			System.out.println(part.getMethod("run").invoke(null) + " " + part.getDeclaredField("CONSTANT").get(null) + " " + part.getSuperclass()
+				+ " " + part.getDeclaredMethods().length + " " + part.getDeclaredFields().length + " " + Library.version());
+		} catch (ReflectiveOperationException | LinkageError e) { System.out.println(e); } } }`
+
+func TestJavaRandomEditsRunAsCold(t *testing.T) {
+	ngtest.Slow(t)
+	w := servedJavaWorld(t)
+	upgrade := func(version int) {
+		w.javac("library", "Library", fmt.Sprintf("static int version() { return %d; }", version))
+		w.jar("library.jar", "", "library")
+	}
+	upgrade(0)
+	w.javac("classes", "Main", partsMain, "-cp", "library")
+	random, parts := rand.New(rand.NewPCG(1, 2)), make([]part, 3)
+	for round := range 40 {
+		parts[random.IntN(len(parts))].edit(random)
+		if round%15 == 14 {
+			upgrade(round)
+		}
+		// As a build tool may, this writes every class file again, changed or not.
+		compile := []string{"javac", "-XDstringConcat=inline", "-d", "classes"}
+		for i, p := range parts {
+			compile = append(compile, w.Write(fmt.Sprintf("src/P%d.java", i), p.source(i)))
+		}
+		w.Must("ng", compile...)
+		words := []string{"java", "-cp", "library.jar:classes", "Main"}
+		for i, p := range parts {
+			if p.absent {
+				ngtest.Check(t, os.Remove(w.Path(fmt.Sprintf("classes/P%d.class", i))))
+			}
+			words = append(words, fmt.Sprintf("P%d", random.IntN(len(parts))))
+		}
+		if got, want := w.Run("ng", words...), w.Run("java", words[1:]...); got != want {
+			t.Fatalf("round %d, %+v:\n  ng %#v\nbare %#v", round, parts, got, want)
+		}
+	}
+	if counts := w.Counts("java"); counts.Warm < 30 {
+		t.Errorf("too few calls were warm: %+v", counts)
+	}
+}
