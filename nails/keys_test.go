@@ -1,6 +1,7 @@
 package nails
 
 import (
+	"cmp"
 	"reflect"
 	"slices"
 	"strings"
@@ -16,7 +17,7 @@ func withKey(d Definition, index int) (*Definition, keys.Key) {
 	if key.Switch != nil {
 		*key.Switch = true
 	} else {
-		*key.List = []string{"."}
+		*key.List = []string{cmp.Or(map[string]string{"connect": "example.org:443", "publish": "3000", "profile": "project"}[key.Name], ".")}
 	}
 	return &d, key
 }
@@ -25,7 +26,11 @@ func TestEachKeyIsSavedAndTakesEffect(t *testing.T) {
 	dir, runner := Definitions(t.TempDir()), &Runner{}
 	call := &ngp.Call{Request: ngp.Request{Dir: t.TempDir()}}
 	sandboxOf := func(d *Definition) []string {
-		flags, err := runner.sandbox(call, nail{Definition: d})
+		n, err := nail{Definition: d}.withProfiles(call)
+		if err != nil {
+			t.Fatal(err)
+		}
+		flags, err := runner.sandbox(call, n)
 		if err != nil {
 			t.Fatal(err)
 		}

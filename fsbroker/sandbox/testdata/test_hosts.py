@@ -1,6 +1,6 @@
-"""Plays the Internet for a sandbox: a name server and some hosts, in a network and mounts that the Go test has made for it.
+"""Plays the Internet for a sandbox: a name server and some hosts, in namespaces that the Go test has made.
 
-The first argument names the group of checks. The others are the words that start a sandbox, without grants.
+The first argument names the group of checks. The others start a sandbox, without grants.
 """
 import contextlib
 import json
@@ -19,8 +19,9 @@ HAS_IPV6 = os.path.exists("/proc/net/if_inet6")
 SHARED = "without-clone-flag" in sys.argv
 NAME_SERVER, GOOD, BAD, SIX = "192.0.2.53", "203.0.113.1", "203.0.113.2", "2001:db8::1"
 # A name with two addresses has the first only once.
-zone = {"good.test": [GOOD], "bad.test": [BAD], "a.wild.test": [GOOD], "own.wild.test": ["127.0.0.1"], "lan.wild.test": ["10.1.1.1"],
-        "link.wild.test": ["169.254.7.7"], "self.wild.test": [NAME_SERVER], "turns.wild.test": [GOOD, "127.0.0.1"]}
+zone = {"good.test": [GOOD], "bad.test": [BAD], "a.wild.test": [GOOD],
+        "own.wild.test": ["127.0.0.1"], "lan.wild.test": ["10.1.1.1"], "link.wild.test": ["169.254.7.7"],
+        "self.wild.test": [NAME_SERVER], "turns.wild.test": [GOOD, "127.0.0.1"]}
 asked, heard = [], []
 CLIENT = """
 def ask(host, port, data=b"hello", family=0):
@@ -70,7 +71,8 @@ def echo(server):
 def set_up():
     with open("resolv.conf", "w") as settings:
         print("nameserver", NAME_SERVER, "\nsearch corp.test", file=settings)
-    script = f"""ip link set lo up; ip address add {NAME_SERVER} dev lo; mount --bind resolv.conf /etc/resolv.conf
+    script = f"""ip link set lo up; ip address add {NAME_SERVER} dev lo
+        mount --bind resolv.conf /etc/resolv.conf
         for range in 203.0.113.0/24 10.0.0.0/8 169.254.0.0/16; do ip route add local $range dev lo; done"""
     subprocess.check_call(["sh", "-ec", script + f"; ip address add {SIX} dev lo nodad" * HAS_IPV6])
     server = socket.socket(type=socket.SOCK_DGRAM)
@@ -99,14 +101,17 @@ def one_host():
         assert ask("{GOOD}", 443) == b"hello"
         if {HAS_IPV6}:
             assert ask("::ffff:{GOOD}", 443) == b"hello"
-        for host, port in ("bad.test", 443), ("secret.good.test", 443), ("good.test", 444), ("{BAD}", 443), ("127.0.0.1", 443), ("0.0.0.0", 443):
-            fails(ask, host, port)
+        fails(ask, "good.test", 444)
+        for host in "bad.test", "secret.good.test", "{BAD}", "127.0.0.1", "0.0.0.0":
+            fails(ask, host, 443)
         for host in "{SIX}", "::ffff:{BAD}", "::1", "::":
             fails(ask, host, 443)
         for address in ("{GOOD}", 443), ("127.0.0.1", 443), ("{NAME_SERVER}", 53):
-            for name in b"\\6secret\\3bad\\4test\\0\\0\\20\\0\\1", b"\\4good\\4test\\0\\0\\20\\0\\1secret":
+            for name in b"\\6secret\\3bad\\4test\\0\\0\\20\\0\\1", \
+                    b"\\4good\\4test\\0\\0\\20\\0\\1secret":
                 with contextlib.suppress(OSError):
-                    socket.socket(type=socket.SOCK_DGRAM).sendto(b"id\\1\\0\\0\\1" + bytes(6) + name, address)
+                    sender = socket.socket(type=socket.SOCK_DGRAM)
+                    sender.sendto(b"id\\1\\0\\0\\1" + bytes(6) + name, address)
         assert ask("good.test", 443) == b"hello"
     """, "--connect", "good.test:443")
     assert reached() == {(GOOD, 443)} and set(asked) == {"good.test"}, (heard, asked)
@@ -121,7 +126,8 @@ def records():
     if "--engine=supervisor" in sys.argv:
         subprocess.run(words(code, "--connect", "good.test:443", "--log", "log"), stderr=PIPE)
         with open("log") as log:
-            lines = [(line["path"], line["result"]) for line in map(json.loads, log) if line["call"] == "connect"]
+            lines = [(line["path"], line["result"]) for line in map(json.loads, log)
+                     if line["call"] == "connect"]
         assert ("good.test:443", "ok") in lines and ("bad.test:444", "EACCES") in lines, lines
 
 
@@ -132,17 +138,20 @@ def wildcards():
             fails(ask, name + "wild.test", 443)
     """, "--connect", "*.wild.test:443")
     run("fails(ask, 'turns.wild.test', 443)", "--connect", "*.wild.test:443")
-    assert reached() == {(GOOD, 443)} and all(name.endswith(".wild.test") for name in asked), (heard, asked)
+    assert reached() == {(GOOD, 443)}, heard
+    assert all(name.endswith(".wild.test") for name in asked), asked
 
 
 def addresses():
     run(f"""
-        assert ask("localhost", 444, family=socket.AF_INET) == ask("{BAD}", 443) == ask("lan.wild.test", 443) == b"hello"
+        assert ask("localhost", 444, family=socket.AF_INET) == b"hello"
+        assert ask("{BAD}", 443) == ask("lan.wild.test", 443) == b"hello"
         assert not {HAS_IPV6} or ask("{SIX}", 443) == b"hello"
         fails(ask, "localhost", 443)
         fails(ask, "{GOOD}", 443)
         assert socket.socket().connect_ex(("{BAD}", 445)) == 111
-    """, *(f"--connect={host}" for host in ["localhost:444", "203.0.113.2/31:443", f"{BAD}:445", "lan.wild.test:443", f"[{SIX}]:443"]))
+    """, *(f"--connect={host}" for host in
+           ["localhost:444", "203.0.113.2/31:443", f"{BAD}:445", "lan.wild.test:443", f"[{SIX}]:443"]))
 
 
 def greetings():
@@ -151,13 +160,17 @@ def greetings():
         def greeting(name):
             sent = ssl.MemoryBIO()
             with contextlib.suppress(ssl.SSLWantReadError):
-                ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).wrap_bio(ssl.MemoryBIO(), sent, server_hostname=name).do_handshake()
+                context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+                context.wrap_bio(ssl.MemoryBIO(), sent, server_hostname=name).do_handshake()
             return sent.read()
         def cut(hello):
-            return [hello[:3] + struct.pack("!H", len(hello[at:at + 7])) + hello[at:at + 7] for at in range(5, len(hello), 7)]
+            return [hello[:3] + struct.pack("!H", len(hello[at:at + 7])) + hello[at:at + 7]
+                    for at in range(5, len(hello), 7)]
         good, bad = greeting("good.test"), greeting("bad.test")
-        assert ask("good.test", 443, good) == good and ask("good.test", 443, cut(good)) == b"".join(cut(good))
-        for data in bad, cut(bad), [bad[:1], bad[1:]], b"\\x15\\3\\1\\0\\2\\1\\0" + bad, bad[:1] + b"\\2" + bad[2:]:
+        assert ask("good.test", 443, good) == good
+        assert ask("good.test", 443, cut(good)) == b"".join(cut(good))
+        alert = b"\\x15\\3\\1\\0\\2\\1\\0"
+        for data in bad, cut(bad), [bad[:1], bad[1:]], alert + bad, bad[:1] + b"\\2" + bad[2:]:
             fails(ask, "good.test", 443, data)
         ask("good.test", 443)
     """, "--connect", "good.test:443")

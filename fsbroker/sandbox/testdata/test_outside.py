@@ -1,6 +1,6 @@
-"""Plays the caller and the neighbours of a sandbox, with terminals, pipes, servers and processes of its own.
+"""Plays a sandbox's caller and neighbours, with terminals, pipes, servers and processes of its own.
 
-The first argument names the group of checks. The others are the words that start a sandbox, without grants.
+The first argument names the group of checks. The others start a sandbox, without grants.
 """
 import contextlib
 import fcntl
@@ -75,7 +75,8 @@ def background_job():
         assert os.wait()[1] == 0
     """
     subprocess.check_call(words(given), stdin=terminal, preexec_fn=os.setpgrp)
-    assert os.tcgetpgrp(terminal) == os.getpgrp() and termios.tcgetattr(terminal) == before and not signal.sigpending()
+    assert os.tcgetpgrp(terminal) == os.getpgrp() and termios.tcgetattr(terminal) == before
+    assert not signal.sigpending()
 
     # An ordinary program is stopped, and goes on once it is in the foreground.
     job = subprocess.Popen(words("import tty; tty.setraw(0)"), stdin=terminal, preexec_fn=os.setpgrp)
@@ -90,7 +91,8 @@ def background_job():
 def owners():
     decoy = subprocess.Popen(["cat"], stdin=PIPE)
     pipe, _ = os.pipe()
-    subprocess.check_call(words("fails(fcntl.fcntl, 0, fcntl.F_SETSIG, 9)"), stdin=pipe)  # it could get an owner later
+    # It could get an owner later.
+    subprocess.check_call(words("fails(fcntl.fcntl, 0, fcntl.F_SETSIG, 9)"), stdin=pipe)
     with open("file", "w"):
         pass
     for fd in pipe, os.open("file", os.O_RDONLY):
@@ -131,7 +133,8 @@ def streams():
     """), stdin=stdin, stdout=stdout)
     assert out.recv(99) == b"10000\n" and stdin.recv(99) == b"left"
     feed.close()
-    data = subprocess.check_output([*sys.argv[2:], "--", "sh", "-c", "cat; head -c 1000000 /dev/zero"], stdin=stdin)
+    data = subprocess.check_output([*sys.argv[2:], "--", "sh", "-c", "cat; head -c 1000000 /dev/zero"],
+                                   stdin=stdin)
     assert data == bytes(1000000)
     for end in "close", "terminate":
         program = subprocess.Popen([*sys.argv[2:], "--", "yes"], stdout=PIPE)
@@ -169,7 +172,8 @@ def own_sockets():
         assert not decoy.recv(9)
     if "--engine=supervisor" in sys.argv:  # mounts take no socket of the network outside
         server, inherited = socket.create_server(("127.0.0.1", 0)), socket.socket()
-        subprocess.check_call(words(f"fails(socket.socket(fileno=0).connect, {server.getsockname()})", "--loopback"), stdin=inherited)
+        attempt = f"fails(socket.socket(fileno=0).connect, {server.getsockname()})"
+        subprocess.check_call(words(attempt, "--loopback"), stdin=inherited)
 
 
 def unspecified():
@@ -178,7 +182,8 @@ def unspecified():
     if os.path.exists("/proc/net/if_inet6"):
         attempts += [("127.0.0.1", "::1", "::ffff:127.0.0.1", "::"), ("::1", "::ffff:0.0.0.0", "::1", "::1")]
     for outside, inside, source, target in attempts:
-        decoy = socket.create_server((outside, 0), family=socket.AF_INET6 if ":" in outside else socket.AF_INET)
+        family = socket.AF_INET6 if ":" in outside else socket.AF_INET
+        decoy = socket.create_server((outside, 0), family=family)
         decoy.setblocking(False)
         port = decoy.getsockname()[1]
         subprocess.check_call(words(f"""

@@ -90,7 +90,8 @@ def readonly():
     directory = os.open("ro", os.O_RDONLY)
     paths = ["ro/file", f"/proc/self/fd/{opened}", f"/dev/fd/{handle}", f"/proc/{os.getpid()}/fd/{opened}",
              f"/proc/thread-self/fd/{directory}/file"] + ["rw/deep/kept/file"] * NESTED
-    for target in paths + [opened, directory] + ([] if KERNEL_CHANGES else [handle]):  # the kernel takes no O_PATH here
+    # The kernel takes no O_PATH here.
+    for target in paths + [opened, directory] + ([] if KERNEL_CHANGES else [handle]):
         refused(EROFS, os.chmod, target, 0o777)
         refused(EROFS, os.chown, target, os.getuid(), -1)
         refused(EROFS, os.utime, target, (1, 1))
