@@ -38,6 +38,20 @@ func TestActivationKeepsLinksFirst(t *testing.T) {
 	ngtest.Equal(t, w.Must("find", "elsewhere", w.Getenv("XDG_DATA_HOME"), "-type", "l"), "")
 }
 
+func TestLinkedPythonFindsItsEnvironment(t *testing.T) {
+	ngtest.Slow(t)
+	ngtest.Need(t, "python3")
+	w := ngtest.NewUserWorld(t)
+	w.ServePerUser()
+	w.Must("python3", "-m", "venv", "--without-pip", "venv")
+	w.Write("show", "#!/usr/bin/env python3\nimport sys\nprint(sys.prefix, sys.executable)\n")
+	w.Must("nailgun", "link", "python3")
+	for _, line := range []string{"python3 show", "python3 show", "./show", "ng ./show", "ng ./show", "NAILGUN_OFF=1 python3 show"} {
+		got := w.Must("bash", "-c", `eval "$(nailgun activate bash)"; . venv/bin/activate; `+line)
+		ngtest.Equal(t, got, w.Path("venv")+" "+w.Path("venv/bin/python3")+"\n")
+	}
+}
+
 func TestSwitchedOffEveryCallIsBare(t *testing.T) {
 	ngtest.NeedSandbox(t)
 	if !ngtest.InOwnNetwork(t) {

@@ -88,6 +88,9 @@ func (statusCmd) Help() string {
 func (c *statusCmd) Run() error {
 	status, err := askStatus()
 	if err != nil {
+		if _, mistake := callersSettings(); mistake != nil {
+			report("nailgun", fmt.Errorf("with your settings none can start: %w", mistake))
+		}
 		return err
 	}
 	if c.JSON {

@@ -201,6 +201,7 @@ func (r *Runner) run(ctx context.Context, call *ngp.Call, n nail) int {
 	} else if err != nil {
 		return process.Fail(call, err)
 	}
+	program.Args[0] = python.Argv0(program, program.Args[0], program.Path)
 	if program.Caller != nil {
 		program.Env = withProgramVariable(program)
 	}

@@ -88,6 +88,7 @@ func TestCommandRunsWhereNoServerCanStart(t *testing.T) {
 		ngtest.Equal(t, view.Run("ng", "sh", "-c", "echo ran; exit 3"), ngtest.Result{Stdout: "ran\n", Code: 3})
 		ngtest.Contains(t, view.OpenConsole().Run("ng echo ran"), "without a server", reason, "\nran\n")
 	}
+	ngtest.Fails(t, w.In(".", "XDG_CONFIG_HOME="+w.Path("broken")).Run("nailgun", "status"), 230, "none can start", "memroy")
 	ngtest.Equal(t, len(w.StartedServers()), 0)
 }
 

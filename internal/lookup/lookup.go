@@ -3,6 +3,7 @@
 package lookup
 
 import (
+	"cmp"
 	"errors"
 	"os"
 	"path/filepath"
@@ -65,6 +66,17 @@ func Find(name, path, workDir string, except ...string) (string, error) {
 		return "", ErrNotFound
 	}
 	return fallback, nil
+}
+
+// IsLinkedFirst reports whether a program that searches PATH for a command would find a link to this binary.
+func IsLinkedFirst(name, path, workDir string) bool {
+	for dir := range strings.SplitSeq(path, ":") {
+		candidate := Abs(workDir, cmp.Or(dir, ".")+"/"+name)
+		if !strings.Contains(name, "/") && unix.Access(candidate, unix.X_OK) == nil {
+			return LeadsToSelf(candidate)
+		}
+	}
+	return false
 }
 
 // LeadsToSelf reports whether path leads to this binary, or is a link to another copy of it.

@@ -1,6 +1,7 @@
 package intercept_test
 
 import (
+	"fmt"
 	"os"
 	"strings"
 	"syscall"
@@ -200,6 +201,14 @@ print(os.getpid(), file=open(sys.argv[1] + ".done", "w"), flush=True)
 	ngtest.Check(t, stdin.Close())
 	ngtest.Equal(t, wait(), ngtest.Result{Code: 5})
 	ngtest.Contains(t, w.Read("after"), "[]")
+}
+
+func TestStoppedServerHangsNoBuild(t *testing.T) {
+	ngtest.Slow(t)
+	w := newWorld(t)
+	// Twice, since the first SIGCONT must not be the last.
+	line := fmt.Sprintf("for i in 1 2; do kill -STOP %d; /bin/sleep 0.1; /bin/echo $i; done", w.server.PID)
+	ngtest.Equal(t, w.Run("ng", "sh", "-c", line), ngtest.Result{Stdout: "1\n2\n"})
 }
 
 func TestWhatOutlivesTheCommandIsLetGo(t *testing.T) {

@@ -76,6 +76,7 @@ func (f *Follower) trace(t *tracer, attach func(*tracer) error) error {
 		err := attach(t)
 		attached <- err
 		if err == nil {
+			defer stayAwake()()
 			t.run()
 		}
 	}()

@@ -85,7 +85,7 @@ func pruneAdopted() bool {
 // Enter begins a call of the program by a client in the given process group. It returns a context by which
 // the call's processes will be known as its own, and how many of the calls around it are for this very command.
 func (p Program) Enter(ctx context.Context, group int) (_ context.Context, repeats int, err error) {
-	own := &Lineage{dir: p.Dir, args: p.Args, parent: Within(group, p.Caller)}
+	own := &Lineage{dir: p.Dir, args: slices.Clone(p.Args), parent: Within(group, p.Caller)}
 	if own.parent != nil {
 		own.depth = own.parent.depth + 1
 	}

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"nailgun/internal/lookup"
 	"nailgun/internal/shebang"
 	"nailgun/nails/internal/process"
 )
@@ -78,6 +79,15 @@ func isInterpreter(path string) bool {
 	return ok && strings.Trim(strings.TrimRight(version, "dt"), "0123456789.") == ""
 }
 
+// Argv0 returns the argv[0] for a command of the program's that was found at path. That is its name, unless it is an interpreter
+// which has a link to ng before it on PATH. CPython searches PATH for its name to find its virtual environment, and would find the link.
+func Argv0(program process.Program, name, path string) string {
+	if isInterpreter(name) && lookup.IsLinkedFirst(name, program.Getenv("PATH"), program.Dir) {
+		return path
+	}
+	return name
+}
+
 // followShebang does what the kernel, and env if the line names that, would do to run the program.
 func (c *command) followShebang() error {
 	words, viaEnv := shebang.Command(shebang.Head(c.program.Abs(c.program.Path), shebang.Limit))
@@ -90,6 +100,7 @@ func (c *command) followShebang() error {
 		if c.interpreter, err = c.program.LookPath(words[0]); err != nil || c.program.Getenv("PATH") == "" {
 			return fmt.Errorf("%q is not on PATH", words[0])
 		}
+		c.line[0] = Argv0(c.program, words[0], c.interpreter)
 	}
 	return nil
 }
