@@ -34,6 +34,7 @@ type serveCmd struct {
 	Workers      *uint16       `placeholder:"N" env:"NAILGUN_WORKERS" help:"Keep at most this many workers. Default: as many as fit into the memory."`
 	WorkerMemory size          `default:"1G" placeholder:"SIZE" env:"NAILGUN_WORKER_MEMORY" help:"Retire a worker that has grown beyond this."`
 	WorkerIdle   time.Duration `default:"15m" env:"NAILGUN_WORKER_IDLE" help:"Retire a worker that has had no call for this long."`
+	AlwaysWarm   bool          `env:"NAILGUN_ALWAYS_WARM" help:"Give a command a worker even if its calls take longer there than bare."`
 	Follow       string        `placeholder:"NAMES" env:"NAILGUN_FOLLOW" help:"Also warm the tools that these programs start, as for make and the shells. Spaces or commas separate the names."`
 	Idle         time.Duration `placeholder:"DURATION" env:"NAILGUN_IDLE" help:"Exit after this long without a call. Default: never, or 30m if ng started the server."`
 	Grace        time.Duration `default:"30s" help:"When told to stop, let running calls go on for this long."`
@@ -71,6 +72,7 @@ func (c *serveCmd) Run(ctx *kong.Context) error {
 		OnDemand: c.OnDemand, Idle: c.Idle, Grace: c.Grace, JSON: c.LogFormat == "json",
 		Nails: nails.Config{Workers: math.MaxInt, WorkerMemory: int64(c.WorkerMemory), WorkerIdle: c.WorkerIdle, Settings: settingsOf(ctx)},
 	}
+	config.Nails.AlwaysWarm = c.AlwaysWarm
 	config.Nails.Follow = strings.Fields(strings.ReplaceAll(c.Follow, ",", " "))
 	if c.Memory != nil {
 		config.Nails.Memory = max(int64(*c.Memory), 1) // To a runner, 0 means the default.

@@ -40,6 +40,8 @@ type Config struct {
 	// memory, and at most 2 GiB. The runners that name one SharedDir, which only the user may write, share that budget.
 	Memory    int64
 	SharedDir string
+	// AlwaysWarm gives a command a worker even if its calls take longer there than bare.
+	AlwaysWarm bool
 	// Follow names further programs beneath which tools run warm, as they do beneath make.
 	Follow []string
 	// Settings is shown in the status.
@@ -67,6 +69,7 @@ type Runner struct {
 func NewRunner(config Config) *Runner {
 	process.OwnUmask() // Reading it changes it for a moment, so do that before anything runs.
 	limits := warm.Limits{Workers: config.Workers, Memory: config.Memory, LedgerDir: config.SharedDir, WorkerMemory: config.WorkerMemory, Idle: config.WorkerIdle}
+	limits.AlwaysWarm = config.AlwaysWarm
 	pool := warm.NewPool(limits, config.CacheDir, config.Log)
 	pool.AlsoFollow(config.Follow)
 	pool.Register(python.New(pool))

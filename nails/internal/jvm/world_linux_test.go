@@ -89,6 +89,8 @@ func withJava(w *ngtest.World, j jvm) *javaWorld {
 	w.T.Attr("runtime", "JDK "+version) // CI checks which were tested.
 	w.Setenv("PATH", j.home+"/bin:"+w.Getenv("PATH"))
 	w.Write("name", "first\n")
+	// Whether a call is warm must not depend on how long earlier ones took on a busy machine.
+	w.Write(w.Getenv("XDG_CONFIG_HOME")+"/nailgun/settings.toml", "always_warm = true\n")
 	return &javaWorld{World: w, jvm: j, classes: classes}
 }
 

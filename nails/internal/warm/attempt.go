@@ -168,7 +168,7 @@ func (a *attempt) conclude(ctx context.Context, x *Exchange, answer Message) (co
 		code = x.follow(ctx)
 		a.outcome.Setup, a.outcome.UsedUp = x.worker.setup, x.spoiled.Load()
 		// A fork runs a program as fast as a new process does, and whoever asks for a new worker each time accepts the cost.
-		a.outcome.Blameless = a.way != InTurn || a.program.Fresh || !x.computed && !a.outcome.UsedUp
+		a.outcome.Blameless = a.way != InTurn || a.program.Fresh || a.pool.limits.AlwaysWarm || !x.computed && !a.outcome.UsedUp
 		a.record(a.outcome)
 	}
 	a.outcome.UsedUp = x.spoiled.Load()

@@ -24,6 +24,8 @@ type Limits struct {
 	LedgerDir    string
 	WorkerMemory int64         // resident bytes, above which a worker gets no further call
 	Idle         time.Duration // how long one lives without a call
+	// AlwaysWarm gives a command a worker however long its calls have taken there.
+	AlwaysWarm bool
 }
 
 // A Pool holds the workers of all runtimes.
