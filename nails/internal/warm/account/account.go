@@ -61,8 +61,8 @@ type Tool struct {
 	lines                    map[Key]*line
 	demand                   Demand
 	fastestCold, fastestWarm time.Duration
-	// staleStreak counts the calls in a row that found their worker stale. The last found that
-	// staleFile had changed, and staleState is the state of that file at the latest call.
+	// staleStreak counts the calls that have found their worker stale, since staleFile last stayed the same from
+	// one call to the next. That is the file which the last of them found changed, and staleState its state at the latest call.
 	staleStreak           int
 	staleFile, staleState string
 
@@ -135,7 +135,6 @@ func (t *Tool) Record(command Key, run Run) (saved time.Duration) {
 		t.fastestCold = min(cmp.Or(t.fastestCold, own), own)
 	} else {
 		t.fastestWarm = min(cmp.Or(t.fastestWarm, own), own)
-		t.staleStreak = 0
 		l.guessed += time.Duration(run.Share * float64(min(max(t.fastestCold-own, 0), largestGuess)))
 	}
 	if run.Tier != Bare {
@@ -167,17 +166,20 @@ func (t *Tool) FoundStale(file, state string) {
 	t.staleFile, t.staleState = file, state
 }
 
-// Restless names a file that has made two workers in a row stale, and has changed again since the last call, or
+// Restless names a file that has changed before every call, this one too, and has so made two workers stale. Otherwise it
 // returns "". A new worker would only be stale in its turn. stateOf returns a text that changes whenever a file does.
 func (t *Tool) Restless(stateOf func(file string) string) (file string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.staleStreak < 2 {
+	if t.staleStreak == 0 {
 		return ""
 	}
 	before := t.staleState
 	t.staleState = stateOf(t.staleFile)
 	if t.staleState == before {
+		t.staleStreak = 0
+	}
+	if t.staleStreak < 2 {
 		return ""
 	}
 	return t.staleFile

@@ -103,7 +103,6 @@ func TestAFileThatChangesBeforeEachCallIsRestless(t *testing.T) {
 			tool.FoundStale("a.jar", stateOf(""))
 		}
 	}
-	tool.Record(Key{}, Run{Share: 1})
 	version++
 	if got := strings.Join(append(seen, tool.Restless(stateOf)), ","); got != ",,a.jar,a.jar,," {
 		t.Errorf("the restless files were %s", got)
