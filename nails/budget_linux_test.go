@@ -25,6 +25,12 @@ func writeTools(w *ngtest.World, count, mebibytes int) (tools []string) {
 	return tools
 }
 
+func skipIfRaced(t *testing.T) {
+	if ngtest.Raced {
+		t.Skip("under the race detector, the server alone takes most of a small budget")
+	}
+}
+
 // keptBytes measures servers and all below them, without asking them.
 func keptBytes(servers ...int) (bytes int64) {
 	for _, pid := range servers {
@@ -69,6 +75,7 @@ func TestManySmallToolsAllStayWarm(t *testing.T) {
 
 func TestARotationBeyondTheBudgetStaysPartlyWarm(t *testing.T) {
 	ngtest.Slow(t)
+	skipIfRaced(t)
 	w := ngtest.NewUserWorld(t)
 	w.Setenv("NAILGUN_MEMORY", "250M")
 	server := w.ServePerUser()
@@ -91,6 +98,7 @@ func TestARotationBeyondTheBudgetStaysPartlyWarm(t *testing.T) {
 
 func TestServersShareOneBudget(t *testing.T) {
 	ngtest.Slow(t)
+	skipIfRaced(t)
 	w := ngtest.NewUserWorld(t)
 	w.Write(w.Getenv("XDG_CONFIG_HOME")+"/nailgun/settings.toml", "memory = '200M'\n")
 	tools := writeTools(w, 2, 50)
@@ -133,6 +141,7 @@ func limitedCgroup(t *testing.T, mebibytes int) (enter string) {
 
 func TestWorkersGiveWayInACgroup(t *testing.T) {
 	ngtest.Slow(t)
+	skipIfRaced(t)
 	enter := limitedCgroup(t, 600)
 	w := ngtest.NewWorld(t)
 	server := w.StartServer(w.Command("sh", "-c", enter+`exec nailgun serve "$NAILGUN_SERVER"`))

@@ -22,7 +22,11 @@ func TestSoakUnderASmallBudget(t *testing.T) {
 		calls = 100_000
 	}
 	m.calls(0, calls)
-	ngtest.Eventually(t, "the budget holds", func() bool { return w.Status().MemoryBytes <= budget })
+	ngtest.Eventually(t, "the budget holds", func() bool {
+		status := w.Status()
+		// Under the race detector the server alone is larger.
+		return status.MemoryBytes <= budget || ngtest.Raced && len(status.Workers) == 0
+	})
 	for _, r := range m.reporters {
 		counts := w.Counts(r.name())
 		t.Logf("%s: %d warm calls, %d cold, the last because %s", r.name(), counts.Warm, counts.Cold, counts.Reason)
