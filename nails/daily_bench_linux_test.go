@@ -12,12 +12,12 @@ import (
 // BenchmarkMemoryAtRest shows what five rounds of ten ordinary tools leave in use, measured from outside the server.
 func BenchmarkMemoryAtRest(b *testing.B) {
 	w := ngtest.NewWorld(b)
-	w.Write("code.py", "\"\"\"Adds.\"\"\"\n\n\ndef test_add():\n    \"\"\"Adds.\"\"\"\n    assert sum([1, 2]) == 3\n")
+	w.Write("sums.py", "\"\"\"Adds.\"\"\"\n\n\ndef test_add():\n    \"\"\"Adds.\"\"\"\n    assert sum([1, 2]) == 3\n")
 	w.Write("frame.py", "import pandas\nprint(pandas.DataFrame({'a': [1, 2]}).sum())\n")
 	w.Write("conf.yaml", "---\nkey: value\n")
 	w.Write("Hello.java", "class Hello {}\n")
 	tools := []string{
-		"black -q code.py", "isort code.py", "flake8 code.py", "pylint code.py", "pytest-3 -q code.py", "yamllint conf.yaml",
+		"black -q sums.py", "isort sums.py", "flake8 sums.py", "pylint sums.py", "pytest-3 -q sums.py", "yamllint conf.yaml",
 		"python3 frame.py", "javac Hello.java", "checkstyle -c /google_checks.xml Hello.java", "clojure -e 1",
 	}
 	for _, tool := range tools {
