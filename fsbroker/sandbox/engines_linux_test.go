@@ -144,6 +144,7 @@ func TestEngineTakesOverWhereTheOtherCannotRun(t *testing.T) {
 }
 
 func TestEngineOfMountsNeedsNoLandlock(t *testing.T) {
+	ngtest.Slow(t)
 	inYards(t, func(t *testing.T, y yard) {
 		if y.engine != "mounts" {
 			return

@@ -11,6 +11,7 @@ import (
 
 // The script is root of a network of its own, and runs fsbroker as an ordinary user there.
 func TestSandboxReachesOnlyNamedHosts(t *testing.T) {
+	ngtest.Slow(t)
 	ngtest.Need(t, "python3", "ip", "mount")
 	check := func(t *testing.T, w *ngtest.World, engine string, prefix ...string) {
 		needMounts(t, w)

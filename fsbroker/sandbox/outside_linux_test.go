@@ -19,6 +19,7 @@ func checkOutside(t *testing.T, w *ngtest.World, engine, group string, prefix ..
 }
 
 func TestThreatModelNeighbours(t *testing.T) {
+	ngtest.Slow(t)
 	for _, group := range []string{"background_job", "owners", "shared_pipe", "own_sockets"} {
 		t.Run(group, func(t *testing.T) {
 			inEngines(t, func(t *testing.T, w *ngtest.World, engine string) { checkOutside(t, w, engine, group) })
@@ -27,6 +28,7 @@ func TestThreatModelNeighbours(t *testing.T) {
 }
 
 func TestThreatModelUnspecifiedAddresses(t *testing.T) {
+	ngtest.Slow(t)
 	inEngines(t, func(t *testing.T, w *ngtest.World, engine string) { checkOutside(t, w, engine, "unspecified") })
 	// Without namespaces, the supervisor shares the machine's loopback.
 	checkOutside(t, ngtest.NewSandboxWorld(t), "--engine=supervisor", "unspecified", withoutNamespaces(t)...)

@@ -26,6 +26,7 @@ func (y yard) program(flags []string, args ...string) {
 }
 
 func TestSandboxHasPrivateDirectories(t *testing.T) {
+	ngtest.Slow(t)
 	inYards(t, func(t *testing.T, y yard) {
 		y.Write(y.Getenv("XDG_CACHE_HOME")+"/outside", "")
 		y.program([]string{"--tmp", "scratch"}, "private_directories")

@@ -108,6 +108,7 @@ func (y yard) checkThreats(flags []string, args ...string) {
 }
 
 func TestThreatModelFiles(t *testing.T) {
+	ngtest.Slow(t)
 	for _, group := range []string{"hidden", "readonly", "privileges", "stand_ins", "blocked"} {
 		t.Run(group, func(t *testing.T) { inYards(t, func(_ *testing.T, y yard) { y.checkThreats(nil, group) }) })
 	}
@@ -115,6 +116,7 @@ func TestThreatModelFiles(t *testing.T) {
 
 // With no protection in a writable grant, mounts leave most changes to the kernel.
 func TestThreatModelWithoutNesting(t *testing.T) {
+	ngtest.Slow(t)
 	inYards(t, func(_ *testing.T, y yard) {
 		y.flat, y.World = true, y.In(".", "FLAT=1")
 		y.checkThreats(nil, "readonly")
@@ -125,6 +127,7 @@ func TestThreatModelWithoutNesting(t *testing.T) {
 }
 
 func TestThreatModelWherePidfdGetfdIsForbidden(t *testing.T) {
+	ngtest.Slow(t)
 	for _, group := range []string{"readonly", "stand_ins"} {
 		inYards(t, func(t *testing.T, y yard) {
 			words := append([]string{"without", fmt.Sprint(unix.SYS_PIDFD_GETFD), fmt.Sprint(int(unix.EPERM)), "fsbroker"}, y.threatWords(nil, group)...)
@@ -364,6 +367,7 @@ func TestSandboxAfterFsbrokerIsKilled(t *testing.T) {
 }
 
 func TestSandboxWhileFsbrokerIsStopped(t *testing.T) {
+	ngtest.Slow(t)
 	inYards(t, func(t *testing.T, y yard) {
 		cmd := y.Command("fsbroker", y.confined(nil, sandboxProbe(t), "busy")...)
 		stdin, next, wait := startWithLines(y.World, cmd)

@@ -79,6 +79,7 @@ func TestBulkDataThroughPrograms(t *testing.T) {
 }
 
 func TestNailThatExitsEarlyDeliversAll(t *testing.T) {
+	ngtest.Slow(t)
 	ngtest.OnBothTransports(t, func(t *testing.T, w *ngtest.World, _ *ngtest.Server) {
 		batches := 20 // All calls in one command could outlast its patience on a slow machine.
 		if testing.Short() {

@@ -150,6 +150,7 @@ func TestPythonFreshNailUsesEachWorkerOnce(t *testing.T) {
 }
 
 func TestPythonSnapshotsStayWithinTheMemoryLimit(t *testing.T) {
+	ngtest.Slow(t)
 	if runtime.GOOS != "linux" {
 		t.Skip("only Linux has snapshots")
 	}
