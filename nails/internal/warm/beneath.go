@@ -33,8 +33,9 @@ var (
 
 // A root is what the calls beneath a followed command need to know of it.
 type root struct {
-	// session and ignored are what a program inherits from the command if nothing detaches it.
-	session int
+	// session and ignored are what a program inherits from the command if nothing detaches it. The session is nil
+	// if it is unknown. It is 0 where its leader is outside the process namespace, as in many containers.
+	session *int
 	ignored caller.Attributes
 	// counter and settings are set if the command is a script, which may be the launcher of a tool.
 	counter  *counter
@@ -88,7 +89,7 @@ func (p *Pool) serveStarter(ctx context.Context, call *ngp.Call, program process
 	}
 	counter.count(reason)
 	if c := program.Caller; c != nil {
-		r.session = c.Process.Session
+		r.session = &c.Process.Session
 		if err := p.follower.Follow(c.Process.PID, tree); err != nil {
 			return cold(call, err)
 		}
@@ -134,7 +135,7 @@ func (r *root) detached(call *ngp.Call, c *caller.Caller) error {
 	case newlyIgnored(syscall.SIGINT), // as a shell without job control arranges for it
 		process.Group == process.PID && process.HasTerminal && process.Group != process.Foreground && call.Terminal[0]:
 		return errors.New("it runs in the background")
-	case newlyIgnored(syscall.SIGHUP), r.session != 0 && process.Session != r.session:
+	case newlyIgnored(syscall.SIGHUP), r.session != nil && process.Session != *r.session:
 		return errors.New("it is started as a daemon")
 	}
 	return nil
@@ -199,7 +200,7 @@ func hasExecutedChild(parent procfs.Dir) bool {
 // attach traces a running tool. A worker that runs calls in its own process stays traced for as long as it lives.
 func (a *attempt) attach(ctx context.Context, pid int, worker *Worker) error {
 	running, _ := procfs.Of(pid).Process()
-	tree, err := a.pool.treeFor(ctx, a.program, &root{session: running.Session})
+	tree, err := a.pool.treeFor(ctx, a.program, &root{session: &running.Session})
 	if err != nil {
 		return err
 	}
