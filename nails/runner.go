@@ -17,6 +17,7 @@ import (
 	"nailgun/internal/caller"
 	"nailgun/internal/lookup"
 	"nailgun/nails/internal/jvm"
+	"nailgun/nails/internal/node"
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/python"
 	"nailgun/nails/internal/warm"
@@ -74,6 +75,7 @@ func NewRunner(config Config) *Runner {
 	pool.AlsoFollow(config.Follow)
 	pool.Register(python.New(pool))
 	pool.Register(jvm.New(pool))
+	pool.Register(node.New(pool))
 	return &Runner{
 		config: config, started: time.Now(), pool: pool,
 		classPath: classPath{entries: slices.Clone(config.ClassPath)}, aliases: map[string]string{},

@@ -6,6 +6,7 @@
 package procfs
 
 import (
+	"fmt"
 	"os"
 	"strconv"
 	"strings"
@@ -120,4 +121,11 @@ func ReadFile(path string) string {
 		}
 		text.Write(page[:size])
 	}
+}
+
+// RunnableThreads counts the machine's threads that run or wait for a processor. It is 0 without /proc.
+func RunnableThreads() (count int) {
+	var load float64
+	_, _ = fmt.Sscanf(ReadFile("/proc/loadavg"), "%f %f %f %d/", &load, &load, &load, &count)
+	return count
 }

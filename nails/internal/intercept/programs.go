@@ -19,7 +19,7 @@ const (
 	shells = "sh dash bash ash ksh mksh zsh fish yash busybox"
 	// starters are the other programs that are worth following. One that is missing here only leaves its tools cold.
 	starters = "nice ionice chrt taskset timeout flock stdbuf coreutils xargs find fd fdfind run-parts watch watchexec entr " +
-		"make gmake bmake remake ninja samu cmake ctest just task git lefthook prek perl ruby node nodejs pnpm " +
+		"make gmake bmake remake ninja samu cmake ctest just task git lefthook prek perl ruby pnpm " +
 		"uv uvx rye hatch pixi mamba micromamba direnv mise asdf volta-shim jspawnhelper"
 	// debuggers may attach to a process above them, which cannot have two tracers.
 	debuggers = "gdb gdbserver lldb lldb-server strace ltrace rr py-spy pystack eu-stack jhsdb dlv"

@@ -98,6 +98,8 @@ func (a *attempt) run(ctx context.Context) (code int, over bool) {
 		}
 		if a.program.Fresh {
 			worker.Retire("its nail is fresh")
+		} else if a.way == Once {
+			worker.Retire("it serves one call")
 		}
 		x, answer, err := a.offer(ctx, worker)
 		_, interrupted := errors.AsType[interruption](err)
@@ -167,7 +169,7 @@ func (a *attempt) conclude(ctx context.Context, x *Exchange, answer Message) (co
 		a.timer = a.pool.calls.startTimer()
 		code = x.follow(ctx)
 		a.outcome.Setup, a.outcome.UsedUp = x.worker.setup, x.spoiled.Load()
-		// A fork runs a program as fast as a new process does, and whoever asks for a new worker each time accepts the cost.
+		// A process of its own runs a program as fast as a new one does, and whoever asks for a new worker each time accepts the cost.
 		a.outcome.Blameless = a.way != InTurn || a.program.Fresh || a.pool.limits.AlwaysWarm || !x.computed && !a.outcome.UsedUp
 		a.record(a.outcome)
 	}
@@ -217,7 +219,7 @@ func (a *attempt) take(ctx context.Context) (worker *Worker, waitErr error) {
 		waitErr = a.awaitStart(ctx, prepared)
 		return waitErr
 	}
-	if a.way == Forked {
+	if a.way == Forked || a.way == Once {
 		wait = nil
 	}
 	for {
@@ -302,12 +304,16 @@ func (a *attempt) startShared(ctx context.Context) (*Worker, error) {
 // prepareNext starts a worker for later calls if this one missed a worker or used one up,
 // now that the call no longer needs the processors.
 func (a *attempt) prepareNext() {
-	usedUp := a.outcome.UsedUp || a.program.Fresh && a.answered != nil
+	usedUp := a.outcome.UsedUp || (a.program.Fresh || a.way == Once) && a.answered != nil
 	if a.plan == nil || IsUnfit(a.cold) || !a.missed && !usedUp {
 		return
 	}
 	if tier, _ := a.account.Choose(a.command, true); tier > a.outcome.Tier && !a.stateful {
 		return // The next call of this command would not use it.
+	}
+	if a.way == Once {
+		a.restock(patienceAfterCall, true)
+		return
 	}
 	if a.answered == nil {
 		if _, _, err := a.pool.pick(a.key, a.program); err == nil {

@@ -157,10 +157,14 @@ func (x *Exchange) close() {
 // follow sees a call that has begun to its end, gives the worker back, and returns the exit code.
 func (x *Exchange) follow(ctx context.Context) int {
 	defer x.letGoSoon()()
-	if x.way == Forked {
+	switch x.way {
+	case Forked:
 		return x.followChild(ctx)
+	case Once:
+		return x.followOnce(ctx)
+	default:
+		return x.followHost(ctx)
 	}
-	return x.followHost(ctx)
 }
 
 // Await returns the host's next message that ends the call, and the exit code in it.

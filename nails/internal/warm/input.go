@@ -18,7 +18,7 @@ type deferredInput struct {
 
 // deferInput returns the call with its input deferred, if the plan and the call allow that, and a function to call at its end.
 func deferInput(call *ngp.Call, plan *Plan) (*ngp.Call, func()) {
-	if plan == nil || plan.Way == Forked || call.Files != nil || call.NoStdin {
+	if plan == nil || plan.Way == Forked || plan.Way == Once || call.Files != nil || call.NoStdin {
 		return call, func() {}
 	}
 	in := &deferredInput{Reader: call.Stdin, wanted: make(chan struct{}), over: make(chan struct{})}

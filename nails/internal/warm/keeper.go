@@ -206,7 +206,7 @@ func (k *keeper) admits(l *Launcher) bool {
 		return true
 	}
 	standing := l.standing()
-	if standing == budget.Ordinary && l.way == InTurn && slices.ContainsFunc(k.pool.withKey(l.key), func(w *Worker) bool { return !w.isRetired() }) {
+	if standing == budget.Ordinary && !l.way.isConcurrent() && slices.ContainsFunc(k.pool.withKey(l.key), func(w *Worker) bool { return !w.isRetired() }) {
 		standing = budget.Surplus
 	}
 	newcomer := claimFor(demand, demand.Bytes, standing)
@@ -238,7 +238,7 @@ func (p *Pool) claims() (workers []*Worker, claims []budget.Claim) {
 		if worker.users > 0 {
 			claim.Busy, claim.LastUsed = true, demand.LastCall
 		}
-		if worker.way == InTurn && warmest[worker.key] != worker {
+		if !worker.concurrent() && warmest[worker.key] != worker {
 			claim.Standing = budget.Surplus
 		}
 		workers, claims = append(workers, worker), append(claims, claim)

@@ -31,13 +31,26 @@ const libraryVariables = "HOME LANG LANGUAGE LC_* LOCPATH GCONV_PATH TZ TZDIR LD
 // KeyFor makes the key of a program's workers. To the runtime's own lists it adds the nail's settings, and
 // the variables that are read only at start: the C library's, and those that the patterns match.
 func KeyFor(program process.Program, patterns string, lists ...[]string) Key {
-	fixed := Variables(program.Env, func(name string) bool { return Matches(libraryVariables, name) || Matches(patterns, name) })
+	fixed := fixedVariables(program, patterns)
 	var dir []string
-	// A sandbox shows the directory that it was started in.
-	if program.Sandbox != nil || slices.ContainsFunc(fixed, holdsRelativePath) {
+	if fixesDir(program, fixed) {
 		dir = []string{program.Dir}
 	}
 	return KeyOf(slices.Concat(lists, [][]string{program.KeyFlags, dir, fixed, program.Sandbox})...)
+}
+
+// FixesDir reports whether the key from [KeyFor] includes the program's directory, so that its workers must start there.
+func FixesDir(program process.Program, patterns string) bool {
+	return fixesDir(program, fixedVariables(program, patterns))
+}
+
+func fixedVariables(program process.Program, patterns string) []string {
+	return Variables(program.Env, func(name string) bool { return Matches(libraryVariables, name) || Matches(patterns, name) })
+}
+
+func fixesDir(program process.Program, fixed []string) bool {
+	// A sandbox shows the directory that it was started in.
+	return program.Sandbox != nil || slices.ContainsFunc(fixed, holdsRelativePath)
 }
 
 func holdsRelativePath(entry string) bool {

@@ -26,7 +26,7 @@ import (
 //	server  fd dir umask env       a call, with a descriptor attached for each fd
 //	          open-files=N         ... whose soft limit on open files is N
 //	          tty                  ... whose caller has a terminal; only to a Forked worker
-//	          held                 ... whose stdin is deferred: it stays empty until the host asks; never to a Forked worker
+//	          held                 ... whose stdin is deferred: it stays empty until the host asks; only to an InTurn or Shared worker
 //	host    began                  the process that sent this is about to run the program, and if Forked leads its own group
 //	          (one descriptor)     ... after "tty", the master of its terminal
 //	server  (empty)                go ahead. Without this the host runs nothing; after it the program is never run again

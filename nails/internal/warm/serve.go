@@ -80,6 +80,7 @@ func (p *Pool) serve(ctx context.Context, call *ngp.Call, program process.Progra
 		}
 		a.counter.count(a.cold)
 		releaseInput(call)
+		a.restockEarly()
 		if program.Caller != nil {
 			return a.runInPlace(ctx)
 		}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"strings"
 	"syscall"
 	"time"
 
@@ -42,6 +43,14 @@ type Spec struct {
 	Note func(Message)
 	// ExitTime, if set, is how long the worker may take to exit once its socket is closed, in place of a second.
 	ExitTime time.Duration
+}
+
+// MustBeSilent is a [Spec.Printed] for a worker that prints only if it fails, or if a cold start prints something that its calls would not.
+func MustBeSilent(text string, _ bool) error {
+	for line := range strings.Lines(text) {
+		return fmt.Errorf("no worker could start: %.200q", strings.TrimSuffix(line, "\n"))
+	}
+	return nil
 }
 
 // A Launcher starts workers for one key.
@@ -179,7 +188,9 @@ func (l *Launcher) run(ctx context.Context, start Starter) (*Worker, error) {
 	timer := l.pool.calls.startTimer()
 	worker, err := start(ctx, l)
 	took, share, _ := timer.stop()
-	l.pool.calls.credit(l.nail, -time.Duration(float64(took)*share))
+	if l.way != Once { // No call waits for such a start.
+		l.pool.calls.credit(l.nail, -time.Duration(float64(took)*share))
+	}
 	if err == nil && !l.ForCall && worker.memory() > l.pool.limits.WorkerMemory {
 		err = Unfit(errors.New("it takes more memory than a worker may"))
 		worker.Discard(err.Error())

@@ -61,7 +61,11 @@ const (
 	Forked
 	// Shared is like InTurn, but with several calls at once, each on a socket of its own.
 	Shared
+	// Once is like InTurn, but the worker becomes the program's process, and so serves one call. No call waits for one to start.
+	Once
 )
+
+func (w Way) isConcurrent() bool { return w == Forked || w == Shared }
 
 // A Miss is what a call does that finds no worker.
 type Miss int

@@ -71,7 +71,7 @@ type Worker struct {
 }
 
 // concurrent reports whether the worker has several calls at once, each on a socket of its own.
-func (w *Worker) concurrent() bool { return w.way != InTurn }
+func (w *Worker) concurrent() bool { return w.way.isConcurrent() }
 
 func (w *Worker) wait() {
 	// To wait for a child that is traced would take its stops from the tracer.

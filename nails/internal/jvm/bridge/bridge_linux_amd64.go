@@ -2,8 +2,6 @@ package bridge
 
 import "golang.org/x/sys/unix"
 
-const elfMachine = unix.EM_X86_64
-
 // olderCalls are the harmless system calls that only this architecture has.
 func olderCalls() []uint32 {
 	return []uint32{unix.SYS_STAT, unix.SYS_LSTAT, unix.SYS_READLINK, unix.SYS_ACCESS, unix.SYS_DUP2, unix.SYS_PIPE}

@@ -1,6 +1,10 @@
 package bridge
 
-import "golang.org/x/sys/unix"
+import (
+	"golang.org/x/sys/unix"
+
+	"nailgun/nails/internal/sharedlib"
+)
 
 // fenceFilter returns the seccomp program for a thread whose call has ended, after its length.
 // The thread may do what the JVM needs to unwind it and to load classes; all else fails with EPERM.
@@ -42,5 +46,5 @@ func fenceFilter() []byte {
 		unix.SockFilter{Code: equals, K: 1, Jt: 1},
 		unix.SockFilter{Code: equals, K: 2, Jf: 1}, allow, deny,
 	)
-	return pack(uint64(len(program)), program)
+	return sharedlib.Pack(uint64(len(program)), program)
 }

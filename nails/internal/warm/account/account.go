@@ -67,6 +67,7 @@ type Tool struct {
 	staleFile, staleState string
 
 	startsPrograms, endsInTime atomic.Bool
+	shortages                  atomic.Int64
 }
 
 // A Demand tells what a worker for the tool is good for.
@@ -196,3 +197,9 @@ func (t *Tool) EndsInTime() bool { return t.endsInTime.Load() }
 
 // NoteEndsInTime records that.
 func (t *Tool) NoteEndsInTime() { t.endsInTime.Store(true) }
+
+// Shortages counts the calls that have come before a worker for them could start.
+func (t *Tool) Shortages() int { return int(t.shortages.Load()) }
+
+// NoteShortage records one.
+func (t *Tool) NoteShortage() { t.shortages.Add(1) }

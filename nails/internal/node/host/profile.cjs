@@ -1,0 +1,81 @@
+// The host's view of its tool's profile: the texts that earlier calls have compiled, each with V8's code cache, and the
+// built-in modules that they have loaded. profile.go keeps it, and describes the messages.
+"use strict";
+
+const { libc, pointer } = require("./native.cjs");
+const { moveAside } = require("./socket.cjs");
+
+/** @import { Socket } from "./socket.cjs" */
+
+/** @typedef {{source: string, cache: Buffer}} Code */
+
+class Profile {
+  #socket;
+  #fd = -1;
+  /** @type {Map<string, {offset: number, sourceSize: number, cacheSize: number}>} In the order in which a call may want them. */
+  entries = new Map();
+  /** @type {string[]} */
+  builtins = [];
+  /** Says that the call is to make the caches anew, so that they gain the functions that have run since. */
+  renew = false;
+
+  /** @param {Socket} socket */
+  constructor(socket) {
+    this.#socket = socket;
+  }
+
+  /** Takes in the latest state. */
+  receive() {
+    const message = this.#socket.receive();
+    libc.close(this.#fd);
+    this.#fd = message.fds.length > 0 ? moveAside(message.fds[0]) : -1;
+    this.entries.clear();
+    for (const entry of message.texts("entry")) {
+      const [offset, sourceSize, cacheSize] = entry.split(" ", 3).map(Number);
+      this.entries.set(entry.slice(entry.indexOf("[")), { offset, sourceSize, cacheSize });
+    }
+    this.builtins = message.texts("builtin");
+    this.renew = message.fields.has("renew");
+  }
+
+  /**
+   * @param {string} name
+   * @returns {Code | undefined}
+   */
+  read(name) {
+    const entry = this.entries.get(name);
+    if (!entry) {
+      return undefined;
+    }
+    const bytes = Buffer.allocUnsafeSlow(entry.cacheSize + entry.sourceSize);
+    if (libc.pread(this.#fd, pointer(bytes), bytes.length, entry.offset) !== bytes.length) {
+      return undefined;
+    }
+    return { source: bytes.toString("utf8", entry.cacheSize), cache: bytes.subarray(0, entry.cacheSize) };
+  }
+
+  /**
+   * Tells the server what the call has used, and gives it new code.
+   * @param {string[]} used
+   * @param {string[]} builtins
+   * @param {Map<string, Code>} learnt
+   */
+  report(used, builtins, learnt) {
+    if (!this.#socket.isIntact()) {
+      return;
+    }
+    const entries = [...learnt].map(([name, { source, cache }]) => ({ name, source: Buffer.from(source), cache }));
+    this.#socket.send({ used, builtin: builtins, entry: entries.map(({ name, source, cache }) => `${source.length} ${cache.length} ${name}`) });
+    for (const { source, cache } of entries) {
+      this.#socket.write(cache);
+      this.#socket.write(source);
+    }
+  }
+
+  /** Tells the server that built-in modules cannot be loaded ahead. */
+  refuseBuiltins() {
+    this.#socket.send({ "no-builtins": [""] });
+  }
+}
+
+module.exports = { Profile };
