@@ -80,7 +80,6 @@ func (p *Pool) serve(ctx context.Context, call *ngp.Call, program process.Progra
 		}
 		a.counter.count(a.cold)
 		releaseInput(call)
-		a.restockEarly()
 		if program.Caller != nil {
 			return a.runInPlace(ctx)
 		}
@@ -92,6 +91,7 @@ func (p *Pool) serve(ctx context.Context, call *ngp.Call, program process.Progra
 func (a *attempt) runAsChild(ctx context.Context) int {
 	if a.account != nil {
 		a.timer = a.pool.calls.startTimer()
+		a.restockEarly()
 		defer a.prepareNext()
 		defer a.record(account.Run{Tier: account.Bare})
 	}
@@ -116,6 +116,7 @@ func (a *attempt) runInPlace(ctx context.Context) int {
 	}
 	if a.account != nil {
 		a.timer = a.pool.calls.startTimer()
+		a.restockEarly()
 	}
 	a.pool.afterCaller(a.key, c.Process.PID, func() {
 		stopFollowing()

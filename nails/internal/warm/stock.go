@@ -17,8 +17,7 @@ import (
 const (
 	// shortageTime is how soon after another a call must have missed a worker, for the stock to grow.
 	shortageTime = 10 * time.Second
-	// mostInStock bounds a stock on a machine with many processors.
-	mostInStock = 4
+	mostInStock  = 3
 	// A start waits for a processor so long during a call, and is then left for its end. After that it waits so long, and begins anyway.
 	patienceInCall, patienceAfterCall = 30 * time.Millisecond, 250 * time.Millisecond
 )
@@ -40,14 +39,14 @@ func (a *attempt) restockEarly() {
 // waits for an idle processor. If none comes in time, it starts all the same if it must, and else none does.
 func (a *attempt) restock(patience time.Duration, must bool) {
 	p, launcher, start := a.pool, a.Launcher, a.plan.Start
-	wanted := min(1+a.account.Shortages(), max(runtime.NumCPU(), 2), mostInStock)
+	wanted := min(1+a.account.Shortages(), mostInStock)
 	isFull := func() bool {
 		idle, _, _ := p.available(launcher.key)
 		return len(idle) >= wanted
 	}
 	p.spawnTask(func() {
 		for range wanted {
-			if isFull() || !awaitIdleProcessor(p.ctx, patience) && !must {
+			if isFull() || !p.awaitIdleProcessor(patience) && !must {
 				return
 			}
 			started := false
@@ -65,10 +64,11 @@ func (a *attempt) restock(patience time.Duration, must bool) {
 	})
 }
 
-// awaitIdleProcessor reports whether a processor has come to have nothing to do, within a time.
-func awaitIdleProcessor(ctx context.Context, patience time.Duration) bool {
-	for deadline := time.Now().Add(patience); ctx.Err() == nil && time.Now().Before(deadline); time.Sleep(5 * time.Millisecond) {
-		if procfs.RunnableThreads() <= runtime.NumCPU() { // This thread is one of them.
+// awaitIdleProcessor reports whether a start would slow no call, or has come to that within a time.
+func (p *Pool) awaitIdleProcessor(patience time.Duration) bool {
+	for deadline := time.Now().Add(patience); p.ctx.Err() == nil && time.Now().Before(deadline); time.Sleep(5 * time.Millisecond) {
+		// This thread is among the runnable ones.
+		if p.calls.isIdle() || procfs.RunnableThreads() <= runtime.NumCPU() {
 			return true
 		}
 	}

@@ -95,7 +95,9 @@ func testKilledWorker(p probe) {
 	p.warmAsBare("PROBE exit 0")
 	_, wait := p.startWaiting("ng")
 	p.signalWorkers(syscall.SIGKILL)
-	if got := wait(); got.Code == 0 || !strings.Contains(got.Stderr, p.subject.Runtime+" worker") {
+	if got := wait(); p.subject.IsTheProgram {
+		ngtest.Equal(p.T, got, ngtest.Result{Code: -int(syscall.SIGKILL)})
+	} else if got.Code == 0 || !strings.Contains(got.Stderr, p.subject.Runtime+" worker") {
 		p.T.Errorf("the caller was not told: %+v", got)
 	}
 	ngtest.Equal(p.T, p.Read("runs"), "x")

@@ -22,6 +22,8 @@ import "nailgun/internal/ngtest"
 type Subject struct {
 	// Runtime is the runtime's name.
 	Runtime string
+	// IsTheProgram says that a worker becomes its one call's own process. If that is killed, the call ends as a bare one would.
+	IsTheProgram bool
 	// Install puts the probe and its library, with a version as the constant, into a directory.
 	// It returns the command that runs the probe. It is called again to change the version.
 	Install func(w *ngtest.World, dir, version string) []string

@@ -11,6 +11,7 @@ import (
 	"nailgun/internal/ngtest"
 	"nailgun/internal/pathname"
 	"nailgun/internal/procfs"
+	"nailgun/nails"
 )
 
 // A probe is a subject's probe, installed in a world that has a server.
@@ -58,6 +59,11 @@ func (p probe) isWarm(call func()) bool {
 func (p probe) untilWarm(call func()) {
 	p.T.Helper()
 	ngtest.Eventually(p.T, "a call is warm", func() bool { return p.isWarm(call) || p.T.Failed() })
+	// The call may have used its worker up. The clauses count on one that is ready.
+	ngtest.Eventually(p.T, "a worker is idle, and none is starting", func() bool {
+		workers := p.Status().Workers
+		return p.T.Failed() || len(workers) > 0 && !slices.ContainsFunc(workers, func(w nails.WorkerStatus) bool { return w.Busy })
+	})
 }
 
 func (p probe) expectWarm(call func()) {

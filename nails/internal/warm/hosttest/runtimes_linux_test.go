@@ -22,6 +22,11 @@ var subjects = []hosttest.Subject{
 		w.Must("javac", "-d", dir, library, w.Fixture("Probe.java"))
 		return []string{"java", "-XX:+PerfDisableSharedMem", "-cp", dir, "Probe"}
 	}},
+	{Runtime: "Node.js", IsTheProgram: true, Install: func(w *ngtest.World, dir, version string) []string {
+		ngtest.Need(w.T, "node")
+		w.Write(dir+"/library.cjs", `exports.version = "`+version+`";`)
+		return []string{"node", w.Write(dir+"/probe.cjs", w.Read(w.Fixture("probe.cjs")))}
+	}},
 }
 
 func TestContract(t *testing.T) {
