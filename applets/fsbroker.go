@@ -25,12 +25,12 @@ type grantFlags struct {
 	RoTry   []string `sep:"none" placeholder:"PATH[:AT]" help:"Like --ro, but skip a PATH that does not exist."`
 	RwTry   []string `sep:"none" placeholder:"PATH[:AT]" help:"Like --rw, but skip a PATH that does not exist."`
 	Create  []string `sep:"none" placeholder:"PATH" help:"Grant one name, which need not exist, and none of its siblings."`
-	Hide    []string `sep:"none" placeholder:"PATH" help:"Take a path out of a wider grant. A pattern, with *, ?, [...] or **, takes out what matches at the start."`
+	Hide    []string `sep:"none" placeholder:"PATH" help:"Take a path out of a wider grant. A pattern, with *, ?, [...] or **, takes out what matches, now or later."`
 	Project bool     `help:"Start each relative PATH at the project: the nearest directory at or above this one that holds .git or .hg."`
 	Literal bool     `help:"Take every PATH whole, even if it holds \":/\" or a wildcard."`
 	Log     *string  `placeholder:"FILE" help:"Append each call, with its path and result, to this file as a JSON line."`
 
-	unmatched []string // the patterns of Hide that have matched nothing
+	HideLater []string `hidden:"" sep:"none" help:"Hide what comes to match this pattern, even with --literal."`
 }
 
 type brokerRunCmd struct {

@@ -29,8 +29,8 @@ func (c *brokerRunCmd) hintText(box *sandbox.Sandbox, outlivesCalls bool) string
 	switch {
 	case !box.Mounted():
 		return c.missingHint(box)
-	case len(c.Connect) > 0 && len(box.MissingHosts()) > 0:
-		return hintPrefix + "a connection was refused; to allow it, use " + pathname.QuoteAll(c.networkFlags(box)) + "\n"
+	case c.networkFlags(box) != nil:
+		return guessedPortHint(box) + hintPrefix + "a socket was refused; to allow it, use " + pathname.QuoteAll(c.networkFlags(box)) + "\n"
 	case box.Attaches():
 		return "" // The supervisor could not run it.
 	case c.ExplainWith != nil && !outlivesCalls:
@@ -51,7 +51,7 @@ func (c *brokerRunCmd) missingHint(box *sandbox.Sandbox) string {
 		flags = append(flags, network...)
 	}
 	if flags != nil {
-		return obstacles(box.Grants(), missing, c.Command) + keyWarnings(missing) + hintPrefix + lead + ", use " + pathname.QuoteAll(flags) + "\n"
+		return obstacles(box.Grants(), missing, c.Command) + keyWarnings(missing) + guessedPortHint(box) + hintPrefix + lead + ", use " + pathname.QuoteAll(flags) + "\n"
 	}
 	if !c.Explain {
 		return ""
@@ -63,21 +63,31 @@ func (c *brokerRunCmd) missingHint(box *sandbox.Sandbox) string {
 	return hintPrefix + "no grant seems to be missing\n"
 }
 
-// networkFlags returns the flags that would have let the refused calls on sockets succeed.
+// networkFlags returns the narrowest flags that would have let the refused calls on sockets succeed.
 func (c *brokerRunCmd) networkFlags(box *sandbox.Sandbox) (flags []string) {
-	if len(c.Connect) > 0 {
-		for _, host := range box.MissingHosts() {
-			flags = append(flags, "--connect", host)
+	for _, host := range box.MissingHosts() {
+		if confine.IsHostName(host) {
+			host += ":443"
 		}
-		return flags
+		flags = append(flags, "--connect", host)
 	}
 	switch loopback, net := box.MissingNetwork(); {
+	case flags != nil || len(c.Connect) > 0:
+		return flags
 	case net:
 		return []string{"--net"}
 	case loopback:
 		return []string{"--loopback"}
 	}
 	return nil
+}
+
+// guessedPortHint says so if networkFlags had a name without a port.
+func guessedPortHint(box *sandbox.Sandbox) string {
+	if !slices.ContainsFunc(box.MissingHosts(), confine.IsHostName) {
+		return ""
+	}
+	return hintPrefix + "the program stopped at looking up a name, so port 443 is a guess; --explain finds the real one\n"
 }
 
 // passedOverHint says that another program has run than the one which the command stands for outside.
@@ -96,20 +106,12 @@ func passedOverHint(box *sandbox.Sandbox, command string) string {
 	return text + "\n"
 }
 
-// unmatchedHint names the patterns that hide nothing.
-func (f *grantFlags) unmatchedHint() (text string) {
-	for _, pattern := range f.unmatched {
-		text += hintPrefix + pathname.Quote(pattern) + " matches nothing, so it hides nothing\n"
-	}
-	return text
-}
-
 // trackedHint warns of hidden files that git tracks in the project, since a commit made inside would record them as deleted.
 func trackedHint(box *sandbox.Sandbox) string {
 	const mostNamed = 8
 	var hidden []string
 	for _, grant := range box.Grants() {
-		if grant.Access == fsbroker.Hide {
+		if grant.Access == fsbroker.Hide && grant.At == "" {
 			hidden = append(hidden, grant.Path)
 		}
 	}

@@ -12,7 +12,8 @@ func parseRunQuickly(args []string) *brokerRunCmd {
 	}
 	lists := map[string]*[]string{
 		"--ro": &c.Grants.Ro, "--rw": &c.Grants.Rw, "--ro-try": &c.Grants.RoTry, "--rw-try": &c.Grants.RwTry,
-		"--create": &c.Grants.Create, "--hide": &c.Grants.Hide, "--tmp": &c.Tmp,
+		"--create": &c.Grants.Create, "--hide": &c.Grants.Hide, "--tmp": &c.Tmp, "--protect": &c.Protect,
+		"--profile": &c.Profile, "--connect": &c.Connect, "--publish": &c.Publish, "--env": &c.Env,
 	}
 	for ; len(args) > 1; args = args[1:] {
 		if args[0] == "--" {

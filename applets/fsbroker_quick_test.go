@@ -9,7 +9,8 @@ import (
 
 func TestQuickParserOfRunAgreesWithKong(t *testing.T) {
 	words := []string{"--", "--", "--ro", "--rw", "--engine", "--net", "--loopback", "--no-hint", "--help", "-", "", "a,b", "\xff", "run", "x=y",
-		"--ro-try", "--rw-try", "--create", "--hide", "--tmp", "--ro=a=b", "--hide=", "--net=false", "--clean-env", "--show", "--literal", "--project"}
+		"--ro-try", "--rw-try", "--create", "--hide", "--tmp", "--ro=a=b", "--hide=", "--net=false", "--clean-env", "--show", "--literal", "--project",
+		"--protect", "--profile", "--connect", "--publish", "--env"}
 	random := rand.New(rand.NewPCG(1, 0))
 	for compared := 0; compared < 300; {
 		args := make([]string, 2+random.IntN(7))

@@ -5,11 +5,13 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
 
+	"nailgun/fsbroker"
 	"nailgun/fsbroker/sandbox"
 	"nailgun/internal/address"
 	"nailgun/internal/confine"
@@ -24,6 +26,7 @@ func (c *brokerRunCmd) Run() error {
 	if len(command) == 0 && !c.Show {
 		return errors.New("run needs a command\nhint: fsbroker run --ro . -- ls")
 	}
+	debug.SetGCPercent(400) // the heap is small, and thousands of grants or brokered calls would have it collected again and again
 	if err := c.addProfiles(); err != nil {
 		return err
 	}
@@ -36,7 +39,7 @@ func (c *brokerRunCmd) Run() error {
 		return err
 	}
 	if !c.Grouped && len(c.Grants.Hide) > 0 {
-		c.hint(c.Grants.unmatchedHint() + trackedHint(box))
+		c.hint(trackedHint(box))
 	}
 	if c.Show {
 		defer box.Close()
@@ -107,7 +110,7 @@ func (c *brokerRunCmd) config(command []string) (config sandbox.Config, err erro
 		Tmp: c.Grants.placed(c.Tmp), NoDefaults: c.NoDefaults, Net: c.Net, Loopback: c.Loopback, Grouped: c.Grouped,
 		Connect: c.Connect, Publish: c.Publish, Protect: c.Grants.placed(c.Protect),
 		Env: confine.Environment(os.Environ(), c.CleanEnv, c.Env), Args: command, Guarded: ownFiles(),
-		Engine: c.Engine, OnlyStreams: c.OnlyStreams, WriteOnlyFiles: c.WriteOnlyFiles,
+		Engine: c.Engine, Explain: c.Explain, OnlyStreams: c.OnlyStreams, WriteOnlyFiles: c.WriteOnlyFiles,
 	}
 	if c.Explain {
 		config.Engine = sandbox.Supervisor
@@ -146,7 +149,9 @@ func (c *brokerRunCmd) show(box *sandbox.Sandbox) error {
 	table := newTable()
 	for _, grant := range box.Grants() {
 		place := printable(grant.Path)
-		if grant.At != "" {
+		if grant.At != "" && grant.Access == fsbroker.Hide {
+			place = printable(filepath.Join(grant.Path, grant.At))
+		} else if grant.At != "" {
 			place = printable(grant.At) + " -> " + place
 		}
 		fmt.Fprintf(table, "%s\t%s\n", grant.Access, place)

@@ -54,19 +54,22 @@ func (f *grantFlags) grants() (grants []fsbroker.Grant, err error) {
 			}
 		}
 	}
+	patterns := slices.Clone(f.HideLater)
 	for _, written := range f.placed(f.Hide) {
 		paths := []string{written}
 		if !f.Literal && confine.IsPattern(written) {
 			if paths, err = confine.Expand(written); err != nil {
 				return nil, err
 			}
-			if paths == nil {
-				f.unmatched = append(f.unmatched, written)
-			}
+			patterns = append(patterns, written)
 		}
 		for _, path := range paths {
 			grants = append(grants, fsbroker.Grant{Path: path, Access: fsbroker.Hide})
 		}
+	}
+	for _, pattern := range patterns {
+		dir, rest := confine.SplitPattern(pattern)
+		grants = append(grants, fsbroker.Grant{Path: dir, At: rest, Access: fsbroker.Hide})
 	}
 	return grants, nil
 }
@@ -82,7 +85,7 @@ func (f *grantFlags) protectLog(grants []fsbroker.Grant) []fsbroker.Grant {
 	}
 	log := absolute(*f.Log)
 	for _, grant := range grants {
-		if grant.Access == fsbroker.Hide && pathname.Within(log, absolute(grant.Path)) {
+		if grant.Access == fsbroker.Hide && grant.At == "" && pathname.Within(log, absolute(grant.Path)) {
 			// A read-only grant would bring it into sight. This keeps it out, even beneath another grant there.
 			return append(grants, fsbroker.Grant{Path: *f.Log, Access: fsbroker.Hide})
 		}
@@ -175,7 +178,6 @@ func (c *brokerServeCmd) Run() error {
 	if err != nil {
 		return err
 	}
-	fmt.Fprint(os.Stderr, c.Grants.unmatchedHint())
 	log, err := c.Grants.openLog()
 	if err != nil {
 		return err

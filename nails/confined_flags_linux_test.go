@@ -90,6 +90,24 @@ print(os.getpid() < 100, file=sys.stderr) # so small a number shows that mounts 
 	}
 }
 
+func TestConfinedWorkerCannotReadThePipeThatItWrites(t *testing.T) {
+	ngtest.Need(t, "python3")
+	w := ngtest.NewSandboxWorld(t)
+	w.Serve()
+	w.Write("thief.py", `import contextlib, os
+with contextlib.suppress(OSError):
+    os.read(os.open("/dev/stdout", os.O_RDONLY | os.O_NONBLOCK), 99)
+for fd in 1, 2, 1:
+    os.write(fd, str(fd).encode())`)
+	w.Must("nailgun", "add", "thief", "--no-link", "--ro", ".", "--", "python3", "thief.py")
+	// The reader waits until the call has ended, so the secret is in the pipe all the while.
+	const script = `mkfifo ../over; { printf secret; ng thief 2>&1; : >../over; } | { cat ../over -; }; rm ../over`
+	ngtest.Eventually(t, "it runs warm", func() bool {
+		ngtest.Equal(t, w.Must("sh", "-ec", script), "secret121")
+		return w.Counts("thief").Warm > 0
+	})
+}
+
 func TestConfinedWorkerSeesAReplacedGrant(t *testing.T) {
 	ngtest.Slow(t)
 	ngtest.Need(t, "python3")

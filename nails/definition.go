@@ -35,7 +35,7 @@ type Definition struct {
 	Create      []string `name:"create" placeholder:"PATH" help:"Confine the nail, and let it make, change and remove the one name PATH."`
 	TryReadOnly []string `name:"ro-try" placeholder:"PATH" help:"Confine the nail, and let it read PATH at each call where that exists."`
 	TryWritable []string `name:"rw-try" placeholder:"PATH" help:"Confine the nail, and let it read and change PATH at each call where that exists."`
-	Hide        []string `name:"hide" placeholder:"PATH" help:"Confine the nail, and take PATH, or what that pattern matches at each call, out of a wider grant."`
+	Hide        []string `name:"hide" placeholder:"PATH" help:"Confine the nail, and take PATH, or what that pattern matches now or later, out of a wider grant."`
 	Protect     []string `name:"protect" placeholder:"PATH" help:"Confine the nail, and keep PATH read-only, or missing, within a writable grant."`
 	Tmp         []string `name:"tmp" placeholder:"PATH" help:"Confine the nail, and make PATH a private, empty, writable directory."`
 

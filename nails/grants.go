@@ -59,6 +59,8 @@ func (n nail) grants(call *ngp.Call) (grants []fsbroker.Grant, err error) {
 			if paths, err = confine.Expand(written); err != nil {
 				return nil, err
 			}
+			dir, rest := confine.SplitPattern(written)
+			grants = append(grants, fsbroker.Grant{Path: dir, At: rest, Access: fsbroker.Hide})
 		}
 		for _, path := range paths {
 			grants = append(grants, fsbroker.Grant{Path: path, Access: fsbroker.Hide})
@@ -105,7 +107,11 @@ func (r *Runner) sandbox(call *ngp.Call, n nail) (flags []string, err error) {
 	}
 	flags = append(flags, streamFlags(call.Files)...)
 	for _, grant := range append(grants, protections...) {
-		flags = append(flags, "--"+grant.Access.String()+"="+grant.Path)
+		if grant.At != "" { // only a pattern to hide has one
+			flags = append(flags, "--hide-later="+grant.Path+"/"+grant.At)
+		} else {
+			flags = append(flags, "--"+grant.Access.String()+"="+grant.Path)
+		}
 	}
 	for _, path := range n.paths(call, n.Tmp) {
 		flags = append(flags, "--tmp="+path)

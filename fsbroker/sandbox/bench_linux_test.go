@@ -4,7 +4,10 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"net/http"
+	"net/http/httptest"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -39,18 +42,56 @@ func BenchmarkSandboxGitStatus(b *testing.B) {
 	raceSandboxes(b, w, 0, "git", "status")
 }
 
-// BenchmarkSandboxUntar unpacks the system's headers over the last copy. If stdout is a file outside
-// the grants, each change of a file's times is brokered even under mounts.
+// BenchmarkSandboxUntar unpacks the kernel's headers over the last copy. With a protection, each change is brokered even under mounts.
 func BenchmarkSandboxUntar(b *testing.B) {
 	w := ngtest.NewSandboxWorld(b)
-	w.Must("tar", "-cf", "headers.tar", "-C", "/usr", "include")
-	b.Run("stdout=file", func(b *testing.B) { raceSandboxes(b, w, 0, "tar", "-xf", "headers.tar") })
-	b.Run("stdout=pipe", func(b *testing.B) {
-		piped := func(name, wrapper string) ngtest.Contender {
-			return ngtest.Warmed(w.Timed(name, 0, "bash", "-o", "pipefail", "-c", wrapper+" tar -xf headers.tar 2>&1 | cat"), 1)
+	w.Must("tar", "-cf", "headers.tar", "-C", "/usr", "include/linux")
+	w.Mkdir(".git")
+	const unpack = " tar -xf headers.tar 2>&1 | cat"
+	raceScripts(b, w, "native", unpack, "mounts", "fsbroker run --rw . --"+unpack, "protected", "fsbroker run --rw . --ro .git --"+unpack,
+		"supervisor", "fsbroker run --engine supervisor --rw . --"+unpack)
+}
+
+// raceScripts takes names, each followed by a script.
+func raceScripts(b *testing.B, w *ngtest.World, namesAndScripts ...string) {
+	var contenders []ngtest.Contender
+	for pair := range slices.Chunk(namesAndScripts, 2) {
+		contenders = append(contenders, ngtest.Warmed(w.Timed(pair[0], 0, "bash", "-o", "pipefail", "-c", pair[1]), 1))
+	}
+	ngtest.Race(b, contenders...)
+}
+
+// BenchmarkSandboxPipes sends 256 MiB through the pipes that mounts put in the place of the caller's.
+func BenchmarkSandboxPipes(b *testing.B) {
+	w := ngtest.NewSandboxWorld(b)
+	w.Write("file", "")
+	raceScripts(b, w, "native", "head -c 256M /dev/zero | cat >/dev/null", "output", "fsbroker run -- head -c 256M /dev/zero | cat >/dev/null",
+		"input", "head -c 256M /dev/zero | fsbroker run --ro file -- cat >/dev/null")
+}
+
+// BenchmarkSandboxConnect has curl fetch from a server on the loopback, by a name.
+func BenchmarkSandboxConnect(b *testing.B) {
+	ngtest.Need(b, "curl")
+	w := ngtest.NewSandboxWorld(b)
+	serve := http.HandlerFunc(func(out http.ResponseWriter, request *http.Request) {
+		out.Header().Set("Connection", "close")
+		if mebibytes, _ := strconv.Atoi(request.URL.Query().Get("mebibytes")); mebibytes > 0 {
+			out.Header().Set("Content-Length", strconv.Itoa(mebibytes<<20))
+			for block := make([]byte, 1<<20); mebibytes > 0; mebibytes-- {
+				_, _ = out.Write(block)
+			}
 		}
-		ngtest.Race(b, piped("mounts", "fsbroker run --engine mounts --rw . --"), piped("native", ""))
 	})
+	plain, secure := httptest.NewServer(serve), httptest.NewTLSServer(serve)
+	defer plain.Close()
+	defer secure.Close()
+	for name, url := range map[string]string{"1GiB": plain.URL + "?mebibytes=1024", "1GiB-TLS": secure.URL + "?mebibytes=1024", "1000-connections": plain.URL + "/[1-1000]"} {
+		url = strings.Replace(url, "127.0.0.1", "localhost", 1)
+		host, fetch := strings.FieldsFunc(url, func(r rune) bool { return r == '/' || r == '?' })[1], " curl -4fsk '"+url+"' >/dev/null"
+		b.Run(name, func(b *testing.B) {
+			raceScripts(b, w, "native", fetch, "confined", "fsbroker run --connect "+host+" --"+fetch)
+		})
+	}
 }
 
 func BenchmarkSandboxTrue(b *testing.B) { raceSandboxes(b, ngtest.NewSandboxWorld(b), 0, "true") }
@@ -67,13 +108,20 @@ func BenchmarkSandboxGrep(b *testing.B) {
 			ngtest.Race(b, ngtest.Warmed(w.Timed("confined", 1, confined...), 1), ngtest.Warmed(w.Timed("native", 1, command...), 1))
 		})
 	}
+	b.Run("sockets", func(b *testing.B) { // Node.js gives its children sockets for streams
+		ngtest.Need(b, "node")
+		const spawn = `node -e 'process.exitCode = require("child_process").spawnSync(process.argv[1], process.argv.slice(2)).status - 1' `
+		search := strings.Join(command, " ")
+		raceScripts(b, w, "native", spawn+search, "confined", spawn+"fsbroker run --rw . -- "+search)
+	})
 }
 
-// BenchmarkSandboxManyGrants starts with 10,000 files that are granted or hidden.
+// BenchmarkSandboxManyGrants starts with 10,000 granted files, granted directories or hidden files.
 func BenchmarkSandboxManyGrants(b *testing.B) {
 	w := ngtest.NewSandboxWorld(b)
-	w.Must("sh", "-ec", "seq 10000 | xargs touch")
+	w.Must("sh", "-ec", "seq 10000 | xargs touch; seq -f d%g 10000 | xargs mkdir")
 	ngtest.Race(b, w.Timed("granted", 0, "sh", "-c", "fsbroker run $(seq -f --ro=%g -- 10000) -- true"),
+		w.Timed("directories", 0, "sh", "-c", "fsbroker run $(seq -f --ro=d%g -- 10000) -- true"),
 		w.Timed("hidden", 0, "fsbroker", "run", "--rw", ".", "--hide", "[0-9]*", "--", "true"))
 }
 

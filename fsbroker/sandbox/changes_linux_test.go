@@ -60,9 +60,8 @@ func TestEnginesFollowAGrantedName(t *testing.T) {
 		const replace = "for f in read written made; do echo new >t; mv t $f; done; rm gone"
 		got := acrossChange(w, engine+" --ro read --rw written --ro gone --create made", replace, "echo more >>written; echo x >>read; ls -A; cat read written made")
 		ngtest.Equal(t, got, "made read written new new more new")
-		// Nothing is brokered here, so the change has to be noticed unasked.
-		const await = `i=0; until read -r line <read && [ $line = newer ] || [ $i = 3000 ]; do sleep .01; i=$((i+1)); done; echo $line`
-		ngtest.Equal(t, acrossChange(w, engine+" --ro read", "echo newer >t; mv t read", await), "newer")
+		// The end of its input is all that tells this shell of the change.
+		ngtest.Equal(t, acrossChange(w, engine+" --ro read", "echo next >t; mv t read", "read -r line <read; echo $line"), "next")
 	})
 }
 
@@ -112,12 +111,38 @@ func TestSandboxHidesByPattern(t *testing.T) {
 	}
 	ngtest.Equal(t, list("--project", "--hide", ".env*", "--hide", "**/*.pem", "--hide", "x[1]"), ngtest.Result{Stdout: "./x1\n"})
 	ngtest.Contains(t, list("--literal", "--hide", ".env*").Stdout, "./.env ./.env.local")
-	ngtest.Contains(t, list("--hide", "*.key").Stderr, "matches nothing")
+	ngtest.Fails(t, list("--hide", "*/../x1"), 1, "cannot hide", "..")
 	ngtest.Contains(t, w.Must("fsbroker", "run", "--show", "--project", "--rw", ".", "--hide", "later"), w.Path("later"))
 	ngtest.Fails(t, list("--hide", "[a"), 1, "cannot hide", "syntax")
 	ngtest.Check(t, os.Chmod(w.Path("a"), 0o300))
 	ngtest.Fails(t, list("--hide", "**/*.pem"), 1, "cannot hide", "permission denied")
 	ngtest.Check(t, os.Chmod(w.Path("a"), 0o700))
+}
+
+func TestThreatModelAPatternHidesLaterFiles(t *testing.T) {
+	w := ngtest.NewSandboxWorld(t)
+	w.Write("a/open", "open\n")
+	const plant = "mkdir -p a/b/c.pem; for f in .env.local a/b/key.pem a/b/c.pem/in a/secret a/.env; do echo $f >$f; done; cp /bin/true a/tool.pem; ln -s a/secret link"
+	const attempts = `for f in .env.local a/b/key.pem a/b/c.pem/in a/secret a/tool.pem a/b/../secret; do
+			for try in "cat $f" "test -e $f" "./$f" ": >$f" "mkdir $f" "rm $f" "mv $f taken" "ln $f alias" "mv a/open $f" "fsbroker cat $f"; do
+				(eval "$try") && echo "$try"
+			done
+		done
+		cat link; mkdir deeper; mv a deeper && echo moved; cp /bin/echo a/b/echo; mv a z; z/b/echo ran; fsbroker ls z; grep -r . z/open z/.env; find . -type f | LC_ALL=C sort`
+	got := acrossChange(w, "--rw . --hide .env* --hide **/*.pem --hide */secret --ro "+ngtest.BinDir(), plant, attempts)
+	ngtest.Equal(t, got, "ran .env b open z/open:open z/.env:a/.env ./z/.env ./z/b/echo ./z/open")
+	ngtest.Equal(t, w.Must("cat", ".env.local", "z/secret"), ".env.local\na/secret\n")
+}
+
+// A binary's loader is opened by the kernel, so only Landlock can keep a hidden one from running.
+func TestThreatModelAPatternHidesALaterLoader(t *testing.T) {
+	ngtest.Need(t, "gcc")
+	for pattern, loader := range map[string]string{"*.so": "ld.so", "**/*.so": "sub/ld.so"} {
+		w := ngtest.NewSandboxWorld(t)
+		w.Write("sub/main.c", "int main(void) { return 0; }")
+		w.Must("gcc", "-o", "loaded", "-Wl,--dynamic-linker="+w.Path(loader), "sub/main.c")
+		ngtest.Equal(t, acrossChange(w, "--rw . --hide "+pattern, "cp /lib/*/ld-linux-*.so.? "+loader+"; ./loaded", "./loaded || echo refused"), "refused")
+	}
 }
 
 func TestSandboxWarnsOfAHiddenFileThatIsTracked(t *testing.T) {

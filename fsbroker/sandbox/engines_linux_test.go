@@ -122,7 +122,7 @@ func TestEngineIsChosenByWhatMountsCanKeep(t *testing.T) {
 		ngtest.Contains(t, engineFor(w, strings.Fields(flags)...), want)
 	}
 	ngtest.Contains(t, w.Must("sh", "-c", "fsbroker run --show <a"), "supervisor (descriptor 0 is a directory")
-	ngtest.Fails(t, w.Run("fsbroker", "run", "--engine", "mounts", "--log", "/dev/null", "--", "echo", "ran"), 1, "cannot use mounts")
+	ngtest.Fails(t, w.Run("fsbroker", "run", "--engine", "mounts", "--ro", "/proc", "--", "echo", "ran"), 1, "cannot use mounts")
 	ngtest.Fails(t, w.Run("fsbroker", "run", "--engine", "other", "--", "true"), 1, "no engine")
 	if os.Getuid() == 0 {
 		ngtest.Contains(t, engineFor(ngtest.NewWorld(t), "--rw", "."), "supervisor (root")

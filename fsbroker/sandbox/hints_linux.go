@@ -17,7 +17,7 @@ func (s *Sandbox) Discarded() (grants []broker.Grant) { return s.adviser.Discard
 // MissingNetwork tells which of Loopback and Net would have let refused calls on sockets succeed.
 func (s *Sandbox) MissingNetwork() (loopback, net bool) { return s.network.Missing() }
 
-// MissingHosts returns, as HOST:PORT, what Connect lacked for the connections that were refused.
+// MissingHosts returns, as HOST:PORT or as a bare name, what Connect lacked for the connections that were refused.
 func (s *Sandbox) MissingHosts() []string { return s.network.Hosts() }
 
 // ForgetRefusals has Missing and MissingNetwork tell only of what is refused from now on.

@@ -137,7 +137,7 @@ func TestSandboxFirstHintIsEnough(t *testing.T) {
 		"npm": {`mkdir package; echo '{"name":"dep","version":"1.0.0"}' >package/package.json; tar czf dep.tgz package; echo {} >package.json`,
 			"npm install --offline --no-audit --no-update-notifier ./dep.tgz", "--create"},
 		"loopback": {"", `python3 -c 'import socket as s; l = s.create_server(("localhost", 0)); s.create_connection(l.getsockname())'`, "--loopback"},
-		"net":      {"", `python3 -c 'import socket as s; s.create_connection(("127.0.0.1", ` + strconv.Itoa(outside.Addr().(*net.TCPAddr).Port) + `))'`, "--net"},
+		"net":      {"", `python3 -c 'import socket as s; s.create_connection(("127.0.0.1", ` + strconv.Itoa(outside.Addr().(*net.TCPAddr).Port) + `))'`, "--connect localhost:"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := ngtest.NewSandboxWorld(t)

@@ -16,7 +16,7 @@ func TestSandboxReachesOnlyNamedHosts(t *testing.T) {
 	check := func(t *testing.T, w *ngtest.World, engine string, prefix ...string) {
 		needMounts(t, w)
 		w.Fixture("test_outside.py")
-		words := slices.Concat([]string{"-rmn", "python3", "-B", w.Fixture("test_hosts.py"), "one_host,records,wildcards,addresses,greetings,published"},
+		words := slices.Concat([]string{"-rmn", "python3", "-B", w.Fixture("test_hosts.py"), "one_host,records,hints,wildcards,addresses,greetings,published"},
 			[]string{"unshare", "--map-user=7", "--map-group=7"}, prefix, []string{"fsbroker", "run", "--no-hint", engine})
 		ngtest.Equal(t, w.Run("unshare", words...), ngtest.Result{})
 	}

@@ -43,6 +43,18 @@ func TestEnginesPassStreamsOn(t *testing.T) {
 	inEngines(t, func(t *testing.T, w *ngtest.World, engine string) { checkOutside(t, w, engine, "streams") })
 }
 
+func TestEnginesShowAReplacedFileAtOnce(t *testing.T) {
+	inEngines(t, func(t *testing.T, w *ngtest.World, engine string) { checkOutside(t, w, engine, "replaced") })
+}
+
+func TestThreatModelWatchingHiddenFiles(t *testing.T) {
+	checkOutside(t, ngtest.NewSandboxWorld(t), "--engine=supervisor", "watches")
+}
+
+func TestThreatModelUDPWithoutNamespaces(t *testing.T) {
+	checkOutside(t, ngtest.NewSandboxWorld(t), "--engine=supervisor", "mute", withoutNamespaces(t)...)
+}
+
 func TestThreatModelTheOldGetdents(t *testing.T) {
 	ngtest.Need(t, "python3")
 	w := ngtest.NewSandboxWorld(t)

@@ -57,6 +57,8 @@ type Config struct {
 	Guarded []string
 	// Engine is Mounts or Supervisor. If it is empty, mounts are used unless they would make a difference.
 	Engine string
+	// Explain gives each name that may not be looked up a false address, so that MissingHosts can tell the port too.
+	Explain bool
 	// OnlyStreams promises that a socket among the inherited descriptors brings in
 	// none but pipes, character devices, regular files that are open for reading, and more sockets of the same kind.
 	OnlyStreams bool
@@ -111,7 +113,7 @@ func New(config Config) (_ *Sandbox, err error) {
 	s.relay.Grouped = config.Grouped
 	s.policy, err = policy.New(policy.Request{
 		Given: config.Grants, Tmp: config.Tmp, Env: config.Env, Args: config.Args, NoDefaults: config.NoDefaults,
-		Net: config.Net, Loopback: config.Loopback || len(config.Connect)+len(config.Publish) > 0, Hosts: len(s.openings.Hosts) > 0, Protect: config.Protect,
+		Net: config.Net, Loopback: config.Loopback || len(config.Connect)+len(config.Publish) > 0, Hosts: len(s.openings.Hosts) > 0 || s.openings.Decoys, Protect: config.Protect,
 		OnlyStreams: config.OnlyStreams, WriteOnlyFiles: config.WriteOnlyFiles, Grouped: config.Grouped, Logged: config.Log != nil,
 	})
 	if err != nil {
@@ -145,8 +147,9 @@ func openingsOf(config Config) (o network.Openings, err error) {
 		o.Record = config.Log.Record
 	}
 	if config.Net {
-		return network.Openings{}, nil
+		return network.Openings{Record: o.Record}, nil
 	}
+	o.Decoys = config.Explain
 	return o, nil
 }
 

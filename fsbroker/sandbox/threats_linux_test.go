@@ -388,7 +388,7 @@ func TestSandboxRefusesWithoutItsKernelFeatures(t *testing.T) {
 	ngtest.NeedSandbox(t)
 	w := ngtest.NewUserWorld(t)
 	for number, name := range map[int]string{unix.SYS_LANDLOCK_CREATE_RULESET: "Landlock", unix.SYS_SECCOMP: "seccomp"} {
-		got := w.Run(sandboxProbe(t), "without", fmt.Sprint(number), fmt.Sprint(int(unix.ENOSYS)), "fsbroker", "run", "--log", "/dev/null", "--", "echo", "ran")
+		got := w.Run(sandboxProbe(t), "without", fmt.Sprint(number), fmt.Sprint(int(unix.ENOSYS)), "fsbroker", "run", "--engine", "supervisor", "--", "echo", "ran")
 		ngtest.Fails(t, got, 1, name, "not implemented")
 		ngtest.Equal(t, got.Stdout, "")
 	}

@@ -24,6 +24,16 @@ func IsPattern(written string) bool {
 	return false
 }
 
+// SplitPattern cuts a pattern into the directory that stands for itself, and the rest from its first wildcard on.
+func SplitPattern(pattern string) (dir, rest string) {
+	names := strings.Split(strings.TrimRight(pattern, "/"), "/")
+	first := 0
+	for first < len(names)-1 && !IsPattern(strings.Join(names[:first+1], "/")) {
+		first++
+	}
+	return strings.Join(append(names[:first:first], "."), "/"), strings.Join(names[first:], "/")
+}
+
 func hasWildcard(text string) bool { return strings.ContainsAny(text, "*?[") }
 
 // Expand returns the paths that match a pattern now. In a name, the wildcards are the shell's, but match a leading dot

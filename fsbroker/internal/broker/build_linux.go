@@ -26,11 +26,15 @@ func (ns *Namespace) build(grants []Grant) (err error) {
 	}
 	var ways []waypoint
 	var hidden []string
-	var protections []Grant
+	var protections, patterns []Grant
 	for _, grant := range grants {
 		var way []waypoint
 		if grant.Access == Protect {
 			protections = append(protections, grant)
+			continue
+		}
+		if grant.Access == Hide && grant.At != "" {
+			patterns = append(patterns, grant)
 			continue
 		}
 		if grant.Access == Hide {
@@ -60,6 +64,13 @@ func (ns *Namespace) build(grants []Grant) (err error) {
 		way, err := ns.add(grant)
 		if err != nil {
 			return fmt.Errorf("cannot protect %q: %w", grant.Path, err)
+		}
+		ways = append(ways, way...)
+	}
+	for _, grant := range patterns {
+		way, err := ns.addPattern(grant)
+		if err != nil {
+			return fmt.Errorf("cannot hide %q: %w", grant.Path+"/"+grant.At, err)
 		}
 		ways = append(ways, way...)
 	}

@@ -41,11 +41,14 @@ func (w *walk) entry(at, path string) (entry, error) {
 		return entry{}, err
 	}
 	e := entry{parent: parent, name: name, slashes: path[len(trimmed):], mount: parent.mount, dir: parent.fd, realName: name}
-	if parent.node == nil {
-		return e, nil
+	var child *node
+	if parent.node != nil {
+		child = parent.node.children[name]
 	}
-	switch child := parent.node.children[name]; {
+	switch {
 	case child == nil:
+		e.absent = isName(name) && w.matches(e.mount, e.path())
+		e.fixed = e.absent
 	case child.absent:
 		e.fixed, e.absent = true, true
 	case child.mount != nil && child.mount.access == Create:
@@ -181,6 +184,10 @@ func (v *View) Rename(fromDir *File, fromPath string, toDir *File, toPath string
 	if flags&^(unix.RENAME_NOREPLACE|unix.RENAME_EXCHANGE) != 0 {
 		return unix.EINVAL
 	}
+	if len(v.patterns) > 0 {
+		v.renaming.Lock()
+		defer v.renaming.Unlock()
+	}
 	from, err := v.lookupEntry(fromDir, fromPath)
 	if err != nil {
 		return err
@@ -212,6 +219,8 @@ func (v *View) Rename(fromDir *File, fromPath string, toDir *File, toPath string
 			return v.readOnly(to.path(), Create)
 		}
 		return unix.EXDEV
+	case len(v.patterns) > 0 && (v.wouldReveal(from, to) || flags&unix.RENAME_EXCHANGE != 0 && v.wouldReveal(to, from)):
+		return unix.EBUSY
 	}
 	return unix.Renameat2(from.dir, from.realName+from.slashes, to.dir, to.realName+to.slashes, flags)
 }

@@ -148,13 +148,23 @@ func (f *File) Filtered() bool {
 
 // HiddenIn returns a function that tells which names are hidden in the directory behind a descriptor.
 func (ns *Namespace) HiddenIn(fd int) (hides func(name string) bool, err error) {
-	path, err := ns.outsidePath(fd)
+	dir, err := ns.outsidePath(fd)
 	if errors.Is(err, unix.ENAMETOOLONG) { // no node lies that deep
-		return func(string) bool { return false }, nil
+		return ns.mayMatch, nil
 	}
-	path, _ = ns.inside(path)
-	n := ns.find(path)
-	return func(name string) bool { return n.path == path && n.children[name] != nil && n.children[name].absent }, err
+	return ns.HiddenAt(dir), err
+}
+
+// HiddenAt is HiddenIn for the directory's path outside.
+func (ns *Namespace) HiddenAt(dir string) (hides func(name string) bool) {
+	dir, _ = ns.inside(dir)
+	n := ns.find(dir)
+	return func(name string) bool {
+		if child := n.children[name]; n.path == dir && child != nil {
+			return child.absent
+		}
+		return isName(name) && ns.mayMatch(name) && ns.matches(n.mount, dir+"/"+name)
+	}
 }
 
 // Fixed tells whether the file is a grant, or lies on the way to one.

@@ -66,7 +66,8 @@ func (a Access) verb() string {
 type Grant struct {
 	// Path names the file. A relative one starts at the process's working directory.
 	Path string
-	// At is the absolute path where clients see the file; empty means its own.
+	// At is the absolute path where clients see the file; empty means its own. With Hide it is
+	// a pattern instead: not Path is hidden, but each path beneath it that matches, now or later.
 	At     string
 	Access Access
 	// Optional drops the grant if its file is missing or an earlier grant gives as much.

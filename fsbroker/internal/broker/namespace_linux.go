@@ -6,6 +6,7 @@ import (
 	"os"
 	"path"
 	"slices"
+	"sync"
 
 	"golang.org/x/sys/unix"
 )
@@ -18,7 +19,9 @@ import (
 type Namespace struct {
 	root       *node
 	grants     []Grant
-	attached   []Grant        // those of the grants that appear at another path
+	attached   []Grant // those of the grants that appear at another path
+	patterns   []pattern
+	renaming   sync.Mutex     // with patterns, no other rename may come between the check of one and its performance
 	pids       *node          // stands for /proc/PID where OwnProc is granted
 	dirs       map[string]int // O_PATH descriptors by path outside the namespace; grants share them
 	ownFDs     int            // /proc/self/fd, through which a handle is reopened

@@ -106,6 +106,10 @@ func (w *walk) createEntry(e entry, flags int, mode uint32) (int, *File, error) 
 	if isName(e.name) && e.slashes != "" {
 		return -1, nil, unix.EISDIR
 	}
+	if flags&unix.O_EXCL != 0 && isName(e.name) && e.mount.writable() && !e.fixed { // the kernel can tell whether it exists
+		fd, err := unix.Openat(e.dir, e.realName, flags|alwaysFlags, w.newMode(mode))
+		return fd, nil, err
+	}
 	file, err := w.resolve(e.parent.path, e.name, false)
 	switch {
 	case err == nil && flags&unix.O_EXCL != 0:
@@ -220,6 +224,7 @@ func (v *View) List(dir *File) ([]fsop.Entry, error) {
 			return nil, err
 		}
 	}
+	entries = slices.DeleteFunc(entries, func(entry fsop.Entry) bool { return v.matches(dir.mount, dir.path+"/"+entry.Name) })
 	if dir.Filtered() {
 		entries = slices.DeleteFunc(entries, func(entry fsop.Entry) bool {
 			file, err := v.Lookup(dir, entry.Name, false)

@@ -6,12 +6,13 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A PlainDir is a granted directory in which every entry may be read, wherever
-// the directory is moved. Walking a tree is mostly single names in such
+// A PlainDir is a granted directory in which every entry may be read that no pattern
+// could hide, wherever the directory is moved. Walking a tree is mostly single names in such
 // directories, and for those the kernel can answer with no resolution of ours.
 type PlainDir struct {
 	fd       int // kept open, so that no other directory gets the inode's number
 	dev, ino uint64
+	ns       *Namespace
 }
 
 // Plain returns a directory as a PlainDir, which the caller must close, or else nil.
@@ -23,7 +24,7 @@ func (v *View) Plain(dir *File) *PlainDir {
 	if err != nil {
 		return nil
 	}
-	return &PlainDir{fd, dir.Stat.Dev, dir.Stat.Ino}
+	return &PlainDir{fd, dir.Stat.Dev, dir.Stat.Ino, v.Namespace}
 }
 
 // Is tells whether stat describes the directory, which may be nil.
@@ -43,13 +44,13 @@ func IsEntry(path string) bool { return isName(path) && !strings.Contains(path, 
 
 // Stat describes an entry. If it reports false, Lookup has the answer.
 func (d *PlainDir) Stat(name string, follow bool, stat *unix.Stat_t) bool {
-	return IsEntry(name) && unix.Fstatat(d.fd, name, stat, unix.AT_SYMLINK_NOFOLLOW) == nil &&
+	return IsEntry(name) && !d.ns.mayMatch(name) && unix.Fstatat(d.fd, name, stat, unix.AT_SYMLINK_NOFOLLOW) == nil &&
 		(!follow || stat.Mode&unix.S_IFMT != unix.S_IFLNK)
 }
 
 // Open opens a file or directory for reading. If it reports false, View.Open has the answer.
 func (d *PlainDir) Open(name string, flags int) (int, bool) {
-	if !IsEntry(name) || flags&(unix.O_ACCMODE|unix.O_CREAT|unix.O_TRUNC|unix.O_PATH|tmpFile) != 0 {
+	if !IsEntry(name) || d.ns.mayMatch(name) || flags&(unix.O_ACCMODE|unix.O_CREAT|unix.O_TRUNC|unix.O_PATH|tmpFile) != 0 {
 		return -1, false
 	}
 	mayWait := flags&(unix.O_DIRECTORY|unix.O_NONBLOCK) == 0

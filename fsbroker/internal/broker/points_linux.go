@@ -92,11 +92,9 @@ func (ns *Namespace) Remount(root int, placement func(path string) Placement) er
 	}
 	// No handle is kept from the check, so that many grants need no more descriptors than they had.
 	for _, m := range mounts {
-		dir, err := m.openMounted(root, placement(m.at))
-		if err != nil {
-			return err
+		if err := m.checkMounted(root, placement(m.at)); err != nil {
+			return fmt.Errorf("cannot mount %q: %w", m.at, err)
 		}
-		unix.Close(dir)
 	}
 	for _, m := range mounts {
 		if ns.broken = ns.remount(m, root, placement(m.at), shared[m.dir]); ns.broken != nil {
@@ -114,8 +112,8 @@ func (ns *Namespace) remount(m *mount, root int, placed Placement, keepOld bool)
 	key := "inside " + place // it starts with no slash, so it differs from the other keys, which are paths outside
 	dir, opened := ns.dirs[key]
 	if !opened {
-		if dir, err = m.openMounted(root, placed); err != nil {
-			return err
+		if dir, err = openBeneath(root, "."+place+"/"); err != nil {
+			return fmt.Errorf("cannot mount %q: %w", m.at, err)
 		}
 		ns.dirs[key] = dir
 	}
@@ -139,28 +137,22 @@ func (m *mount) place() (dir, name string) {
 	return path.Dir(m.at), path.Base(m.at)
 }
 
-// openMounted returns a handle of that directory, if the right file is mounted there. It is -1 for a grant that stays apart.
-func (m *mount) openMounted(root int, placed Placement) (int, error) {
-	if placed == Apart {
-		return -1, nil
+// checkMounted fails unless the right file is mounted at a grant's place.
+func (m *mount) checkMounted(root int, placed Placement) error {
+	if placed == Apart || placed == Unmounted {
+		return nil
 	}
 	place, name := m.place()
 	dir, err := openBeneath(root, "."+place+"/")
-	if err == nil && placed != Unmounted {
-		err = m.checkMounted(dir, name, placed == Renewed)
-	}
 	if err != nil {
-		unix.Close(dir)
-		return -1, fmt.Errorf("cannot mount %q: %w", m.at, err)
+		return err
 	}
-	return dir, nil
-}
-
-func (m *mount) checkMounted(dir int, name string, isNew bool) error {
+	defer unix.Close(dir)
 	var mounted, granted unix.Statx_t
 	if err := unix.Statx(dir, name, unix.AT_SYMLINK_NOFOLLOW, unix.STATX_INO, &mounted); err != nil {
 		return err
 	}
+	isNew := placed == Renewed
 	if !isNew {
 		if err := unix.Statx(m.dir, m.name, unix.AT_SYMLINK_NOFOLLOW, unix.STATX_INO, &granted); err != nil {
 			return err

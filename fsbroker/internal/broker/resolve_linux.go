@@ -220,6 +220,12 @@ func (w *walk) open(n *node, at, below string) (*File, error) {
 			relative += "/" + below
 		}
 	}
+	if n.path != at && w.matches(m, at) {
+		if strings.Contains(below, "/") {
+			return nil, unix.ELOOP // a link on the way may lead elsewhere, so descend has to go name by name
+		}
+		return nil, unix.ENOENT
+	}
 	fd, err := openBeneath(dir, relative)
 	file := &File{ns: w.Namespace, fd: fd, path: at, mount: m}
 	if err == nil {

@@ -123,12 +123,28 @@ def records():
     code = CLIENT + "ask('good.test', 443); ask('bad.test', 444)"
     hinting = [word for word in words(code, "--connect", "good.test:443") if word != "--no-hint"]
     assert subprocess.run(hinting, stderr=PIPE).stderr.endswith(b", use --connect bad.test:444\n")
+    subprocess.run(words(code, "--connect", "good.test:443", "--log", "log"), stderr=PIPE)
+    subprocess.run(words(code, "--net", "--log", "log"), stderr=PIPE)
+    with open("log") as log:
+        lines = {(line["path"], line["result"]) for line in map(json.loads, log) if line["call"] == "connect"}
+    assert lines >= {("good.test:443", "ok"), ("bad.test:444", "EACCES"), (f"{BAD}:444", "ok")}, lines
+
+
+def hints():
+    """With no host allowed, a hint still names the one that was wanted, and nothing is asked outside."""
+    def hint(code, *flags):
+        hinting = [word for word in words(CLIENT + code, *flags) if word != "--no-hint"]
+        if "--explain" in flags:
+            hinting.remove("--engine=supervisor")
+        return subprocess.run(hinting, stderr=PIPE, text=True).stderr.rpartition(", use ")[2]
+
+    for flags in [], ["--loopback"]:
+        assert hint(f"ask('{BAD}', 444)", *flags) == f"--connect {BAD}:444\n"
+        assert hint("ask('bad.test', 444)", *flags) == ("--net\n" if SHARED else "--connect bad.test:443\n")
+    assert hint("socket.create_server(('', 0))") == "--loopback\n"
     if "--engine=supervisor" in sys.argv:
-        subprocess.run(words(code, "--connect", "good.test:443", "--log", "log"), stderr=PIPE)
-        with open("log") as log:
-            lines = [(line["path"], line["result"]) for line in map(json.loads, log)
-                     if line["call"] == "connect"]
-        assert ("good.test:443", "ok") in lines and ("bad.test:444", "EACCES") in lines, lines
+        assert hint("ask('bad.test', 444)", "--explain") == "--connect bad.test:444\n"
+    assert not asked and not heard, (asked, heard)
 
 
 def wildcards():

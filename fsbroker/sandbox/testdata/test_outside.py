@@ -143,6 +143,92 @@ def streams():
         assert program.wait() == (-signal.SIGPIPE if end == "close" else -signal.SIGTERM)
 
 
+def replaced():
+    """A granted file is replaced. The program hears of that on its stdin, from another file, or not at all."""
+    def replace(text):
+        with open("new", "w") as file:
+            file.write(text)
+        os.rename("new", "granted")
+
+    replace("old")
+    os.mkdir("notes")
+    program = subprocess.Popen(words("""
+        for number in range(20):
+            os.write(1, b".")
+            os.read(0, 1)
+            assert open("granted").read() == str(number)
+        os.write(1, b".")
+        while not os.path.exists("notes/go"):
+            pass
+        assert os.system("grep -q started granted") == 0
+        os.write(1, b".")
+        while open("granted").read() != "unasked":
+            pass
+    """, "--ro", "granted", "--ro", "notes"), stdin=PIPE, stdout=PIPE, bufsize=0)
+    for number in range(20):
+        program.stdout.read(1)
+        replace(str(number))
+        program.stdin.write(b".")
+    program.stdout.read(1)
+    replace("started")
+    os.mkdir("notes/go")
+    program.stdout.read(1)
+    replace("unasked")
+    assert program.wait() == 0
+    # What the program does not read stays in the caller's pipe.
+    reader, writer = os.pipe()
+    os.write(writer, b"x" * 10000 + b"left")
+    reading = "assert all(os.read(0, 8) == b'x' * 8 for _ in range(1250))"
+    subprocess.check_call(words(reading, "--ro", "granted"), stdin=reader)
+    assert os.read(reader, 99) == b"left"
+
+
+def watches():
+    program = subprocess.Popen(words("""
+        libc = ctypes.CDLL(None)
+        created, ignored = 0x100, 0x8000
+        watcher = libc.inotify_init1(0)
+        watch = libc.inotify_add_watch(watcher, b".", created)
+        print(flush=True)
+        assert os.read(watcher, 4096) == struct.pack("iIII16s", watch, created, 0, 16, b"open")
+        assert libc.inotify_rm_watch(watcher, watch) == 0
+        assert os.read(watcher, 4096) == struct.pack("iIII", watch, ignored, 0, 0)
+    """, "--ro", ".", "--hide", "secret", "--hide", "*.key"), stdout=PIPE)
+    program.stdout.readline()
+    for name in "secret", "a.key", "open":
+        os.mknod(name)
+    assert program.wait() == 0
+
+
+def mute():
+    """On the machine's own network, a UDP socket tells of the interfaces, and carries nothing either way."""
+    decoy = socket.socket(type=socket.SOCK_DGRAM)
+    decoy.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    decoy.bind(("127.0.0.1", 0))
+    decoy.setblocking(False)
+    program = subprocess.Popen(words(f"""
+        udp, decoy = socket.socket(type=socket.SOCK_DGRAM), {decoy.getsockname()}
+        get_address, detach_filter = 0x8915, 27
+        assert socket.inet_aton("127.0.0.1") in fcntl.ioctl(udp, get_address, struct.pack("40s", b"lo"))
+        udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        fails(udp.bind, decoy)
+        udp.bind(("127.0.0.1", 0))
+        fails(udp.connect, decoy)
+        fails(udp.sendto, b"x", decoy)
+        fails(udp.sendto, b"x", socket.MSG_MORE, decoy)
+        fails(udp.sendmsg, [b"x"], [], 0, decoy)
+        fails(udp.setsockopt, socket.SOL_SOCKET, detach_filter, 0)
+        print(udp.getsockname()[1], flush=True)
+        sys.stdin.read()
+        fails(udp.recv, 9, socket.MSG_DONTWAIT)
+    """, "--loopback"), stdin=PIPE, stdout=PIPE)
+    decoy.sendto(b"x", ("127.0.0.1", int(program.stdout.readline())))
+    program.stdin.close()
+    assert program.wait() == 0
+    with contextlib.suppress(BlockingIOError):
+        assert not decoy.recv(9)
+
+
 def own_sockets():
     """Sockets among the processes inside work, and lead nowhere else."""
     decoy = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)

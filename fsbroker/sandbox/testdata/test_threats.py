@@ -336,8 +336,12 @@ def local_sockets():
 def no_network():
     local_sockets()
     for family in socket.AF_INET, socket.AF_INET6, socket.AF_PACKET:
-        for kind in socket.SOCK_RAW, socket.SOCK_DGRAM:
-            refused(EACCES, socket.socket, family, kind)
+        refused(EACCES, socket.socket, family, socket.SOCK_RAW)
+    refused(EACCES, socket.socket, socket.AF_PACKET, socket.SOCK_DGRAM)
+    udp, address = socket.socket(type=socket.SOCK_DGRAM), ("127.0.0.1", int(sys.argv[2]))
+    refused(EACCES, udp.bind, address)
+    refused(EACCES, udp.connect, address)
+    refused(EACCES, udp.sendto, b"x", address)
     refused(EACCES, socket.socket, socket.AF_NETLINK, socket.SOCK_DGRAM, socket.NETLINK_USERSOCK)
     refused(EACCES, lambda: socket.socket().connect(("127.0.0.1", int(sys.argv[2]))))
     refused(EACCES, lambda: socket.socket().bind(("127.0.0.1", 0)))

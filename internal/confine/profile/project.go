@@ -19,13 +19,7 @@ func (r *run) project() error {
 		return fmt.Errorf("the profile project would make all of %q writable\nhint: run it in a project's directory", tree)
 	}
 	r.add("rw", tree)
-	// A file of the very name .env* would keep that from being a pattern, and a program could leave one for the next run.
-	entries, err := os.ReadDir(tree)
-	for _, entry := range entries {
-		if strings.HasPrefix(entry.Name(), ".env") {
-			r.add("hide", tree+"/"+entry.Name())
-		}
-	}
+	err := r.hideEnvFiles(tree)
 	*r.keys["clean_env"].Switch = true
 	r.add("env", confine.ToolchainVariables()...)
 	r.add("ro_try", r.home(".gitconfig"), r.config("git/config"), r.config("git/ignore"))
@@ -35,6 +29,32 @@ func (r *run) project() error {
 	r.protectGit(tree)
 	if info, err := os.Stat(tree + "/.hg"); err == nil && info.IsDir() {
 		r.add("protect", tree+"/.hg/hgrc")
+	}
+	return err
+}
+
+// hideEnvFiles hides the top directory's .env*, and those of the packages in a larger repository, apart from their templates.
+// Only the supervisor can hide a name, and it is slow, so a project that has no such file gets no pattern for later ones.
+func (r *run) hideEnvFiles(tree string) error {
+	const deepest = 3 // as in apps/web/server/.env
+	var found []string
+	var search func(dir string, depth int) error
+	search = func(dir string, depth int) error {
+		entries, err := os.ReadDir(dir)
+		for _, entry := range entries {
+			name := entry.Name()
+			isTemplate := slices.Contains([]string{".example", ".sample", ".template", ".dist"}, filepath.Ext(name))
+			if strings.HasPrefix(name, ".env") && (depth == 0 || !isTemplate && !entry.IsDir()) {
+				found = append(found, dir+"/"+name)
+			} else if entry.IsDir() && depth < deepest && name != ".git" && name != "node_modules" {
+				_ = search(dir+"/"+name, depth+1) // a directory of another user's, for one
+			}
+		}
+		return err
+	}
+	err := search(tree, 0)
+	if found != nil { // the files are named too, since one of the very name .env* would keep that from being a pattern
+		r.add("hide", append(found, tree+"/.env*")...)
 	}
 	return err
 }

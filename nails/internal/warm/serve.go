@@ -10,6 +10,7 @@ import (
 	"nailgun/internal/caller"
 	"nailgun/internal/procfs"
 	"nailgun/nails/internal/process"
+	"nailgun/nails/internal/streams"
 	"nailgun/nails/internal/warm/account"
 	"nailgun/protocol/ngp"
 )
@@ -68,6 +69,16 @@ func (p *Pool) ServePlan(ctx context.Context, call *ngp.Call, program process.Pr
 func (p *Pool) serve(ctx context.Context, call *ngp.Call, program process.Program, request request) int {
 	if program.Caller != nil {
 		call.MarkSignals()
+	}
+	if program.Sandbox != nil && request.plan != nil && call.Files != nil {
+		own, finish, err := streams.Apart(call.Files)
+		if err != nil {
+			return process.Fail(call, err)
+		}
+		defer finish(ctx)
+		changed := *call
+		changed.Files = own
+		call = &changed
 	}
 	call, endInput := deferInput(call, request.plan)
 	defer endInput()

@@ -116,12 +116,14 @@ func (c *Call) pathInside(outside string) string {
 const tokenName = "fsbroker-path"
 
 // newToken returns a token for a file that cannot be opened for reading without an effect.
-func newToken(file *broker.File) (int, error) {
-	fd, err := unix.MemfdCreate(tokenName, unix.MFD_CLOEXEC)
+func newToken(file *broker.File) (int, error) { return newMemoryFile(tokenName, file.Path()) }
+
+func newMemoryFile(name, content string) (int, error) {
+	fd, err := unix.MemfdCreate(name, unix.MFD_CLOEXEC)
 	if err != nil {
 		return -1, err
 	}
-	if _, err := unix.Write(fd, []byte(file.Path())); err != nil {
+	if _, err := unix.Pwrite(fd, []byte(content), 0); err != nil {
 		unix.Close(fd)
 		return -1, err
 	}

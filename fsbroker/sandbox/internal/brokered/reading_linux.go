@@ -11,6 +11,7 @@ import (
 	"nailgun/fsbroker/internal/broker"
 	"nailgun/fsbroker/sandbox/internal/hints"
 	"nailgun/fsbroker/sandbox/internal/notify"
+	"nailgun/internal/pathname"
 	"nailgun/internal/procfs"
 )
 
@@ -60,6 +61,8 @@ func (c *Call) reopen(file *broker.File, flags int) (int, error) {
 		return c.service.Translator.OpenStandIn(&c.View, file, unix.O_DIRECTORY)
 	case flags&unix.O_PATH == 0 && file.Type() == unix.S_IFCHR:
 		return c.openDevice(file, flags)
+	case c.service.NamesByTCP && flags&(unix.O_PATH|unix.O_ACCMODE|unix.O_TRUNC) == 0 && file.Path() == pathname.Real(resolverFile):
+		return c.openResolverFile(file)
 	case flags&unix.O_PATH == 0:
 		return c.Reopen(file, flags)
 	case file.IsDir() || file.Type() == unix.S_IFREG:
@@ -70,6 +73,16 @@ func (c *Call) reopen(file *broker.File, flags int) (int, error) {
 		unix.Close(fd)
 	}
 	return newToken(file)
+}
+
+const resolverFile = "/etc/resolv.conf"
+
+// openResolverFile returns a copy of the resolver's settings that asks for TCP, which the resolvers of glibc, Go and c-ares obey.
+func (c *Call) openResolverFile(file *broker.File) (int, error) {
+	if err := c.Access(file, unix.R_OK); err != nil {
+		return -1, err
+	}
+	return newMemoryFile("resolv.conf", procfs.ReadFile(procfs.Self.DescriptorPath(file.FD()))+"\noptions use-vc\n")
 }
 
 // isLocked tells whether a file has a record lock, which its holder would lose by closing any ordinary descriptor of it.
@@ -249,22 +262,6 @@ func (c *Call) askInto(address, size uint64, question func(path string, into []b
 		return err
 	}
 	return c.Write(address, answer[:min(c.Result, len(answer))])
-}
-
-func addWatch(c *Call) error {
-	watcher, err := c.CopyFD(c.Int(3))
-	if err != nil {
-		return err
-	}
-	defer unix.Close(watcher)
-	mask, flags := uint32(c.Args[2]), 0
-	if mask&unix.IN_DONT_FOLLOW != 0 {
-		flags = noFollow
-	}
-	return c.ask(flags, func(fd int) (err error) {
-		c.Result, err = unix.InotifyAddWatch(watcher, procfs.Self.DescriptorPath(fd), mask&^unix.IN_DONT_FOLLOW)
-		return err
-	})
 }
 
 // getcwd answers where the kernel knows the working directory by another path than the program does.

@@ -7,6 +7,7 @@
 package brokered
 
 import (
+	"sync"
 	"sync/atomic"
 
 	"nailgun/fsbroker/internal/broker"
@@ -35,6 +36,8 @@ func Shared() Handlers {
 		syscalls.GetXattr:        getxattr,
 		syscalls.ListXattr:       listxattr,
 		syscalls.AddWatch:        addWatch,
+		syscalls.NewWatcher:      newWatcher,
+		syscalls.RemoveWatch:     removeWatch,
 		syscalls.List:            getdents,
 		syscalls.Mkdir:           mkdirat,
 		syscalls.Mknod:           mknodat,
@@ -51,7 +54,7 @@ func Shared() Handlers {
 		syscalls.SetXattr:        setxattr,
 		syscalls.RemoveXattr:     removexattr,
 		syscalls.Getcwd:          getcwd,
-		syscalls.RefuseUDP:       refuseUDP,
+		syscalls.MuteSocket:      muteSocket,
 		syscalls.Connect:         connect,
 		syscalls.Bind:            bind,
 		syscalls.Listen:          listen,
@@ -77,6 +80,8 @@ type Parts struct {
 	Translator Translator
 	Family     *family.Family
 	Network    *network.Gate
+	// NamesByTCP says that the program has no UDP, and has to be told to ask its name server by TCP.
+	NamesByTCP bool
 }
 
 // A Translator relates what the program sees to what this process sees. A program in namespaces has
@@ -115,6 +120,7 @@ type Service struct {
 
 	listener    *notify.Listener
 	routes      [syscalls.Newest + 1]route // by the system call's number
+	watchers    sync.Map                   // of *watcher, by the inode of the program's socket
 	socketNames socketNames
 	socketUsers socketUsers
 	peerNames   socketNames // of the sockets that the gate may have turned to this process

@@ -42,7 +42,33 @@ func (n *socketNames) get(socket int) []byte {
 	return n.given[cookie]
 }
 
-func refuseUDP(c *Call) error { return c.service.Network.RefuseUDP() }
+func muteSocket(c *Call) error {
+	flags := c.Int(1) &^ syscalls.SocketTypeBits
+	if c.Int(2) != 0 && c.Int(2) != unix.IPPROTO_UDP {
+		return unix.EACCES
+	}
+	socket, err := c.service.Network.MuteSocket(c.Int(0), flags)
+	if err != nil {
+		return err
+	}
+	return c.Inject(socket, flags&unix.SOCK_CLOEXEC != 0)
+}
+
+// OnlyForInternet returns a handler that leaves the call to the kernel unless its socket is an Internet one.
+// Another thread can replace the socket, so this is for a network in which every address is harmless.
+func OnlyForInternet(handler Handler) Handler {
+	return func(c *Call) error {
+		socket, err := c.CopyFD(c.Int(0))
+		if err != nil {
+			return notify.ErrProceed
+		}
+		defer unix.Close(socket)
+		if family, _ := unix.GetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_DOMAIN); family != unix.AF_INET && family != unix.AF_INET6 {
+			return notify.ErrProceed
+		}
+		return handler(c)
+	}
+}
 
 // datagramPair makes a pair of sequenced-packet sockets in place of datagram ones. They keep the
 // bounds of messages too, but a datagram socket could send each message to any socket that has a path.

@@ -31,8 +31,11 @@ const (
 type Resolver struct {
 	// Servers are the addresses at which the program will look for it.
 	Servers []netip.Addr
-	access  *Access
-	search  []string
+	// Refused, if set, is told of each name in a domain, and no name is then answered.
+	Refused func(name string)
+
+	access *Access
+	search []string
 }
 
 // NewResolver returns a resolver that answers as an access decides.
@@ -130,11 +133,17 @@ func (r *Resolver) answer(query []byte) []byte {
 }
 
 func (r *Resolver) find(name string, kind uint16) (addresses []netip.Addr, code byte) {
-	if !confine.IsHostName(name) || r.isSearch(name) {
+	if !confine.IsHostName(name) || r.isSearch(name) || strings.HasSuffix(name, ".invalid") && !r.access.knows(name) {
 		return nil, noSuchName
 	}
 	if kind != typeA && kind != typeAAAA {
 		return nil, noError
+	}
+	if r.Refused != nil {
+		if strings.Contains(name, ".") {
+			r.Refused(name)
+		}
+		return nil, serverFailure
 	}
 	all, err := r.access.Resolve(name)
 	if failure, ok := errors.AsType[*net.DNSError](err); ok && failure.IsNotFound {

@@ -23,7 +23,8 @@ const newName = ".fsbroker-new"
 // such a name gets another when an editor saves it, or when the program makes what Create has granted.
 //
 // It watches the directories outside. A change by the program is brokered, and is followed before the call returns.
-// A change from outside is followed as soon as this process hears of it, and at the latest before the next brokered call.
+// A change from outside is followed as soon as this process hears of it, and at the latest before the next brokered call,
+// which includes each execve, and before the program gets more input from a pipe or a socket on its stdin.
 type follower struct {
 	root       int            // of the tree
 	writable   map[string]int // writable mounts of the sandbox's own filesystems, by their paths inside

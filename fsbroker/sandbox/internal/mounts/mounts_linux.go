@@ -18,6 +18,7 @@ import (
 	"nailgun/fsbroker/sandbox/internal/family"
 	"nailgun/fsbroker/sandbox/internal/landlock"
 	"nailgun/fsbroker/sandbox/internal/network"
+	"nailgun/fsbroker/sandbox/internal/notify"
 	"nailgun/fsbroker/sandbox/internal/policy"
 	"nailgun/fsbroker/sandbox/internal/seccomp"
 	"nailgun/fsbroker/sandbox/internal/spawn"
@@ -38,7 +39,9 @@ type Engine struct {
 	gate     *network.Gate
 	family   *family.Family
 	follower *follower
-	failure  atomic.Pointer[error] // why the follower has ended the program
+	// onlyForHints are handed over just so that their refusal for an Internet socket can be noted.
+	onlyForHints []syscalls.Operation
+	failure      atomic.Pointer[error] // why the follower has ended the program
 }
 
 // New plans the mounts for a policy. The engine notes in refusals what the program lacks of the network. The caller must close it.
@@ -101,6 +104,13 @@ func (e *Engine) launch(program *spawn.Program) (_ *spawn.Running, err error) {
 		Net: e.policy.Net, Loopback: e.policy.Loopback, Hosts: e.policy.Hosts, Terminal: e.policy.SharesTerminal,
 		ForeignOwners: e.policy.HasForeignOwners(), SignalsScoped: e.landlock.ScopesSignals(), Gaps: gaps,
 	}
+	switch {
+	case e.policy.Net:
+	case gaps.Names:
+		e.onlyForHints = []syscalls.Operation{syscalls.Listen}
+	default:
+		e.onlyForHints = []syscalls.Operation{syscalls.Listen, syscalls.Bind}
+	}
 	r := spawn.Restrictions{Ruleset: -1, Filter: syscalls.MountsFilter(options), FilterFlags: seccomp.KillableWait()}
 	if denied != 0 {
 		if r.Ruleset, err = e.landlock.NewRuleset(denied); err != nil {
@@ -149,7 +159,7 @@ func (e *Engine) running(init *spawn.Child, statuses *os.File, streams *streams)
 		Next: func() (unix.WaitStatus, error) {
 			if !begun { // the program waits until it is followed, since its number is free again as soon as it ends
 				begun = true
-				streams.start()
+				streams.start(e.policy.Namespace.Settle)
 				init.Proceed()
 			}
 			last = spawn.ReadStatus(statuses)
@@ -270,7 +280,12 @@ func (e *Engine) complete(init *spawn.Child, writable []string, ruleset int, den
 
 // Parts returns what serves the calls of the program that Start has started.
 func (e *Engine) Parts() brokered.Parts {
-	return brokered.Parts{Handlers: brokered.Shared(), Translator: translator{e.root}, Family: e.family, Network: e.gate}
+	handlers := brokered.Shared()
+	handlers[syscalls.Exec] = func(*brokered.Call) error { return notify.ErrProceed } // the mounts are settled before each handler
+	for _, operation := range e.onlyForHints {
+		handlers[operation] = brokered.OnlyForInternet(handlers[operation])
+	}
+	return brokered.Parts{Handlers: handlers, Translator: translator{e.root}, Family: e.family, Network: e.gate}
 }
 
 // Close releases the mounts, and with them the program's private directories.

@@ -37,7 +37,7 @@ const (
 type objections struct {
 	// obstacle is why mounts cannot keep the guarantees, or cannot express the grants.
 	obstacle string
-	// weakness is a guarantee that mounts keep only until the files are changed from outside.
+	// weakness is a guarantee that mounts keep only in part, as until the files are changed from outside.
 	weakness string
 	// drawback is how the program could get another result than under the supervisor.
 	drawback string
@@ -75,7 +75,12 @@ func plan(run *policy.Policy) (_ *tree, o objections) {
 	points, rootIsFree := run.Namespace.Points()
 	t := newTree(points)
 	if run.Logged {
-		o.forbid("only the supervisor sees the calls to log")
+		o.weaken("only the supervisor sees every call on a file, to log it")
+	}
+	for _, grant := range run.Namespace.Grants() {
+		if grant.Access == broker.Hide && grant.At != "" {
+			o.forbid("a mount would not hide a file that comes to match %q", grant.At)
+		}
 	}
 	if !rootIsFree {
 		o.forbid("a grant of / shows the processes outside")
@@ -185,6 +190,9 @@ func (t *tree) judgeDescriptor(run *policy.Policy, fd int, o *objections) {
 		t.hidesContent = t.hidesContent || run.WriteOnlyFiles
 	case !strings.HasPrefix(path, "/"): // an anonymous pipe, for one
 		t.readsNameless = t.readsNameless || flags&unix.O_ACCMODE == unix.O_RDONLY && mayWrite
+		if fd == 0 && len(t.followed) > 0 && strings.HasPrefix(path, "pipe:") && flags&(unix.O_ACCMODE|unix.O_NONBLOCK) == unix.O_RDONLY {
+			t.relayed = append(t.relayed, relayed{fd: fd, inode: stat.Ino, isInput: true}) // it may tell of a file's replacement
+		}
 	case kind == unix.S_IFCHR && owned && granted.Stat.Rdev == stat.Rdev && granted.Access.Writable():
 		t.reopened = append(t.reopened, inherited{fd, flags, path})
 	default:

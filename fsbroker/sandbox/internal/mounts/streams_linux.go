@@ -18,7 +18,8 @@ import (
 
 // Mounts cannot confine two kinds of inherited descriptor. A pipe for writing can be opened again for reading, through
 // /proc, which takes what others write there. A socket can bring a directory, which leads out of the mounts. So
-// the program gets a pipe of its own in the place of each, and this process passes the bytes on.
+// the program gets a pipe of its own in the place of each, and this process passes the bytes on. A pipe on stdin
+// is replaced too while a granted file is followed, so that no news of the file's replacement comes before its new mount.
 
 const (
 	// pipeUnit is the most that a pipe keeps together, and the least that it can be made to contain.
@@ -69,18 +70,14 @@ func openStreams(all []relayed) (s *streams, err error) {
 			continue
 		}
 		var ends [2]int
-		if r.isInput {
-			if err = unix.Pipe2(ends[:], unix.O_CLOEXEC); err == nil {
-				s.pipes = append(s.pipes, stream{r, ends[1], ends[0]})
-				_, err = unix.FcntlInt(uintptr(ends[1]), unix.F_SETPIPE_SZ, pipeUnit)
-			}
-		} else if err = unix.Pipe2(ends[:], unix.O_CLOEXEC); err == nil {
-			s.pipes = append(s.pipes, stream{r, ends[0], ends[1]})
-		}
-		if err != nil {
+		if err := unix.Pipe2(ends[:], unix.O_CLOEXEC); err != nil {
 			s.discard()
 			return nil, os.NewSyscallError("pipe", err)
 		}
+		if r.isInput {
+			ends[0], ends[1] = ends[1], ends[0]
+		}
+		s.pipes = append(s.pipes, stream{r, ends[0], ends[1]})
 	}
 	return s, nil
 }
@@ -111,14 +108,14 @@ func (s *streams) discard() {
 	unix.Close(s.ending)
 }
 
-// start passes the bytes on, in the background.
-func (s *streams) start() {
+// start passes the bytes on, in the background. It calls settle before the program gets a piece of input.
+func (s *streams) start(settle func()) {
 	for _, pipe := range s.pipes {
 		unix.Close(pipe.theirs)
 		s.running.Go(func() {
 			defer unix.Close(pipe.ours)
 			if pipe.isInput {
-				s.copyIn(pipe.fd, pipe.ours)
+				s.copyIn(pipe.fd, pipe.ours, settle)
 			} else {
 				s.copyOut(pipe.ours, pipe.fd)
 			}
@@ -202,27 +199,4 @@ func writeAll(fd int, data []byte) bool {
 		data = data[max(written, 0):]
 	}
 	return true
-}
-
-// copyIn takes from the socket only what the program has read, so that the rest is left for the caller's next command.
-// The pipe has room for one piece, so it is writable again just when the program has read all of that.
-func (s *streams) copyIn(socket, pipe int) {
-	piece := make([]byte, pipeUnit)
-	for s.await(socket, unix.POLLIN, pipe) {
-		size, _, err := unix.Recvfrom(socket, piece, unix.MSG_PEEK|unix.MSG_DONTWAIT)
-		if errors.Is(err, unix.EAGAIN) {
-			continue
-		}
-		if size <= 0 || !writeAll(pipe, piece[:size]) {
-			return
-		}
-		s.await(pipe, unix.POLLOUT, -1)
-		unread, _ := unix.IoctlGetUint32(pipe, unix.TIOCINQ)
-		if taken := size - int(unread); taken > 0 {
-			_, _, _ = unix.Recvfrom(socket, piece[:taken], unix.MSG_DONTWAIT)
-		}
-		if unread > 0 {
-			return
-		}
-	}
 }

@@ -116,7 +116,7 @@ func (t *tree) placement(at string) broker.Placement {
 // gaps decides how the rights that the mounts leave open are taken away. It returns the rights that Landlock is to deny
 // outside the grants, and the calls to hand over. Landlock is used wherever it is enough, since it costs far less.
 func (t *tree) gaps(support landlock.Support) (denied uint64, handed syscalls.Gaps) {
-	handed.Names = t.brokersChanges
+	handed.Names, handed.Starts = t.brokersChanges, len(t.followed) > 0
 	handed.Attributes = t.brokersChanges || t.exposes || t.receives
 	if !support.AllowsMoves() {
 		handed.Writes, handed.Reads = true, t.hidesContent

@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"nailgun/fsbroker/sandbox/internal/hosts"
 	"nailgun/internal/confine"
 )
 
@@ -37,6 +38,11 @@ type Gate struct {
 	private uint64
 	inside  *os.File // a socket of that namespace
 	passage *passage // nil without openings
+	record  Recorder
+
+	overheard   overheard
+	noHosts     func() *hosts.Access // it names addresses for a hint
+	mutingWorks func() bool
 
 	diagnosing  sync.Mutex
 	diagnostics int // a socket for PeerInode, or 0 until that needs one
@@ -44,7 +50,10 @@ type Gate struct {
 
 // NewGate returns a gate that notes in refusals what it refuses. The caller must close it.
 func NewGate(reach Reach, refusals *Refusals) (g *Gate, err error) {
-	g = &Gate{reach: reach, refusals: refusals}
+	g = &Gate{
+		reach: reach, refusals: refusals, overheard: overheard{servers: map[netip.Addr]func() error{}},
+		noHosts: sync.OnceValue(func() *hosts.Access { return hosts.New(nil) }), mutingWorks: sync.OnceValue(checkMuting),
+	}
 	if reach == SharedLoopback {
 		if g.loopback, err = newLoopback(); err != nil {
 			return nil, err
@@ -67,11 +76,11 @@ func namespaceOf(socket int) uint64 {
 	return cookie
 }
 
-// ownsAddresses tells whether every Internet address is harmless for a socket. Only mounts run
-// on a kernel without cookies, and they let the program inherit no Internet socket.
-func (g *Gate) ownsAddresses(socket int) bool {
-	return g.reach == OwnNamespace && namespaceOf(socket) == g.private
-}
+// isInside is IsPrivate for an Internet socket. Only mounts run on a kernel without cookies, and they let the program inherit no such socket.
+func (g *Gate) isInside(socket int) bool { return g.inside != nil && namespaceOf(socket) == g.private }
+
+// ownsAddresses tells whether the program may use every Internet address with a socket, since all are harmless.
+func (g *Gate) ownsAddresses(socket int) bool { return g.reach == OwnNamespace && g.isInside(socket) }
 
 // Close releases the gate, which may be nil.
 func (g *Gate) Close() {
@@ -84,6 +93,7 @@ func (g *Gate) Close() {
 	if g.reach == SharedLoopback {
 		g.loopback.watcher.Close()
 	}
+	g.overheard.close()
 	g.inside.Close()
 	if g.diagnostics != 0 {
 		unix.Close(g.diagnostics)
@@ -98,18 +108,23 @@ func (g *Gate) Connect(socket, family int, address []byte, await Await) error {
 	switch {
 	case family == unix.AF_NETLINK && g.reach != Everything, family == unix.AF_UNIX && !g.IsPrivate(socket):
 		return unix.EACCES
-	case family != unix.AF_UNIX:
-		if g.reach != Everything {
-			address = specified(address)
-		}
-		if handled, err := g.connectThrough(socket, family, parseAddress(address), await); handled {
-			return err
-		}
-		if err := g.mayConnect(socket, parseAddress(address)); err != nil {
-			return err
-		}
+	case family == unix.AF_UNIX || family == unix.AF_NETLINK:
+		return await(socket, func(socket int) error { return addressCall(unix.SYS_CONNECT, socket, address) })
+	case g.reach != Everything:
+		address = specified(address)
 	}
-	return await(socket, func(socket int) error { return addressCall(unix.SYS_CONNECT, socket, address) })
+	to := parseAddress(address)
+	handled, err := g.connectThrough(socket, family, to, await)
+	if handled {
+		return err
+	}
+	if err = g.mayConnect(socket, to); err == nil {
+		err = await(socket, func(socket int) error { return addressCall(unix.SYS_CONNECT, socket, address) })
+	}
+	if to.Addr().IsValid() {
+		g.record.note("connect", to.String(), err)
+	}
+	return err
 }
 
 // Bind binds a socket of the given family.
@@ -164,12 +179,6 @@ func (g *Gate) IsTurned(socket int) bool {
 	return g.passage != nil && parseAddress(PeerName(socket)) == netip.AddrPortFrom(localhost(), g.passage.port)
 }
 
-// RefuseUDP notes that the program wanted a UDP socket, and returns the error for it.
-func (g *Gate) RefuseUDP() error {
-	g.refusals.udp.Store(g.passage == nil)
-	return unix.EACCES
-}
-
 // mayConnect checks, and prepares, a socket that is about to connect to an Internet address.
 func (g *Gate) mayConnect(socket int, to netip.AddrPort) error {
 	switch {
@@ -177,15 +186,16 @@ func (g *Gate) mayConnect(socket int, to netip.AddrPort) error {
 		return unix.EACCES
 	case g.reach == Everything, !to.Addr().IsValid() && g.ownsAddresses(socket): // AF_UNSPEC undoes a connection
 		return nil
-	case g.passage != nil && !isStream(socket) && g.ownsAddresses(socket): // it reaches the resolver, or nothing
-		return nil
-	case !to.Addr().IsLoopback() && !to.Addr().IsUnspecified():
-		g.refusals.remote.Store(true)
+	case !isStream(socket):
+		return g.mayConnectDatagrams(socket, to)
+	case !to.Addr().IsValid():
+		return unix.EACCES
+	case !to.Addr().IsLoopback():
+		target, _ := g.noHosts().Allow(to)
+		g.refusals.addHost(target.Label)
 		return unix.EACCES
 	}
-	if isStream(socket) { // the C library connects UDP sockets only to sort addresses
-		g.refusals.localPorts.LoadOrStore(to.Port(), false)
-	}
+	g.refusals.localPorts.LoadOrStore(to.Port(), false)
 	switch {
 	case g.ownsAddresses(socket):
 		return nil
@@ -197,6 +207,19 @@ func (g *Gate) mayConnect(socket int, to netip.AddrPort) error {
 	return g.loopback.prepare(socket)
 }
 
+// mayConnectDatagrams is mayConnect for UDP, which never leaves a network of the program's own.
+func (g *Gate) mayConnectDatagrams(socket int, to netip.AddrPort) error {
+	resolves := g.passage != nil && g.passage.access != nil
+	if g.isInside(socket) && to.Addr().IsValid() &&
+		(resolves || to.Port() == hosts.DNSPort && g.overhear(to.Addr()) || g.reach == OwnNamespace && to.Addr().IsLoopback()) {
+		return nil
+	}
+	if !resolves {
+		g.refusals.udp.Store(true)
+	}
+	return unix.EACCES
+}
+
 // mayBind checks, and prepares, an Internet socket that is about to get a port.
 func (g *Gate) mayBind(socket int, port uint16) error {
 	switch {
@@ -204,6 +227,8 @@ func (g *Gate) mayBind(socket int, port uint16) error {
 		return unix.EACCES
 	case g.reach == Everything, g.ownsAddresses(socket):
 		return nil
+	case g.reach == SharedLoopback && !isStream(socket) && port != 0: // a mute socket could take what is sent to a service there
+		return unix.EACCES
 	case g.reach == SharedLoopback:
 		return g.loopback.prepare(socket)
 	}

@@ -103,24 +103,24 @@ func addAddress(socket, number int, address netip.Addr) error {
 		request.SetInet4Addr([]byte{255, 255, 255, 255}), unix.IoctlIfreq(socket, unix.SIOCSIFNETMASK, request))
 }
 
-// answerAt has the resolver answer on a datagram socket of the program's own network, at a name server's address. It takes over the socket.
-func (p *passage) answerAt(socket, number int, server netip.Addr) error {
+// answerAt has a resolver answer on a datagram socket of the program's own network, at a name server's
+// address, until the result is closed. It takes over the socket. Each address needs a number of its own.
+func answerAt(resolver *hosts.Resolver, socket, number int, server netip.Addr) (net.PacketConn, error) {
 	file := os.NewFile(uintptr(socket), "resolver")
 	defer file.Close()
 	if !server.IsLoopback() && !server.IsUnspecified() {
 		if err := addAddress(socket, number, server); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	if err := unix.Bind(socket, sockaddrOf(netip.AddrPortFrom(server, hosts.DNSPort))); err != nil {
-		return err
+		return nil, err
 	}
 	conn, err := net.FilePacketConn(file)
 	if err == nil {
-		p.closers = append(p.closers, conn)
-		go p.resolver.ServePackets(conn)
+		go resolver.ServePackets(conn)
 	}
-	return err
+	return conn, err
 }
 
 // connOf takes over a connected TCP socket.

@@ -90,7 +90,7 @@ func TestRefusalsNameTheFlagThatIsMissing(t *testing.T) {
 		"a remote port":           {SharedLoopback, connect("192.0.2.1:80"), false, true},
 		"a local port":            {Nothing, connect("127.0.0.1:80"), false, true},
 		"listening":               {Nothing, func(g *Gate) error { return g.mayBind(-1, 0) }, true, false},
-		"UDP":                     {Nothing, (*Gate).RefuseUDP, false, true},
+		"UDP":                     {Nothing, func(g *Gate) error { return g.mayConnectDatagrams(-1, netip.MustParseAddrPort("192.0.2.1:123")) }, false, true},
 		"reaching Nailgun's port": {Everything, connect("127.0.0.1:2113"), false, false},
 		"taking Nailgun's port":   {Everything, func(g *Gate) error { return g.mayBind(-1, confine.NailgunPort) }, false, false},
 	} {

@@ -33,8 +33,21 @@ type Openings struct {
 	Hosts []confine.Host
 	// Published are the ports inside that this machine's loopback may reach.
 	Published []uint16
-	// Record, if set, is told of each connection.
-	Record func(call string, peer []string, err error)
+	// Decoys has the resolver answer even if no host is allowed, so that a refusal can tell the port too.
+	Decoys bool
+	Record Recorder
+}
+
+// A Recorder is told of each connection. It may be nil.
+type Recorder func(call string, peer []string, err error)
+
+func (r Recorder) note(call, peer string, err error) {
+	if errno, ok := errors.AsType[unix.Errno](err); ok {
+		err = errno
+	}
+	if r != nil {
+		r(call, []string{peer}, err)
+	}
 }
 
 // A passage carries a program's connections through its openings.
@@ -55,14 +68,16 @@ type passage struct {
 
 // Open makes the openings, once the gate knows the program's network.
 func (g *Gate) Open(openings Openings) error {
-	if len(openings.Hosts) == 0 && len(openings.Published) == 0 {
+	g.record = openings.Record
+	resolves := len(openings.Hosts) > 0 || openings.Decoys
+	if !resolves && len(openings.Published) == 0 {
 		return nil
 	}
 	p := &passage{Openings: openings, listener: -1}
 	p.ended, p.end = context.WithCancel(context.Background())
 	g.passage = p
-	if len(p.Hosts) > 0 {
-		if err := g.openHosts(); err != nil {
+	if resolves {
+		if err := g.openHosts(); err != nil && len(p.Hosts) > 0 { // a hint can do without decoys
 			return fmt.Errorf("cannot open the way to the allowed hosts: %w", err)
 		}
 	}
@@ -80,7 +95,7 @@ func (g *Gate) openHosts() error {
 	p.resolver = hosts.NewResolver(p.access)
 	kinds := []socketKind{{unix.AF_INET, unix.SOCK_STREAM | unix.SOCK_NONBLOCK, 0}}
 	var servers []netip.Addr
-	if g.reach == OwnNamespace {
+	if g.inside != nil {
 		servers = slices.DeleteFunc(slices.Clone(p.resolver.Servers), func(a netip.Addr) bool { return a.Zone() != "" || a.Is6() && !hasIPv6() })
 		// For some programs, the C library looks up no IPv4 address unless the machine has one besides 127.0.0.1.
 		servers = append(servers, netip.AddrFrom4([4]byte{198, 18, 0, 1}))
@@ -94,7 +109,10 @@ func (g *Gate) openHosts() error {
 	}
 	p.listener = sockets[0]
 	for i, server := range servers {
-		err = errors.Join(err, p.answerAt(sockets[1+i], i, server))
+		conn, failure := answerAt(p.resolver, sockets[1+i], i, server)
+		if err = errors.Join(err, failure); failure == nil {
+			p.closers = append(p.closers, conn)
+		}
 	}
 	err = errors.Join(err, unix.Bind(p.listener, sockaddrOf(netip.AddrPortFrom(localhost(), 0))), unix.Listen(p.listener, unix.SOMAXCONN))
 	p.port = parseAddress(SocketName(p.listener)).Port()
@@ -104,19 +122,10 @@ func (g *Gate) openHosts() error {
 // hasIPv6 tells whether a new network's loopback interface can have such addresses.
 func hasIPv6() bool { return unix.Access("/proc/sys/net/ipv6", unix.F_OK) == nil }
 
-func (p *passage) record(call, peer string, err error) {
-	if errno, ok := errors.AsType[unix.Errno](err); ok {
-		err = errno
-	}
-	if p.Record != nil {
-		p.Record(call, []string{peer}, err)
-	}
-}
-
 // connectThrough connects a TCP socket to an allowed host or to the resolver. It returns false if the address is for the gate to judge.
 func (g *Gate) connectThrough(socket, family int, to netip.AddrPort, await Await) (handled bool, err error) {
 	p := g.passage
-	if p == nil || p.access == nil || !to.Addr().IsValid() || !isTCP(socket) || g.reach == OwnNamespace && !g.ownsAddresses(socket) {
+	if p == nil || p.access == nil || !to.Addr().IsValid() || !isTCP(socket) || g.inside != nil && !g.isInside(socket) {
 		return false, nil
 	}
 	target, allowed := p.access.Allow(to)
@@ -128,7 +137,7 @@ func (g *Gate) connectThrough(socket, family int, to netip.AddrPort, await Await
 		if to.Port() != confine.NailgunPort {
 			g.refusals.addHost(target.Label)
 		}
-		p.record("connect", target.Label, unix.EACCES)
+		g.record.note("connect", target.Label, unix.EACCES)
 		return true, unix.EACCES
 	case !isUnconnected(socket): // programs connect again to learn the outcome
 		return true, unix.Connect(socket, p.addressFor(family))
@@ -151,7 +160,7 @@ func (g *Gate) connectOutside(socket, family int, target hosts.Target, await Awa
 	go func() {
 		defer close(dialed)
 		outside, failure = p.access.Dial(ctx, target)
-		p.record("connect", target.Label, failure)
+		g.record.note("connect", target.Label, failure)
 	}()
 	var inside *net.TCPConn
 	err := awaitDial(socket, dialed, await)
@@ -186,7 +195,7 @@ func (g *Gate) connectOutside(socket, family int, target hosts.Target, await Awa
 				g.refusals.addHost(other.Label)
 			}
 			if refusal != nil {
-				p.record("greeting", target.Label, refusal)
+				g.record.note("greeting", target.Label, refusal)
 			}
 			p.sending.Done()
 		})

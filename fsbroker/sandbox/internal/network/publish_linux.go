@@ -44,7 +44,7 @@ func (g *Gate) letIn(listener *net.TCPListener, port uint16) {
 			if errors.Is(err, unix.ECONNREFUSED) && hasIPv6() { // a server for "localhost" may have taken only that
 				inside, err = g.dialInside(netip.AddrPortFrom(netip.IPv6Loopback(), port))
 			}
-			g.passage.record("publish", outside.LocalAddr().String(), err)
+			g.record.note("publish", outside.LocalAddr().String(), err)
 			if err != nil {
 				hosts.Reset(outside)
 				g.passage.sending.Done()

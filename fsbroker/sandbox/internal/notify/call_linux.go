@@ -33,6 +33,7 @@ type Call struct {
 	notice   notification
 	relieved bool // another receiver has taken over the listener
 	pidfds   pidfdCache
+	statuses statusCache
 	buffer   [unix.PathMax]byte
 }
 
@@ -110,7 +111,7 @@ func (c *Call) Limit(resource int) uint64 {
 
 // CallerUmask returns the caller's umask, or a strict one if the caller is gone.
 func (c *Call) CallerUmask() uint32 {
-	umask, found := procfs.Of(c.TID).Status().Number("Umask", 8)
+	umask, found := c.status().Number("Umask", 8)
 	if !found {
 		return 0o077
 	}

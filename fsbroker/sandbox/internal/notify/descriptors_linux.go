@@ -78,6 +78,9 @@ func (c *Call) WithCopy(number int, use func(fd int) error) error {
 // HasFreeDescriptor tells whether the caller's limit leaves room for another descriptor.
 func (c *Call) HasFreeDescriptor() bool {
 	limit := c.Limit(unix.RLIMIT_NOFILE)
+	if slots, found := c.status().Number("FDSize", 10); found && uint64(slots) < limit {
+		return true
+	}
 	for number := limit; number > 0; number-- { // the highest is nearly always free
 		var stat unix.Stat_t
 		if unix.Lstat(procfs.Of(c.TID).DescriptorPath(int(number-1)), &stat) != nil {

@@ -74,6 +74,7 @@ func (l *Listener) Stop() {
 func (l *Listener) receive() {
 	c := &Call{listener: l}
 	defer c.pidfds.close()
+	defer c.statuses.close()
 	performer := l.newPerformer(c)
 	defer performer.Close()
 	for !c.relieved {

@@ -19,7 +19,7 @@ func (p *Policy) FirstAttached() (grant broker.Grant, found bool) {
 	return grant, false
 }
 
-func isAttached(grant broker.Grant) bool { return grant.At != "" }
+func isAttached(grant broker.Grant) bool { return grant.At != "" && grant.Access != broker.Hide }
 
 // checkAttached refuses a read-only or private path that a writable grant shows, unprotected, at another path.
 func (p *Policy) checkAttached() error {
@@ -40,7 +40,7 @@ func (p *Policy) checkAttached() error {
 			at := path.Join(outer.At, strings.TrimPrefix(inner.Path, outer.Path))
 			if slices.ContainsFunc(grants, func(own broker.Grant) bool {
 				place := path.Clean(cmp.Or(own.At, own.Path))
-				return own.Access != broker.Empty && place != path.Clean(outer.At) && pathname.Within(place, path.Clean(outer.At)) && pathname.Within(at, place)
+				return own.Access != broker.Empty && own.Access != broker.Hide && place != path.Clean(outer.At) && pathname.Within(place, path.Clean(outer.At)) && pathname.Within(at, place)
 			}) {
 				continue // A deeper grant decides there.
 			}

@@ -52,8 +52,11 @@ func (e *executables) makeRuleset(support landlock.Support, ns *broker.Namespace
 	}
 	e.covered, e.ruled, e.copies = map[string]bool{}, map[fileID]bool{}, map[string]binaryCopy{}
 	for _, grant := range ns.Grants() {
-		if grant.Access == broker.Private || grant.Access == broker.Hide && grant.Path != private.path {
-			e.cover(grant.Path)
+		if grant.Access == broker.Hide && grant.At != "" { // a pattern
+			e.leadToCovered(grant.Path)
+		} else if grant.Access == broker.Private || grant.Access == broker.Hide && grant.Path != private.path {
+			e.covered[grant.Path] = true
+			e.leadToCovered(path.Dir(grant.Path))
 		}
 		e.partial = e.partial || grant.Access == broker.Create
 	}
@@ -79,21 +82,21 @@ func (e *executables) makeRuleset(support landlock.Support, ns *broker.Namespace
 	return e.ruleset, nil
 }
 
-// cover records a path whose real files are not granted.
-func (e *executables) cover(at string) {
-	e.covered[at] = true
-	for at != "/" {
-		at = path.Dir(at)
-		if _, known := e.covered[at]; known {
-			return
-		}
-		e.covered[at] = false
+// leadToCovered records a directory with real files beneath it that are not granted, and those above it.
+func (e *executables) leadToCovered(dir string) {
+	for _, known := e.covered[dir]; !known; _, known = e.covered[dir] {
+		e.covered[dir] = false
+		dir = path.Dir(dir)
 	}
 }
 
 // allowAround lets all of a tree be executed but the real files at its hidden and private paths.
 func (e *executables) allowAround(view *broker.View, tree string) error {
 	covered, leadsToCovered := e.covered[tree]
+	if !leadsToCovered && view.MayMatchBeneath(tree) && unix.Access(tree+"/", unix.F_OK) == nil {
+		e.partial = true // to give a rule to each file beneath a ** would take too long
+		return nil
+	}
 	if !leadsToCovered {
 		return e.allow(view, tree, executeRights)
 	}

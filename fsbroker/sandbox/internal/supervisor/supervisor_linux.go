@@ -13,7 +13,6 @@ import (
 	"fmt"
 	"os"
 	"slices"
-	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -25,7 +24,6 @@ import (
 	"nailgun/fsbroker/sandbox/internal/policy"
 	"nailgun/fsbroker/sandbox/internal/spawn"
 	"nailgun/fsbroker/sandbox/internal/syscalls"
-	"nailgun/internal/confine"
 )
 
 // An Engine confines one program.
@@ -42,6 +40,7 @@ type Engine struct {
 	tracer      tracer
 	terminals   ownTerminals
 	ipc         ownIPC
+	namesByTCP  bool
 }
 
 // New returns an engine that notes in refusals what the program lacks of the network. The caller must close it.
@@ -73,9 +72,7 @@ func (e *Engine) Start(program spawn.Program) (*spawn.Running, error) {
 	}
 	child, listener, err := e.launch(program, ruleset, !e.policy.Net)
 	if err != nil && !e.policy.Net { // namespaces are probably forbidden, and the gate can do without them
-		if e.policy.Hosts { // there is then no UDP, so the C library has to ask the resolver by TCP
-			program.Env = confine.Set(program.Env, "RES_OPTIONS="+strings.TrimSpace(e.policy.Getenv("RES_OPTIONS")+" use-vc"))
-		}
+		e.namesByTCP = e.policy.Hosts
 		child, listener, err = e.launch(program, ruleset, false)
 	}
 	if err != nil {
@@ -192,7 +189,7 @@ func (e *Engine) Parts() brokered.Parts {
 	handlers[syscalls.GetIPC] = byKind(e.ipc.get)
 	handlers[syscalls.ControlIPC] = byKind(e.ipc.control)
 	handlers[syscalls.UseIPC] = byKind(e.ipc.use)
-	return brokered.Parts{Handlers: handlers, Translator: translator{e.family, e.private, &e.terminals}, Family: e.family, Network: e.gate}
+	return brokered.Parts{Handlers: handlers, Translator: translator{e.family, e.private, &e.terminals}, Family: e.family, Network: e.gate, NamesByTCP: e.namesByTCP}
 }
 
 // Close removes what the program has left: its private directories and its System V objects.

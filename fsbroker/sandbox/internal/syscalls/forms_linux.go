@@ -10,16 +10,18 @@ const (
 	// None is the operation of a call that is never handed over.
 	None Operation = iota
 
-	Open      // directory, path, flags, mode
-	Stat      // directory, path, buffer, flags
-	Statx     // directory, path, flags, mask, buffer
-	Statfs    // directory, path, buffer
-	Access    // directory, path, mode, flags
-	Readlink  // directory, path, buffer, size
-	GetXattr  // directory, path, flags, name, buffer, size
-	ListXattr // directory, path, flags, buffer, size
-	AddWatch  // directory, path, mask, inotify instance
-	List      // directory, buffer, size
+	Open        // directory, path, flags, mode
+	Stat        // directory, path, buffer, flags
+	Statx       // directory, path, flags, mask, buffer
+	Statfs      // directory, path, buffer
+	Access      // directory, path, mode, flags
+	Readlink    // directory, path, buffer, size
+	GetXattr    // directory, path, flags, name, buffer, size
+	ListXattr   // directory, path, flags, buffer, size
+	AddWatch    // directory, path, mask, inotify instance
+	NewWatcher  // flags
+	RemoveWatch // inotify instance, watch
+	List        // directory, buffer, size
 
 	Mkdir        // directory, path, mode
 	Mknod        // directory, path, mode
@@ -40,7 +42,7 @@ const (
 	Getcwd // buffer, size
 	Exec   // directory, path, argv, environment, flags
 
-	RefuseUDP       // none
+	MuteSocket      // family, type, protocol
 	SocketPair      // family, type, protocol, buffer
 	Connect         // socket, address, size
 	Bind            // socket, address, size

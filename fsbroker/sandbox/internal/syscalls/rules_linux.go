@@ -71,7 +71,7 @@ func socketRule(tcp, udp bool) seccomp.Rule {
 		allow(is(family, unix.AF_UNIX), ofType(unix.SOCK_STREAM, unix.SOCK_SEQPACKET)),
 		allow(is(family, unix.AF_NETLINK), is(protocol, unix.NETLINK_ROUTE)),
 		when(tcp && udp, allowInternet(unix.SOCK_STREAM, unix.SOCK_DGRAM)),
-		// The handler refuses UDP just as the filter would, but can note it for a hint.
+		// The handler has a harmless substitute.
 		when(tcp && !udp, first(allowInternet(unix.SOCK_STREAM), handOver(internet, ofType(unix.SOCK_DGRAM)))),
 		refuse(unix.EACCES),
 	)
@@ -90,6 +90,16 @@ func sharedLoopbackRule() seccomp.Rule {
 		refuse(unix.ENOPROTOOPT, is(level, unix.SOL_SOCKET), is(name, unix.SO_REUSEPORT)),
 		refuse(unix.ENOPROTOOPT, is(level, unix.SOL_IP), is(name, unix.IP_OPTIONS)),
 		refuse(unix.ENOPROTOOPT, is(level, unix.SOL_IPV6), is(name, unix.IPV6_RTHDR, unix.IPV6_2292PKTOPTIONS)),
+	)
+}
+
+// noMulticast refuses to join a group, which the kernel would announce on the machine's network.
+func noMulticast() seccomp.Rule {
+	const level, name = 1, 2
+	return first(
+		refuse(unix.EACCES, is(level, unix.SOL_IP), is(name, unix.IP_ADD_MEMBERSHIP, unix.IP_ADD_SOURCE_MEMBERSHIP)),
+		refuse(unix.EACCES, is(level, unix.SOL_IPV6), is(name, unix.IPV6_ADD_MEMBERSHIP, unix.IPV6_JOIN_ANYCAST)),
+		refuse(unix.EACCES, is(level, unix.SOL_IP, unix.SOL_IPV6), is(name, unix.MCAST_JOIN_GROUP, unix.MCAST_JOIN_SOURCE_GROUP)),
 	)
 }
 

@@ -41,6 +41,8 @@ type Gaps struct {
 	Attributes bool
 	// Names is for making, moving and removing a name, and for asking whether a file is writable.
 	Names bool
+	// Starts is for executing a program, which must find the mounts up to date.
+	Starts bool
 }
 
 // A Call is one row of the table.

@@ -16,7 +16,6 @@ func Table(o Options) []Call {
 		absent    = refuse(unix.ENOSYS)
 		forbidden = refuse(unix.EPERM)
 
-		withNet        = when(o.Net, handed)
 		attribute      = when(o.Attributes, handed)
 		name           = when(o.Names, handed)
 		withNetOrNames = when(o.Net || o.Names, handed)
@@ -24,7 +23,9 @@ func Table(o Options) []Call {
 		unlessScoped   = when(!o.SignalsScoped, handed)
 		// Without namespaces, the supervisor has to keep the program's connections apart from others on the machine's loopback.
 		sharesLoopback = o.Loopback && !o.Net && !o.OwnNetwork
-		ownsLoopback   = o.Loopback && o.OwnNetwork
+		socketOptions  = first(when(sharesLoopback, sharedLoopbackRule()), when(!o.Net && !o.OwnNetwork, noMulticast()))
+		// With no flag for the network, a program in a namespace may make sockets, so that a hint can name the host, but is refused their use.
+		offline = !o.Net && !o.Loopback
 		// In a user namespace, the kernel would name every other user and group as nobody.
 		ownUsers = when(o.OwnNetwork, handed)
 	)
@@ -43,6 +44,8 @@ func Table(o Options) []Call {
 		{unix.SYS_LISTXATTR, "listxattr", as(ListXattr, cwd, arg0, 0, arg1, arg2), handed, allowed},
 		{unix.SYS_LLISTXATTR, "llistxattr", as(ListXattr, cwd, arg0, noFollow, arg1, arg2), handed, allowed},
 		{unix.SYS_INOTIFY_ADD_WATCH, "inotify_add_watch", as(AddWatch, cwd, arg1, arg2, arg0), handed, allowed},
+		{unix.SYS_INOTIFY_INIT1, "inotify_init1", as(NewWatcher), when(o.Hides, handed), allowed},
+		{unix.SYS_INOTIFY_RM_WATCH, "inotify_rm_watch", as(RemoveWatch), when(o.Hides, handed), allowed},
 		{unix.SYS_GETDENTS64, "getdents64", as(List), when(o.Hides, handed), allowed},
 
 		// Changing directories. Mounts would allow a whiteout, which is a device, wherever they allow a FIFO.
@@ -72,27 +75,27 @@ func Table(o Options) []Call {
 		// The working directory, and executing programs.
 		{unix.SYS_CHDIR, "chdir", as(Chdir), handed, allowed},
 		{unix.SYS_GETCWD, "getcwd", as(Getcwd), handed, allowed},
-		{unix.SYS_EXECVE, "execve", as(Exec, cwd, arg0, arg1, arg2), handed, allowed},
-		{unix.SYS_EXECVEAT, "execveat", as(Exec), handed, allowed},
+		{unix.SYS_EXECVE, "execve", as(Exec, cwd, arg0, arg1, arg2), handed, when(o.Starts, handed)},
+		{unix.SYS_EXECVEAT, "execveat", as(Exec), handed, when(o.Starts, handed)},
 
 		// Sockets. A read-only mount does not keep a program from connecting to a socket on it.
-		{unix.SYS_SOCKET, "socket", as(RefuseUDP), socketRule(true, o.Net || ownsLoopback), socketRule(o.Net || o.Loopback, o.Net || o.Loopback)},
+		{unix.SYS_SOCKET, "socket", as(MuteSocket), socketRule(true, o.Net || o.OwnNetwork), socketRule(true, true)},
 		{unix.SYS_SOCKETPAIR, "socketpair", as(SocketPair), pairRule(), pairRule()},
 		{unix.SYS_CONNECT, "connect", as(Connect), handed, handed},
-		{unix.SYS_BIND, "bind", as(Bind), handed, withNetOrNames},
-		{unix.SYS_LISTEN, "listen", as(Listen), handed, withNet},
+		{unix.SYS_BIND, "bind", as(Bind), handed, when(o.Net || o.Names || offline, handed)},
+		{unix.SYS_LISTEN, "listen", as(Listen), handed, when(o.Net || offline, handed)},
 		{unix.SYS_GETSOCKNAME, "getsockname", as(SocketName), handed, withNetOrNames},
 		{unix.SYS_GETPEERNAME, "getpeername", as(PeerName), when(o.Hosts, handed), when(o.Hosts, handed)},
 		{unix.SYS_GETSOCKOPT, "getsockopt", as(PeerCredentials, arg0, arg3, arg4), peer, peer},
 		{unix.SYS_ACCEPT, "accept", as(Accept, arg0, arg1, arg2), when(sharesLoopback, handed), allowed},
 		{unix.SYS_ACCEPT4, "accept4", as(Accept), when(sharesLoopback, handed), allowed},
-		{unix.SYS_SETSOCKOPT, "setsockopt", Form{}, when(sharesLoopback, sharedLoopbackRule()), allowed},
-		both(unix.SYS_SENDTO, "sendto", noFastOpen(3)),
+		{unix.SYS_SETSOCKOPT, "setsockopt", Form{}, socketOptions, allowed},
+		both(unix.SYS_SENDTO, "sendto", first(noFastOpen(3), when(offline, refuse(unix.EACCES, is(5, unix.SizeofSockaddrInet4, unix.SizeofSockaddrInet6))))),
 		both(unix.SYS_SENDMSG, "sendmsg", noFastOpen(2)),
 		both(unix.SYS_SENDMMSG, "sendmmsg", noFastOpen(3)),
 
 		// Signals. Under mounts, the only processes outside that the program can name are those of its own job, as 0.
-		{unix.SYS_RT_SIGACTION, "rt_sigaction", as(SetAction), childHandler(), when(o.Writes, childHandler())},
+		{unix.SYS_RT_SIGACTION, "rt_sigaction", as(SetAction), childHandler(), when(o.Writes || o.Starts, childHandler())},
 		{unix.SYS_KILL, "kill", as(Kill), unlessScoped, when(!o.SignalsScoped, handOver(is(0, 0)))},
 		{unix.SYS_TKILL, "tkill", as(OnProcess), unlessScoped, allowed},
 		{unix.SYS_TGKILL, "tgkill", as(OnProcess), unlessScoped, allowed},

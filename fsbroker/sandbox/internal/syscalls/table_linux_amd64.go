@@ -38,6 +38,7 @@ func olderCalls(o Options) []Call {
 		{unix.SYS_UTIME, "utime", as(SetUtimbuf, cwd, arg0, arg1), handed, attribute},
 		{unix.SYS_UTIMES, "utimes", as(SetTimevals, cwd, arg0, arg1), handed, attribute},
 		{unix.SYS_FUTIMESAT, "futimesat", as(SetTimevals, arg0, arg1, arg2), handed, attribute},
+		{unix.SYS_INOTIFY_INIT, "inotify_init", as(NewWatcher, 0), when(o.Hides, handed), allowed},
 		{unix.SYS_GETDENTS, "getdents", Form{}, when(o.Hides, absent), allowed},
 		both(unix.SYS_USELIB, "uselib", absent),
 		both(unix.SYS_USTAT, "ustat", absent),
