@@ -96,6 +96,13 @@ func TestEnginesLetSSHIncludeRootsFiles(t *testing.T) {
 	}
 }
 
+func TestSandboxLetsADebuggerStartWhatWasBuiltInside(t *testing.T) {
+	ngtest.Need(t, "strace")
+	w := ngtest.NewSandboxWorld(t)
+	const script = `for dir in "$PWD" /tmp; do cp /bin/sh "$dir/new-shell"; strace -o /dev/null sh -c 'exec "$0" -c "echo \$0"' "$dir/new-shell"; done`
+	ngtest.Equal(t, w.Must("fsbroker", "run", "--rw", ".", "--hide", ".env", "--", "sh", "-ec", script), w.Path("new-shell")+"\n/tmp/new-shell\n")
+}
+
 func TestEnginesLetADebuggerFixAddresses(t *testing.T) {
 	ngtest.Need(t, "setarch")
 	inYards(t, func(t *testing.T, y yard) {

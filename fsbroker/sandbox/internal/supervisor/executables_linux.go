@@ -168,6 +168,23 @@ func (e *executables) runnablePath(view *broker.View, binary *broker.File) (stri
 	if e.covers(binary) {
 		return binary.OutsidePath()
 	}
+	return e.copyOf(view, binary)
+}
+
+// openRunnable opens that file for reading. It goes by no path that the program could change.
+func (e *executables) openRunnable(view *broker.View, binary *broker.File) (int, error) {
+	if e.covers(binary) {
+		return view.Reopen(binary, unix.O_RDONLY)
+	}
+	copied, err := e.copyOf(view, binary)
+	if err != nil {
+		return -1, err
+	}
+	return unix.Open(copied, unix.O_RDONLY|unix.O_CLOEXEC, 0)
+}
+
+// copyOf returns the path outside of an up-to-date copy.
+func (e *executables) copyOf(view *broker.View, binary *broker.File) (string, error) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	made, found := e.copies[binary.Path()]

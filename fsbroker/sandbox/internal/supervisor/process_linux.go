@@ -58,6 +58,13 @@ func (e *Engine) execveat(c *brokered.Call) error {
 	if direct || !binary.Granted() {
 		return notify.ErrProceed
 	}
+	if len(words) == 0 && c.Int(0) == unix.AT_FDCWD && isBeingDebugged(c) {
+		fd, err := e.executables.openRunnable(&c.View, binary)
+		if err != nil {
+			return err
+		}
+		return execForDebugger(c, path, fd)
+	}
 	if path, err = e.executables.runnablePath(&c.View, binary); err != nil {
 		return err
 	}
