@@ -38,7 +38,7 @@ func raceSandboxes(b *testing.B, w *ngtest.World, code int, command ...string) {
 func BenchmarkSandboxGitStatus(b *testing.B) {
 	ngtest.Need(b, "git")
 	w := ngtest.NewSandboxWorld(b)
-	w.Must("sh", "-ec", "for copy in 1 2 3; do cp -r /usr/include $copy; done; git init -q; git add .; git -c user.name=n -c user.email=e@example.org -c gc.auto=0 commit -qm all")
+	w.Must("sh", "-ec", "cp -r /usr/include .; git init -q; git add .; git -c user.name=n -c user.email=e@example.org -c gc.auto=0 commit -qm all")
 	raceSandboxes(b, w, 0, "git", "status")
 }
 

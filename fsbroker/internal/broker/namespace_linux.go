@@ -146,6 +146,9 @@ func (n *node) visit(yield func(*node) bool) bool {
 	if !yield(n) {
 		return false
 	}
+	if len(n.children) == 0 {
+		return true
+	}
 	for _, name := range slices.Sorted(maps.Keys(n.children)) {
 		if !n.children[name].visit(yield) {
 			return false

@@ -36,6 +36,7 @@ type Point struct {
 // Points returns all points but the root, each before those beneath it. If the root
 // itself is granted, they do not describe the whole namespace, and ok is false.
 func (ns *Namespace) Points() (points []Point, ok bool) {
+	points = make([]Point, 0, ns.nodes)
 	for n := range ns.root.all {
 		if n == ns.root {
 			continue
@@ -90,7 +91,7 @@ func (ns *Namespace) Remount(root int, placement func(path string) Placement) er
 			shared[m.dir] = shared[m.dir] || m.name != "." || m.at != m.source
 		}
 	}
-	// No handle is kept from the check, so that many grants need no more descriptors than they had.
+	// All are checked first, so that a failure leaves the namespace as it was. Then each is opened, following no link.
 	for _, m := range mounts {
 		if err := m.checkMounted(root, placement(m.at)); err != nil {
 			return fmt.Errorf("cannot mount %q: %w", m.at, err)
@@ -142,14 +143,8 @@ func (m *mount) checkMounted(root int, placed Placement) error {
 	if placed == Apart || placed == Unmounted {
 		return nil
 	}
-	place, name := m.place()
-	dir, err := openBeneath(root, "."+place+"/")
-	if err != nil {
-		return err
-	}
-	defer unix.Close(dir)
 	var mounted, granted unix.Statx_t
-	if err := unix.Statx(dir, name, unix.AT_SYMLINK_NOFOLLOW, unix.STATX_INO, &mounted); err != nil {
+	if err := unix.Statx(root, "."+m.at, unix.AT_SYMLINK_NOFOLLOW, unix.STATX_INO, &mounted); err != nil {
 		return err
 	}
 	isNew := placed == Renewed

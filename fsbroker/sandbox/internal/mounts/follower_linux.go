@@ -56,8 +56,14 @@ func (f *follower) start(points []broker.Point, init int, needed bool) (err erro
 		return fmt.Errorf("cannot watch %q: %w", points[0].Path, err)
 	}
 	f.watcher, f.points = os.NewFile(uintptr(f.watchFD), "inotify"), map[watchedName][]broker.Point{}
+	watches := map[int]int{} // by the directory's handle
 	for _, p := range points {
-		watch, err := unix.InotifyAddWatch(f.watchFD, procfs.Self.DescriptorPath(p.Dir), unix.IN_CREATE|unix.IN_DELETE|unix.IN_MOVE)
+		watch, watched := watches[p.Dir]
+		var err error
+		if !watched || watch < 0 {
+			watch, err = unix.InotifyAddWatch(f.watchFD, procfs.Self.DescriptorPath(p.Dir), unix.IN_CREATE|unix.IN_DELETE|unix.IN_MOVE)
+			watches[p.Dir] = watch
+		}
 		if err != nil && (needed || p.Access.Writable()) {
 			return fmt.Errorf("cannot watch the directory of %q: %w", p.Source, err)
 		}

@@ -108,6 +108,8 @@ func (g *Gate) openHosts() error {
 		return err
 	}
 	p.listener = sockets[0]
+	// Nothing is lost on the way to the program, and an algorithm that paces its packets, as BBR does, would only slow them.
+	_ = unix.SetsockoptString(p.listener, unix.IPPROTO_TCP, unix.TCP_CONGESTION, "reno")
 	for i, server := range servers {
 		conn, failure := answerAt(p.resolver, sockets[1+i], i, server)
 		if err = errors.Join(err, failure); failure == nil {
