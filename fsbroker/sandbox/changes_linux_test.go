@@ -113,6 +113,7 @@ func TestSandboxHidesByPattern(t *testing.T) {
 	ngtest.Contains(t, list("--literal", "--hide", ".env*").Stdout, "./.env ./.env.local")
 	ngtest.Fails(t, list("--hide", "*/../x1"), 1, "cannot hide", "..")
 	ngtest.Contains(t, w.Must("fsbroker", "run", "--show", "--project", "--rw", ".", "--hide", "later"), w.Path("later"))
+	ngtest.Contains(t, list("--hide", "/usr/*/*/*.none").Stdout, "./x1") // the system's loader lies where that could match
 	ngtest.Fails(t, list("--hide", "[a"), 1, "cannot hide", "syntax")
 	ngtest.Check(t, os.Chmod(w.Path("a"), 0o300))
 	ngtest.Fails(t, list("--hide", "**/*.pem"), 1, "cannot hide", "permission denied")

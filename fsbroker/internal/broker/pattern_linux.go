@@ -41,6 +41,9 @@ func (ns *Namespace) addPattern(grant Grant) (way []waypoint, err error) {
 			p = append(p, glob)
 		}
 	}
+	if len(p) == 0 {
+		return nil, errors.New("the root directory must exist")
+	}
 	if p[len(p)-1] == anyDepth { // to hide a directory's entries hides all beneath them
 		p[len(p)-1] = "*"
 	}

@@ -144,7 +144,7 @@ def streams():
 
 
 def replaced():
-    """A granted file is replaced. The program hears of that on its stdin, from another file, or not at all."""
+    """A granted file is replaced. The program hears of it on its stdin, from a file, or not at all."""
     def replace(text):
         with open("new", "w") as file:
             file.write(text)

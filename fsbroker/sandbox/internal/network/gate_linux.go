@@ -214,7 +214,7 @@ func (g *Gate) mayConnectDatagrams(socket int, to netip.AddrPort) error {
 		(resolves || to.Port() == hosts.DNSPort && g.overhear(to.Addr()) || g.reach == OwnNamespace && to.Addr().IsLoopback()) {
 		return nil
 	}
-	if !resolves {
+	if !resolves && (!to.Addr().IsLoopback() && to.Addr().IsValid() || to.Port() == hosts.DNSPort) { // the C library connects to the loopback only to sort addresses
 		g.refusals.udp.Store(true)
 	}
 	return unix.EACCES

@@ -3,6 +3,7 @@ package network
 import (
 	"errors"
 	"net/netip"
+	"slices"
 	"sync"
 
 	"golang.org/x/sys/unix"
@@ -54,18 +55,21 @@ type overheard struct {
 
 // overhear puts a stand-in at a name server's address in the program's own network, and tells whether there is one.
 func (g *Gate) overhear(server netip.Addr) bool {
-	const most = 3 // as in resolv.conf
 	o := &g.overheard
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if _, tried := o.servers[server]; !tried && len(o.servers) < most {
-		o.servers[server] = nil
-		if sockets, err := g.makeInside(socketKind{familyOf(server), unix.SOCK_DGRAM, 0}); err == nil {
-			resolver := hosts.NewResolver(g.noHosts())
-			resolver.Refused = g.refusals.addName
-			if conn, err := answerAt(resolver, sockets[0], len(o.servers), server); err == nil {
-				o.servers[server] = conn.Close
-			}
+	if closeServer, tried := o.servers[server]; tried {
+		return closeServer != nil
+	}
+	resolver := hosts.NewResolver(g.noHosts())
+	resolver.Refused = g.refusals.addName
+	if !slices.Contains(resolver.Servers, server) && server != localhost() { // that is asked where the program cannot read resolv.conf
+		return false
+	}
+	o.servers[server] = nil
+	if sockets, err := g.makeInside(socketKind{familyOf(server), unix.SOCK_DGRAM, 0}); err == nil {
+		if conn, err := answerAt(resolver, sockets[0], len(o.servers), server); err == nil {
+			o.servers[server] = conn.Close
 		}
 	}
 	return o.servers[server] != nil

@@ -78,7 +78,7 @@ func (c *Call) WithCopy(number int, use func(fd int) error) error {
 // HasFreeDescriptor tells whether the caller's limit leaves room for another descriptor.
 func (c *Call) HasFreeDescriptor() bool {
 	limit := c.Limit(unix.RLIMIT_NOFILE)
-	if slots, found := c.status().Number("FDSize", 10); found && uint64(slots) < limit {
+	if slots, found := c.status().Number("FDSize", 10); found && slots < limit {
 		return true
 	}
 	for number := limit; number > 0; number-- { // the highest is nearly always free

@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"path"
+	"path/filepath"
 	"strconv"
 	"sync"
 
@@ -12,6 +13,7 @@ import (
 
 	"nailgun/fsbroker/internal/broker"
 	"nailgun/fsbroker/sandbox/internal/landlock"
+	"nailgun/internal/pathname"
 )
 
 // Under the supervisor only the kernel can make an execve, so Landlock decides what may run. Its rules are fixed at the
@@ -75,6 +77,10 @@ func (e *executables) makeRuleset(support landlock.Support, ns *broker.Namespace
 			return -1, fmt.Errorf("cannot make the Landlock rule for %q: %w", grant.Path, err)
 		}
 	}
+	if err := e.allowLoaders(view); err != nil {
+		unix.Close(e.ruleset)
+		return -1, fmt.Errorf("cannot make the Landlock rule for the system's loader: %w", err)
+	}
 	if err := e.allowCopies(); err != nil {
 		unix.Close(e.ruleset)
 		return -1, fmt.Errorf("cannot make a private directory: %w", err)
@@ -129,6 +135,22 @@ func (e *executables) allow(view *broker.View, at string, rights uint64) error {
 	}
 	e.ruled[idOf(&file.Stat)] = true
 	return landlock.AllowBeneath(e.ruleset, file.FD(), rights)
+}
+
+// allowLoaders gives the system's loaders a rule even beneath a **, since the kernel opens them by their own paths and so no copy would do.
+func (e *executables) allowLoaders(view *broker.View) error {
+	if !e.partial {
+		return nil
+	}
+	for _, dir := range []string{"/lib", "/lib64"} {
+		loaders, _ := filepath.Glob(dir + "/ld-*.so*")
+		for _, loader := range loaders {
+			if err := e.allow(view, pathname.Real(loader), executeRights); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 func (e *executables) allowCopies() error {
