@@ -166,6 +166,12 @@ func printMissingImports(table io.Writer, workers []nails.WorkerStatus) {
 			fmt.Fprintf(table, "%d\t%s\t%.1f ms\t%s\n", w.PID, printable(m.Module), m.Milliseconds, strings.Trim(strconv.Quote(m.Reason), `"`))
 		}
 	}
+	for _, w := range workers {
+		if w.Imports != nil && len(w.Imports.Preload) > 0 {
+			fmt.Fprintf(table, "%s: if these may be imported before the program begins, add to its nail's definition: preload = [\"%s\"]\n",
+				printable(w.Label), strings.Join(w.Imports.Preload, `", "`))
+		}
+	}
 }
 
 func seconds(n int) time.Duration { return time.Duration(n) * time.Second }

@@ -49,6 +49,8 @@ type Definition struct {
 	Remote    bool `name:"remote" unconfined:"" anyworker:"" help:"Let callers with the server's token run it, in the server's environment and directory. They choose its further arguments, so give it grants too."`
 	Fresh     bool `name:"fresh" unconfined:"" xor:"state" help:"Use each worker for one call only. That is slower, but no call shares a process with an earlier one."`
 	KeepState bool `name:"keep-state" unconfined:"" xor:"state" help:"Let a warm JVM keep the tool's static fields between calls. That is faster, but one call can change the next. It contradicts fresh."`
+
+	Preload []string `name:"preload" unconfined:"" placeholder:"MODULE" help:"Let a warm Python import MODULE before the program begins. Calls with any arguments then skip that import, but it no longer sees what the program would have done first."`
 }
 
 // Confined reports whether the nail runs in the sandbox.

@@ -8,6 +8,7 @@ import (
 
 	"nailgun/internal/confine"
 	"nailgun/internal/keys"
+	"nailgun/nails/internal/python"
 )
 
 // check refuses keys that make no sense together, and names the one to blame.
@@ -17,6 +18,9 @@ func (d *Definition) check() (key string, err error) {
 		return "keep_state", errors.New("keep_state and fresh contradict each other: a JVM that serves one call has no state to keep")
 	case d.Project && !d.Confined():
 		return "project", errors.New("project only says where relative grants start, and there is no grant")
+	}
+	if err := python.CheckModules(d.Preload); err != nil {
+		return "preload", err
 	}
 	if key, err := confine.CheckOpenings(d.Connect, d.Publish); err != nil {
 		return key, err

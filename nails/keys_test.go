@@ -17,7 +17,7 @@ func withKey(d Definition, index int) (*Definition, keys.Key) {
 	if key.Switch != nil {
 		*key.Switch = true
 	} else {
-		*key.List = []string{cmp.Or(map[string]string{"connect": "example.org:443", "publish": "3000", "profile": "project"}[key.Name], ".")}
+		*key.List = []string{cmp.Or(map[string]string{"connect": "example.org:443", "publish": "3000", "profile": "project", "preload": "pandas"}[key.Name], ".")}
 	}
 	return &d, key
 }
@@ -57,7 +57,7 @@ func TestEachKeyIsSavedAndTakesEffect(t *testing.T) {
 			t.Errorf("%s has the help %q, and came back as %+v, %v", key.Name, key.Help, got, err)
 		}
 	}
-	if got := strings.Join(unconfined, " ") + "; " + strings.Join(sharing, " "); got != "command project remote fresh keep_state; command remote" {
+	if got := strings.Join(unconfined, " ") + "; " + strings.Join(sharing, " "); got != "command project remote fresh keep_state preload; command remote" {
 		t.Errorf("the keys that do not confine, and those that leave workers shared: %s", got)
 	}
 }

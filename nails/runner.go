@@ -192,7 +192,7 @@ func (r *Runner) run(ctx context.Context, call *ngp.Call, n nail) int {
 	}
 	call = n.environment(call)
 	program := newProgram(call, words, caller.From(ctx))
-	program.Sandbox, program.Settings = sandbox, process.Settings{Fresh: n.Fresh, KeepState: n.KeepState, KeyFlags: n.workerSettings()}
+	program.Sandbox, program.Settings = sandbox, process.Settings{Fresh: n.Fresh, KeepState: n.KeepState, Preload: n.Preload, KeyFlags: n.workerSettings()}
 	ctx, repeats, err := program.Enter(ctx, call.Group)
 	if err == nil {
 		err = program.Resolve(repeats)

@@ -49,6 +49,8 @@ type Settings struct {
 	Fresh bool
 	// KeepState lets a worker show each call what the earlier ones left in the program's own variables.
 	KeepState bool
+	// Preload names the Python modules that a worker imports before the program begins.
+	Preload []string
 	// KeyFlags spells out, as flags, every key of the definition that a worker's key must include.
 	KeyFlags []string
 }

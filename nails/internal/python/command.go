@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"unicode"
 
 	"nailgun/internal/lookup"
 	"nailgun/internal/shebang"
@@ -72,6 +73,19 @@ func findInterpreter(program process.Program) (*command, error) {
 }
 
 func hasNUL(text string) bool { return strings.IndexByte(text, 0) >= 0 }
+
+// CheckModules refuses what cannot be the full name of a module.
+func CheckModules(names []string) error {
+	isForeign := func(r rune) bool { return r != '_' && !unicode.In(r, unicode.L, unicode.M, unicode.Nd) }
+	for _, name := range names {
+		for part := range strings.SplitSeq(name, ".") {
+			if part == "" || strings.ContainsFunc(part, isForeign) {
+				return fmt.Errorf("%q is not the name of a Python module, such as pandas or scipy.stats", name)
+			}
+		}
+	}
+	return nil
+}
 
 // isInterpreter goes by the name: python, python3, python3.13t and the like.
 func isInterpreter(path string) bool {

@@ -1,6 +1,7 @@
 package python_test
 
 import (
+	"runtime"
 	"strconv"
 	"strings"
 	"testing"
@@ -128,6 +129,32 @@ func TestPythonEndsRecordingAtAnUnknownCFunction(t *testing.T) {
 		ngtest.Equal(t, p.held("python3", "main.py", name), "")
 		ngtest.Contains(t, p.notHeld("main.py", "later"), "calls "+name+", in library.so")
 	}
+}
+
+func TestPythonEndsRecordingAtARawSystemCall(t *testing.T) {
+	ngtest.Slow(t)
+	if runtime.GOARCH != "amd64" {
+		t.Skip("only amd64 has the watch")
+	}
+	t.Parallel()
+	p := newPyWorld(t)
+	p.buildLibrary("gcc", "library.so", `#include <signal.h>
+int plain(void) { return 0; }
+int raw(void) { long pid; asm volatile("syscall" : "=a"(pid) : "a"(39) : "rcx", "r11"); return pid; }
+int masked(void) { sigset_t all, old; sigfillset(&all); sigprocmask(SIG_BLOCK, &all, &old); int pid = raw(); sigprocmask(SIG_SETMASK, &old, 0); return pid; }
+int signalled(void) { return raise(SIGSYS); }`)
+	p.install("early.py", "")
+	p.install("later.py", "")
+	p.Write("main.py", "import ctypes, os, sys\nlibrary = ctypes.CDLL('./library.so')\nimport early\n"+
+		"pid = library[sys.argv[1]]()\nimport later\nprint(pid == os.getpid())\n"+pyReportHeld)
+	p.held("python3", "main.py", "plain")
+	ngtest.Equal(t, p.held("python3", "main.py", "plain"), "early later")
+	for range 2 {
+		ngtest.Equal(t, p.warm("python3", "main.py", "raw").Stdout, "True\n")
+		ngtest.Contains(t, p.notHeld("main.py", "later"), "calls the kernel directly, in library.so")
+	}
+	ngtest.Equal(t, p.warm("python3", "main.py", "masked").Stdout, "True\n")
+	ngtest.Equal(t, p.warm("python3", "main.py", "signalled").Stdout, "")
 }
 
 func TestPythonSharesNoDrawOfTheCxxLibrary(t *testing.T) {

@@ -18,6 +18,8 @@ type ImportStatus struct {
 	Held float64 `json:"held"`
 	// Missing lists the modules that calls still import themselves, the costliest first.
 	Missing []MissingImport `json:"missing"`
+	// Preload lists the installed packages that the last call was slow to import, and that a definition could preload.
+	Preload []string `json:"preload,omitempty"`
 }
 
 // A MissingImport is a module that a worker does not hold.
@@ -51,6 +53,9 @@ func (f *figures) note(m warm.Message) {
 			microseconds, _ := strconv.Atoi(fields[0])
 			status.Missing = append(status.Missing, MissingImport{Module: fields[1], Milliseconds: float64(microseconds) / 1000, Reason: fields[2]})
 		}
+	}
+	if names := m["preload"][:min(len(m["preload"]), maxMissing)]; CheckModules(names) == nil {
+		status.Preload = names
 	}
 	f.imports.Store(status)
 }

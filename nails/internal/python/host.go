@@ -61,6 +61,7 @@ func (r *runtime) startWorker(ctx context.Context, launcher *warm.Launcher, cmd 
 	if program.Caller != nil && program.Caller.Terminal != nil {
 		orders["tty"] = []string{""}
 	}
+	orders["preload"] = program.Preload
 	if program.Fresh {
 		orders["single-use"] = []string{""}
 	}

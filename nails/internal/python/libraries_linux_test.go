@@ -47,7 +47,7 @@ const pyAwaitTick = `def await_tick():
 func TestPythonRepairsLibraries(t *testing.T) {
 	ngtest.Slow(t)
 	// A rule that only one source has a release for, or none that needs it, is tested with that source alone.
-	only := map[string]string{"awscrt": "debian", "tkinter": "debian", "aiohttp": "conda", "pydantic": "conda", "scipy": "conda"}
+	only := map[string]string{"tkinter": "debian", "aiohttp": "conda", "pydantic": "conda", "scipy": "conda", "execnet": "conda", "hypothesis": "conda"}
 	for _, c := range []struct {
 		module, imports string
 		same            string // what is printed as by the bare command
@@ -76,6 +76,9 @@ func TestPythonRepairsLibraries(t *testing.T) {
 		{"pip", "pip._vendor.rich as r", "r._IMPORT_CWD", ""},
 		{"lxml", "lxml.etree as e", "e.tostring(e.XML('<a b=\"c\"/>'))", ""},
 		{"awscrt", "awscrt.checksums as c", "c.crc32(b'a')", ""},
+		{"readline", "readline", "readline.get_completer_delims()", ""},
+		{"execnet", "execnet.gateway_base as b", "b.pid == os.getpid()", ""},
+		{"hypothesis", "hypothesis.internal.conjecture.engine as e, hypothesis.internal.observability as o", "", "e._random.random(), o._imported_at"},
 		{"tkinter", "tkinter", "tkinter.Tcl().eval('expr 1 + 1')", ""},
 	} {
 		for source, newWorld := range map[string]func(*testing.T, ...string) pyWorld{"debian": newSystemWorld, "conda": newCondaWorld} {

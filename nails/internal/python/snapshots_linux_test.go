@@ -179,11 +179,11 @@ func TestPythonHoldsAModuleThatItCompiled(t *testing.T) {
 		}
 		checkOut("1", 2001)
 		p.Must("python3", "main.py")
-		// The first call shows the worker the text, and the second that it comes back.
-		for round, held := range []string{"", "", "later own.part"} {
+		for round, held := range []string{"", "later own.part"} {
 			checkOut("1", 2002+round)
 			ngtest.Equal(t, p.held("python3", "main.py"), held)
 		}
+		ngtest.Equal(t, p.held("python3", "main.py"), "later own.part")
 		// Its cache file is valid, so even the bare command misses an edit that keeps the time and the size.
 		stat, err := os.Stat(p.Path("own/part.py"))
 		ngtest.Check(t, err)

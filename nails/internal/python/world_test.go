@@ -228,7 +228,7 @@ const pyReportHeld = `
 import os, sys
 if "HELD" in os.environ:
     with open(os.environ["HELD"], "w") as file:
-        file.write(" ".join(sorted(n for n, m in sys.modules.items() if getattr(m, "__dict__", {}).get("IMPORTER", os.getpid()) != os.getpid())))
+        file.write(" ".join(sorted(n for n, m in list(sys.modules.items()) if getattr(m, "__dict__", {}).get("IMPORTER", os.getpid()) != os.getpid())))
 `
 
 // held makes a call, of a script that ends in pyReportHeld, and returns its report.

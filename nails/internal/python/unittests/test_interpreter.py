@@ -104,14 +104,18 @@ class Finalizers(unittest.TestCase):
                 pass
 
         def steps():
-            yield
+            try:
+                yield
+            finally:
+                Noisy()
 
         frozen, early, started, unstarted = Frozen(), Noisy(), steps(), steps()
+        next(unguarded := (number for number in (1, 2)))
         self.addCleanup(gc.unfreeze)
         next(started)
         frozen.freeze()
         late = Noisy()
         with_callback, without = weakref.ref(late, lambda _: None), weakref.ref(late)
         pending = set(map(id, frozen.pending()))
-        found = [id(each) in pending for each in (early, late, started, with_callback, unstarted, without)]
-        self.assertEqual(found, [True, True, True, True, False, False])
+        self.assertLessEqual(set(map(id, (early, late, started, with_callback))), pending)
+        self.assertEqual(set(map(id, (unstarted, unguarded, without))) & pending, set())

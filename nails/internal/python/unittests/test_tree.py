@@ -88,9 +88,18 @@ class Choosing(InFolder):
 
     def test_a_rotation_that_does_not_fit_keeps_what_does(self):
         self.tree.allowed_memory = 2 << 30
-        rounds = [sum(self.call(str(number), 45 << 20) for number in range(16)) for _ in range(10)]
-        self.assertEqual(rounds[2:], [USUAL_MEMORY // (45 << 20)] * 8)
-        self.assertEqual([self.call("new", 45 << 20) for _ in range(3)], [False, False, True])
+        rounds = [sum(self.call(str(number), 30 << 20) for number in range(16)) for _ in range(10)]
+        self.assertEqual(rounds[2:], [USUAL_MEMORY // (30 << 20)] * 8)
+        self.assertEqual([self.call("new", 30 << 20) for _ in range(3)], [False, False, True])
+
+    def test_500_edits_leave_no_more_than_20(self):
+        question, counts = ("content", self.write("edited", "")), []
+        for edit in range(500):
+            self.write("edited", str(edit))
+            chosen = self.tree.choose(facts_of())
+            self.add(chosen, {question: facts_of().answer(question)})
+            counts.append(len(list(self.tree.root.walk())))
+        self.assertEqual(max(counts), counts[19])
 
     def test_what_saves_least_for_its_size_goes_first(self):
         large = self.add(self.tree.root, {MODE: b"a"}, memory=400, seconds=0.4)

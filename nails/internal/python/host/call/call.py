@@ -10,6 +10,7 @@ import time
 
 from host.call import messages, session
 from host.call.forker import Forker
+from host.call.preloads import Preloads
 from host.call.program import Program
 from host.call.takeover import Takeover
 from host.interpreter.finalizers import Frozen
@@ -20,6 +21,9 @@ from host.interpreter.prepared import Prepared
 from host.interpreter.startup import Startup, first_path
 from host.interpreter.streams import STREAMS
 from host.libraries.excuses import Excuses
+from host.libraries.pytest_exit import collects_in_vain
+from host.libraries.pytest_imports import Rewriting
+from host.libraries.pytest_results import LastResults
 from host.libraries.renewals import Renewals
 from host.libraries.repairs import Repairs
 from host.record.facts import Facts
@@ -33,6 +37,7 @@ from host.watch.watchers import Watchers
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from types import FrameType
     from typing import NoReturn
 
 
@@ -55,13 +60,16 @@ class Call:
         self.imports.install(self.lasting, self.prepared)
         self.recorder = Recorder(self.imports, self.take_snapshot)
         self.recorder.hooks.muted = self.lasting.muted = True
-        self.program = Program(self.recorder)
+        self.preloads = Preloads(self.recorder, wire.texts(orders, "preload"))
+        self.program = Program(self.recorder, self.preloads)
         self.imports.once_imported("gc", self.watch_collector)
 
         self.watchers = Watchers(self.recorder, self.lasting, path_has_directory)
         Excuses(self.recorder, self.watchers.files)
         Repairs(self.recorder, self.watchers)
         Renewals(self.recorder, self.watchers.clock)
+        LastResults(self.recorder)
+        Rewriting(self.recorder, self.watchers.sources)
         monitoring = getattr(sys, "monitoring", None)
         for tracing in (sys.settrace, sys.setprofile, getattr(monitoring, "use_tool_id", None)):
             self.lasting.function(tracing, self.hide_from_tracer)
@@ -82,8 +90,12 @@ class Call:
 
     def watch_collector(self) -> None:
         """A program that asks the collector must find the snapshot's objects too."""
+        def thaw(_: object, frame: FrameType) -> None:
+            if not collects_in_vain(frame, self.frozen):
+                self.frozen.thaw()
+
         for name in ("collect", "get_objects", "get_referrers", "freeze", "get_freeze_count"):
-            self.lasting.function(getattr(sys.modules["gc"], name), lambda *_: self.frozen.thaw())
+            self.lasting.function(getattr(sys.modules["gc"], name), thaw)
 
     def hide_from_tracer(self, *_: object) -> None:
         self.recorder.hooks.run(self.recorder.end_before, Other("starts a tracer"))
@@ -111,6 +123,7 @@ class Call:
         if not watchers.open_files.keep_open(opened):
             recorder.obstacle = Other("keeps a file open")
             return
+        watchers.native.watch_raw_calls(False)
         mask = process.block_signals()
         try:
             if obstacle := self.obstacle():
@@ -131,11 +144,12 @@ class Call:
                 messages.SNAPSHOT, pid, facts, self.imports.position, recorder.held_seconds,
                 memory.own_memory(), len(self.prepared.missed), fds=[theirs])
             os.close(theirs)
-            self.imports.restart_costs()
+            self.imports.restart_costs(same_call=True)
             if not told:
                 recorder.end(Other("could not be forked"))
         finally:
             process.set_mask(mask)
+            watchers.native.watch_raw_calls(True)
 
     def obstacle(self) -> Reason | None:
         """Says why a fork would not be a true copy of this process."""
@@ -181,7 +195,7 @@ class Call:
         os.setsid()
         self.watchers.signals.close()
         descriptors.detach_standard_streams()
-        for fd in {*self.first_fds, *(kept[0] for kept in self.watchers.open_files.kept)} - {0, 1, 2}:
+        for fd in {*self.first_fds, *self.watchers.open_files.kept_descriptors()} - {0, 1, 2}:
             os.close(fd)
         os.chdir("/")
 
@@ -205,16 +219,17 @@ class Call:
             server, *masters = self.take_descriptors(request, given, own)
             self.takeover.apply(request, self.recorder, self.watchers)
             self.program.adopt(request, main)
+            self.watchers.sources.compiled = []
+            self.recorder.resume(Facts(request, self.watchers.open_files.streams, main), Lessons(*lessons))
         except OSError as error:
             self.decline(f"it could not be set up: {error}")
         except (SyntaxError, ValueError):
             self.decline("its script does not compile")
-        self.watchers.sources.compiled = []
-        self.recorder.resume(Facts(request, [0, 1, 2], main), Lessons(*lessons))
         self.begin(Channel(server), masters)
-        self.watchers.open_files.print_again()
+        self.watchers.streams.print_again()
         self.watchers.native.begin_call()
         self.prepared.missed = []
+        self.preloads.has_resumed = self.recorder.held_seconds > 0
         self.imports.restart_costs()
         if not record:
             self.recorder.end(Other("is not recorded"))
@@ -254,7 +269,8 @@ class Call:
         try:
             recorder.hooks.run(recorder.end_before, Other("ends"))
             self.lasting.muted = True
-            self.channel.send(messages.REPORT, self.imports.seconds, recorder.unheld(),
+            self.channel.send(messages.REPORT, self.imports.seconds,
+                              [*self.preloads.failures, *recorder.unheld()], self.preloads.suggestions(),
                               recorder.lessons.hints, self.prepared.missed, self.watchers.sources.compiled)
             if self.last_at_exit:
                 status = self.program.launch.status_if_nothing_to_finalize(self.first_fds, self.frozen)

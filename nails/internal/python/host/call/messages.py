@@ -18,7 +18,7 @@ FORKED = "forked"  # its process id
 DECLINED = "declined"  # why, in words for people
 BEGAN = "began"  # from here on the call must not be run again
 SNAPSHOT = "snapshot"  # process id, facts, position, seconds, memory, number of misses; attached: its channel
-REPORT = "report"  # seconds of imports, what is not held, hints, misses, what was compiled
+REPORT = "report"  # seconds of imports, what is not held, what to preload, hints, misses, what was compiled
 STATUS = "status"  # as from waitpid, ahead of the process's end
 
 # The server knows by this name the processes that only wait. It counts their memory, and has the kernel

@@ -3,6 +3,7 @@ from __future__ import annotations
 
 import marshal
 
+from host.call.preloads import Preloads
 from host.interpreter import streams
 from host.interpreter.launch import Launch, register_command
 from host.interpreter.main_code import MainCode
@@ -18,8 +19,8 @@ if TYPE_CHECKING:
 
 
 class Program:
-    def __init__(self, recorder: Recorder) -> None:
-        self.recorder = recorder
+    def __init__(self, recorder: Recorder, preloads: Preloads) -> None:
+        self.recorder, self.preloads = recorder, preloads
         self.launch = Launch()
         self.main: MainCode | None = None  # is None for a module
         self.running: Any = None  # the code of the current part
@@ -41,7 +42,11 @@ class Program:
 
     def run(self, request: Message, caller: Caller, mask: bytes) -> NoReturn:
         """All signals are blocked, and get the given mask only once an exception would be the program's."""
-        self.launch.before_program = lambda: process.set_mask(mask)
+        def begin() -> None:
+            process.set_mask(mask)
+            self.preloads.run()
+
+        self.launch.before_program = begin
         if self.main is None:
             self.launch.run_module(texts(request, "module")[0])
         if self.launch.script_globals:

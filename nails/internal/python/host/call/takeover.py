@@ -26,7 +26,6 @@ class Takeover:
 
     def apply(self, request: Message, recorder: Recorder, watchers: Watchers) -> None:
         os.chdir(request["dir"][0])
-        watchers.open_files.open_again()
         if not recorder.has_read("umask"):
             os.umask(int(request["umask"][0]))
         watchers.caller.set_environment(self.startup.environment(request))
@@ -38,6 +37,7 @@ class Takeover:
         for fd in (0, 1, 2):
             if not recorder.has_read("stream", fd):
                 streams.renew(fd)
+        watchers.open_files.open_again()
         self.set_path(request, recorder, watchers)
 
     def set_path(self, request: Message, recorder: Recorder, watchers: Watchers) -> None:

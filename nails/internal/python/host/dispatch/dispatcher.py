@@ -296,13 +296,15 @@ class Dispatcher:
         self.fit_spares()
 
     def on_report(self, job: Job, _: list[int], seconds: float, unheld: list[tuple[str, float, str]],
-                  hints: frozenset[Boundary], missed: list[Any], compiled: list[int]) -> None:
+                  preload: list[str], hints: frozenset[Boundary], missed: list[Any],
+                  compiled: list[int]) -> None:
         self.tree.learn_from_call(hints, compiled)
         job.missed = missed
         held = job.chain[-1][0].seconds
         job.figures = {
             "held": [str(round(100 * held / seconds) if seconds else 100)],
             "unheld": [f"{round(cost * 1e6)} {name} {reason}" for name, cost, reason in unheld],
+            "preload": preload,
         }
 
     def on_status(self, job: Job, _: list[int], status: int) -> None:

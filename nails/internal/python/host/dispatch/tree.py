@@ -23,11 +23,14 @@ if TYPE_CHECKING:
 
 MOST_SNAPSHOTS = 32
 # However much a worker is allowed, its snapshots take no more than this, or than a few of the largest.
-USUAL_MEMORY, _LARGEST_THAT_FIT = 256 << 20, 4
+USUAL_MEMORY, _LARGEST_THAT_FIT = 256 << 20, 6
 # Once so many snapshots, or bytes of them, have been taken in vain, only repeated calls are recorded.
 _MOST_UNUSED, _MOST_UNUSED_MEMORY = 8, 96 << 20
 _MOST_REMEMBERED = 256
-_MOST_COMPILED = 1000
+# An earlier version of a file may come back, as with a switch of branches, but is awaited only so many calls.
+_MOST_OUTDATED = 12
+_FILE_KINDS = ("content", "bytecode", "compiled", "module_head", "listing", "modules")
+_MOST_COMPILED = 2000
 _UNKNOWN_INTERVAL = 16  # A command line that has come for the first time is expected again after this.
 _PENALTY_FOR_DELAY = 4  # A snapshot that was not used when it was expected to be soon loses its worth.
 _BONUS_FOR_USE = 1.25  # keeps a snapshot that has served a call from giving way to an equal that has not
@@ -43,6 +46,7 @@ class Snapshot:
         self.seconds = 0.0  # of imports that it holds
         self.memory = 0  # all that it has resident at first, and its proportional share once that is measured
         self.calls = 0
+        self.outdated = 0  # how many calls in a row have found another version of a file that it has read
         self.last_used = 0  # by Tree.calls
         self.interval = _UNKNOWN_INTERVAL  # how many calls lay between its last two uses, or are expected to
 
@@ -100,6 +104,7 @@ class Tree:
             question = self.misfit(snapshot, facts)
             if question is None:
                 waiting += snapshot.children
+                snapshot.outdated = 0
                 # Times from different recordings are too unsteady to tell which has come further.
                 if snapshot.control and (snapshot.position, snapshot.seconds) > (best.position, best.seconds):
                     best = snapshot
@@ -123,11 +128,14 @@ class Tree:
 
     def learn_from_misfit(self, snapshot: Snapshot, question: Question, facts: Facts) -> None:
         kind, about = question
-        if kind in STAMP_KINDS and about.startswith("/"):
-            for each in list(snapshot.walk()):  # A file never gets an earlier stamp back.
+        is_stale = kind in STAMP_KINDS and about.startswith("/")  # A file never gets an earlier stamp back.
+        if kind in _FILE_KINDS and (about if type(about) is str else about[0]).startswith("/"):
+            snapshot.outdated += 1
+        if is_stale or snapshot.outdated > _MOST_OUTDATED:
+            for each in list(snapshot.walk()):
                 self.give_up(each)
-            if len(self.edited) < _MOST_REMEMBERED:
-                self.edited[question] = facts.known[question]
+        if is_stale and len(self.edited) < _MOST_REMEMBERED:
+            self.edited[question] = facts.known[question]
         is_upgrade = kind in STAMP_KINDS and steady(about)
         if not is_upgrade and len(self.lessons.varying) < _MOST_REMEMBERED:
             self.lessons.varying |= {question}

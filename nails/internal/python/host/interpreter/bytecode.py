@@ -7,7 +7,7 @@ from opcode import opname
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from types import CodeType, FrameType
-    from typing import Iterator
+    from typing import Any, Iterator
 
     # An operation, with the constant or the name that it uses, or else its argument.
     Instruction = tuple[str, object]
@@ -19,6 +19,7 @@ _PAIRS = {"LOAD_FAST_LOAD_FAST": ("LOAD_FAST", "LOAD_FAST"),
           "STORE_FAST_LOAD_FAST": ("STORE_FAST", "LOAD_FAST"),
           "LOAD_FAST_BORROW_LOAD_FAST_BORROW": ("LOAD_FAST", "LOAD_FAST"),
           "STORE_FAST_STORE_FAST": ("STORE_FAST", "STORE_FAST")}
+_HANDLING = ("PUSH_EXC_INFO", "SETUP_FINALLY", "SETUP_WITH")
 _SUBSCRIPT = 26  # From 3.14 on, BINARY_OP with this argument stands for BINARY_SUBSCR.
 # A function that uses one of these names may read its variables without an instruction for each.
 _INTROSPECTION = ("locals", "vars", "eval", "exec", "f_locals")
@@ -43,6 +44,20 @@ def _instructions(code: CodeType, start: int) -> Iterator[Instruction]:
         elif name != "CACHE":
             yield _SYNONYMS.get(name, name), argument
         argument = 0
+
+
+def handles_exceptions(code: CodeType) -> bool:
+    """Tells whether code has a try or a with statement."""
+    return any(opname[operation] in _HANDLING for operation in set(code.co_code[::2]))
+
+
+def let_stop_iteration_through(function: Any) -> None:
+    """From 3.12 on, "yield from" would take that exception from its delegate's close for a return."""
+    units = bytearray(function.__code__.co_code)
+    for at in range(0, len(units), 2):
+        if opname[units[at]] == "CLEANUP_THROW":
+            units[at:at + 2] = opname.index("RERAISE"), 0
+    function.__code__ = function.__code__.replace(co_code=bytes(units))
 
 
 def current_instruction(frame: FrameType) -> str:

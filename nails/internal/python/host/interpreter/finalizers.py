@@ -7,6 +7,8 @@ import _weakref
 import gc
 import sys
 
+from host.interpreter.bytecode import handles_exceptions
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -67,20 +69,26 @@ def _warns_of_open_files() -> bool:
     return True
 
 
+def _closes_like(kind: Any, base: Any) -> bool:
+    """Tells whether a class has the finalizer of a file, which does nothing once the file is closed."""
+    names = ("__del__", "closed", "__getattribute__")
+    return base in kind.__mro__ and all(getattr(kind, name) is getattr(base, name) for name in names)
+
+
 def _pending(each: Any) -> bool:
     kind = type(each)
     if kind is _weakref.ref:
         return not _tidy(each.__callback__)
     if kind is _Generator:
-        # One that has not started, has ended or is a mere expression has nothing to clean up.
+        # One that has not started, has ended or handles no exception has nothing to clean up.
         suspended = getattr(each, "gi_suspended", each.gi_frame and each.gi_frame.f_lasti >= 0)
-        return bool(suspended and each.gi_code.co_name != "<genexpr>")
+        return bool(suspended and (each.gi_yieldfrom is not None or handles_exceptions(each.gi_code)))
     for base in (_io.StringIO, _io.BytesIO):
         if issubclass(kind, base):
             return kind.close is not base.close or kind.__del__ is not base.__del__
-    if kind in _FILES:
+    if any(_closes_like(kind, base) for base in _FILES):
         try:
-            return not each.closed and (each.writable() or _warns_of_open_files())
+            return not each.closed and (kind not in _FILES or each.writable() or _warns_of_open_files())
         except ValueError:  # It was detached.
             return False
     if kind.__module__ == "subprocess" and kind.__name__ == "Popen":

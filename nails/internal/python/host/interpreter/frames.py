@@ -7,7 +7,7 @@ from host.system import libc
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from types import FrameType
+    from types import CodeType, FrameType
 
 # How the file names of all the host's code begin.
 _HOST_FILE = sys._getframe().f_code.co_filename.rpartition("interpreter/")[0]
@@ -58,6 +58,13 @@ def program_frames() -> list[FrameType]:
             found.append(frame)
         frame = frame.f_back
     return found
+
+
+def frame_running(code: CodeType) -> FrameType | None:
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_code is not code:
+        frame = frame.f_back
+    return frame
 
 
 def by_importlib(frame: FrameType | None) -> bool:

@@ -30,12 +30,11 @@ class Imports:
         # The processor time of all imports since the program began, and of each since the last snapshot.
         self.seconds = 0.0
         self.costs: dict[str, float] = {}
+        self.earlier_costs: dict[str, float] = {}  # of this call's own imports before the last snapshot
         # Is told the name of a module, and whether its import has ended or is about to begin.
         self.on_boundary: Callable[[str, bool], object] | None = None
-        # Is told of a source file that is about to be loaded. It returns the files whose reading it has
-        # accounted for, and those stay in self.loading until the loader is done.
-        self.before_loading: Callable[[str], tuple[str, ...]] | None = None
-        self.loading: tuple[str, ...] = ()
+        # Is given a loader, what gets its code, and the frame that asks for that. It may return the code.
+        self.load_source: Callable[..., Any] | None = None
         self.awaited: dict[str, Callable[[], object]] = {}
 
     def install(self, hooks: Hooks, prepared: Prepared) -> None:
@@ -52,7 +51,8 @@ class Imports:
         else:
             self.awaited[name] = action
 
-    def restart_costs(self) -> None:
+    def restart_costs(self, same_call: bool = False) -> None:
+        self.earlier_costs = {**self.earlier_costs, **self.costs} if same_call else {}
         self.charged_until, self.costs = self.clock(), {}
 
     def charge(self) -> None:
@@ -108,20 +108,16 @@ class Imports:
 
     def hook_loader(self, hooks: Hooks, prepared: Prepared) -> None:
         def get_code(loader: Any, name: Any) -> Any:
-            outer = self.loading
             try:
+                code = None
                 if type(loader) is external.SourceFileLoader and name == loader.name:
                     code = self.prepared_code(prepared, name, loader.path)
-                    if code is not None:
-                        return code
-                    if self.before_loading and not outer and type(loader.path) is str:
-                        self.loading = self.before_loading(loader.path)
-                return real(loader, name)
+                    if code is None and self.load_source and type(loader.path) is str:
+                        code = self.load_source(loader, lambda: real(loader, name), sys._getframe(1))
+                return code or real(loader, name)
             except BaseException as error:
                 hide_host(error)
                 raise
-            finally:
-                self.loading = outer
 
         real = external.SourceLoader.get_code
         hooks.attribute(external.SourceLoader, "get_code", get_code)

@@ -2,17 +2,18 @@
 from __future__ import annotations
 
 import _frozen_importlib_external as external  # type: ignore[import]
-import _io  # type: ignore[import]
 import _thread
 import os
 import sys
 
 from host.interpreter import streams
+from host.interpreter.bytecode import let_stop_iteration_through
 from host.interpreter.finalizers import Frozen
 from host.interpreter.frames import strip_host
 from host.interpreter.main_code import COMMAND_PATH, MOST_PARTS, MainCode
+from host.interpreter.steps import EXTRA_C_CALLS, Step, bind, discount_c_calls, in_turn
 from host.interpreter.streams import STREAMS, say
-from host.system import descriptors, libc, process
+from host.system import descriptors, process
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -34,17 +35,10 @@ class Delegate:
         return None
 
 
-def _bind(function: Any, *args: object) -> Any:
-    """Is functools.partial without the import: calling the result makes no Python frame."""
-    method: Any = type(Delegate(tuple).__iter__)
-    for arg in args:
-        function = method(function, arg)
-    return function
-
-
 class Launch:
     def __init__(self) -> None:
         self.error: BaseException | None = None
+        let_stop_iteration_through(Launch.catch)
         self.script_globals: dict[str, object] = {}
         self.before_program: Callable[[], object] = lambda: None  # What it raises counts as the program's.
         self.status: int | None = None  # the exit status, if nothing but finalization is left to do
@@ -58,23 +52,21 @@ class Launch:
 
     def run_code(self, next_part: Callable[[], Any]) -> NoReturn:
         """Runs a script, or the command of -c, in the parts that a function returns until it has none."""
-        main = vars(sys.modules["__main__"])
-        self.run_each(exec, next_part, [main] * (MOST_PARTS + 1), c_calls=4)
+        def choose() -> None:
+            self.begin()
+            code = next_part()
+            part.set(bind(exec, code, main) if code else tuple)
+
+        main, part = vars(sys.modules["__main__"]), Step()
+        self.run(in_turn(*[Step(choose), part] * (MOST_PARTS + 1)), c_calls=3 + EXTRA_C_CALLS)
 
     def run_module(self, name: str) -> NoReturn:
-        # It returns the module's variables, and a true result ends the loop.
-        self.run_each(__import__("runpy")._run_module_as_main, lambda: name, [True], c_calls=3)
+        module = Step(bind(__import__("runpy")._run_module_as_main, name, True))
+        self.run(in_turn(Step(self.begin), module), c_calls=2 + EXTRA_C_CALLS)
 
-    def run_each(self, function: Any, next_first: Callable[[], Any], seconds: list[Any],
-                 c_calls: int) -> NoReturn:
-        """Calls a function with pairs of arguments, until there are no more or it returns a true value."""
-        def first() -> Any:
-            before, self.before_program = self.before_program, lambda: None
-            before()
-            return next_first()
-
-        # The loop is made of built-in functions, so that it adds no frame to the stack.
-        self.run(_bind(any, map(function, iter(first, None), seconds)), c_calls)
+    def begin(self) -> None:
+        before, self.before_program = self.before_program, lambda: None
+        before()
 
     def run(self, program: Callable[[], object], c_calls: int) -> NoReturn:
         """Unwinds the host's stack and then calls the program, which so finds the stack of a cold start.
@@ -87,12 +79,9 @@ class Launch:
         """
         catcher = self.catch(program)
         next(catcher)
-        if sys.version_info < (3, 12):
-            # Those calls in C would count towards the recursion limit.
-            for _ in range(c_calls):
-                libc.call("Py_LeaveRecursiveCall")
+        discount_c_calls(c_calls)
         outcomes = map(self.conclude, iter(catcher.close, self))
-        raise type("Launch", (SystemExit,), {"code": property(_bind(next, outcomes))})
+        raise type("Launch", (SystemExit,), {"code": property(bind(next, outcomes))})
 
     def catch(self, program: Callable[[], object]) -> Generator[None, None, None]:
         try:
@@ -132,11 +121,7 @@ class Launch:
             return None
         if not all(map(descriptors.only_readable, descriptors.all_open() - first_fds)):
             return None
-        harmless = []
-        for stream in (*STREAMS, *streams.current()):
-            if type(stream) is _io.TextIOWrapper:
-                harmless += [stream, stream.buffer, getattr(stream.buffer, "raw", None)]
-        if set(map(id, frozen.pending())) - set(map(id, harmless)):
+        if set(map(id, frozen.pending())) - set(map(id, streams.layers())):
             return None
         try:
             for stream in (sys.stdout, sys.stderr, *STREAMS[1:]):

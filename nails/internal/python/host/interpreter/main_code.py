@@ -17,7 +17,7 @@ from host.system.wire import Message, texts
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, Callable
 
 _IMPORTS = (_ast.Import, _ast.ImportFrom)
 _SIMPLE = (*_IMPORTS, _ast.Expr, _ast.Assign, _ast.If, _ast.Try)
@@ -26,6 +26,17 @@ _REFUSE_WARNINGS = ("error", None, Warning, None, 0)
 _MOST_CACHED = 16
 MOST_PARTS = 6
 COMMAND_PATH = "<string>"  # the interpreter's file name for the command of -c
+COMPILE_ERRORS = (SyntaxError, ValueError, Warning, RecursionError, MemoryError)
+
+
+def without_warnings(compiling: Callable[[], Any]) -> Any:
+    """Calls a function, in which any warning is an error."""
+    filters = getattr(sys.modules.get("warnings"), "filters", _warnings.filters)
+    filters.insert(0, _REFUSE_WARNINGS)
+    try:
+        return compiling()
+    finally:
+        del filters[0]
 
 
 class MainCode:
@@ -118,12 +129,8 @@ class Compiler:
             if len(self.cache) >= _MOST_CACHED:
                 self.cache.clear()
             code = self.cache[path, text] = MainCode(path, text, [], [])
-            filters = getattr(sys.modules.get("warnings"), "filters", _warnings.filters)
-            filters.insert(0, _REFUSE_WARNINGS)
             try:
-                code.split()
-            except (SyntaxError, ValueError, Warning, RecursionError, MemoryError):
+                without_warnings(code.split)
+            except COMPILE_ERRORS:
                 pass  # The call's own process compiles it, and reports what is wrong.
-            finally:
-                del filters[0]
         return self.cache[path, text]

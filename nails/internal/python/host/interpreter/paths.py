@@ -17,6 +17,12 @@ def installed(path: str) -> bool:
     return (path + "/").startswith(_INSTALLED) and "/../" not in path
 
 
+def has_package(name: str) -> bool:
+    """Tells whether a top-level package or module is in site-packages."""
+    return any(os.access(folder + name + suffix, os.F_OK)
+               for folder in _INSTALLED[len(_STANDARD):] for suffix in ("", ".py"))
+
+
 def standard(origin: str | None) -> bool:
     if origin is None:
         return False

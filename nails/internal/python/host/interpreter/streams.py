@@ -33,9 +33,13 @@ def _buffer_size(block: int) -> int:
     return block
 
 
-def current() -> list[Any]:
-    """Returns what the program now has as its standard streams."""
-    return [vars(sys).get(name) for name in ("stdin", "stdout", "stderr")]
+def layers() -> list[object]:
+    """Returns the objects of the interpreter's streams, and of the plain ones that are now in their place."""
+    found = []
+    for stream in (*STREAMS, *map(vars(sys).get, ("stdin", "stdout", "stderr"))):
+        if type(stream) is _io.TextIOWrapper:
+            found += [stream, stream.buffer, getattr(stream.buffer, "raw", None)]
+    return found
 
 
 def say(text: str) -> None:

@@ -9,6 +9,7 @@ from host.libraries.queries import Queries
 from host.record.reasons import (Calls, DrawsRandom, NativeCalls, Reads, ReadsClock, ReadsDirectory,
                                  ReadsProcessId, Reason, SeedsGenerator)
 from host.record.recorder import Recorder
+from host.system import memory
 from host.watch.files import Files
 
 TYPE_CHECKING = False
@@ -27,6 +28,7 @@ _EXCUSES: dict[tuple[str, str], tuple[str, tuple[Reason, ...]]] = {
     ("sympy.core.random", "<module>"): ("rng", (SeedsGenerator(),)),
     ("sympy.ntheory.ecm", "<module>"): ("rgen", (SeedsGenerator(),)),
     ("sympy.ntheory.qs", "<module>"): ("rgen", (SeedsGenerator(),)),
+    ("hypothesis.internal.conjecture.engine", "<module>"): ("_random", (SeedsGenerator(),)),
     ("aiohttp._websocket.writer", "WebSocketWriter"): ("Random", (SeedsGenerator(),)),
     ("rich.style", "<module>"): ("_id_generator", (DrawsRandom(),)),
     ("pip._vendor.rich.style", "<module>"): ("_id_generator", (DrawsRandom(),)),
@@ -58,8 +60,9 @@ def _variable(module: str, name: str) -> str:
 
 def _detects_forks() -> bool:
     """Tells whether awscrt has the code that seeds its generator again. Some builds state no version."""
+    separate = [path for path in memory.libraries() if os.path.basename(path).startswith("libs2n.")]
     try:
-        with open(_variable("_awscrt", "__file__"), "rb") as library:
+        with open(separate[0] if separate else _variable("_awscrt", "__file__"), "rb") as library:
             return b"S2N_ERR_FORK_DETECTION_INIT" in library.read()
     except OSError:
         return False
@@ -72,7 +75,11 @@ _NATIVE_EXCUSES: dict[str, tuple[tuple[str, ...], Callable[[], bool]]] = {
     # libxml2 seeds its hash tables.
     "lxml.etree": (
         ("time", "getentropy"), lambda: _variable("lxml", "__version__").startswith(("4.", "5.", "6."))),
-    "_awscrt": (("read", "madvise", "__register_atfork"), _detects_forks),
+    # It also reads the machine's make, with a mode for fopen that is freed before the journal is read.
+    "_awscrt": (("read", "madvise", "__register_atfork", "fopen"), _detects_forks),
+    # The times only age the cache of terminals' descriptions, and begin a time limit that Python never sets.
+    # It gives a terminal the size that it has.
+    "readline": (("time", "gettimeofday", "ioctl"), lambda: True),
     # Tcl looks whether the standard streams are open.
     "_tkinter": (("lseek",), lambda: _variable("_tkinter", "TCL_VERSION") == "8.6"),
 }
@@ -83,6 +90,8 @@ _LIBRARY_EXCUSES = {
     "libscipy_openblas": ("__register_atfork",),
     # It looks what kind of file each standard stream is. For stdout and stderr that is always a fact.
     "libgfortran": ("fstat", "fstat64", "__fxstat", "__fxstat64"),
+    # It looks which processors and memory it may use, and tries a policy for memory, which a fork copies.
+    "libnuma.": ("fopen", "syscall"),
     # It seeds its hash tables.
     "_pydantic_core.": ("getrandom",),
 }

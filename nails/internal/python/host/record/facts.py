@@ -8,11 +8,13 @@ from __future__ import annotations
 
 import _imp
 import _socket
+import marshal
 import os
 import time
 
 from host.interpreter.environment import date_in, variables
-from host.interpreter.main_code import MainCode
+from host.interpreter.heads import Heads
+from host.interpreter.main_code import COMPILE_ERRORS, MainCode, without_warnings
 from host.interpreter.prepared import BYTECODE_HEADER, bytecode_header
 from host.system import descriptors
 from host.system.stamps import KIND_MASK, is_regular, stamp_of
@@ -25,8 +27,9 @@ if TYPE_CHECKING:
     Kind = Literal[
         "variable", "names", "environment", "arguments", "program", "line", "directory", "umask",
         "open_files", "head", "script_path", "main_code", "stream", "offset", "at_start", "blocking",
-        "writable", "descriptors", "size", "date", "system", "binds", "stamp", "status", "link_status",
-        "mode", "link_mode", "target", "access", "content", "bytecode", "listing", "modules"]
+        "writable", "descriptors", "size", "modes", "date", "system", "binds", "stamp", "status",
+        "link_status", "mode", "link_mode", "target", "access", "content", "bytecode", "module_head",
+        "compiled", "same_file", "listing", "modules"]
     Question = tuple[Kind, Any]
 
 STAMP_KINDS = ("stamp", "status", "link_status")
@@ -42,6 +45,7 @@ class Facts:
         self.request, self.streams, self.main = request, streams, main
         self.variables = variables(request)
         self.known: dict[Question, object] = {}
+        self.heads: dict[tuple[str, str], Heads | None] = {}  # by source and cache file
 
     def answer(self, question: Question) -> Any:
         """A question that fails is answered with the negative error number."""
@@ -123,6 +127,9 @@ class Facts:
     def size(self, number: int) -> object:
         return descriptors.window_size(self.streams[number])
 
+    def modes(self, number: int) -> object:
+        return descriptors.terminal_modes(self.streams[number])
+
     def date(self, zones: tuple[bytes | None, ...]) -> object:
         """Returns the date in UTC, in this process's zone, and for the given values of TZ."""
         now = time.time()
@@ -152,6 +159,9 @@ class Facts:
     def link_status(self, path: str) -> object:
         return stamp_of(os.lstat(path))
 
+    def same_file(self, paths: tuple[str, str]) -> object:
+        return os.path.samestat(*map(os.stat, paths))
+
     def mode(self, path: str) -> object:
         return os.stat(path).st_mode
 
@@ -179,7 +189,19 @@ class Facts:
         If the cache file is stale or missing, it returns whether one can be written. If no fact can stand
         for the cache file, it returns None.
         """
-        source, cache = about
+        code = self.cached_code(*about)
+        if code is None:
+            return None
+        return code_hash(code) if code else os.access(os.path.dirname(about[0]), os.W_OK)
+
+    def compiled(self, about: tuple[str, str, object, bytes]) -> object:
+        """Tells whether an import would find a text in the source to compile, or its code in the cache."""
+        source, cache, content, code = about
+        offered = self.bytecode((source, cache))
+        return offered == code or offered is True and self.content(source) == content
+
+    def cached_code(self, source: str, cache: str) -> bytes | None:
+        """Returns marshalled code, which is empty if the cache file is stale or missing."""
         header, data = bytecode_header(os.stat(source)), b""
         mode = self.answer(("mode", cache))
         if mode >= 0:
@@ -188,10 +210,30 @@ class Facts:
             with open(cache, "rb", buffering=0) as file:
                 data = file.read()
         if data.startswith(header):
-            return _imp.source_hash(0, data[BYTECODE_HEADER:])
-        if any(data[4:8]):
-            return None  # Its flags say that a hash of the source validates it, and not a time.
-        return os.access(os.path.dirname(source), os.W_OK)
+            return data[BYTECODE_HEADER:] or None
+        # Its flags may say that a hash of the source validates it, and not a time.
+        return None if any(data[4:8]) else b""
+
+    def module_head(self, about: tuple[str, str, int]) -> object:
+        """Stands for a head of the code that an import would get, if it would get that without a warning."""
+        source, cache, number = about
+        if (source, cache) not in self.heads:
+            self.heads[source, cache] = self.read_heads(source, cache)
+        heads = self.heads[source, cache]
+        return heads and heads.signature(number)
+
+    def read_heads(self, source: str, cache: str) -> Heads | None:
+        cached = self.cached_code(source, cache)
+        if cached is None or not cached and not has_hash(self.content(source)):
+            return None
+        try:
+            if cached:
+                return Heads(marshal.loads(cached))
+            with open(source, "rb", buffering=0) as file:
+                text = file.read()
+            return Heads(without_warnings(lambda: compile(text, source, "exec", dont_inherit=True)))
+        except (*COMPILE_ERRORS, EOFError, TypeError, AttributeError):
+            return None
 
     def listing(self, path: str) -> object:
         with os.scandir(path) as entries:
@@ -206,6 +248,10 @@ class Facts:
 def matching(entries: list[str], names: frozenset[str]) -> list[str]:
     return sorted(each for each in entries if each.partition(".")[0] in names
                   and ("." not in each or each.endswith((".py", ".pyc", ".so"))))
+
+
+def code_hash(marshalled: bytes) -> bytes:
+    return _imp.source_hash(0, marshalled)
 
 
 def has_hash(content: object) -> bool:

@@ -21,7 +21,7 @@ class Lessons:
         self.restless = restless
         # Boundaries at which a snapshot would have been of use, as a call found out when it was too late.
         self.hints = hints
-        # Hashes of the path and text of the modules that calls have compiled, the latest last.
+        # Hashes of the paths, and of the texts, of the modules that calls have compiled, the latest last.
         self.compiled = compiled
 
     def fields(self) -> tuple[Any, ...]:

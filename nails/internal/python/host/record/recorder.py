@@ -47,6 +47,7 @@ class Recorder:
         # Checks run between imports and before a snapshot. They look for what no hook could announce.
         self.checks: list[Callable[[], object]] = []
         self.before_snapshot: list[Callable[[], object]] = []
+        self.on_boundary: list[Callable[[bool], object]] = []  # These are told whether an import has ended.
         # These run in a snapshot's child: ahead of its call, and when it has its caller's values.
         self.on_fork: list[Callable[[], object]] = []
         self.on_resume: list[Callable[[], object]] = []
@@ -84,6 +85,8 @@ class Recorder:
             self.last_boundary = name, ended
             if self.last_boundary in self.lessons.hints:
                 self.consider_snapshot(last=True)
+            for step in self.on_boundary:
+                step(ended)
 
     def run_checks(self) -> None:
         for check in self.checks:
@@ -127,19 +130,19 @@ class Recorder:
 
         last says that there may be no further chance, so that a smaller gain will do.
         """
-        if not self.active or _thread.get_ident() != self.imports.thread:
-            return
-        if self.imports.loading:
-            return  # The loader has the source's time of modification in its variables, and that is no fact.
-        self.imports.charge()
-        gain = self.imports.seconds - self.held_seconds
-        if gain <= self.least_gain(last):
+        if not self.is_worth_snapshot(last):
             return
         self.run_checks()
         for step in self.before_snapshot:
             step()
         if self.active:
             self.take_snapshot()
+
+    def is_worth_snapshot(self, last: bool) -> bool:
+        if not self.active or _thread.get_ident() != self.imports.thread:
+            return False
+        self.imports.charge()
+        return self.imports.seconds - self.held_seconds > self.least_gain(last)
 
     def least_gain(self, last: bool) -> float:
         if last and not self.held_seconds:
@@ -175,16 +178,20 @@ class Recorder:
     def end(self, reason: Reason) -> None:
         if self.active:
             self.active = False
-            self.imports.on_boundary = self.imports.before_loading = None
+            self.imports.on_boundary = self.imports.load_source = None
             self.ending = f"{self.current_module()} {self.obstacle or reason}"
             self.hooks.remove()
             self.checks, self.before_snapshot, self.on_fork, self.on_resume = [], [], [], []
 
     def unheld(self) -> list[tuple[str, float, str]]:
         """Returns the costliest packages that came after the last snapshot, and why no other was taken."""
-        costs: dict[str, float] = {}
-        for name, seconds in self.imports.costs.items():
-            package = str(name).partition(".")[0]
-            costs[package] = costs.get(package, 0.0) + seconds
-        costliest = sorted(costs, key=costs.__getitem__, reverse=True)[:_MOST_REPORTED]
-        return [(name, costs[name], self.ending) for name in costliest]
+        return [(name, seconds, self.ending) for name, seconds in costliest_packages(self.imports.costs)]
+
+
+def costliest_packages(costs: dict[str, float]) -> list[tuple[str, float]]:
+    """Adds up the seconds of modules by their top-level package."""
+    sums: dict[str, float] = {}
+    for name, seconds in costs.items():
+        package = str(name).partition(".")[0]
+        sums[package] = sums.get(package, 0.0) + seconds
+    return sorted(sums.items(), key=lambda each: -each[1])[:_MOST_REPORTED]

@@ -16,6 +16,7 @@ _F_GETFL = 3
 _RLIMIT_FSIZE = 1
 _DEVICE = 0o020000
 _ENOUGH_ROOM = 1 << 20
+_MOST_MODES = 128  # No system has a larger struct termios.
 TIOCGWINSZ = 0x5413  # on Linux
 
 
@@ -61,6 +62,11 @@ def window_size(fd: int) -> bytes | None:
     """Returns a terminal's size in characters and in pixels, as the kernel states it."""
     size = bytes(8)
     return None if call("ioctl", fd, TIOCGWINSZ, data_address(size)) else size
+
+
+def terminal_modes(fd: int) -> bytes | None:
+    modes = bytes(_MOST_MODES)
+    return None if call("tcgetattr", fd, data_address(modes)) else modes
 
 
 def out_of_the_way(fd: int, taken: Iterable[int] = ()) -> int:

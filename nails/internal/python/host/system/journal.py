@@ -9,6 +9,7 @@ from __future__ import annotations
 from host.system import libc, memory, stubs
 from host.system.elf import SYMBOL_SIZE, Library
 from host.system.libc import set_word, view, word
+from host.system.raw_calls import RawCalls
 from host.system.stubs import DISTANCE, END, ENTRY_SIZE, NEXT, STUB_SIZE
 
 TYPE_CHECKING = False
@@ -46,6 +47,7 @@ class Journal:
         set_word(base + NEXT, self.first)
         set_word(base + END, self.first + ENTRY_SIZE * _MOST_ENTRIES)
         libc.stubs.append((range(base + stubs.STUBS, base + stubs.ENTRIES), DISTANCE))
+        self.raw_calls = RawCalls(base, self.code.trap, self.mappings)
 
     def mapping_at(self, address: int) -> tuple[int, int, bytes]:
         for _ in range(2):
@@ -77,7 +79,8 @@ class Journal:
                 table[at] = about + (_FUNC - _IFUNC << _KIND_SHIFT)
             else:
                 slots[2 * number] = library.base + table[at + 1]
-            slots[2 * number + 1] = entries[ways.get(name, stubs.PLAIN)]
+            way = stubs.PAUSING if b"sig" in name or name == b"syscall" else ways.get(name, stubs.PLAIN)
+            slots[2 * number + 1] = entries[way]
             table[at + 1] = (self.base + stubs.STUBS + STUB_SIZE * number - library.base) % 2**64
             self.names.append(name)
         rights = memory.rights_of(self.mapping_at(start)[2])
@@ -110,5 +113,6 @@ class Journal:
     def close(self) -> None:
         """Restores the symbol tables. What was bound to a stub stays so, and the stub only jumps."""
         set_word(self.base + END, 0)
+        self.raw_calls.close()
         while self.changed:
             memory.overwrite(*self.changed.pop())

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 PAGE = os.sysconf("SC_PAGESIZE")
 READ, WRITE, _EXECUTE = 1, 2, 4
-_PRIVATE_ANONYMOUS = 0x22  # on Linux
+_PRIVATE_ANONYMOUS, _FIXED_NOREPLACE = 0x22, 0x100000  # on Linux
 _MADV_POPULATE_READ, _MADV_POPULATE_WRITE = 22, 23
 
 
@@ -21,6 +21,11 @@ def map_memory(size: int) -> int:
     if start >> 63:
         raise OSError("mmap failed")
     return start
+
+
+def reserve(start: int, size: int) -> None:
+    """Keeps a range of addresses from being used, if it is free."""
+    call_for_address("mmap", start, size, 0, _PRIVATE_ANONYMOUS | _FIXED_NOREPLACE, -1, 0)
 
 
 def protect(start: int, size: int, rights: int) -> None:

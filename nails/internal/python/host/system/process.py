@@ -44,6 +44,12 @@ def set_mask(mask: bytes) -> None:
     call("pthread_sigmask", int(_signal.SIG_SETMASK), data_address(mask), 0)
 
 
+def is_blocked(number: int) -> bool:
+    mask = bytes(_SIGSET_SIZE)
+    call("pthread_sigmask", int(_signal.SIG_BLOCK), 0, data_address(mask))
+    return call("sigismember", data_address(mask), number) == 1
+
+
 def limits(resource: int) -> memoryview:
     """Returns the soft and the hard limit."""
     both = bytes(16)

@@ -8,7 +8,7 @@ the caller. Then it jumps to the function, with the arguments and the return add
 from __future__ import annotations
 
 # Offsets from the start of the mapping. Where the rights change, they suit pages of up to 64 KiB.
-NEXT, END, OWN_START, OWN_SIZE = range(0, 32, 8)
+NEXT, END, OWN_START, OWN_SIZE, SELECTOR, TRAPPED, RAISE = range(0, 56, 8)
 SLOTS, SHARED, STUBS, ENTRIES = 0x10000, 0x20000, 0x21000, 0x40000
 DISTANCE = STUBS - SLOTS
 STUB_SIZE, MOST_STUBS = 16, 4096
@@ -18,12 +18,14 @@ ENTRY_SIZE, STRING_OFFSET = 1024, 48
 
 # The ways to enter the shared code. The first two copy the string that is the first or the second argument.
 # LOCATE writes no entry. It is for dladdr, and replaces a first argument that is a stub by the real function.
-FIRST, SECOND, PLAIN, LOCATE = range(4)
+# PAUSING is PLAIN, but first pauses the watch for raw system calls.
+FIRST, SECOND, PLAIN, LOCATE, PAUSING = range(5)
 
 
 class Code:
-    def __init__(self, shared: str, entries: tuple[int, ...], stub: str) -> None:
-        self.shared, self.entries, self.stub = shared, entries, stub
+    def __init__(self, shared: str, entries: tuple[int, ...], trap: int | None, stub: str) -> None:
+        """trap is the offset in the shared code of the handler that raw_calls.py describes."""
+        self.shared, self.entries, self.trap, self.stub = shared, entries, trap, stub
 
 
 # r11 has the slot, and r10 the string.
@@ -78,8 +80,20 @@ _AMD64 = Code(
         "7307"                # jae located
         "488bbf00f0feff"      # mov rdi, [rdi - DISTANCE]
         "41ff23"              # located: jmp [r11]
+        "c60569fffdff00"      # pausing: mov byte [selector], 0
+        "e94effffff"          # jmp plain
+        "c6055dfffdff00"      # trap: mov byte [selector], 0
+        "837e0802"            # cmp dword [rsi+8], SYS_USER_DISPATCH
+        "7406"                # je trapped
+        "ff2561fffdff"        # jmp [raise]
+        "488b82a8000000"      # trapped: mov rax, [rdx+168], the saved rip
+        "4883e802"            # sub rax, 2
+        "488982a8000000"      # mov [rdx+168], rax
+        "48890540fffdff"      # mov [trapped], rax
+        "c3"                  # ret
     ),
-    entries=(0, 5, 10, 144),
+    entries=(0, 5, 10, 144, 176),
+    trap=188,
     stub=(
         "f30f1efa"            # stub: endbr64
         "4c8d1df5effeff"      # lea r11, [stub - DISTANCE]
@@ -130,7 +144,8 @@ _ARM64 = Code(
         "000040f9"            # ldr x0, [x0]
         "f8ffff17"            # b done
     ),
-    entries=(0, 8, 16, 124),
+    entries=(0, 8, 16, 124, 16),
+    trap=None,
     stub=(
         "1080f710"            # stub: adr x16, stub - DISTANCE
         "110640f9"            # ldr x17, [x16, #8]

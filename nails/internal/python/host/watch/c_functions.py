@@ -29,6 +29,7 @@ _HARMLESS = """
     copysign copysignf copysignl finite finitef finitel frexp frexpf frexpl isinf isinff isinfl isnan isnanf
     isnanl ldexp ldexpf ldexpl modf modff modfl scalbn scalbnf scalbnl signbit signbitf signbitl
     htonl htons ntohl ntohs inet_aton inet_ntoa inet_ntop inet_pton fdelt
+    cfgetispeed cfgetospeed
     errno_location h_errno_location setjmp _setjmp sigsetjmp longjmp _longjmp siglongjmp
     getcontext setcontext makecontext swapcontext backtrace
     sigemptyset sigfillset sigaddset sigdelset sigismember sigaltstack

@@ -4,25 +4,25 @@ from __future__ import annotations
 import os
 import posix
 
-from host.interpreter.bytecode import uses_only_attribute
+from host.interpreter.bytecode import next_instructions, uses_only_attribute
 from host.interpreter.frames import by_importlib
 from host.interpreter.paths import steady
 from host.record.facts import has_hash
 from host.record.reasons import Other, Reads, ReadsJustChanged
 from host.record.recorder import Recorder
 from host.system import stamps
-from host.watch.open_files import WRITING, OpenFiles
+from host.watch.open_files import WRITING, OpenFiles, makes_nameless_file
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from types import FrameType
     from typing import Any, Callable
 
-    from host.record.facts import Kind
+    from host.record.facts import Kind, Question
 
 # These describe the machine, or the processors of the cgroup, which is the same for all of a server's calls.
 _ABOUT_THE_MACHINE = ("/sys/devices/system/", "/proc/cpuinfo", "/sys/kernel/mm/", "/proc/sys/vm/",
-                      "/proc/sys/crypto/", "/proc/self/cgroup")
+                      "/proc/sys/crypto/", "/proc/self/cgroup", "/sys/devices/virtual/dmi/")
 _ABOUT_THE_CGROUP = ("/", "/cgroup.controllers", "/cpu.max", "/cpu.cfs_quota_us", "/cpu.cfs_period_us")
 # These functions use no more of a file's status than its mode.
 _PATH_MODULES = ("genericpath", "posixpath", "pathlib", "pathlib._abc", "pathlib._local")
@@ -47,13 +47,15 @@ class Files:
     def __init__(self, recorder: Recorder, open_files: OpenFiles) -> None:
         self.recorder, self.open_files = recorder, open_files
         self.failing: tuple[str, object] | None = None  # a file that could not be changed, and its stamp
+        self.checked: set[Question] = set()  # see unchanged
         self.call_began = 0  # by the clock that stamps files
         self.last_bytecode = ""  # the installed cache file that the import system opened last
-        self.compiled: set[str] = set()  # the sources whose cache files the program has written
+        # A call that resumes may write cache files of the project's modules, after its facts were checked.
+        self.writes_caches = self.has_read_caches = False
 
         hooks = recorder.hooks
         notices: dict[str, Callable[..., Any]] = {
-            "stat": self.stat, "lstat": self.lstat, "fstat": self.stat, "access": self.access,
+            "stat": self.stat, "lstat": self.lstat, "fstat": self.fstat, "access": self.access,
             "readlink": self.readlink, "open": self.open_at,
         }
         for name, notice in notices.items():
@@ -67,10 +69,11 @@ class Files:
         recorder, question = self.recorder, (kind, about or path)
         if question not in recorder.noted:
             special = path.startswith(("/proc/", "/dev/")) and not path.startswith(("/dev/null", "/dev/shm/"))
-            # A call that resumes writes those cache files again, but only after its facts were checked.
-            if special or self.compiled and "__pycache__" in path and not steady(path):
+            is_cache = "__pycache__" in path and kind not in ("mode", "link_mode") and not steady(path)
+            if special or is_cache and self.writes_caches:
                 recorder.end_before(Reads(path))
                 return None
+            self.has_read_caches |= is_cache
             recorder.depend(*question, varies=not steady(path))
         return recorder.noted.get(question)
 
@@ -100,8 +103,9 @@ class Files:
 
     def path(self, given: Any, dir_fd: object = None) -> str | None:
         """Returns the path of an argument, or ends recording if it has none."""
-        if type(given) is int and given in self.open_files.opened:
-            return self.open_files.opened[given][0]
+        opened = self.open_files.opened.get(given) if type(given) is int else None
+        if opened and opened.has_name():
+            return opened.path
         if isinstance(given, int) or dir_fd is not None and dir_fd != -1:
             self.recorder.end_before(Other("uses a descriptor"))
             return None
@@ -114,10 +118,18 @@ class Files:
         """A directory's stamp changes with each file that is made in it, and most callers want its mode."""
         if (name := self.path(path, dir_fd)) is None:
             return
-        if _uses_only_mode(frame) or not steady(name) and uses_only_attribute(frame, "st_mode"):
+        if (frame.f_globals.get("__name__"), frame.f_code.co_name) == ("genericpath", "samefile"):
+            if (other := self.path(frame.f_locals["f2"])) is not None:
+                self.depend("same_file", name, (name, other))
+        elif _uses_only_mode(frame) or not steady(name) and uses_only_attribute(frame, "st_mode"):
             self.depend("mode" if follow_symlinks else "link_mode", name)
         else:
             self.stamp(name, "status" if follow_symlinks else "link_status")
+
+    def fstat(self, frame: FrameType, fd: int) -> None:
+        """A program that drops the result only wants to know that the descriptor is open."""
+        if self.open_files.stream_of(fd) is None or next_instructions(frame, 1) != [("POP_TOP", 0)]:
+            self.stat(frame, fd)
 
     def lstat(self, frame: FrameType, path: Any, *, dir_fd: object = None) -> None:
         self.stat(frame, path, dir_fd=dir_fd, follow_symlinks=False)
@@ -139,14 +151,18 @@ class Files:
         if (name := self.path(path, dir_fd)) is not None:
             self.depend("target", name)
 
-    def open_at(self, _: FrameType, *args: object, dir_fd: object = None, **more: object) -> None:
-        self.path("", dir_fd)  # The audit event has the other arguments.
+    def open_at(self, _: FrameType, path: object, flags: int, mode: int = 0o777, *,
+                dir_fd: object = None) -> Callable[[int], None]:
+        def note_mode(fd: int) -> None:
+            if fd in self.open_files.opened:
+                self.open_files.opened[fd].mode = mode
+
+        self.path("", dir_fd)  # The audit event deals with the path and the flags.
+        return note_mode
 
     # Audit events.
 
     def open(self, frame: FrameType | None, path: Any, mode: object, flags: int) -> None:
-        if path in self.recorder.imports.loading and by_importlib(frame):
-            return
         if type(path) is str and not flags & WRITING and by_importlib(frame) and steady(path):
             # The import has noted the stamp of the source, which tells whether its cache file is valid.
             if "/__pycache__/" in path:
@@ -154,18 +170,26 @@ class Files:
                 return
             self.stamp(self.last_bytecode or path)
         if isinstance(path, int):
-            if path not in self.open_files.opened and (path not in (1, 2) or frame is None):
+            stream = self.open_files.stream_of(path)
+            # To append, a file object moves the offset, which the caller shares.
+            uses_stream = stream is not None and (not stream or frame is None or flags & os.O_APPEND)
+            if uses_stream or path not in self.open_files.opened:
                 self.recorder.end_before(Other("opens a descriptor"))
             return
         name = os.fsdecode(path)
         if name == os.devnull:
             pass
-        elif flags & WRITING:
-            self.change(name, "writes")
-        else:
+        elif makes_nameless_file(flags):
+            self.depend("mode", name)
+            self.depend("access", name, (name, os.W_OK | os.X_OK))
+        elif not flags & WRITING:
             self.read(name)
+        elif os.path.isdir(name):
+            self.depend("mode", name)  # That fails, unless an opener does something else, which is watched.
+        else:
+            self.change(name, "writes")
         if self.recorder.active:
-            self.open_files.opening(name)
+            self.open_files.opening(name, flags)
 
     def read(self, path: str) -> None:
         if not steady(path):
@@ -214,9 +238,11 @@ class Files:
             self.recorder.end(Other(f"changes {failing[0]!r}"))
 
     def unchanged(self) -> bool:
-        """Tells whether the files that were read since the last snapshot still are as they were noted."""
+        """Tells whether the files that were read since the last check still are as they were noted."""
         recorder = self.recorder
-        for question, answer in recorder.new_facts.items():
+        unchecked = [each for each in recorder.new_facts.items() if each[0] not in self.checked]
+        self.checked = set(recorder.new_facts)
+        for question, answer in unchecked:
             kind = question[0]
             is_of_bytes = kind == "content" or kind == "bytecode" and type(answer) is bytes
             if (is_of_bytes or kind in ("listing", "modules")) and recorder.facts.answer(question) != answer:

@@ -71,6 +71,7 @@ class Loader:
             self.recorder.hooks.undo.append(journal.close)
             self.divert(journal)
             self.journal = journal
+            journal.raw_calls.watch()
         except OSError as error:
             self.unwatchable = str(error)
 

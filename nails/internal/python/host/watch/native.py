@@ -84,7 +84,11 @@ class Native:
 
     def read_journal(self, *harmless: str) -> None:
         journal = self.loader.journal
-        if journal is None or not journal.has_news():
+        if journal is None:
+            return
+        if place := journal.raw_calls.place():
+            self.recorder.end_after(NativeCalls("the kernel directly", elf.containing(place)))
+        if not journal.has_news() or not self.recorder.active:
             return
         for entry in journal.read():
             meaning = self.meanings.get(entry.function)
@@ -92,6 +96,15 @@ class Native:
                 self.end_unless_excused(entry)
             if not self.recorder.active:
                 return
+        journal.raw_calls.watch()
+
+    def watch_raw_calls(self, wanted: bool) -> None:
+        """The watch must pause while the host blocks signals, and does not outlast a fork."""
+        journal = self.loader.journal
+        if journal and wanted and self.recorder.active:
+            journal.raw_calls.watch()
+        elif journal:
+            journal.raw_calls.pause()
 
     def end_unless_excused(self, entry: Entry) -> None:
         reason = NativeCalls(entry.function, elf.containing(entry.caller))
@@ -153,7 +166,8 @@ class Native:
         return self.look(entry)
 
     def open_stream(self, entry: Entry) -> bool:
-        return libc.string(entry.arguments[1]).rstrip(b"bceNmt") == b"r" and self.look(entry)
+        only_reads = libc.string(entry.arguments[1]).rstrip(b"bceNmt") == b"r"
+        return only_reads and entry.text != b"/proc/self/status" and self.look(entry)
 
     def use_stream(self, entry: Entry) -> bool:
         standard = [libc.word(libc.address(name)) for name in ("stdin", "stdout", "stderr")]
@@ -161,11 +175,16 @@ class Native:
 
     def ask_terminal(self, entry: Entry) -> bool:
         fd = _number(entry, 0)
-        if fd > 2:
-            return self.is_own(fd) and entry.function != "ioctl"
-        self.note("stream", fd)
-        only_asks = entry.function != "ioctl" or _number(entry, 1) == descriptors.TIOCGWINSZ
-        return entry.function == "isatty" or only_asks and not os.isatty(fd)
+        stream = self.files.open_files.stream_of(fd) if fd <= 2 else None
+        if stream is not None:
+            self.note("stream", stream)
+        elif fd > 2 and not self.is_own(fd):
+            return False
+        if entry.function == "ioctl" and _number(entry, 1) != descriptors.TIOCGWINSZ:
+            return False
+        if stream is not None and entry.function != "isatty":
+            self.note("size" if entry.function == "ioctl" else "modes", stream)
+        return True
 
     def sysconf(self, entry: Entry) -> bool:
         if _number(entry, 0) == _SC_OPEN_MAX:

@@ -48,7 +48,7 @@ class Searches:
                 # It is too late for a snapshot: the search has the directory in its variables.
                 self.recorder.note(("directory", None))
                 self.recorder.suggest()
-        if ("stamp", path) in self.recorder.noted or path in self.recorder.imports.loading:
+        if ("stamp", path) in self.recorder.noted:
             return
         if steady(path):
             self.files.stamp(path)

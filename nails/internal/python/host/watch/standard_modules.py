@@ -10,7 +10,7 @@ HARMLESS_FUNCTIONS = {
         _path_normpath _path_splitroot_ex _path_abspath _supports_virtual_terminal _is_inputhook_installed
         putenv unsetenv listdir scandir mkdir remove unlink""",
     "time": "mktime strptime tzset get_clock_info clock_getres",
-    "_signal": "signal getsignal default_int_handler valid_signals strsignal",
+    "_signal": "getsignal default_int_handler valid_signals strsignal",
     "_socket": """htonl htons ntohl ntohs inet_aton inet_ntoa inet_ntop inet_pton CMSG_LEN CMSG_SPACE
         getdefaulttimeout setdefaulttimeout""",
     "_thread": """allocate allocate_lock get_ident stack_size daemon_threads_allowed _count _excepthook

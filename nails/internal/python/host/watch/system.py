@@ -1,6 +1,7 @@
 """Watches all else that a recorded program can ask of the system. What is not known here ends recording."""
 from __future__ import annotations
 
+import _signal  # type: ignore[import]
 import os
 import posix
 import sys
@@ -54,10 +55,13 @@ class System:
         if name == "_socket":
             self.hooks.function(module.gethostname, lambda *_: self.recorder.depend("system"))
         if name == "_curses" and self.native.loader.journal and hasattr(module, "__file__"):
-            self.hooks.function(getattr(module, "setupterm", None), self.look_up_terminal)
+            # The journal shows what setupterm reads. The time only ages a cache.
+            self.hooks.function(getattr(module, "setupterm", None), self.native.excusing("time"))
             harmless = ["tigetflag", "tigetnum", "tigetstr", "tparm"]
         if name == "_ssl":
             self.watch_certificates(module)
+        if name == "_signal":
+            self.hooks.function(module.signal, self.hooks.with_arguments(self.set_handler))
         if name == "resource":
             self.hooks.function(module.getrlimit, lambda *_: self.recorder.depend("open_files"))
         if name in ("pwd", "grp"):
@@ -84,11 +88,9 @@ class System:
         for name in ("load_cert_chain", "load_dh_params"):
             hooks.method(context, name, lambda _: self.ending(Other("loads a key")))
 
-    def look_up_terminal(self, function: Any, frame: FrameType) -> Any:
-        """The journal shows which variables and files setupterm reads, but not a real terminal's modes."""
-        if os.isatty(1) or os.isatty(2):
-            self.recorder.end_before(Other("reads the terminal's modes"))
-        return self.native.excusing("time")(function, frame)  # The time only ages a cache.
+    def set_handler(self, _: FrameType, number: object, handler: object) -> None:
+        if number == _signal.SIGSYS:  # The watch for raw system calls needs that signal.
+            self.recorder.end_before(Other("handles SIGSYS"))
 
     def accounts(self, *_: object) -> None:
         for path in ("/etc/passwd", "/etc/group", "/etc/nsswitch.conf"):
@@ -130,9 +132,7 @@ class System:
             self.allowance = _MOST_QUIET_EVENTS
             if args[1] is None:
                 self.caller.path_looked_up = False  # That was the interpreter, for this event.
-            if args[0] == "readline":
-                self.recorder.end_before(Other("imports readline, which takes hold of the terminal"))
-            elif args[1] is not None:
+            if args[1] is not None:
                 self.native.loader.loading(args[1])
             elif args[0] in sys.builtin_module_names and not is_understood(args[0]):
                 self.recorder.end_before(Other(f"imports {args[0]}, which is built in and not known"))
@@ -143,8 +143,8 @@ class System:
         elif event in ("os.mkdir", "os.remove"):
             if (path := files.path(args[0], args[-1])) is not None:
                 files.change(path, "makes" if event == "os.mkdir" else "removes", event == "os.remove")
-        elif event == "fcntl.ioctl" and args[0] in (0, 1, 2) and args[1] == TIOCGWINSZ:
-            self.recorder.depend("size", args[0])
+        elif event == "fcntl.ioctl" and args[1] == TIOCGWINSZ and args[0] in files.open_files.streams:
+            self.recorder.depend("size", files.open_files.stream_of(args[0]))
         elif event == "ctypes.dlopen":
             if args[0]:
                 self.native.loader.loading(os.fsdecode(args[0]))

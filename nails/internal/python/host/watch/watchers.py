@@ -11,6 +11,7 @@ from host.watch.open_files import OpenFiles
 from host.watch.searches import Searches
 from host.watch.signals import Signals
 from host.watch.sources import Sources
+from host.watch.standard_streams import StandardStreams
 from host.watch.system import System
 
 TYPE_CHECKING = False
@@ -25,6 +26,7 @@ class Watchers:
         path_has_directory says that sys.path begins with each call's own directory, as with -m and -c.
         """
         self.open_files = OpenFiles(recorder)
+        self.streams = StandardStreams(recorder, self.open_files)
         self.files = Files(recorder, self.open_files)
         self.searches = Searches(recorder, self.files)
         self.caller = Caller(recorder, path_has_directory)
