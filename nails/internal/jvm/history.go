@@ -18,6 +18,8 @@ type history struct {
 	properties []string
 	// inexact, if set, is why the tool's classes cannot be rewritten, so that each worker serves one call.
 	inexact string
+	// newLoaders says that the classes of the tool's own loaders must end with each call, since one cannot be rewritten.
+	newLoaders bool
 }
 
 // histories has the history of each key. Its zero value is ready.
@@ -44,6 +46,7 @@ func (h *histories) learn(key warm.Key, last warm.Message) {
 	if last.Has("inexact") {
 		known.inexact = last.Text("inexact")
 	}
+	known.newLoaders = known.newLoaders || last.Has("new-loaders")
 	known.properties = slices.Compact(slices.Sorted(slices.Values(slices.Concat(known.properties, last["property"]))))
 	h.byKey[key] = known
 }

@@ -88,6 +88,9 @@ func (r *planner) planFor(recipe recipe, env, client []string) *warm.Plan {
 		Key: toolKey, Name: c.Tool, Miss: r.missFor(recipe),
 		Start: func(ctx context.Context, starter *warm.Launcher) (*warm.Worker, error) {
 			return recipe.start(ctx, r.pool, starter, r.histories.of(toolKey), func(m warm.Message) {
+				for _, note := range m["note"] {
+					r.pool.Log.Info("class loader not reused", "reason", note)
+				}
 				if m.Has("spoiled") {
 					r.histories.learn(toolKey, m)
 				}

@@ -152,6 +152,9 @@ func (r recipe) setUp(hostDir string, past history) warm.Message {
 	case past.inexact != "":
 		m["once"] = []string{past.inexact}
 	}
+	if past.newLoaders {
+		m["new-loaders"] = []string{""}
+	}
 	if r.boot.entries != nil {
 		// The first option has the tool's entries too.
 		m["boot-path"], m["own-option"] = []string{""}, m["own-option"][1:]

@@ -22,7 +22,7 @@ import (
 )
 
 // packageOrder lists the host's packages, each of which may use only those before it. The last is nailgun.host itself.
-var packageOrder = []string{"sys", "wire", "classes", "process", "ending", "guards", "call", "reset", "keep", "stock", "."}
+var packageOrder = []string{"sys", "wire", "classes", "process", "ending", "guards", "reuse", "call", "reset", "keep", "stock", "."}
 
 func systemJDK(t *testing.T) launcher.JDK {
 	ngtest.Need(t, "javac")

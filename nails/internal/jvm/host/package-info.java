@@ -4,7 +4,7 @@
  * worker is then spoiled, and is replaced. Start reading at Host, which puts the parts together, and go on to call.Runner.
  *
  * <p>A package uses only packages that stand before it here, and no classes form a cycle:
- * sys, wire, classes, process, ending, guards, call, reset, keep, stock.
+ * sys, wire, classes, process, ending, guards, reuse, call, reset, keep, stock.
  *
  * <p>The host is on the boot class path, where any tool could link to its public classes. So the server compiles all
  * these packages as one, and leaves only the classes public that code outside the host must call. No two classes may

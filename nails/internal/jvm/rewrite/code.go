@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"math"
+	"slices"
 )
 
 // The opcodes that this package looks at or writes.
@@ -12,6 +13,8 @@ const (
 	opTableSwitch, opLookupSwitch, opReturn, opGetStatic, opPutStatic  = 0xaa, 0xab, 0xb1, 0xb2, 0xb3
 	opInvokeStatic, opInvokeDynamic, opNew, opWide, opIfNull, opIfSome = 0xb8, 0xba, 0xbb, 0xc4, 0xc6, 0xc7
 	opGotoW, opJsrW, opDup, opLdc                                      = 0xc8, 0xc9, 0x59, 0x12
+	opGetField, opPutField, opInvokeVirtual, opInvokeSpecial           = 0xb4, 0xb5, 0xb6, 0xb7
+	opInvokeInterface, opCheckCast                                     = 0xb9, 0xc0
 )
 
 // sizes has a digit for each opcode: the bytes of its instruction, or 0 where that depends on the operands.
@@ -138,7 +141,9 @@ type edit struct {
 	prologue []byte
 	// landing is the offset in the prologue that it jumps to, or 0.
 	landing    int
-	insertions []insertion // in order
+	insertions []insertion
+	// required are insertions that the method cannot do without, however large it is.
+	required []insertion
 }
 
 // A layout maps the offsets of instructions to those after an edit. Any other offset maps to -1.
@@ -196,7 +201,8 @@ func (b *body) spread(e edit) ([]byte, *layout) {
 	}
 	l := &layout{entry: tables[:len(b.code)+1], moved: tables[len(b.code)+1:]}
 	code := append(make([]byte, 0, len(e.prologue)+len(b.code)+guardSize*len(e.insertions)+8), e.prologue...)
-	pending := e.insertions
+	pending := slices.Concat(e.insertions, e.required)
+	slices.SortStableFunc(pending, func(a, b insertion) int { return a.at - b.at })
 	for i, at := range b.starts[:len(b.starts)-1] {
 		l.entry[at] = int32(len(code))
 		for ; len(pending) > 0 && pending[0].at == at; pending = pending[1:] {

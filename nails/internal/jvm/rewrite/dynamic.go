@@ -9,6 +9,7 @@ import (
 
 const (
 	lambdaFactory = "java/lang/invoke/LambdaMetafactory"
+	concatFactory = "java/lang/invoke/StringConcatFactory"
 	// The kinds of method handles.
 	refGetStatic, refPutStatic, refInvokeStatic = 2, 4, 6
 )
@@ -39,7 +40,7 @@ func (r *rewriter) bootstrapOwner(number int) string {
 // holdsNoState reports whether the call sites of a bootstrap entry depend on nothing but classes.
 func (r *rewriter) holdsNoState(number int) bool {
 	switch entry := r.bootstraps()[number]; r.bootstrapOwner(number) {
-	case lambdaFactory, "java/lang/invoke/StringConcatFactory", "java/lang/runtime/ObjectMethods":
+	case lambdaFactory, concatFactory, "java/lang/runtime/ObjectMethods":
 		return true
 	case "java/lang/runtime/SwitchBootstraps":
 		// A switch keeps the enum constants that its labels stand for.

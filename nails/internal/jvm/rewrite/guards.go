@@ -56,7 +56,8 @@ func (r *rewriter) guardMethods() error {
 		start, initialised := r.prologue(m)
 		start.prologue = append(start.prologue, r.reportSecurityProperty(m)...)
 		start.insertions = slices.Concat(r.guardHandlers(b), r.reportNewProperties(b))
-		if uses := r.usesIn(b, initialised); len(uses)+len(start.prologue)+len(start.insertions) > 0 {
+		start.required = r.redirectLoaders(b)
+		if uses := r.usesIn(b, initialised); len(uses)+len(start.prologue)+len(start.insertions)+len(start.required) > 0 {
 			if code.body, err = r.guardBody(b, start, uses); err != nil {
 				return err
 			}
@@ -80,7 +81,7 @@ func (r *rewriter) prologue(m member) (start edit, initialised bool) {
 		start.prologue = appendU2(slices.Clone(r.guard(r.self())[:guardSize-2]), r.helper("enter", "(I)Z"))
 		start.prologue = append(start.prologue, opIfne, 0, 4, opReturn, opNop)
 		start.landing = len(start.prologue) - 1
-	case m.flags&accStatic != 0 && m.flags&lambda != lambda, r.text(m.name) == "<init>":
+	case m.flags&accStatic != 0 && m.flags&lambda != lambda, r.text(m.name) == constructor:
 		start.prologue = slices.Clone(r.guard(r.self()))
 	default:
 		return start, false
@@ -162,7 +163,6 @@ func (r *rewriter) guardBody(b *body, start edit, uses []placedUse) ([]byte, err
 		for _, u := range uses {
 			e.insertions = append(e.insertions, insertion{u.at, r.guard(u.use)})
 		}
-		slices.SortStableFunc(e.insertions, func(a, b insertion) int { return a.at - b.at })
 		return b.apply(r.class, e)
 	}
 	code, err := insert()

@@ -71,12 +71,12 @@ func (r *rewriter) stringAt(b *body, at int) (string, bool) {
 
 // endsStatement reports whether an instruction is of a kind that compilers put last in a statement or a condition.
 func (r *rewriter) endsStatement(b *body, at int) bool {
-	const firstStore, pop2, putField, invokeVirtual, invokeInterface, throw, monitorEnter = 0x36, 0x58, 0xb5, 0xb6, 0xb9, 0xbf, 0xc2
+	const firstStore, pop2, throw, monitorEnter = 0x36, 0x58, 0xbf, 0xc2
 	op := b.code[at]
-	if op >= invokeVirtual && op <= invokeInterface {
+	if op >= opInvokeVirtual && op <= opInvokeInterface {
 		method := r.referent(b.index(at))
 		return strings.HasSuffix(method.descriptor, ")V") && method.name != "<init>"
 	}
 	return op >= firstStore && op <= pop2 || op >= opIfeq && op <= opReturn || op >= monitorEnter && op <= opGotoW ||
-		op == opIinc || op == opPutStatic || op == putField || op == throw
+		op == opIinc || op == opPutStatic || op == opPutField || op == throw
 }

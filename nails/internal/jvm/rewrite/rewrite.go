@@ -25,6 +25,8 @@ const (
 	Passing Mode = 'P'
 	// Watched is for the classes of the JDK that must tell the host of the Class that one of their methods is given.
 	Watched Mode = 'W'
+	// Outline changes nothing. It asks for the sites that outline.go describes.
+	Outline Mode = 'O'
 )
 
 // The kinds of sites.
@@ -124,6 +126,8 @@ func Rewrite(file []byte, mode Mode) (Result, error) {
 		err = r.guardMethods()
 	case Watched:
 		err = r.watch()
+	case Outline:
+		err = r.outline()
 	default:
 		err = errors.New("the mode is unknown")
 	}

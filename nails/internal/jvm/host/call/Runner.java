@@ -123,6 +123,7 @@ public final class Runner {
         int code = runMain(call, entry, exit);
         Aftermath aftermath = new Aftermath(call, exit, ending.threads, JdkState.removeSecurityManager());
         input.end();
+        policy.toolEnded();
         // Whatever may spoil the worker comes before the answer, so that the server can start another at once.
         boolean tidyFirst = release(aftermath);
         if (tidyFirst) {
@@ -184,11 +185,15 @@ public final class Runner {
 
     /** Sends the exit code. A spoiled worker adds what its successor should know, and ends. */
     private void answer(Link link, int code, String spoiled) throws IOException {
+        List<String> fields = new ArrayList<>(List.of("exit", Integer.toString(code)));
+        for (String note : policy.takeNotes()) {
+            fields.addAll(List.of("note", note));
+        }
         if (spoiled == null) {
-            link.send("exit", Integer.toString(code));
+            link.send(fields.toArray(new String[0]));
             return;
         }
-        List<String> fields = new ArrayList<>(List.of("exit", Integer.toString(code), "spoiled", spoiled));
+        fields.addAll(List.of("spoiled", spoiled));
         policy.adviseSuccessor(fields);
         for (Object name : worker.loaded.names()) {
             fields.add("class");

@@ -42,6 +42,10 @@ public interface StatePolicy {
     /** The main thread is dying of an error in linking or initialising a class. */
     void mainFailed(LinkageError error, Exit exit);
 
+    /** The call has ended. It still has its streams, and its daemon threads still run. */
+    default void toolEnded() {
+    }
+
     /** Returns why the worker is spoiled whatever tidying would do, or null. The call's threads are frozen. */
     String objection(Aftermath aftermath);
 
@@ -56,6 +60,11 @@ public interface StatePolicy {
 
     /** Uses the time until a message comes to make the next call quicker. */
     void workAhead(Link link);
+
+    /** Returns what the server's log should say of the calls since this was last asked. */
+    default List<String> takeNotes() {
+        return List.of();
+    }
 
     /** Adds to a spoiled worker's last message, as names and values in turn, what the next worker should know. */
     void adviseSuccessor(List<String> fields);

@@ -101,7 +101,7 @@ public final class ClassPath {
         return current.gave(fileOf(className));
     }
 
-    private static String fileOf(String className) {
+    static String fileOf(String className) {
         return className.replace('.', '/') + CLASS_ENDING;
     }
 

@@ -18,6 +18,7 @@ import nailgun.host.sys.Stamp;
 final class Directories {
     /** The directories, the class path's entries that are absent, and what was looked for. */
     private final WatchedFiles files = new WatchedFiles(false);
+    private final List<String> entries = new ArrayList<>();
     private final List<String> directories = new ArrayList<>();
     /** Where each directory led when it was added. The JDK goes on using that place, even if a link on the way is moved. */
     private final Map<String, String> realPaths = new HashMap<>();
@@ -27,6 +28,7 @@ final class Directories {
 
     /** Adds an entry of the class path that is not an archive. */
     synchronized void add(String entry, Stamp stamp) {
+        entries.add(entry);
         if (files.add(entry, stamp) && stamp.type == Stamp.DIRECTORY) {
             directories.add(entry);
             realPaths.put(entry, realPathOf(entry));
@@ -48,6 +50,11 @@ final class Directories {
             }
         }
         return null;
+    }
+
+    /** Returns all that was added, absent or not. */
+    synchronized List<String> entries() {
+        return new ArrayList<>(entries);
     }
 
     synchronized List<String> list() {

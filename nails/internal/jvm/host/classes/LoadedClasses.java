@@ -68,7 +68,7 @@ public final class LoadedClasses {
     }
 
     private void addLasting(Class<?> type, String name, boolean ofJdk) {
-        if (names.size() < MAX_NAMES) {
+        if (names.size() < MAX_NAMES && !loaders.isReused(type.getClassLoader())) {
             names.add(name);
         }
         if (ofJdk) {

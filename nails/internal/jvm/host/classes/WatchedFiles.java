@@ -9,8 +9,7 @@ import java.util.Deque;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.zip.CRC32;
-import java.util.zip.CRC32C;
+import nailgun.host.sys.Checksum;
 import nailgun.host.sys.Stamp;
 
 /**
@@ -98,17 +97,15 @@ final class WatchedFiles {
         if (!stamp.matches(Stamp.of(file))) {
             return null;
         }
-        CRC32 first = new CRC32();
-        CRC32C second = new CRC32C();
+        Checksum checksum = new Checksum();
         try (InputStream in = new FileInputStream(file)) {
             byte[] buffer = new byte[BUFFER_SIZE];
             for (int length = in.read(buffer); length > 0; length = in.read(buffer)) {
-                first.update(buffer, 0, length);
-                second.update(buffer, 0, length);
+                checksum.add(buffer, length);
             }
         } catch (IOException e) {
             return null;
         }
-        return stamp.matches(Stamp.of(file)) ? first.getValue() << 32 | second.getValue() : null;
+        return stamp.matches(Stamp.of(file)) ? checksum.value() : null;
     }
 }

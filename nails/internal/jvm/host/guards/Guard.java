@@ -75,4 +75,23 @@ public final class Guard {
     public static void initializeMap(Class<?> type) {
         GuardCalls.noteValues(type);
     }
+
+    /** Adds a constructor's argument in front of those that follow it, which are null at first. */
+    public static Object prependObject(Object argument, Object following) {
+        Object[] rest = following == null ? new Object[0] : (Object[]) following;
+        Object[] all = new Object[1 + rest.length];
+        all[0] = argument;
+        System.arraycopy(rest, 0, all, 1, rest.length);
+        return all;
+    }
+
+    public static Object prependInt(int argument, Object following) {
+        return prependObject(new int[] {argument}, following);
+    }
+
+    /** Stands in for the constructor of what may be a class loader, and returns the object. */
+    @Hidden
+    public static Object construct(Object arguments, Class<?> type, String descriptor) throws InstantiationException {
+        return GuardCalls.construct(type, descriptor, arguments == null ? new Object[0] : (Object[]) arguments);
+    }
 }

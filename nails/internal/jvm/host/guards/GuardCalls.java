@@ -23,12 +23,14 @@ public final class GuardCalls {
     private static CallSites callSites;
     private static ClassValues values;
     private static PropertyEvents events;
+    private static LoaderEvents loaders;
 
     private GuardCalls() {
     }
 
     static void install(Sites allSites, Initialisers allInitialisers, CallSites allCallSites, ClassValues allValues,
-        PropertyEvents listener) {
+        PropertyEvents listener, LoaderEvents loaderListener) {
+        loaders = loaderListener;
         events = listener;
         sites = allSites;
         initialisers = allInitialisers;
@@ -89,5 +91,10 @@ public final class GuardCalls {
 
     public static void noteValues(Class<?> type) {
         values.note(type);
+    }
+
+    @Hidden
+    public static Object construct(Class<?> type, String descriptor, Object[] arguments) throws InstantiationException {
+        return loaders.construct(type, descriptor, arguments);
     }
 }

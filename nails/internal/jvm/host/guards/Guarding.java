@@ -45,11 +45,11 @@ public final class Guarding {
     }
 
     /** Starts rewriting. The tool must have loaded nothing yet. The class file is that of Guard, as Pack has renamed it. */
-    public void start(byte[] guardClass) throws IOException {
-        GuardCalls.install(sites, initialisers, callSites, values, events);
+    public void start(byte[] guardClass, LoaderEvents loaders) throws IOException {
+        GuardCalls.install(sites, initialisers, callSites, values, events, loaders);
         String name = GUARD.replace('/', '.');
         Methods.initialise(SharedSecrets.getJavaLangAccess().defineClass(null, name, guardClass, null, null));
-        new Triggers(initialisers, loading).install();
+        new Triggers(initialisers, loading, loaders).install();
         loading.start(loaded);
     }
 
@@ -114,5 +114,38 @@ public final class Guarding {
         sites.forgetTargets();
         loading.forgetPassing();
         redefinitions.loaderReplaced();
+    }
+
+    /** Gives guards to all passing classes from now on. Returns false if the current call has loaded one without. */
+    public boolean guardAllPassingClasses() {
+        return loading.guardAllPassing();
+    }
+
+    /** Makes the classes last that a loader of the tool's defines from now on. */
+    public void addLastingLoader(ClassLoader loader) {
+        scopes.addReused(loader);
+    }
+
+    /** Forgets such a loader's classes, which the current call must not have used. */
+    public void removeLastingLoader(ClassLoader loader) {
+        sites.forget(scopes.of(loader));
+        scopes.removeReused(loader);
+    }
+
+    /** Tells whether a lasting loader has defined a class itself. */
+    public boolean defines(ClassLoader loader, String name) {
+        Scope scope = scopes.of(loader);
+        return scope != null && scope.find(name) != null;
+    }
+
+    /** Tells whether a class has a static initialiser that the current call has not run. */
+    public boolean awaitsInitialiser(Class<?> type) {
+        Initialiser own = initialisers.of(type);
+        return own == null || own.hasCode && !own.isDone();
+    }
+
+    /** Returns what the methods in a class file read and call, or null. */
+    public Site[] outline(byte[] file) {
+        return loading.outline(file);
     }
 }

@@ -29,7 +29,7 @@ final class Initialiser {
 
     private final StaticFields fields;
     private final String members;
-    private final boolean hasCode;
+    final boolean hasCode;
     private volatile Class<?> type;
     private long method;
 

@@ -25,7 +25,8 @@ import nailgun.host.sys.Upcall;
 
 /**
  * Has classes rewritten as they are loaded. A lasting class outlives the call, and its initialiser runs again in each.
- * A class of a loader that the tool makes is passing: it ends with the call, and gets guards only if it uses lasting ones.
+ * A class of a loader that the tool makes is passing, unless that loader is reused: it ends with the call, and gets guards
+ * only if it may use lasting ones.
  */
 final class Loading {
     private static final long MAX_CACHE_BYTES = 128 << 20;
@@ -51,6 +52,10 @@ final class Loading {
     /** The thread that is handing the JVM class files which have their guards already. */
     private volatile Thread redefiner;
     private volatile boolean watchesValues;
+    /** Set once a loader of the tool's may be reused. Any name can then be that of a lasting class. */
+    private volatile boolean guardsAllPassing;
+    /** Whether the current call has loaded a passing class before that. */
+    private volatile boolean sawPassing;
     private volatile boolean firstCall = true;
     private volatile String inexact;
 
@@ -109,15 +114,16 @@ final class Loading {
 
     /** Returns a class of a lasting loader as it is to be loaded, or null to leave it as it is. */
     private byte[] rewriteLasting(ClassLoader loader, String name, ProtectionDomain domain, long bytes, int size) {
-        boolean ofJdk = JdkClasses.include(name);
+        boolean ofJdk = JdkClasses.include(name) && scopes.ofReused(loader) == null;
         if (ofJdk && (name.equals("sun.misc.Unsafe") || name.equals("java.lang.ClassValue"))) {
             Rewritten watched = ask(Rewriter.WATCHED, Native.bytes(bytes, size));
             watchesValues |= name.equals("java.lang.ClassValue");
             return watched == null ? null : watched.file();
         }
         Scope scope = scopes.of(loader);
-        boolean ofApplication = loader != null && loader != Loaders.PLATFORM;
-        boolean ofTool = ofApplication || toolOnBootPath && !Stacks.isOfHost(name);
+        boolean reused = scopes.ofReused(loader) != null;
+        boolean ofApplication = !reused && loader != null && loader != Loaders.PLATFORM;
+        boolean ofTool = reused || ofApplication || toolOnBootPath && !Stacks.isOfHost(name);
         if (ofJdk ? !JdkClasses.isReset(name) : !ofTool) {
             return null;
         }
@@ -185,6 +191,7 @@ final class Loading {
 
     /** Returns a passing class with guards, or null if it needs none. */
     byte[] rewritePassing(ClassLoader loader, byte[] file) {
+        sawPassing |= !guardsAllPassing;
         PassingClasses.Known known = cache.find(file);
         if (known == null) {
             Rewritten answer = ask(Rewriter.PASSING, file);
@@ -265,7 +272,8 @@ final class Loading {
         for (Site site : rewritten.sites) {
             // A field that the class inherits may come from a lasting interface, by way of passing classes.
             boolean inherited = site.kind == Site.FIELD && site.owner.equals(rewritten.name);
-            if (inherited || site.kind == Site.PROPERTIES || mayLast(site.owner)) {
+            if (inherited || site.kind == Site.PROPERTIES || mayLast(site.owner)
+                    || guardsAllPassing && !JdkClasses.include(site.owner)) {
                 return true;
             }
         }
@@ -286,7 +294,7 @@ final class Loading {
 
     /** Notes a class that the tool has made for a loader. In a lasting loader, the next call could not make it again. */
     void noteGenerated(ClassLoader loader, String name) {
-        if (scopes.of(loader) != null) {
+        if (scopes.of(loader) != null && scopes.ofReused(loader) == null) {
             classPath.outdate("the tool defined the class " + name + " in the system class loader");
             forgetPassing();
         }
@@ -296,6 +304,23 @@ final class Loading {
     void forgetPassing() {
         mayLastByName.clear();
         cache.forgetAll();
+    }
+
+    boolean guardAllPassing() {
+        if (!guardsAllPassing) {
+            guardsAllPassing = true;
+            forgetPassing();
+        }
+        return !sawPassing;
+    }
+
+    Site[] outline(byte[] file) {
+        try {
+            Rewritten outline = rewriter.rewrite(Rewriter.OUTLINE, file);
+            return outline.hasFile() ? outline.sites : null;
+        } catch (IOException e) {
+            return null;
+        }
     }
 
     boolean wasGivenInitialiser(Class<?> type) {
@@ -325,6 +350,7 @@ final class Loading {
     void endCall() {
         callBegan = Long.MAX_VALUE;
         firstCall = false;
+        sawPassing = false;
         givenInitialiser.clear();
     }
 }

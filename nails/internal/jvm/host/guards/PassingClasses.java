@@ -4,8 +4,7 @@ import java.util.Arrays;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicLong;
-import java.util.zip.CRC32;
-import java.util.zip.CRC32C;
+import nailgun.host.sys.Checksum;
 
 /**
  * What the server has made of passing classes, by the content of their files, since the tool defines them again in each
@@ -38,17 +37,9 @@ final class PassingClasses {
         this.maxSize = maxSize;
     }
 
-    private static Long checksum(byte[] file) {
-        CRC32 first = new CRC32();
-        CRC32C second = new CRC32C();
-        first.update(file, 0, file.length);
-        second.update(file, 0, file.length);
-        return first.getValue() << 32 ^ second.getValue() ^ (long) file.length << 20;
-    }
-
     /** Returns null for a file that is not known. */
     Known find(byte[] file) {
-        Known known = byChecksum.get(checksum(file));
+        Known known = byChecksum.get(Checksum.of(file));
         return known == null || known == UNCHANGED || Arrays.equals(known.original, file) ? known : null;
     }
 
@@ -57,7 +48,7 @@ final class PassingClasses {
         Known known = rewritten == null ? UNCHANGED : new Known(file, rewritten);
         long added = ENTRY_SIZE + (rewritten == null ? 0 : 3L * file.length + SITE_SIZE * rewritten.sites.length);
         if (size.addAndGet(added) <= maxSize) {
-            byChecksum.put(checksum(file), known);
+            byChecksum.put(Checksum.of(file), known);
         }
         return known;
     }

@@ -9,6 +9,7 @@ final class Rewriter {
     static final char LASTING = 'L';
     static final char PASSING = 'P';
     static final char WATCHED = 'W';
+    static final char OUTLINE = 'O';
 
     private final InputStream in;
     private final OutputStream out;

@@ -89,16 +89,18 @@ final class Sites {
     /** Returns null if the site's owner cannot be loaded. */
     @Hidden
     private Initialiser[] targetsOf(Numbered numbered) {
-        if (numbered.targets == null) {
+        Initialiser[] targets = numbered.targets;
+        if (targets == null) {
             try {
                 Class<?> owner = Linker.load(numbered.site.owner, numbered.loader == null ? null : numbered.loader.get());
-                numbered.targets = initialisers.neededBy(numbered.site, owner);
+                targets = initialisers.neededBy(numbered.site, owner);
+                numbered.targets = targets;
             } catch (ClassNotFoundException | LinkageError e) {
                 // The guarded instruction fails next, in the JVM's own words.
                 return null;
             }
         }
-        return numbered.targets;
+        return targets;
     }
 
     /** Makes every guard check again. No thread of the tool may be running. */
@@ -127,5 +129,16 @@ final class Sites {
                 table[number].targets = null;
             }
         }
+    }
+
+    /** Frees the numbers of a scope whose code will never run again, and lets go of its classes. */
+    synchronized void forget(Scope scope) {
+        for (int number : scope.siteNumbers.values()) {
+            if (number != NONE) {
+                table[number] = null;
+                free.push(number);
+            }
+        }
+        forgetTargets();
     }
 }

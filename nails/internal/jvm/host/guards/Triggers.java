@@ -33,8 +33,10 @@ final class Triggers {
 
     private final Initialisers initialisers;
     private final Loading loading;
+    private final LoaderEvents loaders;
 
-    Triggers(Initialisers initialisers, Loading loading) {
+    Triggers(Initialisers initialisers, Loading loading, LoaderEvents loaders) {
+        this.loaders = loaders;
         this.initialisers = initialisers;
         this.loading = loading;
     }
@@ -80,6 +82,7 @@ final class Triggers {
     @Hidden
     private Object forName(Object self, String name, boolean initialise, ClassLoader loader, Class<?> caller)
         throws ClassNotFoundException {
+        loaders.beforeUse(loader);
         if (initialise) {
             initialisers.initialise(Linker.load(name, loader, caller));
         }
@@ -109,6 +112,7 @@ final class Triggers {
             return null;
         } else if ((flags & HIDDEN_CLASS) == 0) {
             loading.noteGenerated(loader, name);
+            loaders.generated(loader, name);
             return null;
         }
         byte[] file = loading.rewritePassing(loader, Arrays.copyOfRange(bytes, offset, offset + length));

@@ -59,9 +59,13 @@ public final class JdkState {
         }
     }
 
+    public static boolean hasSecurityManager() {
+        return SECURITY != null && SECURITY.get(null) != null;
+    }
+
     /** Removes a security manager, which would run the tool's code in the host's thread. Tells whether there was one. */
     public static boolean removeSecurityManager() {
-        if (SECURITY == null || SECURITY.get(null) == null) {
+        if (!hasSecurityManager()) {
             return false;
         }
         SECURITY.set(null, null);

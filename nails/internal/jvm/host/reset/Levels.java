@@ -17,11 +17,14 @@ final class Levels {
     private Levels() {
     }
 
-    static void forgetCustom(ClassLoader application) {
+    static void forgetCustom(ClassLoader application, List<ClassLoader> reused) {
         if (OF_LOADERS.get(null) == null) {
             return;
         }
         OF_LOADERS.<ClassLoaderValue<?>>get(null).removeAll(application);
+        for (ClassLoader loader : reused) {
+            OF_LOADERS.<ClassLoaderValue<?>>get(null).removeAll(loader);
+        }
         List<Level> standard = List.of(Level.OFF, Level.SEVERE, Level.WARNING, Level.INFO, Level.CONFIG,
             Level.FINE, Level.FINER, Level.FINEST, Level.ALL);
         for (Slot slot : TABLES) {

@@ -11,6 +11,7 @@ import nailgun.host.classes.JdkClasses;
 import nailgun.host.classes.LoadedLibraries;
 import nailgun.host.classes.Loaders;
 import nailgun.host.guards.Guarding;
+import nailgun.host.reuse.ReusedLoaders;
 import nailgun.host.sys.Jni;
 import nailgun.host.sys.Jvmti;
 import nailgun.host.sys.Libc;
@@ -42,6 +43,7 @@ final class Libraries {
 
     private final Guarding guarding;
     private final Loaders loaders;
+    private final ReusedLoaders reused;
     /** The JNI function table for the time in which the tool has libraries. Some of its functions tell this object first. */
     private final long watchedFunctions = Jvmti.jniFunctions();
     /** The global references to the tool's objects. A library counts on the end of the process to drop them. */
@@ -50,7 +52,8 @@ final class Libraries {
     private boolean watching;
     private NativeThreads threads;
 
-    Libraries(Guarding guarding, Loaders loaders) {
+    Libraries(Guarding guarding, Loaders loaders, ReusedLoaders reused) {
+        this.reused = reused;
         this.guarding = guarding;
         this.loaders = loaders;
     }
@@ -98,12 +101,19 @@ final class Libraries {
     @Hidden
     private long findClass(long name) {
         String file = name == 0 ? "" : new String(Native.bytes(name), Libc.UTF_8);
-        if (!file.startsWith("[") && guarding.mayLast(file.replace('/', '.'))) {
-            try {
-                guarding.initialise(Linker.load(file.replace('/', '.'), loaders.application()));
-            } catch (ClassNotFoundException ignored) {
-                // FindClass fails next.
-            }
+        String className = file.replace('/', '.');
+        if (file.startsWith("[") || JdkClasses.include(className)) {
+            return 0;
+        }
+        // FindClass asks the loader of the library.
+        ClassLoader asked = guarding.mayLast(className) ? loaders.application() : null;
+        for (ClassLoader loader : reused.inUse()) {
+            asked = BY_NAME.<Map<?, ?>>get(OF_LOADER.get(loader)).isEmpty() ? asked : loader;
+        }
+        try {
+            guarding.initialise(asked == null ? null : Linker.load(className, asked));
+        } catch (ClassNotFoundException ignored) {
+            // FindClass fails next.
         }
         return 0;
     }

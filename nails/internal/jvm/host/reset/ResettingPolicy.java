@@ -4,6 +4,7 @@ import java.io.FileDescriptor;
 import java.io.FileInputStream;
 import java.io.IOException;
 import java.io.InputStream;
+import java.util.ArrayList;
 import java.util.List;
 import jdk.internal.vm.annotation.Hidden;
 import nailgun.host.call.Aftermath;
@@ -19,6 +20,7 @@ import nailgun.host.process.Heap;
 import nailgun.host.process.JdkState;
 import nailgun.host.process.Settings;
 import nailgun.host.process.SystemProperties;
+import nailgun.host.reuse.ReusedLoaders;
 import nailgun.host.sys.Methods;
 import nailgun.host.sys.Threads;
 import nailgun.host.wire.Call;
@@ -37,11 +39,14 @@ public final class ResettingPolicy implements StatePolicy {
     private final String once;
     private final ClassPath classPath;
     private final Guarding guarding;
+    private final ReusedLoaders reused;
     private final Libraries libraries;
     private final SystemLoader systemLoader;
     private final FixedProperties fixed;
     private final Options options;
     private final JdkStatics statics;
+    /** Why loaders of the tool were not reused, for the server's log. */
+    private final List<String> notes = new ArrayList<>();
 
     // These note how the JVM is once the tool has been found.
     private JdkState jdk;
@@ -59,14 +64,15 @@ public final class ResettingPolicy implements StatePolicy {
         fixed = new FixedProperties(changes, worker.loaded, worker.freezer);
         options = new Options(setUp.ownOptions, fixed);
         guarding = new Guarding(setUp, classPath, worker.loaded, worker.exits, fixed);
-        libraries = new Libraries(guarding, worker.loaders);
-        systemLoader = new SystemLoader(classPath, worker.loaders, worker.loaded, guarding);
+        reused = new ReusedLoaders(guarding, classPath, worker.loaders, worker.loaded, setUp.reusesLoaders);
+        libraries = new Libraries(guarding, worker.loaders, reused);
+        systemLoader = new SystemLoader(classPath, worker.loaders, worker.loaded, guarding, reused);
         statics = new JdkStatics(worker.loaded);
         options.install();
         if (setUp.rewriterSocket >= 0) {
             worker.fence.allowWriting(setUp.rewriterSocket);
             libraries.install();
-            guarding.start(guardClass);
+            guarding.start(guardClass, reused);
         } else {
             worker.loaded.watch(0);
         }
@@ -105,6 +111,7 @@ public final class ResettingPolicy implements StatePolicy {
             worker.archives.forgetOthers();
             worker.descriptors.collect();
         }
+        reused.beginCall();
         Stale stale = worker.archives.whyStale();
         if (stale == null) {
             stale = systemLoader.follow(call.classPath);
@@ -144,6 +151,11 @@ public final class ResettingPolicy implements StatePolicy {
             // The JVM remembers a class that it could not link, and would give a shorter account the next time.
             classPath.outdate("the tool died of " + error.getClass().getName());
         }
+    }
+
+    @Override
+    public void toolEnded() {
+        reused.review();
     }
 
     @Override
@@ -193,6 +205,7 @@ public final class ResettingPolicy implements StatePolicy {
 
     private void resetStaticState(Aftermath aftermath) {
         List<ClassLoader> madeLoaders = worker.loaded.takeLoaders();
+        madeLoaders.addAll(reused.inUse());
         Finalisers.drop();
         if (worker.signals.changed() || libraries.any()) {
             worker.signals.restore();
@@ -204,11 +217,12 @@ public final class ResettingPolicy implements StatePolicy {
         jdk.restore();
         statics.emptyCaches();
         if (HAS_LOGGING) {
-            Levels.forgetCustom(worker.loaders.application());
+            Levels.forgetCustom(worker.loaders.application(), reused.inUse());
         }
         Threads.resetGroups();
         ClassCaches.clear(worker.loaded.lasting(), worker.loaders.application());
         guarding.endCall();
+        notes.addAll(reused.endCall());
         aftermath.threads.noteServices();
         aftermath.exit.spoil(systemLoader.objection());
     }
@@ -219,8 +233,18 @@ public final class ResettingPolicy implements StatePolicy {
     }
 
     @Override
+    public List<String> takeNotes() {
+        List<String> taken = new ArrayList<>(notes);
+        notes.clear();
+        return taken;
+    }
+
+    @Override
     public void adviseSuccessor(List<String> fields) {
-        if (guarding.inexact() != null) {
+        if (guarding.inexact() != null && reused.wasTried()) {
+            // The class may be one that needs guards only because of such a loader.
+            fields.addAll(List.of("new-loaders", ""));
+        } else if (guarding.inexact() != null) {
             fields.addAll(List.of("inexact", guarding.inexact()));
         }
         for (String name : fixed.changedAndFixed()) {

@@ -10,6 +10,7 @@ import nailgun.host.classes.LoadedClasses;
 import nailgun.host.classes.Loaders;
 import nailgun.host.classes.Stale;
 import nailgun.host.guards.Guarding;
+import nailgun.host.reuse.ReusedLoaders;
 import nailgun.host.sys.Jni;
 import nailgun.host.sys.Methods;
 import nailgun.host.sys.Slot;
@@ -30,8 +31,10 @@ final class SystemLoader {
     private final Loaders loaders;
     private final LoadedClasses loaded;
     private final Guarding guarding;
+    private final ReusedLoaders reused;
 
-    SystemLoader(ClassPath classPath, Loaders loaders, LoadedClasses loaded, Guarding guarding) {
+    SystemLoader(ClassPath classPath, Loaders loaders, LoadedClasses loaded, Guarding guarding, ReusedLoaders reused) {
+        this.reused = reused;
         this.classPath = classPath;
         this.loaders = loaders;
         this.loaded = loaded;
@@ -72,7 +75,7 @@ final class SystemLoader {
         }
         List<String> names = new ArrayList<>();
         for (Class<?> type : loaded.lasting()) {
-            if (!guarding.wasInDirectory(type.getName())) {
+            if (!guarding.wasInDirectory(type.getName()) && !loaders.isReused(type.getClassLoader())) {
                 names.add(type.getName());
             }
         }
@@ -84,6 +87,7 @@ final class SystemLoader {
     }
 
     private void replace(String[] entries) {
+        reused.dropAll();
         ClassLoader old = loaders.application();
         ClassLoader next = (ClassLoader) Jni.object(Jni.NEW_OBJECT, TYPE, CREATE, old.getParent(), null);
         ServicesCatalog.putServicesCatalog(next, ServicesCatalog.getServicesCatalog(old));

@@ -29,4 +29,31 @@ public final class DeclaredField {
             ? Jni.object(Jni.GET_STATIC_OBJECT, owner, id, null, null)
             : Jni.object(Jni.GET_OBJECT, object, id, null, null);
     }
+
+    /** Reads a field of any type. A primitive comes as a number with its bits. */
+    public Object value(Object object) {
+        if (isReference()) {
+            return get(object);
+        }
+        Object holder = Modifier.isStatic(modifiers) ? owner : object;
+        long at = Native.MEMORY.objectFieldOffset(owner, name);
+        return switch (signature.charAt(0)) {
+            case 'Z', 'B' -> (long) Native.MEMORY.getByte(holder, at);
+            case 'S', 'C' -> (long) Native.MEMORY.getShort(holder, at);
+            case 'I', 'F' -> (long) Native.MEMORY.getInt(holder, at);
+            default -> Native.MEMORY.getLong(holder, at);
+        };
+    }
+
+    /** Gives an instance field the value that it has in a new object. */
+    public void clear(Object object) {
+        long at = Native.MEMORY.objectFieldOffset(owner, name);
+        switch (signature.charAt(0)) {
+            case 'Z', 'B' -> Native.MEMORY.putByte(object, at, (byte) 0);
+            case 'S', 'C' -> Native.MEMORY.putShort(object, at, (short) 0);
+            case 'I', 'F' -> Native.MEMORY.putInt(object, at, 0);
+            case 'J', 'D' -> Native.MEMORY.putLong(object, at, 0);
+            default -> Native.MEMORY.putReference(object, at, null);
+        }
+    }
 }

@@ -14,6 +14,7 @@ public final class Jni {
     public static final int NEW_OBJECT = 28;
     public static final int CALL_OBJECT = 34;
     public static final int CALL_VOID = 61;
+    static final int CALL_VOID_WITH_ARRAY = 63;
     public static final int CALL_STATIC_OBJECT = 114;
     public static final int CALL_STATIC_BOOLEAN = 117;
     public static final int CALL_STATIC_VOID = 141;
@@ -31,6 +32,7 @@ public final class Jni {
     @Hidden
     public static native long value(int slot, Object target, long id, Object a, Object b);
 
+    @Hidden
     public static native long value(int slot, Object target, long a, long b);
 
     public static native long value(int slot, long a);

@@ -4,6 +4,7 @@ import java.lang.reflect.Modifier;
 import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Set;
 import jdk.internal.misc.VM;
 
 /** What only the JVM's tool interface can do. The methods that fill OUT are only for the thread that runs calls. */
@@ -22,7 +23,9 @@ public final class Jvmti {
     private static final int GET_CLASS_FIELDS = 53;
     private static final int GET_FIELD_NAME = 60;
     private static final int GET_FIELD_MODIFIERS = 62;
+    private static final int GET_METHOD_NAME = 64;
     private static final int REDEFINE_CLASSES = 87;
+    private static final int GET_STACK_TRACE = 104;
     private static final int FORCE_GARBAGE_COLLECTION = 108;
     private static final int SET_JNI_FUNCTION_TABLE = 120;
     private static final int GET_JNI_FUNCTION_TABLE = 121;
@@ -38,6 +41,8 @@ public final class Jvmti {
     private static final int GET_ENV_SLOT = 6;
     private static final long CAN_REDEFINE_SIGNAL_AND_SUSPEND = 1 << 9 | 1 << 10 | 1 << 20;
     private static final int DEFINITION_SIZE = 24;
+    private static final int FRAME_SIZE = 16;
+    private static final int NEAREST_FRAMES = 16;
     private static final long OUT = Native.allocate(32);
     public static final long VM = findVm();
     private static final long ENV = connect();
@@ -186,6 +191,22 @@ public final class Jvmti {
             found.add(new DeclaredField(owner, field, name, signature, Native.MEMORY.getInt(out)));
         }
         Native.call(function(DEALLOCATE), ENV, fields, 0);
+        Native.MEMORY.freeMemory(out);
+        return found;
+    }
+
+    /** Returns the name of the nearest method on this thread's stack that has none of the given names, or "". */
+    public static String callerOutside(Set<String> names) {
+        long out = Native.allocate(FRAME_SIZE * (NEAREST_FRAMES + 1L));
+        long frames = out + FRAME_SIZE;
+        require(Native.call(function(GET_STACK_TRACE), ENV, 0, 0, NEAREST_FRAMES, frames, out));
+        String found = "";
+        for (int i = 0; i < Native.MEMORY.getInt(out) && found.isEmpty(); i++) {
+            long method = Native.MEMORY.getLong(frames + (long) FRAME_SIZE * i);
+            require(Native.call(function(GET_METHOD_NAME), ENV, method, out + 8, 0, 0));
+            String name = takeString(Native.MEMORY.getLong(out + 8));
+            found = names.contains(name) ? "" : name;
+        }
         Native.MEMORY.freeMemory(out);
         return found;
     }

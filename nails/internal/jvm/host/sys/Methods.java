@@ -49,4 +49,30 @@ public final class Methods {
             Native.MEMORY.freeMemory(both);
         }
     }
+
+    /** Calls a method or a constructor without a result. An argument for an int or a boolean comes as an int[] of one. */
+    @Hidden
+    public static void call(Object receiver, long method, String descriptor, Object[] arguments) {
+        long values = Native.allocate(Long.BYTES * (arguments.length + 1L));
+        long[] references = new long[arguments.length];
+        for (int i = 0, at = 1; i < arguments.length; i++) {
+            boolean primitive = descriptor.charAt(at) == 'I' || descriptor.charAt(at) == 'Z';
+            if (!primitive) {
+                references[i] = Jni.applyForValue(Jvmti.originalJniFunction(Jni.NEW_GLOBAL_REF), arguments[i], 0, 0);
+            }
+            Native.MEMORY.putLong(values + (long) Long.BYTES * i, primitive ? ((int[]) arguments[i])[0] : references[i]);
+            while (descriptor.charAt(at) == '[') {
+                at++;
+            }
+            at = 1 + (descriptor.charAt(at) == 'L' ? descriptor.indexOf(';', at) : at);
+        }
+        try {
+            Jni.value(Jni.CALL_VOID_WITH_ARRAY, receiver, method, values);
+        } finally {
+            for (long reference : references) {
+                Jni.value(Jni.DELETE_GLOBAL_REF, reference);
+            }
+            Native.MEMORY.freeMemory(values);
+        }
+    }
 }

@@ -6,6 +6,8 @@ public final class SetUp {
     public final boolean keepState;
     /** Why the worker serves only one call, or null. */
     public final String once;
+    /** Whether the class loaders that the tool makes may be reused. */
+    public final boolean reusesLoaders;
     /** The socket on which the server rewrites classes, or -1. */
     public final int rewriterSocket;
     /** The digits of the streams that every call of this worker has on a terminal. */
@@ -28,6 +30,7 @@ public final class SetUp {
     public SetUp(Message message) {
         keepState = message.has("keep-state");
         once = message.string("once");
+        reusesLoaders = !message.has("new-loaders");
         rewriterSocket = message.descriptors.length > 0 ? message.descriptors[0] : -1;
         terminals = message.string("terminals");
         classPath = message.strings("entry");
