@@ -10,7 +10,7 @@ import (
 	"nailgun/internal/ngtest"
 )
 
-func TestJavaEditedMethodKeepsTheOtherClasses(t *testing.T) {
+func TestJavaEditKeepsTheOtherClasses(t *testing.T) {
 	ngtest.Slow(t)
 	onEveryRelease(t, func(t *testing.T, w *javaWorld) {
 		edit := func(shown, element, more string) {
@@ -34,10 +34,10 @@ func TestJavaEditedMethodKeepsTheOtherClasses(t *testing.T) {
 			edit(shown, "String", "")
 			ngtest.Equal(t, loaderAfterCall(), first)
 		}
-		edit("Long", "Short", "")
-		ngtest.Equal(t, loaderAfterCall() == first, false)
-		edit("Long", "Short", "void added() {}")
-		loaderAfterCall()
+		for _, more := range []string{"", "void added() {}", "int field;", "static Object inner = new Object() {};"} {
+			edit("Long", "Short", more)
+			ngtest.Equal(t, loaderAfterCall(), first)
+		}
 	})
 }
 
@@ -62,7 +62,7 @@ func TestJavaLoadsTheClassThatTheCallHasWritten(t *testing.T) {
 	}
 	w.prime("java", "-cp", "classes", "Main")
 	ngtest.Equal(t, call(), ngtest.Result{Stdout: "classes\n"})
-	// The first of these is redefined in the middle of the call. From then on each call has a new class loader.
+	// The first of these is redefined in the middle of the call. From then on each call loads the class anew.
 	for _, name := range []string{"same", "other", "third"} {
 		ngtest.Equal(t, call(name), ngtest.Result{Stdout: name + "\n"})
 	}
@@ -70,6 +70,31 @@ func TestJavaLoadsTheClassThatTheCallHasWritten(t *testing.T) {
 	// No call has foretold this one, and the JVM cannot exchange a class for one with other fields.
 	ngtest.Contains(t, call("other").Stderr, "the class Part changed during this call")
 	ngtest.Equal(t, call("other"), ngtest.Result{Stdout: "other\n"})
+}
+
+// generatorMain defines the class Part from the directory that it is given. A loader of its own then calls a method
+// whose signature names Part, which makes the JVM hold both loaders to that class.
+const generatorMain = `public static Part pass(Part part) { return part; }
+	public static void main(String[] args) throws Exception {
+		java.lang.invoke.MethodHandles.lookup().defineClass(new java.io.FileInputStream(args[0] + "/Part.class").readAllBytes());
+		var loader = new java.net.URLClassLoader(new java.net.URL[] {new java.io.File("plug-in").toURI().toURL()});
+		System.out.println(loader.loadClass("PlugIn").getMethod("run").invoke(null));
+		System.err.println(java.lang.reflect.Proxy.getProxyClass(Main.class.getClassLoader(), Runnable.class)); }`
+
+func TestJavaGeneratedClassGoesAndTheLoaderStays(t *testing.T) {
+	ngtest.Slow(t)
+	onEveryRelease(t, func(t *testing.T, w *javaWorld) {
+		for _, name := range []string{"one", "two"} {
+			w.javac(name, "Part", fmt.Sprintf(`int %s; public String toString() { return %[1]q; }`, name))
+		}
+		w.javac("classes", "Main", generatorMain, "-cp", "one")
+		w.javac("plug-in", "PlugIn", "public static Object run() { return Main.pass(new Part()); }", "-cp", "one:classes")
+		w.prime("java", "-cp", "classes", "Main", "one")
+		loader := w.warm("", "java", "-cp", "classes", "Main", "one").Stderr
+		for _, name := range []string{"two", "one", "one"} {
+			ngtest.Equal(t, w.warm("", "java", "-cp", "classes", "Main", name), ngtest.Result{Stdout: name + "\n", Stderr: loader})
+		}
+	})
 }
 
 // A part is one class of a small project, whose members are edited at random.
@@ -125,9 +150,11 @@ func TestJavaRandomEditsRunAsCold(t *testing.T) {
 	ngtest.Slow(t)
 	w := servedJavaWorld(t)
 	upgrade := func(version int) {
-		w.javac("library", "Library", fmt.Sprintf("static int version() { return %d; }", version))
+		// The jar's class is linked to one of those that are edited.
+		w.javac("library", "Library", fmt.Sprintf("static Object version() { return P1.run().toString().concat(\" %d\"); }", version), "-cp", "stub")
 		w.jar("library.jar", "", "library")
 	}
+	w.javac("stub", "P1", "static Object run() { return null; }")
 	upgrade(0)
 	w.javac("classes", "Main", partsMain, "-cp", "library")
 	random, parts := rand.New(rand.NewPCG(1, 2)), make([]part, 3)

@@ -51,7 +51,7 @@ func TestJavaUnknownStateInTheJDKCostsTheWorker(t *testing.T) {
 		for name, reason := range map[string]string{
 			"tls": "static state", "jndi": "static state", "mime": "static state", "kerberos": "static state",
 			"http-logger": "static state", "listener": "added a listener", "all-properties": "replaced the system properties",
-			"own-properties": "replaced the system properties",
+			"own-properties": "replaced the system properties", "switch": "changed a switch", "flag": "changed a switch",
 		} {
 			w.In(".", "WHO=first").costsTheWorker(reason, w.probe("leak "+name)...)
 			if got := w.In(".", "WHO=second").warmAsBare("", w.probe("leak "+name)...); got.Code != 0 {

@@ -16,7 +16,7 @@ const (
 // Access flags.
 const (
 	accPrivate, accStatic, accFinal, accInterface, accAbstract, accSynthetic = 0x2, 0x8, 0x10, 0x200, 0x400, 0x1000
-	accSuper, accSynchronized, accStrict                                     = 0x20, 0x20, 0x800
+	accSuper, accSynchronized, accStrict, accNative                          = 0x20, 0x20, 0x800, 0x100
 )
 
 const (

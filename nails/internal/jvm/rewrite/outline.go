@@ -11,7 +11,6 @@ const (
 
 // outline lists what each method reads and calls. From that the host tells whether a class loader depends on its fields alone.
 func (r *rewriter) outline() error {
-	const accNative = 0x100
 	for _, m := range r.methods {
 		r.Sites = append(r.Sites, Site{Kind: SiteDeclaration, Owner: r.Name, Member: r.signatureOf(m).String()})
 		if m.flags&accNative != 0 {

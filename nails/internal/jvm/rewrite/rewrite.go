@@ -23,7 +23,8 @@ const (
 	Lasting Mode = 'L'
 	// Passing is for a class that ends with its call, but may use lasting ones. The JVM initialises it.
 	Passing Mode = 'P'
-	// Watched is for the classes of the JDK that must tell the host of the Class that one of their methods is given.
+	// Watched is for the classes of the JDK that must tell the host of the Class that one of their methods is given,
+	// or that they change a switch in the JVM.
 	Watched Mode = 'W'
 	// Outline changes nothing. It asks for the sites that outline.go describes.
 	Outline Mode = 'O'
@@ -211,6 +212,9 @@ func (r *rewriter) addInitialiser() {
 
 // watch has the methods that the host cannot intercept in another way pass it their Class first.
 func (r *rewriter) watch() error {
+	if strings.Contains(r.Name, "/management/") {
+		return r.watchSwitches()
+	}
 	for _, m := range r.methods {
 		s, code := r.signatureOf(m), r.find(m.attributes, "Code")
 		if s.name != "allocateInstance" && s.name != "initializeMap" || !strings.HasPrefix(s.descriptor, "(Ljava/lang/Class;)") || code == nil {
@@ -228,6 +232,41 @@ func (r *rewriter) watch() error {
 		return err
 	}
 	return errors.New("it lacks the method that the host watches")
+}
+
+// watchSwitches has a class behind the JVM's own MBeans tell the host before it sets anything in the JVM, or runs a command there.
+func (r *rewriter) watchSwitches() error {
+	for _, m := range r.methods {
+		code := r.find(m.attributes, "Code")
+		if code == nil {
+			continue
+		}
+		b, err := parseBody(code.body)
+		if err != nil {
+			return err
+		}
+		var e edit
+		for _, at := range b.starts[:len(b.starts)-1] {
+			if op := b.code[at]; op >= opInvokeVirtual && op <= opInvokeStatic && r.isSwitch(r.owner(b.index(at)), r.referent(b.index(at))) {
+				e.insertions = append(e.insertions, insertion{at, appendU2([]byte{opInvokeStatic}, r.helper("changeSwitch", "()V"))})
+			}
+		}
+		if e.insertions == nil {
+			continue
+		}
+		if code.body, err = b.apply(r.class, e); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// isSwitch reports whether a method is a native one that changes the JVM. Only those of Flag are called by other classes.
+func (r *rewriter) isSwitch(owner string, method signature) bool {
+	native := strings.HasSuffix(owner, "/Flag") || owner == r.Name && slices.ContainsFunc(r.methods, func(m member) bool {
+		return m.flags&accNative != 0 && r.signatureOf(m) == method
+	})
+	return native && (strings.HasPrefix(method.name, "set") || strings.HasPrefix(method.name, "execute"))
 }
 
 // helper returns the constant for a static method of the guard class.

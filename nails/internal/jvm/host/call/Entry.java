@@ -8,6 +8,7 @@ import java.util.jar.JarFile;
 import java.util.jar.Manifest;
 import jdk.internal.vm.annotation.Hidden;
 import nailgun.host.sys.Jni;
+import nailgun.host.sys.Linker;
 import nailgun.host.sys.Methods;
 import nailgun.host.sys.Slot;
 import sun.launcher.LauncherHelper;
@@ -20,8 +21,6 @@ public final class Entry {
 
     private Class<?> type;
     private Method method;
-    /** The system class loader through which the class was found. */
-    private ClassLoader finder = ClassLoader.getSystemClassLoader();
 
     public Entry(Class<?> type, Method method) {
         this.type = type;
@@ -55,19 +54,18 @@ public final class Entry {
         }
     }
 
-    /** Finds the main method again if the system class loader has been replaced. Tells whether there still is one. */
+    /** Finds the main method again if its class has been loaded anew. Tells whether there still is one. */
     public boolean follow(ClassLoader systemLoader) {
-        if (finder == systemLoader) {
-            return true;
-        }
         try {
-            type = Class.forName(type.getName(), false, systemLoader);
-            method = mainOf(type);
+            Class<?> found = Linker.load(type.getName(), systemLoader);
+            if (found != type) {
+                method = mainOf(found);
+                type = found;
+            }
+            return true;
         } catch (ReflectiveOperationException | LinkageError | SecurityException e) {
             return false;
         }
-        finder = systemLoader;
-        return true;
     }
 
     public static Method mainOf(Class<?> type) throws NoSuchMethodException {

@@ -3,7 +3,9 @@ package nailgun.host.classes;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.HashSet;
 import java.util.List;
+import java.util.Set;
 import jdk.internal.loader.BuiltinClassLoader;
 import jdk.internal.loader.Resource;
 import jdk.internal.loader.URLClassPath;
@@ -20,6 +22,7 @@ public final class ClassPath {
     private final Loaders loaders;
     private final Archives archives;
     private final boolean stampsResources;
+    private final Set<String> distrusted = new HashSet<>();
     private volatile SearchPath current;
     /** Why the application loader must not serve another call, whatever the files say, or null. */
     private volatile String outdated;
@@ -39,6 +42,7 @@ public final class ClassPath {
         INSTALLED.set(loaders.application(), path);
         current = path;
         outdated = null;
+        distrusted.clear();
     }
 
     private SearchPath newSearchPath(String[] entries) {
@@ -69,26 +73,47 @@ public final class ClassPath {
     }
 
     /**
-     * Gives the loader other entries, whose jars are the same, if all its classes would also come from those. That is so
-     * if none comes from a directory, either before or after. Tells whether it did.
+     * Gives the loader entries whose jars are the same as before, and takes their directories as they are now. Returns the
+     * classes that it would now find elsewhere or with other content, or null if the loader must be replaced.
      */
-    public boolean tryMove(String[] entries) {
+    public Set<String> move(String[] entries) {
         Directories old = current.directories;
         SearchPath next = newSearchPath(entries);
-        for (String directory : old.list()) {
-            boolean fromManifest = !Arrays.asList(current.entries).contains(directory);
+        for (String entry : old.entries()) {
+            boolean fromManifest = !Arrays.asList(current.entries).contains(entry);
             if (fromManifest) {
-                next.addEntry(directory, Long.MAX_VALUE);
+                next.addEntry(entry, Long.MAX_VALUE);
             }
         }
         for (String name : old.sought()) {
             next.directories.seek(name);
         }
-        if (outdated != null || old.anyFound() || next.directories.anyFound() || old.anyFileAppeared()) {
-            return false;
+        if (outdated != null || old.anyArchiveAppeared()) {
+            return null;
+        }
+        Set<String> changed = new HashSet<>(distrusted);
+        for (String resource : current.undefined()) {
+            changed.add(classOf(resource));
+        }
+        for (String resource : old.differencesFrom(next.directories, hasEntries(entries))) {
+            changed.add(classOf(resource));
         }
         install(next);
-        return true;
+        return changed;
+    }
+
+    /** Has move count a class as changed, whatever its stamp says. */
+    public void distrust(String className) {
+        distrusted.add(className);
+    }
+
+    /** Drops the stamps of a class that the loader has forgotten. It gets new ones when it is next looked for. */
+    public void forget(String className) {
+        current.directories.forget(fileOf(className));
+    }
+
+    private static String classOf(String resource) {
+        return resource.substring(0, resource.length() - CLASS_ENDING.length()).replace('/', '.');
     }
 
     /** Gives entries to an application loader that is new. */
@@ -110,6 +135,11 @@ public final class ClassPath {
         return current.directories.changeTime(fileOf(className));
     }
 
+    /** Tells whether the loader has read a class from a directory, even from one that lacked it when it first looked. */
+    public boolean cameFromDirectory(String className) {
+        return current.cameFromDirectory(fileOf(className));
+    }
+
     /** Tells whether a class in a directory has changed since the loader looked for it. */
     public boolean hasChanged(String className) {
         return current.directories.hasChanged(fileOf(className));
@@ -123,7 +153,7 @@ public final class ClassPath {
         }
         List<String> names = new ArrayList<>();
         for (String resource : resources) {
-            names.add(resource.substring(0, resource.length() - CLASS_ENDING.length()).replace('/', '.'));
+            names.add(classOf(resource));
         }
         return names;
     }

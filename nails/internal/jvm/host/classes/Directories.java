@@ -158,13 +158,35 @@ final class Directories {
         return files.sumNext();
     }
 
-    /** Tells whether a file that was absent is there now. It may be an archive, or a class. */
-    synchronized boolean anyFileAppeared() {
-        for (String file : files.changed()) {
-            if (files.stampOf(file).type == Stamp.ABSENT && Stamp.of(file).type == Stamp.REGULAR) {
+    /** Tells whether an entry that was absent is an archive now. */
+    synchronized boolean anyArchiveAppeared() {
+        for (String entry : entries) {
+            if (files.stampOf(entry).type != Stamp.REGULAR && Stamp.of(entry).type == Stamp.REGULAR) {
                 return true;
             }
         }
         return false;
+    }
+
+    /** Returns the resources that later directories have in other files or with other content than these had. */
+    synchronized Set<String> differencesFrom(Directories later, boolean sameEntries) {
+        Set<String> names = new HashSet<>(found.values());
+        names.addAll(later.found.values());
+        Set<String> different = new HashSet<>();
+        boolean moved = !sameEntries || movedDirectory() != null;
+        for (String name : names) {
+            if (moved || !filesOf(name).equals(later.filesOf(name)) || hasChanged(name)) {
+                different.add(name);
+            }
+        }
+        return different;
+    }
+
+    synchronized void forget(String name) {
+        sought.remove(name);
+        for (String file : filesOf(name)) {
+            found.remove(file);
+            files.forget(file);
+        }
     }
 }

@@ -5,6 +5,7 @@ import java.lang.ref.WeakReference;
 import java.util.ArrayList;
 import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Set;
 import nailgun.host.sys.Freezer;
 import nailgun.host.sys.Jvmti;
 import nailgun.host.sys.Linker;
@@ -126,10 +127,22 @@ public final class LoadedClasses {
                     lastingOfTool.add(type);
                 }
             }
-            List<String> distinct = new ArrayList<>(new LinkedHashSet<>(names));
-            names.clear();
-            names.addAll(distinct);
+            dropRepeatedNames();
         }
+    }
+
+    /** Forgets some classes of a loader that stays. */
+    public void forget(Set<Class<?>> types) {
+        synchronized (names) {
+            lastingOfTool.removeAll(types);
+            dropRepeatedNames();
+        }
+    }
+
+    private void dropRepeatedNames() {
+        List<String> distinct = new ArrayList<>(new LinkedHashSet<>(names));
+        names.clear();
+        names.addAll(distinct);
     }
 
     public boolean hasAgent() {

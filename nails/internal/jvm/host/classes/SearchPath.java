@@ -1,11 +1,13 @@
 package nailgun.host.classes;
 
 import java.net.URL;
+import java.util.ArrayList;
 import java.util.Collections;
 import java.util.Enumeration;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
 import jdk.internal.loader.Resource;
 import jdk.internal.loader.URLClassPath;
 import jdk.internal.vm.annotation.Hidden;
@@ -38,6 +40,7 @@ final class SearchPath extends URLClassPath {
     private int manifestsRead;
     /** The classes that were found for the loader, and that it has not yet defined. */
     private final Set<String> given = new HashSet<>();
+    private final Set<String> fromDirectories = ConcurrentHashMap.newKeySet();
 
     SearchPath(String[] entries, Object real, Archives archives, boolean stampsResources) {
         super(new URL[0], null);
@@ -66,6 +69,9 @@ final class SearchPath extends URLClassPath {
             synchronized (given) {
                 given.add(name);
             }
+            if (found.getCodeSourceURL().getFile().endsWith("/")) {
+                fromDirectories.add(name);
+            }
         }
         return found;
     }
@@ -89,6 +95,17 @@ final class SearchPath extends URLClassPath {
 
     public Enumeration<URL> findResources(String name, boolean check) {
         return findResources(name);
+    }
+
+    boolean cameFromDirectory(String name) {
+        return fromDirectories.contains(name);
+    }
+
+    /** Returns the class files that the loader got, but of which the JVM made no class. It may remember that. */
+    List<String> undefined() {
+        synchronized (given) {
+            return new ArrayList<>(given);
+        }
     }
 
     /** Tells, once, whether the loader got a class file from here. */

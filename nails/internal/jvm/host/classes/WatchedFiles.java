@@ -48,9 +48,13 @@ final class WatchedFiles {
 
     /** Takes a file as it is now, since the worker has read it anew. */
     void renew(String file, Stamp stamp) {
+        forget(file);
+        add(file, stamp);
+    }
+
+    void forget(String file) {
         stamps.remove(file);
         checksums.remove(file);
-        add(file, stamp);
     }
 
     /** Works out one missing checksum. Returns the size of the file, or -1 if no checksum is missing. */
@@ -58,6 +62,8 @@ final class WatchedFiles {
         String file = withoutChecksum.poll();
         if (file == null) {
             return -1;
+        } else if (!stamps.containsKey(file)) {
+            return 0;
         }
         Long checksum = checksumOf(file, stamps.get(file));
         if (checksum != null) {

@@ -76,6 +76,11 @@ public final class Guard {
         GuardCalls.noteValues(type);
     }
 
+    /** Runs before each call with which one of the JVM's own MBeans changes a switch in the JVM. */
+    public static void changeSwitch() {
+        GuardCalls.noteSwitch();
+    }
+
     /** Adds a constructor's argument in front of those that follow it, which are null at first. */
     public static Object prependObject(Object argument, Object following) {
         Object[] rest = following == null ? new Object[0] : (Object[]) following;

@@ -24,6 +24,7 @@ public final class GuardCalls {
     private static ClassValues values;
     private static PropertyEvents events;
     private static LoaderEvents loaders;
+    private static volatile boolean switched;
 
     private GuardCalls() {
     }
@@ -96,5 +97,13 @@ public final class GuardCalls {
     @Hidden
     public static Object construct(Class<?> type, String descriptor, Object[] arguments) throws InstantiationException {
         return loaders.construct(type, descriptor, arguments);
+    }
+
+    public static void noteSwitch() {
+        switched = true;
+    }
+
+    static boolean anySwitched() {
+        return switched;
     }
 }

@@ -4,6 +4,9 @@ import java.io.FileDescriptor;
 import java.io.FileInputStream;
 import java.io.FileOutputStream;
 import java.io.IOException;
+import java.util.Collection;
+import java.util.List;
+import java.util.Set;
 import jdk.internal.access.SharedSecrets;
 import jdk.internal.vm.annotation.Hidden;
 import nailgun.host.classes.ClassPath;
@@ -30,6 +33,7 @@ public final class Guarding {
     private final Sites sites;
     private final Loading loading;
     private final Redefinitions redefinitions;
+    private final Evictions evictions;
 
     public Guarding(SetUp setUp, ClassPath classPath, LoadedClasses loaded, Exits exits, PropertyEvents events) {
         Methods.initialiseAll(BigEndian.class, Initialiser.class, Stacks.class, StaticFields.class);
@@ -41,6 +45,7 @@ public final class Guarding {
         sites = new Sites(initialisers, GuardCalls.PASSED, Sites.LIMIT);
         loading = new Loading(rewriter, scopes, sites, initialisers, classPath, setUp.toolOnBootPath, events);
         redefinitions = new Redefinitions(classPath, scopes, loading, loaded);
+        evictions = new Evictions(scopes, sites, loaded, loading.others);
         initialisers.onFirstUse(redefinitions);
     }
 
@@ -59,9 +64,20 @@ public final class Guarding {
         loading.beginCall();
     }
 
-    /** Gives the loaded classes the code of their changed files. If this returns false, the loader must be replaced. */
+    /** Gives the loaded classes the code of their changed files. If this returns false, some must be loaded anew. */
     public boolean catchUp() {
         return redefinitions.catchUp();
+    }
+
+    /** Makes the application loader forget classes. Returns all that went with them, or null if it must be replaced. */
+    public Set<String> evict(Collection<String> names) {
+        loading.forgetPassing();
+        return evictions.evict(names);
+    }
+
+    /** Returns the classes of the application loader that the tool has generated or written since this was last asked. */
+    public List<String> takeMadeByTool() {
+        return loading.takeMadeByTool();
     }
 
     /** Tells whether, since this was last asked, a class from a directory has turned out to have other members. */
@@ -89,6 +105,11 @@ public final class Guarding {
         return loading.inexact();
     }
 
+    /** Tells whether a call has changed a switch in the JVM through one of its MBeans. */
+    public boolean anySwitchChanged() {
+        return GuardCalls.anySwitched();
+    }
+
     /** Keeps the threads of a call that has ended from beginning more initialisers. */
     public void close() {
         initialisers.close();
@@ -114,6 +135,7 @@ public final class Guarding {
         sites.forgetTargets();
         loading.forgetPassing();
         redefinitions.loaderReplaced();
+        evictions.loaderReplaced();
     }
 
     /** Gives guards to all passing classes from now on. Returns false if the current call has loaded one without. */

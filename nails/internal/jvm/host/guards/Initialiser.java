@@ -24,6 +24,8 @@ final class Initialiser {
     /** Whether a directory of the class path has the class's file, which a call can then change. */
     final boolean inDirectory;
     final String shape;
+    /** The names in the files that the class has had. It is null unless the class is of the application loader. */
+    volatile Mentions mentions;
     /** What is initialised before this class. It is null until the JVM has linked the class. */
     volatile Initialiser[] supertypes;
 

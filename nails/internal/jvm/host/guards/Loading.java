@@ -8,6 +8,7 @@ import java.security.ProtectionDomain;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.Vector;
 import java.util.concurrent.ConcurrentHashMap;
 import jdk.internal.loader.BootLoader;
@@ -21,6 +22,7 @@ import nailgun.host.sys.Libc;
 import nailgun.host.sys.Native;
 import nailgun.host.sys.Slot;
 import nailgun.host.sys.Stacks;
+import nailgun.host.sys.Stamp;
 import nailgun.host.sys.Upcall;
 
 /**
@@ -30,6 +32,8 @@ import nailgun.host.sys.Upcall;
  */
 final class Loading {
     private static final long MAX_CACHE_BYTES = 128 << 20;
+
+    final OtherLoaders others = new OtherLoaders();
 
     private final Rewriter rewriter;
     private final Scopes scopes;
@@ -47,6 +51,8 @@ final class Loading {
     /** The shape that each class from a directory had when it was last loaded, by any application loader. */
     private final Map<String, String> shapes = new ConcurrentHashMap<>();
     private volatile boolean shapeChanged;
+    /** The classes of the application loader that the tool has made itself, and that the next call must not find. */
+    private final Set<String> madeByTool = ConcurrentHashMap.newKeySet();
     /** When the current call began, in nanoseconds since 1970. */
     private volatile long callBegan = Long.MAX_VALUE;
     /** The thread that is handing the JVM class files which have their guards already. */
@@ -76,6 +82,7 @@ final class Loading {
             giveUp("the tool", "Graal's compiler takes every final static field for a constant");
         }
         // The handler must find loaded all that it needs for a class of the JDK, or it would be called for that too.
+        Mentions.in(new byte[0]);
         rewriteLasting(null, "java.lang.Object", null, 0, 0);
         loaded.watch(Upcall.forEvent(this, "onClassFile",
             "(Ljava/lang/Class;Ljava/lang/ClassLoader;JLjava/security/ProtectionDomain;IJJJ)J"));
@@ -92,6 +99,11 @@ final class Loading {
     private long onClassFile(Class<?> redefined, ClassLoader loader, long name, ProtectionDomain domain, int size,
         long bytes, long newSize, long newBytes) {
         byte[] file;
+        if (scopes.of(loader) == null || scopes.ofReused(loader) != null) {
+            boolean forReflection = name != 0 && (Native.startsWith(name, "jdk/internal/reflect/Generated")
+                    || Native.startsWith(name, "sun/reflect/misc/Trampoline"));
+            others.note(loader, forReflection ? Mentions.in(Native.bytes(bytes, size)) : null);
+        }
         if (redefined != null && redefiner == Thread.currentThread()) {
             return 0;
         } else if (scopes.of(loader) == null) {
@@ -115,7 +127,7 @@ final class Loading {
     /** Returns a class of a lasting loader as it is to be loaded, or null to leave it as it is. */
     private byte[] rewriteLasting(ClassLoader loader, String name, ProtectionDomain domain, long bytes, int size) {
         boolean ofJdk = JdkClasses.include(name) && scopes.ofReused(loader) == null;
-        if (ofJdk && (name.equals("sun.misc.Unsafe") || name.equals("java.lang.ClassValue"))) {
+        if (ofJdk && (name.equals("sun.misc.Unsafe") || name.equals("java.lang.ClassValue") || isOfManagement(name))) {
             Rewritten watched = ask(Rewriter.WATCHED, Native.bytes(bytes, size));
             watchesValues |= name.equals("java.lang.ClassValue");
             return watched == null ? null : watched.file();
@@ -127,7 +139,8 @@ final class Loading {
         if (ofJdk ? !JdkClasses.isReset(name) : !ofTool) {
             return null;
         }
-        Rewritten rewritten = ask(Rewriter.LASTING, Native.bytes(bytes, size));
+        byte[] original = Native.bytes(bytes, size);
+        Rewritten rewritten = ask(Rewriter.LASTING, original);
         if (rewritten == null || isLeftToJvm(rewritten)) {
             return null;
         }
@@ -138,9 +151,17 @@ final class Loading {
         long changed = scope == scopes.application() && !ofJdk ? classPath.changeTime(name) : -1;
         if (changed >= 0) {
             noteInDirectory(rewritten, changed);
+        } else if (scope == scopes.application() && !ofJdk && !isProxy && classPath.cameFromDirectory(name)) {
+            noteMadeByTool(rewritten.name);
         }
-        scope.add(rewritten.name, new Initialiser(rewritten, ofJdk, changed >= 0));
+        Initialiser initialiser = new Initialiser(rewritten, ofJdk, changed >= 0);
+        initialiser.mentions = ofApplication ? Mentions.in(original) : null;
+        scope.add(rewritten.name, initialiser);
         return numbered(rewritten, scope);
+    }
+
+    private static boolean isOfManagement(String name) {
+        return name.startsWith("sun.management.") || name.startsWith("com.sun.management.internal.");
     }
 
     private void noteInDirectory(Rewritten rewritten, long changed) {
@@ -150,7 +171,7 @@ final class Loading {
         }
         if (changed >= callBegan) {
             // The next call is likely to write the class again, and must then load what it has written.
-            classPath.outdate("the tool wrote the class " + rewritten.name + " into its class path");
+            noteMadeByTool(rewritten.name);
         }
     }
 
@@ -165,6 +186,7 @@ final class Loading {
             for (String assignment : rewritten.assignments) {
                 events.foundInCode(assignment);
             }
+            old.mentions = old.mentions.with(Mentions.in(original));
             return numbered(rewritten, scopes.of(type.getClassLoader()));
         } catch (IOException e) {
             return null;
@@ -295,9 +317,23 @@ final class Loading {
     /** Notes a class that the tool has made for a loader. In a lasting loader, the next call could not make it again. */
     void noteGenerated(ClassLoader loader, String name) {
         if (scopes.of(loader) != null && scopes.ofReused(loader) == null) {
-            classPath.outdate("the tool defined the class " + name + " in the system class loader");
+            if (name != null && scopes.of(loader) == scopes.application()) {
+                noteMadeByTool(name.replace('/', '.'));
+            } else {
+                classPath.outdate("the tool defined the class " + name + " in the system class loader");
+            }
             forgetPassing();
         }
+    }
+
+    void noteMadeByTool(String name) {
+        madeByTool.add(name);
+    }
+
+    List<String> takeMadeByTool() {
+        List<String> names = new ArrayList<>(madeByTool);
+        madeByTool.clear();
+        return names;
     }
 
     /** Forgets which passing classes need guards. Call it when other classes may have become lasting. */
@@ -344,7 +380,7 @@ final class Loading {
     }
 
     void beginCall() {
-        callBegan = System.currentTimeMillis() * 1_000_000;
+        callBegan = Stamp.now();
     }
 
     void endCall() {

@@ -29,7 +29,7 @@ final class Redefinitions implements Initialisers.FirstUse {
         this.loaded = loaded;
     }
 
-    /** Catches up with the class path's directories between calls. If this returns false, the loader must be replaced. */
+    /** Catches up with the class path's directories between calls. If this returns false, some must be loaded anew. */
     synchronized boolean catchUp() {
         List<String> names = classPath.changedClasses();
         if (names == null || count + names.size() > LIMIT) {
@@ -52,7 +52,14 @@ final class Redefinitions implements Initialisers.FirstUse {
                 classPath.renew(name);
             }
         }
-        return types.isEmpty() || redefine(types);
+        if (types.isEmpty() || redefine(types)) {
+            return true;
+        }
+        // Their stamps may be those of the new files by now.
+        for (Class<?> type : types) {
+            classPath.distrust(type.getName());
+        }
+        return false;
     }
 
     /** A new JVM would load the class now, and so would find a file that the call itself has written. */
@@ -65,7 +72,7 @@ final class Redefinitions implements Initialisers.FirstUse {
 
     /** Strays looks for this method's name on stacks. */
     private synchronized void redefineInCall(Class<?> type) {
-        classPath.outdate("the class " + type.getName() + " changed during a call");
+        loading.noteMadeByTool(type.getName());
         if (!redefine(List.of(type))) {
             Libc.warn("the class " + type.getName() + " changed during this call, but this warm JVM had already loaded it",
                 "run the command again; it will load the class anew");

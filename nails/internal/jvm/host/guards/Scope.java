@@ -4,6 +4,7 @@ import java.lang.ref.Reference;
 import java.lang.ref.WeakReference;
 import java.util.HashMap;
 import java.util.Map;
+import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 
 /** The rewritten classes of one class loader that outlives calls. */
@@ -27,5 +28,13 @@ final class Scope {
     /** A second definition of a name fails, so the first one counts. */
     void add(String name, Initialiser initialiser) {
         classes.putIfAbsent(name, initialiser);
+    }
+
+    Set<Map.Entry<String, Initialiser>> entries() {
+        return classes.entrySet();
+    }
+
+    void removeAll(Set<String> names) {
+        classes.keySet().removeAll(names);
     }
 }

@@ -7,12 +7,13 @@ import java.util.ResourceBundle;
 import nailgun.host.classes.JdkClasses;
 import nailgun.host.sys.Slot;
 
-/** What the JDK remembers of classes: enum constants, annotations, accessors that skip initialisation, and bundles. */
+/** What the JDK remembers of classes: enum constants, annotations, generic types, accessors and bundles. */
 final class ClassCaches {
     private static final Slot[] CACHES = {
         Slot.of(Class.class, "enumConstants"), Slot.of(Class.class, "enumConstantDirectory"),
         Slot.of(Class.class, "annotationData"), Slot.of(Class.class, "annotationType"),
         Slot.of(Class.class, "reflectionData"), Slot.of(Class.class, "cachedConstructor"),
+        Slot.of(Class.class, "genericInfo"),
     };
     private static final Slot BUNDLES = Slot.ofStatic(ResourceBundle.class, "cacheList");
     private static final Slot BUNDLE_MODULE = Slot.of(Slot.type("java.util.ResourceBundle$CacheKey"), "moduleRef");

@@ -182,6 +182,7 @@ public final class ResettingPolicy implements StatePolicy {
         worker.descriptors.unlock();
         aftermath.exit.spoil(fixed.objection());
         aftermath.exit.spoil(statics.check());
+        aftermath.exit.spoil(guarding.anySwitchChanged() ? "the tool changed a switch of the JVM through an MBean" : null);
         return aftermath.leftovers.any() || libraries.any() || fixed.inDoubt(aftermath.call.args);
     }
 
@@ -229,7 +230,7 @@ public final class ResettingPolicy implements StatePolicy {
 
     @Override
     public void workAhead(Link link) {
-        systemLoader.replaceAhead(link);
+        systemLoader.workAhead(link);
     }
 
     @Override

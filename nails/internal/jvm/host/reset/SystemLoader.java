@@ -1,7 +1,9 @@
 package nailgun.host.reset;
 
 import java.util.ArrayList;
+import java.util.Collection;
 import java.util.List;
+import java.util.Set;
 import java.util.concurrent.ForkJoinWorkerThread;
 import jdk.internal.module.ServicesCatalog;
 import nailgun.host.classes.ClassPath;
@@ -19,7 +21,7 @@ import nailgun.host.wire.Link;
 
 /**
  * Makes the system class loader find what a new one would. A class in a directory that has changed gets its new code if
- * the JVM can do that. If not, the loader itself is replaced, since it cannot forget a class. The JDK's classes stay warm.
+ * the JVM can do that. If not, it is evicted with the classes that mention it, or as a last resort the loader is replaced.
  */
 final class SystemLoader {
     private static final Class<?> TYPE = Slot.type("jdk.internal.loader.ClassLoaders$AppClassLoader");
@@ -32,6 +34,7 @@ final class SystemLoader {
     private final LoadedClasses loaded;
     private final Guarding guarding;
     private final ReusedLoaders reused;
+    private boolean evictionFailed;
 
     SystemLoader(ClassPath classPath, Loaders loaders, LoadedClasses loaded, Guarding guarding, ReusedLoaders reused) {
         this.reused = reused;
@@ -49,7 +52,8 @@ final class SystemLoader {
         } else if (reason == null || guarding.catchUp()) {
             return null;
         }
-        if (classPath.tryMove(entries)) {
+        Set<String> changed = classPath.move(entries);
+        if (changed != null && evict(changed)) {
             return null;
         }
         if (!canBeReplaced()) {
@@ -59,17 +63,33 @@ final class SystemLoader {
         return null;
     }
 
+    private boolean evict(Collection<String> changed) {
+        if (changed.isEmpty()) {
+            return true;
+        }
+        reused.dropAll();
+        Set<String> evicted = guarding.evict(changed);
+        evictionFailed = evicted == null;
+        for (String name : evictionFailed ? Set.<String>of() : evicted) {
+            classPath.forget(name);
+        }
+        return !evictionFailed;
+    }
+
     /** Modules stay with the first loader, and their code would go on finding its classes. */
     private boolean canBeReplaced() {
         return !loaded.jdkInApplicationLoader() && !JdkClasses.usesModulePath();
     }
 
     /**
-     * Replaces the loader between calls if the next call is likely to need that, as it is while members are being added
-     * to classes. The new loader loads the classes of the jars ahead, until a call comes.
+     * Evicts the classes that the last call has made. Where eviction fails, it replaces the loader if the next call is likely
+     * to need that, and the new loader loads the classes of the jars ahead, until a call comes.
      */
-    void replaceAhead(Link link) {
-        boolean likely = guarding.takeShapeChange() || classPath.isOutdated();
+    void workAhead(Link link) {
+        if (!evict(guarding.takeMadeByTool())) {
+            classPath.outdate("the tool made a class for the system class loader");
+        }
+        boolean likely = guarding.takeShapeChange() && evictionFailed || classPath.isOutdated();
         if (!likely || !canBeReplaced()) {
             return;
         }

@@ -27,9 +27,9 @@ final class LoaderObject {
     private static final Slot DOMAINS = Slot.of(SecureClassLoader.class, "pdcache");
     private static final Slot VALUES = Slot.of(ClassLoader.class, "classLoaderValueMap");
     private static final Slot CLASSES = Slot.of(ClassLoader.class, "classes");
-    private static final String ANCHOR = "nailgun.host.Anchor";
+    private static final String ANCHOR = "nailgun.Anchor";
     /** The file of an empty class of that name. */
-    private static final String ANCHOR_FILE = "\312\376\272\276\0\0\0\64\0\5\7\0\2\1\0\23nailgun/host/Anchor"
+    private static final String ANCHOR_FILE = "\312\376\272\276\0\0\0\64\0\5\7\0\2\1\0\16nailgun/Anchor"
             + "\7\0\4\1\0\20java/lang/Object\20\60\0\1\0\3\0\0\0\0\0\0\0\0";
     /** Where HotSpot keeps the address of its table of a loader's classes, in a field that Java cannot name; or 0. */
     private static final long TABLE = findTable();

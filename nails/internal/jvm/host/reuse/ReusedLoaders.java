@@ -19,6 +19,7 @@ import nailgun.host.sys.Jvmti;
 import nailgun.host.sys.Libc;
 import nailgun.host.sys.Methods;
 import nailgun.host.sys.Native;
+import nailgun.host.sys.Stamp;
 import nailgun.host.sys.Upcall;
 
 /** The loaders that the tool has made and whose classes last, or may come to. */
@@ -53,7 +54,7 @@ public final class ReusedLoaders implements LoaderEvents {
     /** Call it before the class path's edited classes get their new code. */
     public void beginCall() {
         call++;
-        callBegan = System.currentTimeMillis() * 1_000_000;
+        callBegan = Stamp.now();
         if (outlines.anyChanged()) {
             dropAll();
         }

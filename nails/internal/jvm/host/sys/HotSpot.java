@@ -7,15 +7,32 @@ final class HotSpot {
 
     /** Returns the offset of the first field of a name, or -1. */
     static long offset(String field) {
+        return offset("", field);
+    }
+
+    /** Returns the offset of a field in the type of a name, or -1. */
+    static long offset(String type, String field) {
+        long entry = find(type, field);
+        return entry == 0 ? -1 : Native.MEMORY.getLong(entry + exported("gHotSpotVMStructEntryOffsetOffset"));
+    }
+
+    /** Returns the address of a static field, or 0. */
+    static long address(String type, String field) {
+        long entry = find(type, field);
+        return entry == 0 ? 0 : Native.MEMORY.getLong(entry + exported("gHotSpotVMStructEntryAddressOffset"));
+    }
+
+    private static long find(String type, String field) {
         long typeName = exported("gHotSpotVMStructEntryTypeNameOffset");
         long fieldName = exported("gHotSpotVMStructEntryFieldNameOffset");
         long stride = exported("gHotSpotVMStructEntryArrayStride");
         for (long at = exported("gHotSpotVMStructs"); Native.MEMORY.getLong(at + typeName) != 0; at += stride) {
-            if (Native.startsWith(Native.MEMORY.getLong(at + fieldName), field + '\0')) {
-                return Native.MEMORY.getLong(at + exported("gHotSpotVMStructEntryOffsetOffset"));
+            if (Native.startsWith(Native.MEMORY.getLong(at + fieldName), field + '\0')
+                    && (type.isEmpty() || Native.startsWith(Native.MEMORY.getLong(at + typeName), type + '\0'))) {
+                return at;
             }
         }
-        return -1;
+        return 0;
     }
 
     private static long exported(String name) {

@@ -13,6 +13,8 @@ public final class Stamp {
     private static final int AT_EMPTY_PATH = 0x1000;
     private static final int BASIC_STATS = 0x7ff;
     private static final long STATX = Native.symbol("statx");
+    private static final long CLOCK_GETTIME = Native.symbol("clock_gettime");
+    private static final int CLOCK_REALTIME_COARSE = 5;
     private static final int SIZE = 256;
     private static final long EMPTY = Native.string("");
 
@@ -34,6 +36,15 @@ public final class Stamp {
         device = Native.MEMORY.getLong(buffer + 136);
         changed = Native.MEMORY.getLong(buffer + 96) * 1_000_000_000 + Native.MEMORY.getInt(buffer + 104);
         Native.MEMORY.freeMemory(buffer);
+    }
+
+    /** Returns the earliest time of change that a file written from now on can have. Files get a coarse clock's time. */
+    public static long now() {
+        long time = Native.allocate(2L * Long.BYTES);
+        Native.call(CLOCK_GETTIME, CLOCK_REALTIME_COARSE, time, 0);
+        long now = Native.MEMORY.getLong(time) * 1_000_000_000 + Native.MEMORY.getLong(time + Long.BYTES);
+        Native.MEMORY.freeMemory(time);
+        return now;
     }
 
     public static Stamp of(String file) {

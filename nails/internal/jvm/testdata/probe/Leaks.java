@@ -72,6 +72,15 @@ public class Leaks implements javax.naming.spi.InitialContextFactory {
                 timer.cancel();
                 pool.shutdown();
             }
+            case "switch" -> {
+                System.out.println(ManagementFactory.getThreadMXBean().isThreadContentionMonitoringEnabled());
+                ManagementFactory.getThreadMXBean().setThreadContentionMonitoringEnabled(true);
+            }
+            case "flag" -> {
+                var flags = ManagementFactory.getPlatformMXBean(com.sun.management.HotSpotDiagnosticMXBean.class);
+                System.out.println(flags.getVMOption("HeapDumpPath").getValue());
+                flags.setVMOption("HeapDumpPath", WHO);
+            }
             case "logger-finder" -> System.out.println(((Finder) System.LoggerFinder.getLoggerFinder()).who);
             case "archive" -> new ZipFile("app.war").stream().forEach(System.out::println);
             case "two-loaders" -> {

@@ -40,9 +40,9 @@ final class ClassesTest {
 
     void testAbsentEntryThatBecomesAJarIsNoticed() throws IOException {
         Directories directories = directoriesOf("late.jar");
-        Expect.equal(directories.anyFileAppeared(), false);
+        Expect.equal(directories.anyArchiveAppeared(), false);
         Files.writeString(Path.of("late.jar"), "");
-        Expect.equal(directories.anyFileAppeared(), true);
+        Expect.equal(directories.anyArchiveAppeared(), true);
     }
 
     void testJarThatChangedBeforeItsStampIsStale() throws IOException {
