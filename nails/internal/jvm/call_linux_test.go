@@ -95,8 +95,9 @@ func (w *javaWorld) showTwice(behaviours []behaviour) {
 
 func TestJavaWarmIsAsBare(t *testing.T) {
 	ngtest.Slow(t)
-	onEachJVM(t, func(t *testing.T, w *javaWorld) {
-		behaviours := append(harmless(), behaviour{"threads timer", 0}, behaviour{"threads stubborn", 0}, behaviour{"streams kept-drained", 0})
+	onEveryRelease(t, func(t *testing.T, w *javaWorld) {
+		behaviours := append(harmless(), behaviour{"threads timer", 0}, behaviour{"threads stubborn", 0},
+			behaviour{"threads taker", 0}, behaviour{"streams kept-drained", 0})
 		for _, loss := range w.harmfulIfKept() {
 			codes := map[string]int{"exit initialiser": 9, "exit initialiser-fails": 1}
 			behaviours = append(behaviours, behaviour{loss[0], codes[loss[0]]})

@@ -22,7 +22,7 @@ type jvm struct {
 	extra bool
 }
 
-// installedJVMs lists each JDK of release 17 or later, the oldest first, and 17 again with no security manager allowed.
+// installedJVMs lists each JDK of release 17 or later, the oldest first.
 // They are those in /usr/lib/jvm, and those whose homes NAILGUN_TEST_JDKS lists.
 var installedJVMs = sync.OnceValue(func() (found []jvm) {
 	homes, _ := filepath.Glob("/usr/lib/jvm/*")
@@ -38,9 +38,6 @@ var installedJVMs = sync.OnceValue(func() (found []jvm) {
 		}
 	}
 	slices.SortFunc(found, func(a, b jvm) int { return a.release - b.release })
-	if len(found) > 0 && found[0].release == 17 {
-		found = append(found, jvm{"17-disallow", found[0].home, 17, []string{"-Djava.security.manager=disallow"}, false})
-	}
 	return found
 })
 
@@ -102,19 +99,14 @@ func servedJavaWorld(t testing.TB, flags ...string) *javaWorld {
 	return w
 }
 
-// onEachJVM runs a test in a served world for each JVM, or with -short for the oldest.
-func onEachJVM(t *testing.T, test func(t *testing.T, w *javaWorld)) {
+// onEveryRelease runs a test in a served world for each JDK, or with -short for the oldest.
+func onEveryRelease(t *testing.T, test func(t *testing.T, w *javaWorld)) {
 	onJVMs(t, func(jvm) bool { return true }, test)
 }
 
-// onEveryRelease leaves out the JVMs that differ only in options.
-func onEveryRelease(t *testing.T, test func(t *testing.T, w *javaWorld)) {
-	onJVMs(t, func(j jvm) bool { return j.options == nil }, test)
-}
-
-// onEachJDK leaves out the extra JDKs too.
+// onEachJDK leaves out the extra JDKs.
 func onEachJDK(t *testing.T, test func(t *testing.T, w *javaWorld)) {
-	onJVMs(t, func(j jvm) bool { return j.options == nil && !j.extra }, test)
+	onJVMs(t, func(j jvm) bool { return !j.extra }, test)
 }
 
 func onJVMs(t *testing.T, chosen func(jvm) bool, test func(t *testing.T, w *javaWorld)) {

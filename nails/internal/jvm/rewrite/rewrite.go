@@ -261,12 +261,15 @@ func (r *rewriter) watchSwitches() error {
 	return nil
 }
 
-// isSwitch reports whether a method is a native one that changes the JVM. Only those of Flag are called by other classes.
+// isSwitch reports whether a method is a native one that changes the JVM.
 func (r *rewriter) isSwitch(owner string, method signature) bool {
-	native := strings.HasSuffix(owner, "/Flag") || owner == r.Name && slices.ContainsFunc(r.methods, func(m member) bool {
+	if owner != r.Name {
+		// The class that declares the second uses it only to ask for help texts.
+		return strings.HasSuffix(owner, "/Flag") && strings.HasPrefix(method.name, "set") || method.name == "executeDiagnosticCommand"
+	}
+	return strings.HasPrefix(method.name, "set") && slices.ContainsFunc(r.methods, func(m member) bool {
 		return m.flags&accNative != 0 && r.signatureOf(m) == method
 	})
-	return native && (strings.HasPrefix(method.name, "set") || strings.HasPrefix(method.name, "execute"))
 }
 
 // helper returns the constant for a static method of the guard class.

@@ -5,7 +5,8 @@ import java.util.Map;
 
 /**
  * The class loaders that outlive calls: the boot loader, the platform loader, the application loader that the JVM
- * started with, the one that may have replaced it, and those of the tool's own that are reused. Their classes are called lasting.
+ * started with, the one that may have replaced it, and those of the tool's own that are reused.
+ * Their classes are called lasting.
  */
 public final class Loaders {
     public static final ClassLoader PLATFORM = ClassLoader.getPlatformClassLoader();

@@ -64,6 +64,9 @@ public final class GuardCalls {
     public static void rethrowEnded(Object thrown) {
         if (thrown instanceof Ended ended) {
             throw ended;
+        } else if (thrown instanceof IllegalMonitorStateException && initialisers.isClosed()) {
+            // That error has come while the thread waited on a condition, and unlocking has put this one in its place.
+            throw new Ended();
         }
     }
 

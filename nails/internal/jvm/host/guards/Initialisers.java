@@ -196,6 +196,10 @@ final class Initialisers {
         closed = true;
     }
 
+    boolean isClosed() {
+        return closed;
+    }
+
     /** Makes every class as if it had never been initialised. No thread of the tool may be running. */
     void resetAll() {
         Initialiser[] all;

@@ -60,7 +60,7 @@ final class Loading {
     private volatile boolean watchesValues;
     /** Set once a loader of the tool's may be reused. Any name can then be that of a lasting class. */
     private volatile boolean guardsAllPassing;
-    /** Whether the current call has loaded a passing class before that. */
+    /** Whether the current call has left a passing class without guards that it would have had then. */
     private volatile boolean sawPassing;
     private volatile boolean firstCall = true;
     private volatile String inexact;
@@ -213,15 +213,17 @@ final class Loading {
 
     /** Returns a passing class with guards, or null if it needs none. */
     byte[] rewritePassing(ClassLoader loader, byte[] file) {
-        sawPassing |= !guardsAllPassing;
         PassingClasses.Known known = cache.find(file);
+        boolean selfContained = false;
         if (known == null) {
             Rewritten answer = ask(Rewriter.PASSING, file);
             if (answer == null) {
                 return null;
             }
             known = cache.keep(file, mayUseLasting(answer) ? answer : null);
+            selfContained = answer.usesOnlyJdk();
         }
+        sawPassing |= !guardsAllPassing && known.rewritten == null && !selfContained;
         Rewritten rewritten = known.rewritten;
         if (rewritten == null) {
             return null;

@@ -5,6 +5,7 @@ import java.io.DataInputStream;
 import java.io.IOException;
 import java.nio.charset.StandardCharsets;
 import java.util.Arrays;
+import nailgun.host.classes.JdkClasses;
 
 /** The server's answer for one class. Result in its package rewrite says what the parts mean. */
 final class Rewritten {
@@ -71,6 +72,15 @@ final class Rewritten {
             return plain;
         }
         return DataInputStream.readUTF(new DataInputStream(new ByteArrayInputStream(data, at - length - 2, length + 2)));
+    }
+
+    boolean usesOnlyJdk() {
+        for (Site site : sites) {
+            if (!JdkClasses.include(site.owner)) {
+                return false;
+            }
+        }
+        return true;
     }
 
     /** Tells whether there is a class file. If not, the class could not be rewritten. */

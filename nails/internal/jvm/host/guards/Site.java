@@ -31,6 +31,7 @@ public final class Site {
 
     /** Returns the member that a site has for a field. */
     public static String memberOf(DeclaredField field) {
-        return new String(('\0' + field.name + '.' + field.signature + '\0').getBytes(Libc.UTF_8), StandardCharsets.ISO_8859_1);
+        String member = '\0' + field.name + '.' + field.signature + '\0';
+        return new String(member.getBytes(Libc.UTF_8), StandardCharsets.ISO_8859_1);
     }
 }

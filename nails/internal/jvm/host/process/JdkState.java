@@ -34,6 +34,11 @@ public final class JdkState {
 
     private static final int RELEASE = Runtime.version().feature();
     private static final Slot SECURITY = RELEASE < 24 ? Slot.ofStatic(System.class, "security") : null;
+    /** These say that the lists of restricted packages, which a call's security properties can change, need no reading. */
+    private static final Slot[] PACKAGE_LISTS_READ = RELEASE >= 24 ? new Slot[0] : new Slot[] {
+        Slot.ofStatic(Slot.type("java.lang.SecurityManager"), "packageAccessValid"),
+        Slot.ofStatic(Slot.type("java.lang.SecurityManager"), "packageDefinitionValid"),
+    };
     // These fields say whether the JDK has given a warning that it gives once in a process.
     private static final Slot SECURITY_WARNED =
         RELEASE < 24 ? Slot.ofStatic(Slot.type("java.lang.System$CallersHolder"), "callers") : null;
@@ -88,6 +93,9 @@ public final class JdkState {
         }
         for (Slot cache : CHARSETS) {
             cache.set(null, null);
+        }
+        for (Slot read : PACKAGE_LISTS_READ) {
+            read.setBoolean(null, false);
         }
         forgetHostNames();
         if (SECURITY_WARNED != null && SECURITY_WARNED.get(null) instanceof Map<?, ?> callers) {

@@ -4,7 +4,6 @@ import java.io.FileDescriptor;
 import java.io.FileInputStream;
 import java.io.IOException;
 import java.io.InputStream;
-import java.util.ArrayList;
 import java.util.List;
 import jdk.internal.vm.annotation.Hidden;
 import nailgun.host.call.Aftermath;
@@ -45,8 +44,6 @@ public final class ResettingPolicy implements StatePolicy {
     private final FixedProperties fixed;
     private final Options options;
     private final JdkStatics statics;
-    /** Why loaders of the tool were not reused, for the server's log. */
-    private final List<String> notes = new ArrayList<>();
 
     // These note how the JVM is once the tool has been found.
     private JdkState jdk;
@@ -223,7 +220,7 @@ public final class ResettingPolicy implements StatePolicy {
         Threads.resetGroups();
         ClassCaches.clear(worker.loaded.lasting(), worker.loaders.application());
         guarding.endCall();
-        notes.addAll(reused.endCall());
+        reused.endCall();
         aftermath.threads.noteServices();
         aftermath.exit.spoil(systemLoader.objection());
     }
@@ -235,9 +232,7 @@ public final class ResettingPolicy implements StatePolicy {
 
     @Override
     public List<String> takeNotes() {
-        List<String> taken = new ArrayList<>(notes);
-        notes.clear();
-        return taken;
+        return reused.takeReasons();
     }
 
     @Override

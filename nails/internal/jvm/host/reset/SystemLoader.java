@@ -34,7 +34,10 @@ final class SystemLoader {
     private final LoadedClasses loaded;
     private final Guarding guarding;
     private final ReusedLoaders reused;
-    private boolean evictionFailed;
+    /** Whether the current loader has evicted any class. If that fails later, it has only run out of room. */
+    private boolean hasEvicted;
+    /** Set while the edits are of a kind for which eviction fails even in a new loader. */
+    private boolean evictionFails;
 
     SystemLoader(ClassPath classPath, Loaders loaders, LoadedClasses loaded, Guarding guarding, ReusedLoaders reused) {
         this.reused = reused;
@@ -69,11 +72,15 @@ final class SystemLoader {
         }
         reused.dropAll();
         Set<String> evicted = guarding.evict(changed);
-        evictionFailed = evicted == null;
-        for (String name : evictionFailed ? Set.<String>of() : evicted) {
+        if (evicted == null) {
+            evictionFails = !hasEvicted;
+            return false;
+        }
+        hasEvicted = true;
+        for (String name : evicted) {
             classPath.forget(name);
         }
-        return !evictionFailed;
+        return true;
     }
 
     /** Modules stay with the first loader, and their code would go on finding its classes. */
@@ -82,14 +89,15 @@ final class SystemLoader {
     }
 
     /**
-     * Evicts the classes that the last call has made. Where eviction fails, it replaces the loader if the next call is likely
-     * to need that, and the new loader loads the classes of the jars ahead, until a call comes.
+     * Evicts the classes that the last call has made. Where eviction fails, it replaces the loader if the next call is
+     * likely to need that, and the new loader loads the classes of the jars ahead, until a call comes.
      */
     void workAhead(Link link) {
         if (!evict(guarding.takeMadeByTool())) {
             classPath.outdate("the tool made a class for the system class loader");
         }
-        boolean likely = guarding.takeShapeChange() && evictionFailed || classPath.isOutdated();
+        evictionFails &= guarding.takeShapeChange();
+        boolean likely = evictionFails || classPath.isOutdated();
         if (!likely || !canBeReplaced()) {
             return;
         }
@@ -107,6 +115,7 @@ final class SystemLoader {
     }
 
     private void replace(String[] entries) {
+        hasEvicted = false;
         reused.dropAll();
         ClassLoader old = loaders.application();
         ClassLoader next = (ClassLoader) Jni.object(Jni.NEW_OBJECT, TYPE, CREATE, old.getParent(), null);

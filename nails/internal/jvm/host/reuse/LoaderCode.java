@@ -30,8 +30,10 @@ final class LoaderCode {
             "getClassLoadingLock", "definePackage", "getPackage", "getDefinedPackage", "getPermissions");
     private static final Set<String> OF_COLLECTIONS = Set.of("get", "getOrDefault", "contains", "containsKey", "isEmpty",
             "size", "iterator", "hasNext", "next", "entrySet", "keySet", "values", "getKey", "getValue");
-    private static final Set<String> OF_THROWABLES = Set.of("<init>", "initCause", "addSuppressed", "getCause", "getMessage");
-    private static final Set<String> OF_OBJECTS = Set.of("getClass", "equals", "hashCode", "toString", "compareTo");
+    private static final Set<String> OF_THROWABLES = Set.of("<init>", "initCause", "addSuppressed", "getCause",
+            "getMessage");
+    private static final Set<String> OF_OBJECTS = Set.of("getClass", "equals", "hashCode", "toString", "compareTo",
+            "booleanValue", "intValue");
     private static final Set<Class<?>> TEXTS = Set.of(String.class, StringBuilder.class, StringBuffer.class, Objects.class);
     /** The methods of those classes that depend on the default locale or charset. */
     private static final Set<String> LOCALISED = Set.of("format", "formatted", "toLowerCase", "toUpperCase", "getBytes");
@@ -206,8 +208,7 @@ final class LoaderCode {
                 || owner == Map.Entry.class) {
             return OF_COLLECTIONS.contains(method);
         }
-        return method.equals("booleanValue") || method.equals("intValue") || TEXTS.contains(owner) && !LOCALISED.contains(method)
-                || owner == Object.class && method.equals("<init>")
+        return TEXTS.contains(owner) && !LOCALISED.contains(method) || owner == Object.class && method.equals("<init>")
                 || owner == Class.class && (method.equals("getName") || method.equals("getClassLoader"));
     }
 }

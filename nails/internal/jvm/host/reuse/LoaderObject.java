@@ -98,7 +98,7 @@ final class LoaderObject {
         }
     }
 
-    /** Makes the loader, whose constructor has run again, one without classes. HotSpot frees the old ones with the loader. */
+    /** Makes the loader, whose constructor has run again, one without classes. The old ones go when it is garbage. */
     void cutOff() {
         CLASSES.<List<Class<?>>>get(loader).add(anchor);
         Native.MEMORY.putLongVolatile(loader, TABLE, 0);

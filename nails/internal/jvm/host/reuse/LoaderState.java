@@ -17,10 +17,11 @@ import nailgun.host.sys.DeclaredField;
 import nailgun.host.sys.Jvmti;
 import nailgun.host.sys.Slot;
 
-/** Describes all that a loader's code can read, as a list of values. Loaders with equal lists and files find equal classes. */
+/** Lists all the values that a loader's code can read. Loaders with equal lists and files find equal classes. */
 final class LoaderState {
     private static final int MAX_DEPTH = 32;
-    private static final Set<Class<?>> VALUES = Set.of(String.class, Boolean.class, Character.class, Integer.class, Long.class);
+    private static final Set<Class<?>> VALUES =
+            Set.of(String.class, Boolean.class, Character.class, Integer.class, Long.class);
     /** The JDK's loaders that a tool can make or extend, and whose own inputs are known: a parent, a name and URLs. */
     private static final Set<Class<?>> BASES = Set.of(ClassLoader.class, SecureClassLoader.class, URLClassLoader.class);
     private static final Slot NAME = Slot.of(ClassLoader.class, "name");

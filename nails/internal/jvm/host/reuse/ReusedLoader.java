@@ -27,6 +27,7 @@ final class ReusedLoader {
     /** It is null between calls. */
     Witnesses witnesses;
 
+    /** How far the current call has got with a loader. */
     enum Stage {
         /** No call is using it. */
         PUT_AWAY,

@@ -3,7 +3,9 @@ package nailgun.host.reuse;
 import java.net.URL;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Queue;
 import java.util.Set;
+import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.CopyOnWriteArrayList;
 import jdk.internal.vm.annotation.Hidden;
 import nailgun.host.classes.ClassPath;
@@ -37,6 +39,7 @@ public final class ReusedLoaders implements LoaderEvents {
     private final Outlines outlines;
     private final Setbacks setbacks = new Setbacks();
     private final List<ReusedLoader> all = new CopyOnWriteArrayList<>();
+    private final Queue<String> reasons = new ConcurrentLinkedQueue<>();
     private final boolean enabled;
     private boolean intercepting;
     private volatile int call;
@@ -276,6 +279,7 @@ public final class ReusedLoaders implements LoaderEvents {
     private void giveUp(ReusedLoader reused, String reason) {
         if (reused.unfit == null) {
             reused.unfit = reason;
+            reasons.add(reused.role.substring(0, reused.role.lastIndexOf(0)) + ": " + reason);
             setbacks.note(reused.role, call);
         }
     }
@@ -327,18 +331,22 @@ public final class ReusedLoaders implements LoaderEvents {
         return found;
     }
 
-    /** Puts the call's loaders away, and returns why some were dropped. Their classes must have been reset. */
-    public List<String> endCall() {
-        List<String> reasons = new ArrayList<>();
-        // A loader stands after those that it needs, or is found to be stale when it is next made.
+    /** Returns why loaders have been given up since this was last asked. It takes no lock, as threads may be frozen. */
+    public List<String> takeReasons() {
+        List<String> taken = new ArrayList<>();
+        for (String reason = reasons.poll(); reason != null; reason = reasons.poll()) {
+            taken.add(reason);
+        }
+        return taken;
+    }
+
+    /** Puts the call's loaders away. Their classes must have been reset. */
+    public void endCall() {
         for (ReusedLoader reused : all) {
             for (ReusedLoader other : reused.needed) {
                 if (other.unfit != null) {
                     giveUp(reused, "it turns to a loader that was dropped");
                 }
-            }
-            if (reused.unfit != null) {
-                reasons.add(reused.role.split("\0")[0] + ": " + reused.unfit);
             }
             if (reused.unfit != null || !reused.hasClasses() || call - reused.lastCall > MAX_IDLE_CALLS) {
                 drop(reused);
@@ -346,7 +354,6 @@ public final class ReusedLoaders implements LoaderEvents {
                 putAway(reused);
             }
         }
-        return reasons;
     }
 
     private void putAway(ReusedLoader reused) {

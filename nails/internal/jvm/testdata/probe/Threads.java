@@ -143,6 +143,16 @@ class Threads {
                 }
             }));
             case "unstoppable" -> Probe.awaitRest(Probe.start(true, Threads::sleepForEver));
+            case "taker" -> Probe.awaitRest(Probe.start(true, () -> {
+                var queue = new java.util.concurrent.LinkedBlockingQueue<Runnable>();
+                while (true) {
+                    try {
+                        queue.take().run();
+                    } catch (Throwable e) {
+                        Thread.onSpinWait();
+                    }
+                }
+            }));
             case "timer" -> {
                 new java.util.Timer(true).schedule(new java.util.TimerTask() {
                     @Override
