@@ -47,7 +47,12 @@ final class Evictions {
         List<Class<?>> lasting = loaded.lasting();
         Set<Class<?>> types = new HashSet<>();
         for (Class<?> type : lasting) {
-            if (type.getClassLoader() == scope.loader && names.contains(type.getName())) {
+            if (type.getClassLoader() != scope.loader) {
+                continue;
+            } else if (scope.find(type.getName()) == null) {
+                // The class was not rewritten, so what it mentions is not known.
+                return null;
+            } else if (names.contains(type.getName())) {
                 types.add(type);
             }
         }

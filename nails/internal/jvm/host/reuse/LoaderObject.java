@@ -71,6 +71,15 @@ final class LoaderObject {
         anchor = SharedSecrets.getJavaLangAccess().defineClass(loader, ANCHOR, file, null, null);
     }
 
+    boolean hasClassInLayer() {
+        for (Object type : CLASSES.<List<?>>get(loader).toArray()) {
+            if (type != null && ((Class<?>) type).getModule().getLayer() != null) {
+                return true;
+            }
+        }
+        return false;
+    }
+
     /** Saves the fields that belong to the classes, and leaves those of the subclasses as in a new object. */
     void putAway() {
         for (int i = 0; i < saved.length; i++) {

@@ -77,7 +77,7 @@ public final class ReusedLoaders implements LoaderEvents {
         StringBuilder role = new StringBuilder(type.getName());
         for (Object argument : arguments) {
             if (argument instanceof String text) {
-                role.append(' ').append(text);
+                role.append(' ').append(text.replace('\0', ' '));
             } else if (argument instanceof URL[] urls) {
                 for (URL url : urls) {
                     role.append(url == null || LoaderFiles.isDirectory(url) ? "" : " " + url.getPath());
@@ -274,6 +274,7 @@ public final class ReusedLoaders implements LoaderEvents {
             reused.state = null;
         }
         reused.stage = ReusedLoader.Stage.PASSING;
+        all.remove(reused);
     }
 
     private void giveUp(ReusedLoader reused, String reason) {
@@ -302,6 +303,8 @@ public final class ReusedLoaders implements LoaderEvents {
                 giveUp(reused, "the tool changed it after its first use");
             } else if (reused.files.anyClassInDirectory()) {
                 giveUp(reused, "it has classes in a directory");
+            } else if (reused.object.hasClassInLayer()) {
+                giveUp(reused, "it has a module, which the next call could not define again");
             }
             if (reused.resumed && (!same || wouldHaveFoundMore(reused, added))) {
                 Libc.warn("the program changed a " + reused.loader.getClass().getName()
