@@ -74,8 +74,7 @@ func TestJavaLoadsTheClassThatTheCallHasWritten(t *testing.T) {
 
 // generatorMain defines the class Part from the directory that it is given. A loader of its own then calls a method
 // whose signature names Part, which makes the JVM hold both loaders to that class.
-const generatorMain = `public static Part pass(Part part) { return part; }
-	public static void main(String[] args) throws Exception {
+const generatorMain = `public static void main(String[] args) throws Exception {
 		java.lang.invoke.MethodHandles.lookup().defineClass(new java.io.FileInputStream(args[0] + "/Part.class").readAllBytes());
 		var loader = new java.net.URLClassLoader(new java.net.URL[] {new java.io.File("plug-in").toURI().toURL()});
 		System.out.println(loader.loadClass("PlugIn").getMethod("run").invoke(null));
@@ -87,8 +86,9 @@ func TestJavaGeneratedClassGoesAndTheLoaderStays(t *testing.T) {
 		for _, name := range []string{"one", "two"} {
 			w.javac(name, "Part", fmt.Sprintf(`int %s; public String toString() { return %[1]q; }`, name))
 		}
-		w.javac("classes", "Main", generatorMain, "-cp", "one")
-		w.javac("plug-in", "PlugIn", "public static Object run() { return Main.pass(new Part()); }", "-cp", "one:classes")
+		w.javac("classes", "Main", generatorMain)
+		w.javac("classes", "Relay", "public static Part pass(Part part) { return part; }", "-cp", "one")
+		w.javac("plug-in", "PlugIn", "public static Object run() { return Relay.pass(new Part()); }", "-cp", "one:classes")
 		w.prime("java", "-cp", "classes", "Main", "one")
 		loader := w.warm("", "java", "-cp", "classes", "Main", "one").Stderr
 		for _, name := range []string{"two", "one", "one"} {
