@@ -25,11 +25,10 @@ import (
 //	from    fields                          meaning
 //	server  entry=OFFSET TEXT CACHE NAME    the profile, at first and after each change; TEXT and CACHE are sizes
 //	          (one descriptor)              ... the file, in which each entry's cache is followed by its text
-//	          builtin=NAME                  ... a module of Node's own to load ahead
+//	          builtin=NAME                  ... a module of Node's own to compile ahead
 //	          renew                         ... the call is to make all its caches anew
 //	host    used=NAME builtin=NAME          the call is ending, and has used these, in this order
 //	          entry=TEXT CACHE NAME         ... and the bytes of these follow the message
-//	host    no-builtins                     to load modules of Node's own ahead is not exact in this release
 type profile struct {
 	dir string
 
@@ -40,8 +39,7 @@ type profile struct {
 	entries  map[string]*entry
 	builtins []string
 	// calls counts the reports.
-	calls      int
-	noBuiltins bool
+	calls int
 	// workers holds a channel for each worker, on which it is told that the profile has changed.
 	workers  map[chan struct{}]bool
 	lastUsed time.Time
@@ -59,6 +57,7 @@ const (
 	maxProfiles    = 32
 	maxProfileSize = 128 << 20
 	maxEntries     = 20000
+	maxBuiltins    = 500
 	// keptCalls is for how many calls an entry is kept that none of them has used.
 	keptCalls = 32
 )
@@ -207,10 +206,10 @@ func (p *profile) takeIn(report warm.Message, added []*entry) {
 	}
 	maps.DeleteFunc(p.entries, func(_ string, e *entry) bool { return e.call+keptCalls < p.calls })
 	known := len(p.builtins)
-	if p.noBuiltins = p.noBuiltins || report.Has("no-builtins"); p.noBuiltins {
-		p.builtins = nil
-	} else if len(report["builtin"]) > known {
-		p.builtins = report["builtin"]
+	for _, name := range report["builtin"] {
+		if len(p.builtins) < maxBuiltins && !slices.Contains(p.builtins, name) {
+			p.builtins = append(p.builtins, name)
+		}
 	}
 	if added == nil && len(p.builtins) == known {
 		return

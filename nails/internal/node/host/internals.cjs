@@ -111,7 +111,7 @@ class Debugger {
   write(frame, variableName, value) {
     const request = { callFrameId: frame.callFrameId, variableName, newValue: this.#refer(value) };
     const isWritten = frame.scopeChain.some(({ type }, scopeNumber) => type !== "global" && this.#post("Debugger.setVariableValue", { ...request, scopeNumber }));
-    if (!isWritten || this.read(frame, variableName) !== value) {
+    if (!isWritten) {
       throw new Missing(variableName);
     }
   }

@@ -71,11 +71,6 @@ class Profile {
       this.#socket.write(source);
     }
   }
-
-  /** Tells the server that built-in modules cannot be loaded ahead. */
-  refuseBuiltins() {
-    this.#socket.send({ "no-builtins": [""] });
-  }
 }
 
 module.exports = { Profile };

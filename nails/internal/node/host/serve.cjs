@@ -4,8 +4,8 @@
 const fs = require("node:fs");
 const { frame } = require("./message.cjs");
 
+/** @import { Builtins } from "./builtins.cjs" */
 /** @import { Store } from "./code.cjs" */
-/** @import { Internals } from "./internals.cjs" */
 /** @import { Profile } from "./profile.cjs" */
 
 /** The descriptor of the server's socket. */
@@ -16,17 +16,13 @@ const mostResident = 90 << 20;
 
 /**
  * Prepares one thing at each step.
- * @param {Internals} internals
  * @param {Profile} profile
+ * @param {Builtins} builtins
  * @param {Store} store
  */
-function* preparation(internals, profile, store) {
+function* preparation(profile, builtins, store) {
   for (const name of profile.builtins) {
-    if (!require("./builtins.cjs").loadBuiltin(internals, name)) {
-      profile.refuseBuiltins();
-      process.exit();
-    }
-    yield;
+    yield builtins.prepare(name);
   }
   let unmeasured = 0;
   for (const [name, { sourceSize, cacheSize }] of profile.entries) {
@@ -46,7 +42,7 @@ function* preparation(internals, profile, store) {
  * @param {NodeJS.Module} main the host's own module
  */
 function awaitCall(main) {
-  const { loadedBuiltins } = require("./builtins.cjs");
+  const { Builtins } = require("./builtins.cjs");
   const { Compilers } = require("./compilers.cjs");
   const { beforeExitEvent } = require("./ending.cjs");
   const { Debugger, frameOf } = require("./internals.cjs");
@@ -72,15 +68,16 @@ function awaitCall(main) {
     return { internals, compilers };
   });
   compilers.hookOthers(debug);
+  const builtins = new Builtins(internals, debug);
   debug.close();
   const takeover = new Takeover(internals, orders, /** @type {NodeJS.Module} */ (main.parent));
   server.send({ ready: [""] });
 
-  let steps = preparation(internals, profile, compilers.store);
+  let steps = preparation(profile, builtins, compilers.store);
   for (let isPrepared = false, readable; (readable = firstReadable([updates, server], isPrepared)) !== server;) {
     if (readable === updates) {
       profile.receive();
-      steps = preparation(internals, profile, compilers.store);
+      steps = preparation(profile, builtins, compilers.store);
     }
     isPrepared = steps.next().done === true;
   }
@@ -92,7 +89,7 @@ function awaitCall(main) {
     libc.exit(0);
   }
   takeover.complete(request);
-  beforeExitEvent(process, () => compilers.store.report(loadedBuiltins()));
+  beforeExitEvent(process, () => compilers.store.report(builtins.used));
   server.receive();
   libc.close(server.fd);
 }
