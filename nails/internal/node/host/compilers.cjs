@@ -3,13 +3,13 @@
 
 const vm = require("node:vm");
 const { Store } = require("./code.cjs");
-const { frameOf } = require("./internals.cjs");
+const { Debugger, frameOf } = require("./internals.cjs");
 const { need } = require("./missing.cjs");
 const { longFunction, peek } = require("./native.cjs");
 const { withoutOwnFrames } = require("./traces.cjs");
 
-/** @import { Debugger, Frame, Internals } from "./internals.cjs" */
-/** @import { Code, Profile } from "./profile.cjs" */
+/** @import { Frame, Internals } from "./internals.cjs" */
+/** @import { Profile } from "./profile.cjs" */
 
 const commonJSParameters = ["exports", "require", "module", "__filename", "__dirname"];
 
@@ -34,9 +34,10 @@ class Compilers {
   #internals;
   #symbols;
   #importerKey;
-  /** @type {Set<symbol>} What stands, in each ES module from a cache, for the loader that carries out its import(). */
-  #ownImporters = new Set();
-  #isInspected = false;
+  /** @type {Map<unknown, symbol>} For the URL of each ES module from a cache, what V8 takes for its importer. */
+  #adopted = new Map();
+  #isUsable = true;
+  #Connection;
   /** @type {any} */
   #importCallback;
   store;
@@ -59,6 +60,7 @@ class Compilers {
     // This changes with V8's flags, which a program can set.
     const versionTag = need(internals.binding("v8"), "cachedDataVersionTag");
     const firstTag = versionTag();
+    this.#Connection = need(internals.binding("inspector"), "Connection");
 
     this.store = new Store(profile, {
       commonjs: (filename, { source, cache }) => {
@@ -75,7 +77,20 @@ class Compilers {
       // The rest is compiled for a context that the program has yet to make.
       script: (_, { cache }) => cache,
       function: (_, { cache }) => cache,
-    }, () => !this.#isInspected && versionTag() === firstTag);
+    }, () => {
+      if (versionTag() !== firstTag) {
+        this.#giveUp();
+      }
+      return this.#isUsable;
+    });
+  }
+
+  /** Leaves all that follows to V8. That has a cache of its own with all that was prepared, which a debugger's start empties. */
+  #giveUp() {
+    if (this.#isUsable) {
+      this.#isUsable = false;
+      new Debugger(this.#Connection).close();
+    }
   }
 
   /**
@@ -108,10 +123,9 @@ class Compilers {
     Object.setPrototypeOf(vm.Script, new Proxy(Object.getPrototypeOf(vm.Script), { construct: (...args) => this.#script(...args) }));
 
     // Code that was compiled ahead lacks the counters for a measurement of coverage.
-    const inspector = binding("inspector");
-    inspector.Connection = new Proxy(inspector.Connection, {
+    binding("inspector").Connection = new Proxy(this.#Connection, {
       construct: (Connection, args) => {
-        this.#isInspected = true;
+        this.#giveUp();
         return new Connection(...args);
       },
     });
@@ -142,7 +156,7 @@ class Compilers {
     const name = Store.nameOf(["module", url], source);
     const prepared = this.store.take(name, source);
     if (prepared) {
-      this.#adopt(prepared);
+      this.#adopt(prepared, url);
       return prepared;
     }
     const wrap = withoutOwnFrames(() => new ModuleWrap(...args));
@@ -154,15 +168,16 @@ class Compilers {
   /**
    * Gives a module from a cache the default loader, for import.meta and import(). Node takes either a cache or a loader.
    * @param {any} wrap
+   * @param {string} url
    */
-  #adopt(wrap) {
-    if (this.#ownImporters.size === 0 && !cacheLosesImporter) {
-      this.#internals.binding("module_wrap").setImportModuleDynamicallyCallback((/** @type {symbol} */ importer, /** @type {unknown[]} */ ...rest) => {
-        const callback = this.#importCallback;
-        return callback(this.#ownImporters.has(importer) ? this.#symbols.module : importer, ...rest);
-      });
+  #adopt(wrap, url) {
+    if (this.#adopted.size === 0) {
+      const callback = this.#importCallback;
+      // The last argument is the URL of the module that imports.
+      this.#internals.binding("module_wrap").setImportModuleDynamicallyCallback((/** @type {symbol} */ importer, /** @type {unknown[]} */ ...rest) =>
+        callback(this.#adopted.get(rest.at(-1)) === importer ? this.#symbols.module : importer, ...rest));
     }
-    this.#ownImporters.add(wrap[this.#importerKey]);
+    this.#adopted.set(url, cacheLosesImporter ? this.#symbols.commonJS : wrap[this.#importerKey]);
     wrap[this.#importerKey] = this.#symbols.module;
   }
 

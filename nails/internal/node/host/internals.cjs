@@ -23,8 +23,8 @@ class Debugger {
   /** @type {((frames: Frame[]) => void) | undefined} */
   #whenPaused;
 
-  constructor() {
-    const Connection = need(need(process, "binding")("inspector"), "Connection");
+  /** @param {new (receive: (text: string) => void) => any} Connection */
+  constructor(Connection = need(need(process, "binding")("inspector"), "Connection")) {
     this.#connection = new Connection((/** @type {string} */ text) => {
       if (text.startsWith('{"id"')) {
         this.#reply = JSON.parse(text);
