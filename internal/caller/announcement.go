@@ -1,6 +1,7 @@
 package caller
 
 import (
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -27,7 +28,26 @@ type Announcement struct {
 	HasTerminal bool
 	// Descriptors holds the numbers of the ExtraFiles before that.
 	Descriptors []int
+	// Volatile, if set, holds in the place of what the kernel shows. Only package quick sends it.
+	Volatile *Volatile
 }
+
+// Volatile holds the attributes that Go's runtime changes for a moment as it starts. That may be while the server reads them.
+type Volatile struct{ Ignored, Blocked, OpenFiles uint64 }
+
+// Correct puts them among the attributes that the kernel has shown.
+func (v *Volatile) Correct(a *Attributes) {
+	if v != nil {
+		a.Ignored, a.Blocked, a.Limits[limitFiles].Soft = v.Ignored, v.Blocked, v.OpenFiles
+	}
+}
+
+const (
+	// MaxInherited bounds the descriptors above 2 that a warm call can have.
+	MaxInherited = 64
+	// VolatileWord is followed by the fields of [Volatile], each in hexadecimal after a colon.
+	VolatileWord = "volatile"
+)
 
 const (
 	// firstWord says that ng understands an [Answer].
@@ -70,6 +90,10 @@ func ParseAnnouncement(words []string) (a Announcement, made bool) {
 		if text, ok := strings.CutPrefix(word, descriptorWord); ok {
 			fd, err := strconv.ParseUint(text, 10, 31)
 			a.Descriptors, a.Unusual = append(a.Descriptors, int(fd)), a.Unusual || err != nil || fd < 3
+		} else if text, ok := strings.CutPrefix(word, VolatileWord); ok {
+			a.Volatile = &Volatile{}
+			_, err := fmt.Sscanf(text, ":%x:%x:%x", &a.Volatile.Ignored, &a.Volatile.Blocked, &a.Volatile.OpenFiles)
+			a.Unusual = a.Unusual || err != nil
 		}
 	}
 	return a, slices.Contains(words, firstWord)

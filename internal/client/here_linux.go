@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"slices"
 	"syscall"
 	"time"
 
@@ -18,17 +17,14 @@ import (
 	"nailgun/internal/inherited"
 	"nailgun/internal/pathname"
 	"nailgun/internal/procfs"
+	"nailgun/internal/quick"
 	"nailgun/internal/relay"
 	"nailgun/internal/self"
 	"nailgun/protocol/ngp"
 )
 
-const (
-	// maxInherited bounds the descriptors above 2 that a warm call can have.
-	maxInherited = 64
-	// groupWait is how long a signal for ng alone waits to see whether the same one follows for the group.
-	groupWait = 25 * time.Millisecond
-)
+// groupWait is how long a signal for ng alone waits to see whether the same one follows for the group.
+const groupWait = 25 * time.Millisecond
 
 // A localCall is one that must have this process's context: in a worker, or else in this process's place.
 type localCall struct {
@@ -38,6 +34,8 @@ type localCall struct {
 	refusals     int            // how many servers have sent the call elsewhere
 	serverPID    int            // of the last try, or 0
 	witness      *relay.Witness // nil until signals are caught
+	// begun is the connection on which package quick has sent the request, until that try is over.
+	begun net.Conn
 }
 
 // callFromHere makes a call that was given no address.
@@ -100,6 +98,9 @@ func (c *localCall) explainFallback(cause error) {
 
 // connectAfter connects to the server that is next after an answer.
 func (c *localCall) connectAfter(action caller.Action) (conn net.Conn, perUser bool, err error) {
+	if c.begun != nil {
+		return c.begun, true, nil
+	}
 	if c.refusals > 0 {
 		if names := contextNames(); c.refusals <= len(names) {
 			if conn = dialContext(names[c.refusals-1], action == caller.ElsewhereAlways); conn != nil {
@@ -121,7 +122,9 @@ func Intercepted(socket, path string, args []string) int {
 	c, err := newLocalCall(v)
 	var conn net.Conn
 	off := isOff(v.request.Getenv(offVariable))
-	if err == nil && !off {
+	if err == nil && c.begun != nil {
+		conn = c.begun
+	} else if err == nil && !off {
 		conn, err = dialTrusted(address.Address{Network: "unix", Place: socket})
 	}
 	if err != nil || off {
@@ -143,6 +146,15 @@ func Intercepted(socket, path string, args []string) int {
 
 // newLocalCall makes this process show the context that it was given, and collects what the kernel cannot show.
 func newLocalCall(v *invocation) (*localCall, error) {
+	var begun net.Conn
+	if fd, ok := quick.Begun(); ok {
+		socket := os.NewFile(uintptr(fd), "server")
+		defer socket.Close()
+		var err error
+		if begun, err = net.FileConn(socket); err != nil {
+			os.Exit(conclude(ngp.Status{}, explain(err))) // The call may have begun, so it must not run again.
+		}
+	}
 	client, err := v.newClient()
 	if err != nil {
 		return nil, err
@@ -150,16 +162,16 @@ func newLocalCall(v *invocation) (*localCall, error) {
 	inherited.RestoreSignals()
 	inherited.RestoreFileLimit()
 	// The files below must leave room for the socket, the pipe for signals and Go's poller.
-	if err := self.CheckSpare(4 + self.PollerDescriptors); err != nil {
+	if err := self.CheckSpare(4 + self.PollerDescriptors); err != nil && begun == nil {
 		return nil, dialError(address.Address{}, err, "")
 	}
 	if v.request.Dir, err = syscall.Getwd(); err != nil {
 		v.request.Dir = ownDirectory
 	}
-	c := &localCall{invocation: v, client: client}
+	c := &localCall{invocation: v, client: client, begun: begun}
 	fds, listed := inheritedDescriptors()
 	c.announcement.LetsGo = true
-	c.announcement.Unusual = !listed || len(fds) > maxInherited || inherited.ClosedStream()
+	c.announcement.Unusual = !listed || len(fds) > caller.MaxInherited || inherited.ClosedStream()
 	if !c.announcement.Unusual {
 		c.announcement.Descriptors = fds
 		for _, fd := range fds {
@@ -189,10 +201,12 @@ func inheritedDescriptors() (fds []int, listed bool) {
 // try makes the call of one server. If the answer has an Action, nothing has run.
 func (c *localCall) try(conn net.Conn) (status ngp.Status, answer caller.Answer, err error) {
 	c.serverPID = address.PeerPID(conn)
-	isTwin, err := checkResponsive(conn, c.serverPID)
-	if err != nil {
-		_ = conn.Close()
-		return status, answer, err
+	isBegun, isTwin := c.begun != nil, true
+	if c.begun = nil; !isBegun {
+		if isTwin, err = checkResponsive(conn, c.serverPID); err != nil {
+			_ = conn.Close()
+			return status, answer, err
+		}
 	}
 	if c.witness == nil {
 		if err := c.catchSignals(); err != nil {
@@ -207,12 +221,13 @@ func (c *localCall) try(conn net.Conn) (status ngp.Status, answer caller.Answer,
 	c.request.Extensions = c.announcement.Words()
 	var decodeErr error
 	client := *c.client
+	client.Resume = isBegun
 	client.Told = func(note string) {
 		answer, decodeErr = caller.DecodeAnswer(note)
 		switch answer.Action {
 		case caller.Attending:
 			answer = caller.Answer{}
-			relay.CatchToo(fatalSignals()...)
+			relay.CatchToo(caller.FatalSignals()...)
 		case caller.LetGo:
 			answer = caller.Answer{}
 			c.letGo()
@@ -250,18 +265,11 @@ func (c *localCall) letGo() {
 	}
 }
 
-// fatalSignals are the ones that ng passes on and that end a process without a handler.
-func fatalSignals() []syscall.Signal {
-	return []syscall.Signal{
-		unix.SIGINT, unix.SIGTERM, unix.SIGHUP, unix.SIGQUIT, unix.SIGUSR1, unix.SIGUSR2, unix.SIGALRM, unix.SIGVTALRM, unix.SIGABRT, unix.SIGPWR,
-	}
-}
-
 // catchSignals collects the signals for the nail, each marked if it was sent to this process alone.
 func (c *localCall) catchSignals() error {
 	relay.Default(unix.SIGXCPU, unix.SIGXFSZ, unix.SIGTRAP, unix.SIGSYS, unix.SIGPROF)
 	inherited.RestoreSignals()
-	caught, err := relay.Catch(slices.Concat(fatalSignals(), []syscall.Signal{unix.SIGWINCH, unix.SIGTSTP})...)
+	caught, err := relay.Catch(caller.PassedSignals[:]...)
 	if err != nil {
 		return err
 	}
@@ -293,7 +301,7 @@ func (c *localCall) endWitness() {
 
 // dieIfSignalled acts on a signal that went to a server which did not run the call.
 func (c *localCall) dieIfSignalled() {
-	for _, sig := range fatalSignals() {
+	for _, sig := range caller.FatalSignals() {
 		if relay.Seen(sig) && !inherited.Ignored(sig) {
 			c.endWitness()
 			relay.Raise(sig)

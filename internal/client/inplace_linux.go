@@ -82,7 +82,7 @@ func (c *localCall) resolveAlone() int {
 // resolve finds the nail as a server with this process's view of the files would, and runs it here.
 func (c *localCall) resolve(answer caller.Answer) (code int) {
 	// A bundled nail runs in this process, and ends of a signal as a program would.
-	relay.Default(append(fatalSignals(), unix.SIGTSTP)...)
+	relay.Default(append(caller.FatalSignals(), unix.SIGTSTP)...)
 	inherited.RestoreSignals()
 	c.endWitness()
 	c.dieIfSignalled()

@@ -30,8 +30,8 @@ type record struct {
 
 func init() { runtime.LockOSThread() }
 
-// signals returns those that were ignored and blocked. Signal n is bit n-1.
-func signals() (ignored, blocked uint64) {
+// Signals returns those that were ignored and blocked. Signal n is bit n-1.
+func Signals() (ignored, blocked uint64) {
 	if atStart.seen == 0 {
 		var mask unix.Sigset_t
 		_ = unix.PthreadSigmask(unix.SIG_BLOCK, nil, &mask)
@@ -50,7 +50,7 @@ func signals() (ignored, blocked uint64) {
 
 // Ignored reports whether a signal was ignored.
 func Ignored(sig syscall.Signal) bool {
-	ignored, _ := signals()
+	ignored, _ := Signals()
 	return ignored&(1<<(sig-1)) != 0
 }
 
@@ -62,7 +62,7 @@ const faults = 1<<(unix.SIGSEGV-1) | 1<<(unix.SIGBUS-1) | 1<<(unix.SIGFPE-1)
 
 // RestoreSignals ignores and blocks again what was, apart from faults and the excepted signals.
 func RestoreSignals(except ...syscall.Signal) {
-	ignored, blocked := signals()
+	ignored, blocked := Signals()
 	kept := uint64(faults)
 	for _, sig := range except {
 		kept |= 1 << (sig - 1)
@@ -85,7 +85,7 @@ func Restore() {
 			syscall.CloseOnExec(fd)
 		}
 	}
-	SetSignals(signals())
+	SetSignals(Signals())
 }
 
 // SetSignals makes these the ignored and the blocked signals of a program that is executed next.

@@ -15,3 +15,16 @@ var startHook = &hookCode
 //
 //go:linkname hookCode nailgun_inherited_hook
 var hookCode byte
+
+// beforeRuntime is nil unless the program's main package gives it a value. The hook then calls it with the arguments as the kernel
+// has laid them out. It has a stack and a goroutine to run on, and nothing else of the runtime.
+//
+//go:linkname beforeRuntime nailgun_before_runtime
+var beforeRuntime func(argv **byte)
+
+//nolint:unused // the hook calls it
+func callBeforeRuntime(argv **byte) {
+	if beforeRuntime != nil {
+		beforeRuntime(argv)
+	}
+}

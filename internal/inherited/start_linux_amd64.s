@@ -7,6 +7,7 @@
 GLOBL firstThread<>(SB), NOPTR, $16
 
 TEXT nailgun_inherited_hook(SB), NOSPLIT|NOFRAME, $0
+	MOVQ DI, firstThread<>(SB) // the first goroutine
 	MOVL $158, AX    // arch_prctl
 	MOVL $0x1002, DI // ARCH_SET_FS
 	LEAQ firstThread<>+8(SB), SI
@@ -41,4 +42,10 @@ descriptor:
 	INCL DI
 	CMPL DI, $3
 	JLT  descriptor
+
+	// The runtime keeps argv 32 bytes into its frame.
+	MOVQ  40(SP), AX
+	PUSHQ AX
+	CALL  ·callBeforeRuntime(SB)
+	POPQ  AX
 	RET

@@ -37,4 +37,12 @@ descriptor:
 	ADD    $1, R10
 	CMP    $3, R10
 	BLT    descriptor
+
+	// The runtime keeps argv 16 bytes into its frame, and has made room for 16 more.
+	MOVD 32(RSP), R0
+	JMP  callWithArgv<>(SB)
+
+TEXT callWithArgv<>(SB), NOSPLIT, $16
+	MOVD R0, 8(RSP)
+	CALL ·callBeforeRuntime(SB)
 	RET

@@ -12,7 +12,7 @@ import (
 )
 
 // caughtFD is the pipe to which the handler writes the number of each signal, as one byte.
-var caughtFD int64 //nolint:unused // the assembly reads it
+var caughtFD int64
 
 // seen is marked by the handler at the number of each signal.
 var seen [65]bool
@@ -28,9 +28,11 @@ func handler() uintptr
 // It stands in for os/signal, which starts two threads and wakes one of them for each signal
 // that it is asked for. That takes a sixth of a short call's time.
 func Catch(signals ...syscall.Signal) (<-chan os.Signal, error) {
-	var pipe [2]int
-	if err := unix.Pipe2(pipe[:], unix.O_CLOEXEC|unix.O_NONBLOCK); err != nil {
-		return nil, fmt.Errorf("cannot make a pipe for signals: %w", err)
+	pipe := [2]int{int(early.pipe[0]), int(early.pipe[1])}
+	if caughtFD == 0 {
+		if err := unix.Pipe2(pipe[:], unix.O_CLOEXEC|unix.O_NONBLOCK); err != nil {
+			return nil, fmt.Errorf("cannot make a pipe for signals: %w", err)
+		}
 	}
 	caughtFD = int64(pipe[1])
 	CatchToo(slices.DeleteFunc(slices.Clone(signals), sigaction.Ignored)...)

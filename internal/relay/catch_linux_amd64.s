@@ -17,3 +17,28 @@ TEXT ·handler(SB), NOSPLIT, $0-8
 	LEAQ note<>(SB), AX
 	MOVQ AX, ret+0(FP)
 	RET
+
+TEXT resume<>(SB), NOSPLIT|NOFRAME, $0
+	MOVL $15, AX // rt_sigreturn
+	SYSCALL
+	INT  $3
+
+// func restorer() uintptr
+TEXT ·restorer(SB), NOSPLIT, $0-8
+	LEAQ resume<>(SB), AX
+	MOVQ AX, ret+0(FP)
+	RET
+
+// int refuse(int number) { return keptFromRuntime[number] ? 0 : EINVAL; }
+TEXT refuse<>(SB), NOSPLIT|NOFRAME, $0
+	LEAQ    ·keptFromRuntime(SB), AX
+	MOVBLZX (AX)(DI*1), AX
+	XORL    $1, AX
+	IMULL   $22, AX
+	RET
+
+// func sigactionFilter() uintptr
+TEXT ·sigactionFilter(SB), NOSPLIT, $0-8
+	LEAQ refuse<>(SB), AX
+	MOVQ AX, ret+0(FP)
+	RET

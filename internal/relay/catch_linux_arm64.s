@@ -19,3 +19,23 @@ TEXT ·handler(SB), NOSPLIT, $0-8
 	MOVD $note<>(SB), R0
 	MOVD R0, ret+0(FP)
 	RET
+
+// func restorer() uintptr
+TEXT ·restorer(SB), NOSPLIT, $0-8
+	MOVD ZR, ret+0(FP)
+	RET
+
+// int refuse(int number) { return keptFromRuntime[number] ? 0 : EINVAL; }
+TEXT refuse<>(SB), NOSPLIT|NOFRAME, $0
+	MOVD  $·keptFromRuntime(SB), R1
+	MOVBU (R1)(R0), R1
+	MOVD  $22, R0
+	CBZ   R1, 2(PC)
+	MOVD  ZR, R0
+	RET
+
+// func sigactionFilter() uintptr
+TEXT ·sigactionFilter(SB), NOSPLIT, $0-8
+	MOVD $refuse<>(SB), R0
+	MOVD R0, ret+0(FP)
+	RET

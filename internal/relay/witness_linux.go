@@ -1,7 +1,6 @@
 package relay
 
 import (
-	"os"
 	"runtime"
 	"sync"
 	"syscall"
@@ -25,17 +24,27 @@ type Witness struct {
 func cloneSleeper(parent int) int
 
 // NewWitness starts the child. If that fails, every signal counts as one for the group.
-func NewWitness() *Witness { return &Witness{pid: startSleeper()} }
+func NewWitness() *Witness {
+	if early.witness != 0 {
+		return &Witness{pid: early.witness}
+	}
+	return &Witness{pid: startSleeper()}
+}
 
 func startSleeper() int {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
+	return cloneWitness()
+}
+
+// cloneWitness returns 0 if it fails. It must stay on one thread, and works before the runtime has started.
+func cloneWitness() int {
 	var all, before unix.Sigset_t
 	all.Val[0] = ^uint64(0)
 	if unix.PthreadSigmask(unix.SIG_SETMASK, &all, &before) != nil {
 		return 0
 	}
-	pid := cloneSleeper(os.Getpid())
+	pid := cloneSleeper(unix.Getpid())
 	_ = unix.PthreadSigmask(unix.SIG_SETMASK, &before, nil)
 	return max(pid, 0)
 }

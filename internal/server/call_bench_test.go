@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"os/exec"
 	"strconv"
 	"strings"
 	"sync"
@@ -100,11 +99,9 @@ func BenchmarkEmptyCallFromStockClient(b *testing.B) {
 
 func BenchmarkEmptyCall(b *testing.B) {
 	ours, stock := rivals(b, false)
-	build := exec.Command("go", "build", "-o", ours.Path("empty"), ours.Write("empty.go", "package main\nfunc main() {}\n"))
-	build.Env = append(os.Environ(), "CGO_ENABLED=0")
-	ngtest.Check(b, build.Run())
-	ngtest.Race(b, ours.Timed("ng", 0, "ng", "ng-exit", "0"), ours.Timed("emptygo", 0, "./empty"),
-		ours.Timed("nocall", 0, "ng", "--nailgun-version"),
+	own := ngtest.NewWorld(b)
+	own.ServePerUser()
+	ngtest.Race(b, own.Timed("ng", 0, "ng", "ng-exit", "0"), ours.Timed("address", 0, "ng", "ng-exit", "0"),
 		ngtest.Warmed(stock.Timed("stock", 0, ngtest.StockClient, "Probe", "nothing"), jitRounds))
 }
 

@@ -65,6 +65,7 @@ func (own ownContext) compare(c *caller.Caller, pid int) (*caller.Context, error
 	case c.Fenced && own.MayBeFenced:
 		return nil, errors.New("the caller is in a Landlock domain")
 	}
+	c.Volatile.Correct(&context.Attributes)
 	return context, nil
 }
 

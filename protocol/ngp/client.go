@@ -53,6 +53,8 @@ type Client struct {
 	// AnswerTimeout, if set, is how long the server may take to send anything at all. After that the error is
 	// both [ErrNoAnswer] and [os.ErrDeadlineExceeded]. On a Unix socket, a [Server] will then never begin the call.
 	AnswerTimeout time.Duration
+	// Resume says that the request has been sent on the connection already, and that nothing of the answer has been read.
+	Resume bool
 }
 
 // A Status tells how a call ended.
@@ -80,7 +82,9 @@ func (c *Client) Run(ctx context.Context, conn net.Conn, request *Request) (Stat
 		_ = conn.SetDeadline(time.Now().Add(c.AnswerTimeout))
 	}
 	// If this fails, the server's reason for hanging up may still be there to read.
-	x.sendRequest()
+	if !c.Resume {
+		x.sendRequest()
+	}
 	if x.mode == StdinEager {
 		x.askedForStdin()
 	}
