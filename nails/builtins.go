@@ -87,17 +87,22 @@ func (r *Runner) builtin(ctx context.Context, name string) func(*ngp.Call) int {
 	return nil
 }
 
+// An alias leads to a class or a nail.
+type alias struct{ target, description string }
+
 func (r *Runner) unalias(name string) string {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if target, ok := r.aliases[name]; ok {
-		return target
+	if found, ok := r.aliases[name]; ok {
+		return found.target
 	}
 	return name
 }
 
 func (r *Runner) alias(call *ngp.Call) int {
-	if len(call.Args) == 0 {
+	if len(call.Args) == 0 && call.IsFromStockClient() {
+		return show(call, r.stockAliases())
+	} else if len(call.Args) == 0 {
 		return show(call, r.listAliases())
 	}
 	// The stock nail takes a description as its third argument.
@@ -105,17 +110,17 @@ func (r *Runner) alias(call *ngp.Call) int {
 		fmt.Fprintln(call.Stderr, "ng-alias: give a name and its target, or nothing to list the aliases")
 		return 2
 	}
-	if !r.addAlias(call.Args[0], call.Args[1]) {
+	if !r.addAlias(call.Args[0], alias{call.Args[1], strings.Join(call.Args[2:], "")}) {
 		fmt.Fprintf(call.Stderr, "ng-alias: the server holds its limit of %d aliases\n", maxAliases)
 		return 1
 	}
 	return 0
 }
 
-func (r *Runner) addAlias(name, target string) bool {
+func (r *Runner) addAlias(name string, target alias) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.aliases[name] == "" && len(r.aliases) >= maxAliases {
+	if r.aliases[name].target == "" && len(r.aliases) >= maxAliases {
 		return false
 	}
 	r.aliases[name] = target
@@ -130,7 +135,7 @@ func (r *Runner) listAliases() string {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, name := range slices.Sorted(maps.Keys(r.aliases)) {
-		fmt.Fprintf(&text, "%-12s\t%s\n", name, r.aliases[name])
+		fmt.Fprintf(&text, "%-12s\t%s\n", name, r.aliases[name].target)
 	}
 	return text.String()
 }
@@ -140,6 +145,9 @@ func (r *Runner) showStats(call *ngp.Call) int {
 	if slices.Equal(call.Args, []string{"--json"}) {
 		text, _ := json.MarshalIndent(status, "", "  ")
 		return show(call, string(text)+"\n")
+	}
+	if call.IsFromStockClient() {
+		return show(call, r.stockStats(status.Nails))
 	}
 	var text strings.Builder
 	for _, counts := range status.Nails {

@@ -35,6 +35,9 @@ type Call struct {
 	session *session
 }
 
+// IsFromStockClient reports whether the client speaks the published protocol alone, without this package's extensions.
+func (c *Call) IsFromStockClient() bool { return c.session != nil && !c.session.extended }
+
 // Signals takes over the caller's signals. Until then they act as on a process
 // without handlers: the call is ended, or its streams pause until SIGCONT.
 // A handler that stops for SIGTSTP says so with [Call.Stopped].
