@@ -7,7 +7,6 @@ import (
 	"os"
 	"os/exec"
 	"slices"
-	"strings"
 	"syscall"
 	"time"
 
@@ -23,7 +22,7 @@ type compareCmd struct {
 func (compareCmd) Help() string {
 	return "The command really runs, 13 times by default, here and with no input, so choose one that can be repeated. " +
 		"Nothing that it does is undone. Stdout, stderr, the exit code and the files that it changes beneath this directory " +
-		"are compared. The exit code is 1 if the results differ.\n\n" +
+		"are compared. Durations in the output, and numbers that differ between the bare runs too, are set aside. The exit code is 1 if the results differ.\n\n" +
 		example("nailgun compare -- javac Hello.java")
 }
 
@@ -70,8 +69,11 @@ func (c *compareCmd) Run() error {
 		func(o outcome) string { return o.stderr },
 		func(o outcome) string { return fmt.Sprint(o.code) },
 	} {
-		verdict := difference(bare, warm, part)
-		same = same && verdict == "same"
+		verdict, isSame := difference(bare, warm, part)
+		if i == 2 && isSame && verdict != "same" {
+			verdict, isSame = bareRunsDiffer, false // An exit code is never set aside.
+		}
+		same = same && isSame
 		fmt.Fprintf(table, "%s\t%s\n", []string{"stdout", "stderr", "exit code"}[i], verdict)
 	}
 	same = files.report(table, first, bare, warm) && same
@@ -121,25 +123,6 @@ func observe(path string, args []string, files *tree) (outcome, error) {
 	}
 	took := time.Since(start)
 	return outcome{stdout.String(), stderr.String(), code, took, files.look()}, nil
-}
-
-// difference says whether one part of all outcomes is the same, or where it first is not.
-func difference(bare, warm []outcome, part func(outcome) string) string {
-	want := part(bare[0])
-	differs := func(o outcome) bool { return part(o) != want }
-	if slices.ContainsFunc(bare, differs) {
-		return "cannot tell: the bare runs differ from each other"
-	}
-	run := slices.IndexFunc(warm, differs)
-	if run < 0 {
-		return "same"
-	}
-	wanted, got := append(strings.SplitAfter(want, "\n"), ""), append(strings.SplitAfter(part(warm[run]), "\n"), "")
-	line := 0
-	for wanted[line] == got[line] {
-		line++
-	}
-	return fmt.Sprintf("DIFFERENT in run %d, line %d: bare %.80q, ng %.80q", run+1, line+1, wanted[line], got[line])
 }
 
 func medianTime(runs []outcome) (milliseconds float64) {

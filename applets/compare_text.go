@@ -1,0 +1,69 @@
+package applets
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+const bareRunsDiffer = "cannot tell: the bare runs differ from each other"
+
+// numberPattern matches a number, with the unit of a duration if it has one. A tool may change that unit with the size.
+const (
+	numberPattern = `\d+(?:[.,:]\d+)*( ?(?:ms|s|secs?|seconds?|min)\b)?`
+	unitGroup     = 1
+)
+
+// difference says whether one part of all outcomes is the same, or where it first is not. It sets
+// aside durations, and the numbers in which the bare runs differ from each other.
+func difference(bare, warm []outcome, part func(outcome) string) (verdict string, same bool) {
+	linesOf := func(o outcome) []string { return append(strings.SplitAfter(part(o), "\n"), "") }
+	number, want := regexp.MustCompile(numberPattern), linesOf(bare[0])
+	// varying holds, for each line that has any, the places among its numbers of those that are set aside.
+	varying := map[int][]int{}
+	general := func(lines []string, i int) string {
+		place := -1
+		return number.ReplaceAllStringFunc(lines[i], func(text string) string {
+			if place++; slices.Contains(varying[i], place) {
+				return "0"
+			}
+			return text
+		})
+	}
+	for _, run := range bare[1:] {
+		got := linesOf(run)
+		for i := range min(len(want), len(got)) {
+			if number.ReplaceAllString(want[i], "0") != number.ReplaceAllString(got[i], "0") {
+				return bareRunsDiffer, false
+			}
+			others := number.FindAllString(got[i], -1)
+			for place, text := range number.FindAllString(want[i], len(others)) {
+				if text != others[place] {
+					varying[i] = append(varying[i], place)
+				}
+			}
+		}
+	}
+	for run, o := range warm {
+		got := linesOf(o)
+		for i := range min(len(want), len(got)) {
+			// The bare runs may all have taken the same rounded time.
+			others := number.FindAllStringSubmatch(got[i], -1)
+			for place, match := range number.FindAllStringSubmatch(want[i], len(others)) {
+				if match[unitGroup] != "" && others[place][unitGroup] != "" && match[0] != others[place][0] {
+					varying[i] = append(varying[i], place)
+				}
+			}
+			if general(want, i) != general(got, i) {
+				return fmt.Sprintf("DIFFERENT in run %d, line %d: bare %.80q, ng %.80q", run+1, i+1, want[i], got[i]), false
+			}
+		}
+	}
+	for i := range want {
+		if varying[i] != nil {
+			return fmt.Sprintf("same, setting aside durations and numbers that differ between the bare runs too, first in line %d: %.80q", i+1, want[i]), true
+		}
+	}
+	return "same", true
+}
