@@ -87,14 +87,11 @@ func (r *Runner) builtin(ctx context.Context, name string) func(*ngp.Call) int {
 	return nil
 }
 
-// An alias leads to a class or a nail.
-type alias struct{ target, description string }
-
 func (r *Runner) unalias(name string) string {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if found, ok := r.aliases[name]; ok {
-		return found.target
+	if target, ok := r.aliases[name]; ok {
+		return target
 	}
 	return name
 }
@@ -105,22 +102,22 @@ func (r *Runner) alias(call *ngp.Call) int {
 	} else if len(call.Args) == 0 {
 		return show(call, r.listAliases())
 	}
-	// The stock nail takes a description as its third argument.
+	// A third argument is taken for a description, and dropped.
 	if len(call.Args) == 1 || len(call.Args) > 3 || call.Args[0] == "" || call.Args[1] == "" {
 		fmt.Fprintln(call.Stderr, "ng-alias: give a name and its target, or nothing to list the aliases")
 		return 2
 	}
-	if !r.addAlias(call.Args[0], alias{call.Args[1], strings.Join(call.Args[2:], "")}) {
+	if !r.addAlias(call.Args[0], call.Args[1]) {
 		fmt.Fprintf(call.Stderr, "ng-alias: the server holds its limit of %d aliases\n", maxAliases)
 		return 1
 	}
 	return 0
 }
 
-func (r *Runner) addAlias(name string, target alias) bool {
+func (r *Runner) addAlias(name, target string) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.aliases[name].target == "" && len(r.aliases) >= maxAliases {
+	if r.aliases[name] == "" && len(r.aliases) >= maxAliases {
 		return false
 	}
 	r.aliases[name] = target
@@ -135,7 +132,7 @@ func (r *Runner) listAliases() string {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, name := range slices.Sorted(maps.Keys(r.aliases)) {
-		fmt.Fprintf(&text, "%-12s\t%s\n", name, r.aliases[name].target)
+		fmt.Fprintf(&text, "%-12s\t%s\n", name, r.aliases[name])
 	}
 	return text.String()
 }

@@ -63,7 +63,7 @@ type Runner struct {
 	classPath classPath
 
 	mu      sync.Mutex
-	aliases map[string]alias
+	aliases map[string]string
 }
 
 // NewRunner returns a runner with no workers yet. Close it to end them.
@@ -78,7 +78,7 @@ func NewRunner(config Config) *Runner {
 	pool.Register(node.New(pool))
 	return &Runner{
 		config: config, started: time.Now(), pool: pool,
-		classPath: classPath{entries: slices.Clone(config.ClassPath)}, aliases: map[string]alias{},
+		classPath: classPath{entries: slices.Clone(config.ClassPath)}, aliases: map[string]string{},
 	}
 }
 

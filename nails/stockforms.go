@@ -36,23 +36,22 @@ func (r *Runner) stockStats(nails []CallCounts) string {
 
 // stockAliases gives each alias three lines: its name and its class, its description, and an empty one.
 func (r *Runner) stockAliases() string {
-	all := map[string]alias{}
-	classes := stockClasses()
+	classes, descriptions := stockClasses(), map[string]string{}
 	for _, builtin := range Builtins() {
-		if class := classes[builtin.Name]; class != "" {
-			all[builtin.Name] = alias{class, builtin.Summary}
-		}
+		descriptions[builtin.Name] = builtin.Summary
 	}
 	r.mu.Lock()
-	maps.Copy(all, r.aliases)
-	r.mu.Unlock()
+	defer r.mu.Unlock()
+	for name, target := range r.aliases {
+		classes[name], descriptions[name] = target, ""
+	}
 	var nameWidth, classWidth int
-	for name, each := range all {
-		nameWidth, classWidth = max(nameWidth, len(name)), max(classWidth, len(each.target))
+	for name, class := range classes {
+		nameWidth, classWidth = max(nameWidth, len(name)), max(classWidth, len(class))
 	}
 	var text strings.Builder
-	for _, name := range slices.Sorted(maps.Keys(all)) {
-		fmt.Fprintf(&text, "%-*s\t%-*s\n%*s\t%s\n\n", nameWidth, name, classWidth, all[name].target, nameWidth, "", all[name].description)
+	for _, name := range slices.Sorted(maps.Keys(classes)) {
+		fmt.Fprintf(&text, "%-*s\t%-*s\n%*s\t%s\n\n", nameWidth, name, classWidth, classes[name], nameWidth, "", descriptions[name])
 	}
 	return text.String()
 }
