@@ -146,15 +146,7 @@ func Intercepted(socket, path string, args []string) int {
 
 // newLocalCall makes this process show the context that it was given, and collects what the kernel cannot show.
 func newLocalCall(v *invocation) (*localCall, error) {
-	var begun net.Conn
-	if fd, ok := quick.Begun(); ok {
-		socket := os.NewFile(uintptr(fd), "server")
-		defer socket.Close()
-		var err error
-		if begun, err = net.FileConn(socket); err != nil {
-			os.Exit(conclude(ngp.Status{}, explain(err))) // The call may have begun, so it must not run again.
-		}
-	}
+	begun := begunCall()
 	client, err := v.newClient()
 	if err != nil {
 		return nil, err
@@ -182,6 +174,21 @@ func newLocalCall(v *invocation) (*localCall, error) {
 		c.announcement.HasTerminal, v.request.ExtraFiles = true, append(v.request.ExtraFiles, os.NewFile(uintptr(fd), "terminal"))
 	}
 	return c, nil
+}
+
+// begunCall returns the connection on which package quick has sent the request, or nil.
+func begunCall() net.Conn {
+	fd, ok := quick.Begun()
+	if !ok {
+		return nil
+	}
+	socket := os.NewFile(uintptr(fd), "server")
+	conn, err := net.FileConn(socket)
+	_ = socket.Close()
+	if err != nil {
+		os.Exit(conclude(ngp.Status{}, explain(err))) // The call may have begun, so it must not run again.
+	}
+	return conn
 }
 
 // ownDirectory names the working directory where no other path leads to it. In the server it would name the server's own.

@@ -11,7 +11,10 @@ import (
 	"testing"
 	"time"
 
+	"nailgun/internal/caller"
+	"nailgun/internal/procfs"
 	"nailgun/nails/internal/process"
+	"nailgun/protocol/ngp"
 )
 
 func newTestPool(t *testing.T, limits Limits) *Pool {
@@ -230,5 +233,15 @@ func TestANewHardLinkIsNoChange(t *testing.T) {
 	check(errors.Join(os.WriteFile(file, []byte("new"), 0o600), os.Chtimes(file, info.ModTime(), info.ModTime()), os.Link(file, file+".2")))
 	if _, written := stamps.Changed(); linked || !written {
 		t.Errorf("a link is a change: %v; a link after a disguised write is: %v", linked, written)
+	}
+}
+
+func TestNewSessionIsADaemonEvenIfTheCommandsIsNumberZero(t *testing.T) {
+	command := &root{session: new(0)}
+	for session, isDaemon := range map[int]bool{0: false, 77: true} {
+		err := command.detached(&ngp.Call{}, &caller.Caller{Process: procfs.Process{Group: 5, Session: session}})
+		if (err != nil) != isDaemon {
+			t.Errorf("in session %d: %v", session, err)
+		}
 	}
 }
