@@ -10,6 +10,7 @@ import (
 	"syscall"
 	"time"
 
+	"nailgun/internal/caller"
 	"nailgun/internal/self"
 	"nailgun/nails"
 )
@@ -46,6 +47,7 @@ func (c *compareCmd) Run() error {
 	if err != nil {
 		return err
 	}
+	_ = os.Unsetenv(caller.ExplainVariable) // Its line would count as a difference.
 	fmt.Printf("running it %d times in this directory\n", 2*int(c.Runs)+3)
 	files := watchTree()
 	// A formatter or a build has work only the first time, so that run is compared with no other.
@@ -81,7 +83,7 @@ func (c *compareCmd) Run() error {
 	fmt.Fprintf(table, "bare\t%.1f ms\nng\t%.1f ms\nspeed-up\t%.1fx\n", bareTime, warmTime, bareTime/warmTime)
 	status, _ := askStatus()
 	for _, counts := range status.Nails {
-		if counts.Nail == c.Command[0] && counts.Warm == 0 && counts.Cold > 0 {
+		if counts.Nail == c.Command[0] && counts.Warm == 0 && counts.Reason != "" {
 			fmt.Fprintf(table, "ran cold\t%s\n", counts.Reason)
 		}
 	}

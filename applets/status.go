@@ -70,6 +70,7 @@ func addStatus(status *nails.Status, other nails.Status) {
 		}
 		sum := &status.Nails[i]
 		sum.Warm, sum.Cold, sum.Started, sum.Running = sum.Warm+more.Warm, sum.Cold+more.Cold, sum.Started+more.Started, sum.Running+more.Running
+		sum.New += more.New
 		sum.SavedSeconds += more.SavedSeconds
 		sum.Reason, sum.Note = cmp.Or(more.Reason, sum.Reason), cmp.Or(more.Note, sum.Note)
 	}
@@ -128,9 +129,9 @@ func (c *statusCmd) Run() error {
 		}
 		fmt.Fprintf(table, "%d\t%s\t%d MiB\t%d\t%s\t%s\n", w.PID, w.Runtime, w.MemoryBytes>>20, w.Calls, state, printable(w.Label))
 	}
-	fmt.Fprintln(table, "\nNAIL\tCALLS\tRUNNING\tWARM\tCOLD\tLAST COLD BECAUSE")
+	fmt.Fprintln(table, "\nNAIL\tCALLS\tRUNNING\tWARM\tCOLD\tNEW WORKER\tLAST NOT WARM BECAUSE")
 	for _, n := range status.Nails {
-		fmt.Fprintf(table, "%s\t%d\t%d\t%d\t%d\t%s\n", printable(n.Nail), n.Started, n.Running, n.Warm, n.Cold, n.Reason)
+		fmt.Fprintf(table, "%s\t%d\t%d\t%d\t%d\t%d\t%s\n", printable(n.Nail), n.Started, n.Running, n.Warm, n.Cold, n.New, n.Reason)
 	}
 	for _, n := range status.Nails {
 		if n.Note != "" {

@@ -12,14 +12,17 @@ import (
 	"nailgun/nails/internal/bundled"
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/streams"
+	"nailgun/nails/internal/warm"
 	"nailgun/protocol/ngp"
 )
 
 // This file holds what the runner does for an ng that can execute a command itself.
 
 func newProgram(call *ngp.Call, words []string, c *caller.Caller) process.Program {
-	return process.Program{Args: words, Env: call.Env, Dir: call.Dir, Umask: call.Umask, Terminals: streams.Terminals(call.Files), Caller: c}
+	return process.Program{Args: words, Env: call.Env, Dir: call.Dir, Umask: call.Umask, Terminals: streams.Terminals(call.Files), Caller: c, Explain: wantsExplanation(call)}
 }
+
+func wantsExplanation(call *ngp.Call) bool { return caller.IsOn(call.Getenv(caller.ExplainVariable)) }
 
 // withProgramVariable returns the program's environment with its own path in "_", where a shell has put that of ng.
 func withProgramVariable(program process.Program) []string {
@@ -82,6 +85,9 @@ func (r *Runner) serveForeign(ctx context.Context, call *ngp.Call, n nail, c *ca
 	}
 	if !isBundled(name) {
 		r.pool.Count(call.Command, c.Foreign)
+		if program.Explain {
+			warm.ExplainCold(call.Stderr, call.Command, c.Foreign)
+		}
 	}
 	process.AnswerFor(ctx, c, caller.Answer{Action: caller.Resolve, Repeats: repeats})
 	return 0

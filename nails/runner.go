@@ -190,8 +190,12 @@ func (r *Runner) run(ctx context.Context, call *ngp.Call, n nail) int {
 	if err != nil {
 		return call.Refuse(err.Error())
 	}
+	// The variable may not be among those that the nail gets. An ng that runs the command itself has said why.
+	c := caller.From(ctx)
+	explain := wantsExplanation(call) && (c == nil || !c.Here)
 	call = n.environment(call)
-	program := newProgram(call, words, caller.From(ctx))
+	program := newProgram(call, words, c)
+	program.Explain = explain
 	program.Sandbox, program.Settings = sandbox, process.Settings{Fresh: n.Fresh, KeepState: n.KeepState, Preload: n.Preload, KeyFlags: n.workerSettings()}
 	ctx, repeats, err := program.Enter(ctx, call.Group)
 	if err == nil {

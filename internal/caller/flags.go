@@ -13,3 +13,9 @@ const LaunchFlag = "--launch"
 //
 //	nailgun --intercepted SOCKET PATH ARGV0 ARGUMENT...
 const InterceptedFlag = "--intercepted"
+
+// ExplainVariable asks for a line on stderr about each tool that runs.
+const ExplainVariable = "NAILGUN_EXPLAIN"
+
+// IsOn reports whether a variable's value switches something on.
+func IsOn(value string) bool { return value != "" && value != "0" }

@@ -113,7 +113,7 @@ func TestScriptRunsInPlaceAndItsJavaWarm(t *testing.T) {
 		before := w.Counts("./script")
 		w.sameAsBare("NG ./script")
 		after := w.Counts("./script")
-		ngtest.Equal(t, fmt.Sprint(after.Warm-before.Warm, after.Cold-before.Cold), "1 0")
+		ngtest.Equal(t, fmt.Sprint(after.Warm-before.Warm, ngtest.NotWarm(after)-ngtest.NotWarm(before)), "1 0")
 	}
 	w.Write("script", "#!/bin/sh\n"+javaTool+" run echo daemon & wait\n")
 	w.sameAsBare("NG ./script")

@@ -91,7 +91,7 @@ func (c *localCall) withoutServer(cause error) (ngp.Status, error) {
 
 // explainFallback tells a person why the command runs without a server. A program that reads stderr gets only the command's own.
 func (c *localCall) explainFallback(cause error) {
-	if c.request.Terminal[2] {
+	if c.request.Terminal[2] || caller.IsOn(c.request.Getenv(caller.ExplainVariable)) {
 		report(fmt.Errorf("running %s without a server: %w", pathname.Quote(c.request.Command), cause))
 	}
 }
@@ -121,7 +121,7 @@ func Intercepted(socket, path string, args []string) int {
 	bare := caller.Answer{Action: caller.Execute, Path: path, Args: args, Env: v.request.Env}
 	c, err := newLocalCall(v)
 	var conn net.Conn
-	off := isOff(v.request.Getenv(offVariable))
+	off := caller.IsOn(v.request.Getenv(offVariable))
 	if err == nil && c.begun != nil {
 		conn = c.begun
 	} else if err == nil && !off {

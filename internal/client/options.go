@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"nailgun/internal/caller"
 	"nailgun/protocol/ngp"
 )
 
@@ -80,14 +81,12 @@ func parse(command string, args []string) (*invocation, error) {
 			}
 		}
 	}
-	v.off = isOff(v.request.Getenv(offVariable))
+	v.off = caller.IsOn(v.request.Getenv(offVariable))
 	return v, nil
 }
 
 // offVariable switches nailgun off.
 const offVariable = "NAILGUN_OFF"
-
-func isOff(value string) bool { return value != "" && value != "0" }
 
 func (v *invocation) set(option Option, value string) error {
 	if option.Value == "" && value != "" {

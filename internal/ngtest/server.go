@@ -122,6 +122,9 @@ func (w *World) Counts(nail string) nails.CallCounts {
 	return nails.CallCounts{}
 }
 
+// NotWarm counts the calls that found no worker, whether they then ran cold or in a new one.
+func NotWarm(counts nails.CallCounts) int { return counts.Cold + counts.New }
+
 // Define writes a nail's definition.
 func (w *World) Define(name, text string) {
 	w.T.Helper()

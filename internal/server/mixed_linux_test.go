@@ -277,7 +277,7 @@ func TestSoakMixedCalls(t *testing.T) {
 			for _, r := range m.reporters {
 				counts := w.Counts(r.name())
 				t.Logf("%s: %d warm calls, %d cold", r.name(), counts.Warm, counts.Cold)
-				if *soak && r.runtime != "shell" && counts.Cold > counts.Warm/10 {
+				if *soak && r.runtime != "shell" && ngtest.NotWarm(counts) > counts.Warm/10 {
 					t.Errorf("that is too many cold ones, the last because %s", counts.Reason)
 				}
 			}

@@ -125,7 +125,7 @@ func TestASettingAddsStarters(t *testing.T) {
 func TestAnInnerToolThatRunsOnceGetsNoWorker(t *testing.T) {
 	w := newWorld(t)
 	w.sameAsBare("sh", "-c", "tool; true")
-	ngtest.Equal(t, w.Counts("tool").Cold, 1)
+	ngtest.Equal(t, ngtest.NotWarm(w.Counts("tool")), 1)
 	ngtest.Equal(t, len(w.Status().Workers), 0)
 }
 

@@ -140,7 +140,7 @@ func TestJavaWhatCannotBeResetCostsTheWorker(t *testing.T) {
 			w.untouched(loss[0])
 		}
 		// Each of them was replaced before the next call came.
-		ngtest.Equal(t, w.Counts("java").Cold, 1)
+		ngtest.Equal(t, ngtest.NotWarm(w.Counts("java")), 1)
 		if w.release >= 21 {
 			w.options = []string{"-Djdk.trackAllThreads=false"}
 			w.prime(w.probe("nothing")...)
@@ -233,7 +233,7 @@ func TestJavaWorkerServesEveryCaller(t *testing.T) {
 		for mask, want := range map[string]string{"077": "[OWNER_READ, OWNER_WRITE]\n", "237": "[OWNER_READ, GROUP_READ]\n"} {
 			ngtest.Equal(t, w.Must("sh", slices.Concat([]string{"-c", "umask " + mask + `; ng "$@"`, "sh"}, w.probe("caller umask"))...), want)
 		}
-		ngtest.Equal(t, w.Counts("java").Cold, 1)
+		ngtest.Equal(t, ngtest.NotWarm(w.Counts("java")), 1)
 
 		// These the JVM fixes as it starts.
 		for _, variable := range []string{"TZ=Asia/Tokyo", "LANG=C"} {

@@ -142,11 +142,11 @@ func TestJavaRecompilingKeepsTheWorker(t *testing.T) {
 					Probe.main(new String[] {"statics", "fails"}); }`, i), "-cp", w.classes)
 			if i == 0 {
 				caller.prime(words...)
-				cold = w.Counts("java").Cold
+				cold = ngtest.NotWarm(w.Counts("java"))
 			}
 			ngtest.Equal(t, caller.In(".", "WHO=me").warmAsBare("", words...).Code, 0)
 		}
-		ngtest.Equal(t, w.Counts("java").Cold, cold)
+		ngtest.Equal(t, ngtest.NotWarm(w.Counts("java")), cold)
 	})
 }
 

@@ -144,6 +144,6 @@ func TestJavaTangledInitialisersRunAsCold(t *testing.T) {
 		}
 		// The programs reach the hard cases: a cycle shows a field before it is set, and initialisers fail.
 		ngtest.Contains(t, all, " null", "ExceptionInInitializerError", "Could not initialize class")
-		ngtest.Equal(t, w.Counts("java").Cold, 1)
+		ngtest.Equal(t, ngtest.NotWarm(w.Counts("java")), 1)
 	})
 }

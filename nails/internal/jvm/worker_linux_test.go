@@ -167,7 +167,7 @@ func TestJavaWorkerDoesNotGrow(t *testing.T) {
 		laterThreads, laterDescriptors := measure()
 		return laterThreads <= threads && laterDescriptors <= descriptors
 	})
-	ngtest.Equal(t, w.Counts("java").Cold, 1)
+	ngtest.Equal(t, ngtest.NotWarm(w.Counts("java")), 1)
 	if memory := w.Status().Workers[0].MemoryBytes; memory > 512<<20 {
 		t.Errorf("the worker has grown to %d MiB", memory>>20)
 	}

@@ -173,12 +173,12 @@ func (w *javaWorld) warmAsBare(stdin string, words ...string) ngtest.Result {
 // coldAsBare expects a call to be cold for a reason, and to show what the bare command does.
 func (w *javaWorld) coldAsBare(reason string, words ...string) ngtest.Result {
 	w.T.Helper()
-	before := w.Counts(words[0]).Cold
+	before := ngtest.NotWarm(w.Counts(words[0]))
 	want := w.Run(words[0], words[1:]...)
 	if got := w.Run("ng", words...); got != want {
 		w.T.Errorf("%q:\n  ng %#v\nbare %#v", words, got, want)
 	}
-	if after := w.Counts(words[0]); after.Cold != before+1 || !strings.Contains(after.Reason, reason) {
+	if after := w.Counts(words[0]); ngtest.NotWarm(after) != before+1 || !strings.Contains(after.Reason, reason) {
 		w.T.Errorf("%q: want a cold call because of %q, got %+v", words, reason, after)
 	}
 	return want

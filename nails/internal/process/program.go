@@ -39,6 +39,8 @@ type Program struct {
 	Settings
 	// Terminals holds the digits of the program's streams that are terminals, such as "02".
 	Terminals string
+	// Explain asks for a line on stderr that says how the program ran.
+	Explain bool
 	// Caller, if not nil, is the ng whose context the program must have. It runs the program itself if that is cold.
 	Caller *caller.Caller
 }

@@ -15,12 +15,13 @@ import (
 	"nailgun/nails/internal/cache"
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/warm"
+	"nailgun/nails/internal/warm/reason"
 )
 
 // startVariables are those that C code in the interpreter, or in a library that its standard modules use, may read and keep.
 const startVariables = "PYTHON* _PYTHON* __PYVENV* OPENSSL_* SSL_CERT_*"
 
-var errStarting = errors.New("its worker was still starting")
+var errStarting = reason.Busy.Errorf("its worker was still starting")
 
 type runtime struct {
 	pool  *warm.Pool

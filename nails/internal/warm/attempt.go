@@ -5,12 +5,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
 
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/warm/account"
+	"nailgun/nails/internal/warm/reason"
 	"nailgun/protocol/ngp"
 )
 
@@ -29,6 +31,7 @@ type attempt struct {
 	command Key
 	timer   timer
 	outcome account.Run
+	arrived time.Time
 
 	// cold is why the call did not find a warm worker, or nil if it did.
 	cold error
@@ -43,8 +46,9 @@ type attempt struct {
 // newAttempt is for a call that has Files. With a reason for cold, the attempt does nothing.
 func (p *Pool) newAttempt(call *ngp.Call, program process.Program, r request) *attempt {
 	a := &attempt{Launcher: Launcher{pool: p, runtime: r.runtime, program: program, nail: r.counter.nail}, call: call, counter: r.counter, inner: r.inner, cold: r.reason}
+	a.arrived = time.Now()
 	if r.reason == nil {
-		a.cold = inexact(r.plan, program)
+		a.cold = reason.Context.Wrap(inexact(r.plan, program))
 	}
 	if a.cold == nil {
 		a.use(r.plan)
@@ -56,6 +60,7 @@ func (p *Pool) newAttempt(call *ngp.Call, program process.Program, r request) *a
 }
 
 func (a *attempt) use(plan *Plan) {
+	a.tool = a.nail + " " + plan.Name
 	a.plan, a.way, a.needs = plan, plan.Way, needsOf(plan, a.program)
 	a.key, a.stateful = a.needs.key(plan, a.program.Caller), a.program.KeepState || plan.Miss == MustStart
 }
@@ -71,19 +76,19 @@ func (a *attempt) heedAccount() {
 		return
 	}
 	if file := a.account.Restless(StateOf); file != "" {
-		a.plan, a.cold = nil, fmt.Errorf("%q has changed before each of its last calls, so a worker would not last", file)
+		a.plan, a.cold = nil, reason.Changed.Errorf("%q has changed before each of its last calls, so a worker would not last", file)
 		for _, worker := range a.pool.withKey(a.key) {
 			worker.Retire(a.cold.Error())
 		}
 		return
 	}
-	switch tier, reason := a.account.Choose(a.command, a.plan.Cheaper != nil); tier {
+	switch tier, verdict := a.account.Choose(a.command, a.plan.Cheaper != nil); tier {
 	case account.Cheaper:
 		a.outcome.Tier = tier
 		a.use(a.plan.Cheaper())
-		a.pool.calls.note(a.nail, reason+", so it gets a simpler worker for each call")
+		a.pool.calls.note(a.nail, verdict+", so it gets a simpler worker for each call")
 	case account.Bare:
-		a.plan, a.cold = nil, errors.New(reason)
+		a.plan, a.cold = nil, reason.Loses.Errorf("%s", verdict)
 		a.pool.calls.note(a.nail, "")
 	}
 }
@@ -114,7 +119,7 @@ func (a *attempt) run(ctx context.Context) (code int, over bool) {
 				return a.giveUp(err)
 			}
 		default:
-			a.cold = errors.New("the worker died while it was idle")
+			a.cold = reason.Fault.Errorf("the worker died while it was idle")
 			worker.Discard(a.cold.Error())
 		}
 	}
@@ -231,7 +236,7 @@ func (a *attempt) take(ctx context.Context) (worker *Worker, waitErr error) {
 			if noted := a.pool.notes.tell(a.key); IsUnfit(noted) {
 				a.cold = noted
 			} else {
-				a.cold = cmp.Or(a.cold, noted, err)
+				a.cold = cmp.Or(a.cold, noted, a.particular(err))
 			}
 			return nil, nil
 		}
@@ -243,14 +248,31 @@ func (a *attempt) take(ctx context.Context) (worker *Worker, waitErr error) {
 	}
 }
 
+// particular says more of why no worker was found, where it can.
+func (a *attempt) particular(missed error) error {
+	if !errors.Is(missed, errNoWorker) {
+		return missed
+	}
+	p := a.pool
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	switch {
+	case p.preparing[a.key] != nil || a.way == Once && a.account.EndsInTime() && !a.inner:
+		return errNotReadyYet
+	case slices.ContainsFunc(p.workers, func(w *Worker) bool { return w.tool == a.tool && w.key != a.key && !w.retired }):
+		return errOtherKey
+	}
+	return missed
+}
+
 // discardStale gives up a worker that is stale for a reason. The file that has changed may be "".
-func (a *attempt) discardStale(worker *Worker, reason error, file string) {
+func (a *attempt) discardStale(worker *Worker, why error, file string) {
 	if file != "" && !a.foundStale {
 		a.foundStale = true
 		a.account.FoundStale(file, StateOf(file))
 	}
-	a.cold = reason
-	worker.Discard(reason.Error())
+	a.cold = reason.Changed.Wrap(why)
+	worker.Discard(why.Error())
 }
 
 // startNow starts a worker for this call. If the call stops waiting, the worker is left for the next.

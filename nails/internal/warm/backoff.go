@@ -5,6 +5,8 @@ import (
 	"errors"
 	"sync"
 	"time"
+
+	"nailgun/nails/internal/warm/reason"
 )
 
 const (
@@ -18,7 +20,7 @@ type unfitError struct{ error }
 func (e unfitError) Unwrap() error { return e.error }
 
 // Unfit marks a failure to start a worker as one that the next call would only repeat.
-func Unfit(err error) error { return unfitError{err} }
+func Unfit(err error) error { return unfitError{reason.Fault.Wrap(err)} }
 
 // IsUnfit reports whether an error came from [Unfit].
 func IsUnfit(err error) bool {
@@ -38,14 +40,14 @@ type note struct {
 }
 
 // keep notes why a key has no worker. An unfit error holds for retryTime; any other is told to one call.
-func (n *notes) keep(key Key, reason error) {
+func (n *notes) keep(key Key, why error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.byKey == nil || len(n.byKey) >= maxNotes {
 		n.byKey = map[Key]note{}
 	}
-	kept := note{reason: reason}
-	if IsUnfit(reason) {
+	kept := note{reason: why}
+	if IsUnfit(why) {
 		kept.retry = time.Now().Add(retryTime)
 	}
 	n.byKey[key] = kept

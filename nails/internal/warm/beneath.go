@@ -15,6 +15,7 @@ import (
 	"nailgun/internal/self"
 	"nailgun/nails/internal/intercept"
 	"nailgun/nails/internal/process"
+	"nailgun/nails/internal/warm/reason"
 	"nailgun/protocol/ngp"
 )
 
@@ -25,9 +26,9 @@ import (
 const claimTime = time.Minute
 
 var (
-	errOnlyStarts  = errors.New("it only starts other programs; the tools among those are counted under their own names")
-	errNoOwnTool   = errors.New("the script did not execute a tool as its own; any that it starts are counted under their own names")
-	errFirstInner  = errors.New("another program started it, and it has not been seen to run to its end before")
+	errOnlyStarts  = reason.NoTool.Errorf("it only starts other programs; the tools among those are counted under their own names")
+	errNoOwnTool   = reason.NoTool.Errorf("the script did not execute a tool as its own; any that it starts are counted under their own names")
+	errFirstInner  = reason.FirstCall.Errorf("another program started it, and it has not been seen to run to its end before")
 	errConfinedRun = errors.New("it is confined, so the tools that it starts run cold")
 )
 
@@ -75,19 +76,22 @@ func (p *Pool) treeFor(ctx context.Context, program process.Program, r *root) (t
 
 // serveStarter runs a command that starts other programs, as it is, and follows it.
 func (p *Pool) serveStarter(ctx context.Context, call *ngp.Call, program process.Program, isScript bool) int {
-	counter, r, reason := p.counter(call.Command), &root{}, errOnlyStarts
+	counter, r, why := p.counter(call.Command), &root{}, errOnlyStarts
 	if isScript {
-		r.counter, r.settings, reason = counter, program.Settings, errNoOwnTool
+		r.counter, r.settings, why = counter, program.Settings, errNoOwnTool
 	}
-	cold := func(call *ngp.Call, reason error) int {
-		counter.count(reason)
+	cold := func(call *ngp.Call, why error) int {
+		counter.count(why)
+		if program.Explain {
+			explain(call.Stderr, call.Command, "cold", time.Time{}, reason.Context.Wrap(why))
+		}
 		return runCold(ctx, call, program)
 	}
 	tree, err := p.treeFor(ctx, program, r)
 	if err != nil {
 		return cold(call, err)
 	}
-	counter.count(reason)
+	counter.count(why)
 	if c := program.Caller; c != nil {
 		r.session = &c.Process.Session
 		if err := p.follower.Follow(c.Process.PID, tree); err != nil {
@@ -123,7 +127,7 @@ func (p *Pool) ServeIntercepted(ctx context.Context, call *ngp.Call, program pro
 		defer p.Begin(name)()
 		request.counter, request.inner = p.counter(name), true
 	}
-	request.reason = cmp.Or(program.Caller.Foreign, found.root.detached(call, program.Caller), request.reason)
+	request.reason = cmp.Or(reason.Context.Wrap(program.Caller.Foreign), found.root.detached(call, program.Caller), request.reason)
 	return p.serve(ctx, call, program, request)
 }
 
@@ -134,9 +138,9 @@ func (r *root) detached(call *ngp.Call, c *caller.Caller) error {
 	switch process := c.Process; {
 	case newlyIgnored(syscall.SIGINT), // as a shell without job control arranges for it
 		process.Group == process.PID && process.HasTerminal && process.Group != process.Foreground && call.Terminal[0]:
-		return errors.New("it runs in the background")
+		return reason.Daemon.Errorf("it runs in the background")
 	case newlyIgnored(syscall.SIGHUP), r.session != nil && process.Session != *r.session:
-		return errors.New("it is started as a daemon")
+		return reason.Daemon.Errorf("it is started as a daemon")
 	}
 	return nil
 }

@@ -22,6 +22,7 @@ import (
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/terminal"
 	"nailgun/nails/internal/warm/account"
+	"nailgun/nails/internal/warm/reason"
 	"nailgun/protocol/ngp"
 )
 
@@ -121,7 +122,7 @@ func (x *Exchange) Send(m Message) error { return Send(x.conn, m) }
 
 // Attend counts the call as begun, and does what [process.Attend] does. The job's group is the worker's unless it is set.
 func (x *Exchange) Attend(ctx context.Context, job process.Job) (over func()) {
-	x.counter.count(x.cold)
+	x.counter.countInWorker(x.cold)
 	job.Group = cmp.Or(job.Group, int(x.worker.group.Load()))
 	return process.Attend(ctx, x.call, job)
 }
@@ -267,9 +268,9 @@ func (x *Exchange) followHost(ctx context.Context) int {
 }
 
 // lose retires the worker, and keeps the reason for the call that will miss it.
-func (x *Exchange) lose(reason string) {
-	x.worker.Retire(reason)
-	x.pool.notes.keep(x.key, errors.New(reason))
+func (x *Exchange) lose(why string) {
+	x.worker.Retire(why)
+	x.pool.notes.keep(x.key, reason.UsedUp.Errorf("%s", why))
 }
 
 // Died returns the exit code of a call whose worker ended under it. It tells the caller,

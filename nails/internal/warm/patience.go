@@ -7,6 +7,7 @@ import (
 	"syscall"
 	"time"
 
+	"nailgun/nails/internal/warm/reason"
 	"nailgun/protocol/ngp"
 )
 
@@ -18,7 +19,7 @@ const (
 	lookTime = 50 * time.Millisecond
 )
 
-var errSilent = errors.New("its worker did not answer")
+var errSilent = reason.Fault.Errorf("its worker did not answer")
 
 // An interruption is a signal that ends a call before its program has begun.
 type interruption syscall.Signal

@@ -3,7 +3,6 @@ package warm
 import (
 	"cmp"
 	"context"
-	"errors"
 	"log/slog"
 	"slices"
 	"sync"
@@ -13,6 +12,7 @@ import (
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/warm/account"
 	"nailgun/nails/internal/warm/budget"
+	"nailgun/nails/internal/warm/reason"
 )
 
 // Limits bounds a pool.
@@ -71,12 +71,16 @@ func (p *Pool) Limits() Limits {
 
 // The reasons for having no worker.
 var (
-	errNoWorker = errors.New("no worker fitted yet")
-	errBusy     = errors.New("the workers that fit were busy")
-	errFull     = errors.New("every worker that the limit allows was busy")
-	errNoRoom   = errors.New("the memory budget has no room for its worker")
-	errEvicted  = errors.New("its last worker was ended to stay within the memory budget")
-	errStopping = errors.New("the server is stopping")
+	errNoWorker    = reason.FirstCall.Errorf("it has had no worker yet")
+	errNotReadyYet = reason.Busy.Errorf("its next worker was not ready yet")
+	errOtherKey    = reason.OtherSettings.Errorf("its workers have other options, variables, limits, descriptors or streams")
+	errIdle        = reason.Idle.Errorf("its last worker had been idle for too long")
+	errDisplaced   = reason.Memory.Errorf("its last worker was ended to stay within the limit on workers")
+	errBusy        = reason.Busy.Errorf("the workers that fit were busy")
+	errFull        = reason.Busy.Errorf("every worker that the limit allows was busy")
+	errNoRoom      = reason.Memory.Errorf("the memory budget has no room for its worker")
+	errEvicted     = reason.Memory.Errorf("its last worker was ended to stay within the memory budget")
+	errStopping    = reason.Fault.Errorf("the server is stopping")
 )
 
 // available lists a key's workers that can take a call now. The one that has run most calls comes first:
@@ -107,7 +111,7 @@ func (p *Pool) pick(key Key, program process.Program) (*Worker, <-chan struct{},
 		if worker.Suits == nil {
 			return worker, nil, nil
 		}
-		if err = worker.Suits(program); err == nil {
+		if err = reason.OtherSettings.Wrap(worker.Suits(program)); err == nil {
 			return worker, nil, nil
 		}
 	}
@@ -202,7 +206,9 @@ func (p *Pool) makeRoom() error {
 	if len(ranking) == 0 || workers[ranking[len(ranking)-1]].users > 0 {
 		return errFull
 	}
-	workers[ranking[len(ranking)-1]].retire("evicted for another")
+	displaced := workers[ranking[len(ranking)-1]]
+	displaced.retire("evicted for another")
+	p.notes.keep(displaced.key, errDisplaced)
 	return nil
 }
 

@@ -2,7 +2,6 @@ package warm
 
 import (
 	"context"
-	"errors"
 	"strings"
 	"sync"
 	"time"
@@ -12,6 +11,7 @@ import (
 	"nailgun/nails/internal/process"
 	"nailgun/nails/internal/streams"
 	"nailgun/nails/internal/warm/account"
+	"nailgun/nails/internal/warm/reason"
 	"nailgun/protocol/ngp"
 )
 
@@ -58,12 +58,12 @@ func (p *Pool) recognize(program process.Program) request {
 		}
 		names = append(names, runtime.Name)
 	}
-	return request{reason: errors.New("it is neither a " + strings.Join(names, " nor a ") + " program")}
+	return request{reason: reason.NoTool.Errorf("it is neither a %s program", strings.Join(names, " nor a "))}
 }
 
 // ServePlan is like Serve, given what a runtime's Plan has returned.
-func (p *Pool) ServePlan(ctx context.Context, call *ngp.Call, program process.Program, runtime string, plan *Plan, reason error) int {
-	return p.serve(ctx, call, program, request{runtime: runtime, plan: plan, reason: reason, counter: p.counter(call.Command)})
+func (p *Pool) ServePlan(ctx context.Context, call *ngp.Call, program process.Program, runtime string, plan *Plan, why error) int {
+	return p.serve(ctx, call, program, request{runtime: runtime, plan: plan, reason: why, counter: p.counter(call.Command)})
 }
 
 func (p *Pool) serve(ctx context.Context, call *ngp.Call, program process.Program, request request) int {
@@ -86,6 +86,7 @@ func (p *Pool) serve(ctx context.Context, call *ngp.Call, program process.Progra
 		a := p.newAttempt(call, program, request)
 		code, over := a.run(ctx)
 		if over {
+			a.explainEnd(true)
 			a.prepareNext()
 			return code
 		}
@@ -100,6 +101,7 @@ func (p *Pool) serve(ctx context.Context, call *ngp.Call, program process.Progra
 
 // runAsChild runs the program cold, as a child of the server.
 func (a *attempt) runAsChild(ctx context.Context) int {
+	defer a.explainEnd(false)
 	if a.account != nil {
 		a.timer = a.pool.calls.startTimer()
 		a.restockEarly()
@@ -111,7 +113,7 @@ func (a *attempt) runAsChild(ctx context.Context) int {
 
 // runInPlace has ng run the program cold. The server goes on watching a runtime's program until it ends.
 func (a *attempt) runInPlace(ctx context.Context) int {
-	c := a.program.Caller
+	c, explainEnd := a.program.Caller, a.explainInPlace()
 	if a.runtime == "" || c.Process.PID == 0 {
 		return process.HandBack(ctx, a.program, caller.Execute)
 	}
@@ -130,6 +132,7 @@ func (a *attempt) runInPlace(ctx context.Context) int {
 		a.restockEarly()
 	}
 	a.pool.afterCaller(a.key, c.Process.PID, func() {
+		explainEnd()
 		stopFollowing()
 		if a.account == nil {
 			return

@@ -15,6 +15,7 @@ import (
 	"nailgun/nails/internal/terminal"
 	"nailgun/nails/internal/warm/account"
 	"nailgun/nails/internal/warm/budget"
+	"nailgun/nails/internal/warm/reason"
 	"nailgun/protocol/ngp"
 )
 
@@ -26,7 +27,7 @@ const (
 )
 
 // ErrNotReady is in the error for a worker that never said that it was ready.
-var ErrNotReady = errors.New("the worker died or hung before it was ready")
+var ErrNotReady = reason.Fault.Errorf("the worker died or hung before it was ready")
 
 // A Spec describes a worker to start.
 type Spec struct {
@@ -67,6 +68,8 @@ type Launcher struct {
 	// nail is the name under which that call is counted, and account is its tool's.
 	nail    string
 	account *account.Tool
+	// tool is the same for the workers that a user would take for one tool's, whatever their keys.
+	tool string
 	// stateful says that calls keep state in the worker, or cannot run without one.
 	stateful bool
 }
@@ -111,7 +114,7 @@ func (l *Launcher) spawn(spec Spec, output *os.File) (*Worker, error) {
 	}
 	defer theirs.Close()
 	p := l.pool
-	w := &Worker{conn: conn, pool: p, key: l.key, way: l.way, runtime: l.runtime, spec: spec, granted: l.program.GrantedFiles(), users: 1}
+	w := &Worker{conn: conn, pool: p, key: l.key, way: l.way, runtime: l.runtime, tool: l.tool, spec: spec, granted: l.program.GrantedFiles(), users: 1}
 	w.account, w.standing, w.reaped = l.account, l.standing(), make(chan syscall.WaitStatus, 1)
 	w.life, w.exited = context.WithCancel(context.Background())
 	if !l.ForCall {

@@ -18,8 +18,10 @@ const (
 type Counts struct {
 	Nail string `json:"nail"`
 	Warm int    `json:"warm"`
-	Cold int    `json:"cold"`
-	// Reason is why the latest cold call was cold.
+	// New counts the calls that started a worker and ran in it, and Cold those that ran without one.
+	New  int `json:"new"`
+	Cold int `json:"cold"`
+	// Reason is why the latest of those was not warm.
 	Reason  string `json:"cold_reason,omitempty"`
 	Started int    `json:"started"`
 	Running int    `json:"running"`
@@ -88,32 +90,40 @@ func (p *Pool) Count(nail string, cold error) { p.counter(nail).count(cold) }
 type counter struct {
 	*tally
 	nail    string
-	counted bool
 	cold    error
+	tallied *int   // the count that it has been added to
 	earlier string // the nail's reason before this call's
 }
 
 func (p *Pool) counter(nail string) *counter { return &counter{tally: &p.calls, nail: nail} }
 
-// count records that the call's program begins. For a script, each use replaces what the last one recorded.
-func (c *counter) count(cold error) {
+// count records that the call's program begins, without a worker if there is a reason for that.
+func (c *counter) count(cold error) { c.record(cold, false) }
+
+// countInWorker records that it begins in a worker, which it has started if there is a reason why it found none.
+func (c *counter) countInWorker(missed error) { c.record(missed, true) }
+
+// record replaces what an earlier use has recorded, as it must for a script that turns out to launch a tool.
+func (c *counter) record(why error, inWorker bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	counts := c.of(c.nail)
-	if c.counted && c.cold == nil {
-		counts.Warm--
-	} else if c.counted {
-		counts.Cold--
-		if counts.Reason == c.cold.Error() {
+	if c.tallied != nil {
+		*c.tallied--
+		if c.cold != nil && counts.Reason == c.cold.Error() {
 			counts.Reason = c.earlier
 		}
 	}
-	c.counted, c.cold, c.earlier = true, cold, counts.Reason
-	if cold == nil {
-		counts.Warm++
-	} else {
-		counts.Cold, counts.Reason = counts.Cold+1, cold.Error()
+	c.cold, c.earlier = why, counts.Reason
+	switch {
+	case why == nil:
+		c.tallied = &counts.Warm
+	case inWorker:
+		c.tallied, counts.Reason = &counts.New, why.Error()
+	default:
+		c.tallied, counts.Reason = &counts.Cold, why.Error()
 	}
+	*c.tallied++
 }
 
 // credit adds to the time that a nail has saved.

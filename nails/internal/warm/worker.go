@@ -36,6 +36,7 @@ type Worker struct {
 	key      Key
 	way      Way
 	runtime  string
+	tool     string // see Launcher
 	spec     Spec
 	granted  []string      // the files that its sandbox was given
 	conn     *net.UnixConn // the other end of its stdin
@@ -213,6 +214,9 @@ func (w *Worker) expire() {
 	w.pool.mu.Lock()
 	defer w.pool.mu.Unlock()
 	if w.users == 0 && time.Since(w.lastUsed) >= w.pool.limits.Idle {
+		if !w.retired {
+			w.pool.notes.keep(w.key, errIdle)
+		}
 		w.retire("it was idle")
 	}
 }
