@@ -18,7 +18,8 @@ const mebibyte = 1 << 20
 func writeTools(w *ngtest.World, count, mebibytes int) (tools []string) {
 	ngtest.Need(w.T, "/usr/bin/python3")
 	w.Setenv("PYTHONDONTWRITEBYTECODE", "1")
-	w.Write("large.py", fmt.Sprintf("import argparse, decimal, json\nDATA = b'x' * (%d << 20)\n", mebibytes))
+	// With the imports first, a worker could keep a snapshot that lacks the data, and so always fit.
+	w.Write("large.py", fmt.Sprintf("DATA = b'x' * (%d << 20)\nimport argparse, decimal, json\n", mebibytes))
 	for i := range count {
 		tools = append(tools, w.Write(fmt.Sprint("tool", i), "#!/usr/bin/python3\nimport large\nprint(len(large.DATA) >> 20)\n"))
 	}
