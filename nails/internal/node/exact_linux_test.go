@@ -188,3 +188,21 @@ console.log(performance.now() - start < since, process.uptime() * 1000 - start <
 		ngtest.Equal(t, got, "true true true\n")
 	})
 }
+
+func TestNodeThatStopsItselfGivesTheTerminalBack(t *testing.T) {
+	ngtest.Slow(t)
+	w := newWorld(t, testedNodes(t)[0])
+	w.Write("ask.js", `const lines = require("readline").createInterface(process.stdin, process.stdout);
+lines.on("SIGCONT", () => lines.prompt()).question("name? ", (name) => { console.log("hello " + name); lines.close(); })`)
+	console := w.OpenConsole()
+	w.untilWarm(func() {
+		console.Send("TERM=xterm ng node ask.js\n")
+		console.Expect("name? ")
+		console.Send("\x1a")
+		console.Expect("Stopped", ngtest.ShellPrompt)
+		console.Send("fg\n")
+		console.Expect("name? ")
+		console.Send("you\r")
+		console.Expect("hello you", ngtest.ShellPrompt)
+	})
+}

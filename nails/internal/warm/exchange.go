@@ -243,7 +243,9 @@ func (x *Exchange) followHost(ctx context.Context) int {
 		return false
 	}})
 	before, _ := procfs.Of(x.pid).Process()
+	stopWatching := x.watchStops()
 	last, code, err := x.Await()
+	stopWatching()
 	if err == nil && x.timer.elapsed() >= account.LeastJudged {
 		after, _ := procfs.Of(x.pid).Process()
 		x.computed = after.CPU-before.CPU >= x.timer.elapsed()/2

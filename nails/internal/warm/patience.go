@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"runtime"
+	"slices"
 	"syscall"
 	"time"
 
+	"nailgun/internal/procfs"
 	"nailgun/nails/internal/warm/reason"
 	"nailgun/protocol/ngp"
 )
@@ -107,4 +109,36 @@ func (x *Exchange) watchAnswer(ctx context.Context) (answered func() error) {
 		close(done)
 		return <-verdict
 	}
+}
+
+// watchStops stops the caller's job when the program stops itself, as one does that reads Ctrl-Z as a key. Otherwise the
+// caller's shell would never get its terminal back. The worker's parent, which leads its session, does not report stops.
+func (x *Exchange) watchStops() (over func()) {
+	if x.worker.terminal == nil {
+		return func() {}
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	// A traced process also stops for a moment whenever it forks.
+	const stoppedLooks = 4
+	watch := time.AfterFunc(lookTime, func() {
+		for looks := 0; ctx.Err() == nil; time.Sleep(lookTime) {
+			if process, _ := procfs.Of(x.pid).Process(); process.State != procfs.Stopped && (process.State != procfs.Traced || !isGroupStopped(x.pid)) {
+				looks = 0
+			} else if looks++; looks == stoppedLooks {
+				x.call.Stopped(syscall.SIGTSTP)
+			}
+		}
+	})
+	return func() {
+		watch.Stop()
+		cancel()
+	}
+}
+
+// isGroupStopped reports whether no thread of a process runs or sleeps.
+func isGroupStopped(pid int) bool {
+	return !slices.ContainsFunc(procfs.Of(pid).Threads(), func(thread procfs.Dir) bool {
+		process, _ := thread.Process()
+		return process.State != procfs.Traced && process.State != procfs.Stopped
+	})
 }

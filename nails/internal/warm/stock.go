@@ -84,6 +84,7 @@ func (x *Exchange) followOnce(ctx context.Context) int {
 		}
 		return false
 	}})
+	defer x.watchStops()()
 	x.restockEarly()
 	<-x.worker.life.Done()
 	over()
