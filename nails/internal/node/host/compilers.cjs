@@ -30,12 +30,23 @@ function cacheOfFunction(compiled) {
   return peek(Number(cachedData.readBigUInt64LE()), cachedData.readInt32LE(8));
 }
 
+/**
+ * Returns a copy of an array of the program's context, without calling any of its methods.
+ * @param {any[]} array
+ * @returns {any[]}
+ */
+function ownArray(array) {
+  return Reflect.apply(Array.of, Array, array);
+}
+
 class Compilers {
   #internals;
   #symbols;
   #importerKey;
-  /** @type {Map<unknown, symbol>} For the URL of each ES module from a cache, what V8 takes for its importer. */
+  /** @type {Map<unknown, {seen: unknown, meant: symbol}>} By the name of each module whose cache has given it the wrong importer. */
   #adopted = new Map();
+  /** @type {(compile: (...args: any[]) => any) => any} */
+  #standIn;
   #isUsable = true;
   #Connection;
   /** @type {any} */
@@ -54,7 +65,10 @@ class Compilers {
       module: need(symbols, "source_text_module_default_hdo"),
       none: need(symbols, "vm_dynamic_import_missing_flag"),
     };
-    this.#importerKey = need(internals.binding("util").privateSymbols, "host_defined_option_symbol");
+    const { privateSymbols } = internals.binding("util");
+    this.#importerKey = need(privateSymbols, "host_defined_option_symbol");
+    const errorKeys = { arrow: need(privateSymbols, "arrow_message_private_symbol"), decorated: need(privateSymbols, "decorated_private_symbol") };
+    this.#standIn = (compile) => withoutOwnFrames(errorKeys, compile);
     const compileFunction = need(internals.binding("contextify"), "compileFunction");
     const ModuleWrap = need(internals.binding("module_wrap"), "ModuleWrap");
     // This changes with V8's flags, which a program can set.
@@ -99,11 +113,7 @@ class Compilers {
    * @param {Frame[]} frames
    */
   hookCommonJS(debug, frames) {
-    debug.replace(frameOf(frames, "Module._compile"), "compileFunctionForCJSLoader", (compile) => this.#commonJS(compile));
-    if (cacheLosesImporter) {
-      // Code without an importer is given that of its context.
-      Reflect.set(globalThis, this.#importerKey, this.#symbols.commonJS);
-    }
+    debug.replace(frameOf(frames, "Module._compile"), "compileFunctionForCJSLoader", (compile) => this.#standIn(this.#commonJS(compile)));
   }
 
   /**
@@ -113,20 +123,21 @@ class Compilers {
   hookOthers(debug) {
     const { require, binding } = this.#internals;
     debug.pauseIn(need(require("internal/modules/esm/utils"), "getDefaultConditions"), ([frame]) => {
-      debug.replace(frame, "ModuleWrap", (ModuleWrap) => new Proxy(ModuleWrap, { construct: (_, args) => this.#module(ModuleWrap, args) }));
+      debug.replace(frame, "ModuleWrap", (ModuleWrap) => new Proxy(ModuleWrap, { construct: this.#standIn((_, args) => this.#module(ModuleWrap, ownArray(args))) }));
       this.#importCallback = debug.read(frame, "importModuleDynamicallyCallback");
     });
     need(binding("module_wrap"), "setImportModuleDynamicallyCallback");
     debug.pauseIn(need(require("internal/vm"), "getHostDefinedOptionId"), ([frame]) => {
-      debug.replace(frame, "compileFunction", (compile) => (/** @type {any[]} */ ...args) => this.#function(compile, args));
+      debug.replace(frame, "compileFunction", (compile) => this.#standIn((...args) => this.#function(compile, args)));
     });
-    Object.setPrototypeOf(vm.Script, new Proxy(Object.getPrototypeOf(vm.Script), { construct: (...args) => this.#script(...args) }));
+    const construct = this.#standIn((Script, args, target) => this.#script(Script, ownArray(args), target));
+    Object.setPrototypeOf(vm.Script, new Proxy(Object.getPrototypeOf(vm.Script), { construct }));
 
     // Code that was compiled ahead lacks the counters for a measurement of coverage.
     binding("inspector").Connection = new Proxy(this.#Connection, {
       construct: (Connection, args) => {
         this.#giveUp();
-        return new Connection(...args);
+        return Reflect.construct(Connection, args);
       },
     });
   }
@@ -136,7 +147,10 @@ class Compilers {
     return (/** @type {string} */ source, /** @type {string} */ filename, /** @type {unknown[]} */ ...rest) => {
       const name = Store.nameOf(["commonjs", filename], source);
       const prepared = this.store.take(name, source);
-      const result = prepared ?? withoutOwnFrames(() => compile(source, filename, ...rest));
+      const result = prepared ?? compile(source, filename, ...rest);
+      if (prepared && cacheLosesImporter) {
+        this.#adopt(filename, undefined, this.#symbols.commonJS);
+      }
       if (result.function) {
         this.store.learn(name, source, prepared !== undefined, () => cacheOfFunction(result.function));
       }
@@ -151,34 +165,37 @@ class Compilers {
   #module(ModuleWrap, args) {
     const [url, , source, , , importer] = args;
     if (importer !== this.#symbols.module) {
-      return withoutOwnFrames(() => new ModuleWrap(...args));
+      return new ModuleWrap(...args);
     }
     const name = Store.nameOf(["module", url], source);
     const prepared = this.store.take(name, source);
     if (prepared) {
-      this.#adopt(prepared, url);
+      // Node takes either a cache or an importer. This one is for import.meta.
+      this.#adopt(url, cacheLosesImporter ? undefined : prepared[this.#importerKey], importer);
+      prepared[this.#importerKey] = importer;
       return prepared;
     }
-    const wrap = withoutOwnFrames(() => new ModuleWrap(...args));
+    const wrap = new ModuleWrap(...args);
     // A module that has run gives no cache. But a second one of the same text shares its functions.
     this.store.learn(name, source, false, () => new ModuleWrap(...args).createCachedData());
     return wrap;
   }
 
   /**
-   * Gives a module from a cache the default loader, for import.meta and import(). Node takes either a cache or a loader.
-   * @param {any} wrap
-   * @param {string} url
+   * Has the import() in a module from a cache carried out by the loader that the module would have had without the cache.
+   * @param {string} name
+   * @param {unknown} seen what V8 gives as the module's importer
+   * @param {symbol} meant
    */
-  #adopt(wrap, url) {
+  #adopt(name, seen, meant) {
     if (this.#adopted.size === 0) {
       const callback = this.#importCallback;
-      // The last argument is the URL of the module that imports.
-      this.#internals.binding("module_wrap").setImportModuleDynamicallyCallback((/** @type {symbol} */ importer, /** @type {unknown[]} */ ...rest) =>
-        callback(this.#adopted.get(rest.at(-1)) === importer ? this.#symbols.module : importer, ...rest));
+      this.#internals.binding("module_wrap").setImportModuleDynamicallyCallback((/** @type {unknown} */ importer, /** @type {unknown[]} */ ...rest) => {
+        const adopted = this.#adopted.get(rest.at(-1)); // That is the name of the module that imports.
+        return callback(adopted && adopted.seen === importer ? adopted.meant : importer, ...rest);
+      });
     }
-    this.#adopted.set(url, cacheLosesImporter ? this.#symbols.commonJS : wrap[this.#importerKey]);
-    wrap[this.#importerKey] = this.#symbols.module;
+    this.#adopted.set(name, { seen, meant });
   }
 
   /**
@@ -199,11 +216,11 @@ class Compilers {
   #script(Script, args, target) {
     const [source, filename, line, column, , , , importer] = args;
     if (!this.#mayCache(args, importer)) {
-      return withoutOwnFrames(() => Reflect.construct(Script, args, target));
+      return Reflect.construct(Script, args, target);
     }
     const name = Store.nameOf(["script", filename, line, column], source);
     const cache = this.store.take(name, source);
-    const script = withoutOwnFrames(() => Reflect.construct(Script, args.with(4, cache), target));
+    const script = Reflect.construct(Script, args.with(4, cache), target);
     this.store.learn(name, source, script.cachedDataRejected === false, () => Script.prototype.createCachedData.call(script));
     delete script.cachedDataRejected;
     return script;
@@ -216,11 +233,11 @@ class Compilers {
   #function(compile, args) {
     const [source, filename, line, column, , , , extensions, parameters, importer] = args;
     if (!this.#mayCache(args, importer) || extensions?.length > 0) {
-      return withoutOwnFrames(() => compile(...args));
+      return compile(...args);
     }
-    const name = Store.nameOf(["function", filename, line, column, parameters], source);
+    const name = Store.nameOf(["function", filename, line, column, ownArray(parameters ?? [])], source);
     const cache = this.store.take(name, source);
-    const result = withoutOwnFrames(() => compile(...args.with(4, cache)));
+    const result = compile(...args.with(4, cache));
     const compiled = result.function;
     this.store.learn(name, source, result.cachedDataRejected === false, () => cacheOfFunction(compiled));
     result.cachedDataRejected = undefined;

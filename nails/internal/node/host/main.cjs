@@ -7,7 +7,7 @@
 const Module = require("node:module");
 
 if (process.env.NAILGUN_NODE_HOST === __dirname) {
-  require("./serve.cjs").serve(module);
+  require("./realm.cjs").load("./serve.cjs").serve(module);
 }
 
 for (const filename of Object.keys(require.cache)) {
@@ -22,3 +22,9 @@ for (const [request, filename] of Object.entries(paths)) {
   }
 }
 module.parent?.children.splice(module.parent.children.indexOf(module), 1);
+
+/** @type {string[]} */
+const preloaded = Reflect.get(process, "_preload_modules") ?? [];
+if (preloaded.includes(__filename)) {
+  Object.defineProperty(process, "_preload_modules", { value: preloaded.filter((name) => name !== __filename) });
+}

@@ -2,12 +2,16 @@
 // built-in modules that they have loaded. profile.go keeps it, and describes the messages.
 "use strict";
 
+const { need } = require("./missing.cjs");
 const { libc, pointer } = require("./native.cjs");
 const { moveAside } = require("./socket.cjs");
 
 /** @import { Socket } from "./socket.cjs" */
 
-/** @typedef {{source: string, cache: Buffer}} Code */
+/** @typedef {{source: string, cache: Uint8Array}} Code */
+
+/** @type {(this: Uint8Array, start: number) => string} It is taken now, since the program may replace it. */
+const decode = need(Buffer.prototype, "utf8Slice");
 
 class Profile {
   #socket;
@@ -47,11 +51,11 @@ class Profile {
     if (!entry) {
       return undefined;
     }
-    const bytes = Buffer.allocUnsafeSlow(entry.cacheSize + entry.sourceSize);
+    const bytes = new Uint8Array(entry.cacheSize + entry.sourceSize);
     if (libc.pread(this.#fd, pointer(bytes), bytes.length, entry.offset) !== bytes.length) {
       return undefined;
     }
-    return { source: bytes.toString("utf8", entry.cacheSize), cache: bytes.subarray(0, entry.cacheSize) };
+    return { source: decode.call(bytes, entry.cacheSize), cache: bytes.subarray(0, entry.cacheSize) };
   }
 
   /**

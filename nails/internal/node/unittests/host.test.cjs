@@ -3,13 +3,12 @@
 
 const assert = require("node:assert/strict");
 const { EventEmitter } = require("node:events");
-const path = require("node:path");
 const { test } = require("node:test");
 const { Store } = require("../host/code.cjs");
 const { beforeExitEvent } = require("../host/ending.cjs");
 const { Message, frame } = require("../host/message.cjs");
 const { need } = require("../host/missing.cjs");
-const { scrub } = require("../host/traces.cjs");
+const { withoutOwnFrames } = require("../host/traces.cjs");
 
 test("a message keeps empty values, their order and their bytes", () => {
   const message = new Message(Buffer.concat([frame({ a: ["é", "", "x=y"] }).subarray(4), Buffer.from("b=\xff\0", "latin1")]), []);
@@ -61,9 +60,12 @@ test("the exit is noticed once, with or without listeners, and is no listener it
   }
 });
 
-test("a trace loses the host's frames, and keeps its limit", () => {
-  const own = `    at f (${path.join(__dirname, "../host/compilers.cjs")}:1:1)`;
-  assert.equal(scrub(["SyntaxError", own, "    at a", own, "    at b", "    at c"].join("\n"), 2), "SyntaxError\n    at a\n    at b");
+test("a trace begins with the caller of the stand-in, after its line of source", () => {
+  const keys = { arrow: Symbol(), decorated: Symbol() };
+  const compile = withoutOwnFrames(keys, () => {
+    throw Object.assign(new SyntaxError("bad"), { [keys.arrow]: "a.js:1\n", [keys.decorated]: true });
+  });
+  assert.throws(function caller() { compile(); }, ({ stack }) => /^a.js:1\n\nSyntaxError: bad\n {4}at caller /.test(stack));
 });
 
 test("a missing name is named", () => {
