@@ -72,8 +72,8 @@ func (p *Pool) Limits() Limits {
 // The reasons for having no worker.
 var (
 	errNoWorker    = reason.FirstCall.Errorf("it has had no worker yet")
-	errNotReadyYet = reason.Busy.Errorf("its next worker was not ready yet")
-	errOtherKey    = reason.OtherSettings.Errorf("its workers have other options, variables, limits, descriptors or streams")
+	errNotReadyYet = reason.Busy.Errorf("no worker was ready for it yet")
+	errOtherKey    = reason.OtherSettings.Errorf("no worker has the same options, variables, limits, descriptors and streams")
 	errIdle        = reason.Idle.Errorf("its last worker had been idle for too long")
 	errDisplaced   = reason.Memory.Errorf("its last worker was ended to stay within the limit on workers")
 	errBusy        = reason.Busy.Errorf("the workers that fit were busy")
