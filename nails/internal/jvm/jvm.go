@@ -100,7 +100,7 @@ func (r *planner) planFor(recipe recipe, env, client []string) *warm.Plan {
 		Request: func(worker *warm.Worker) warm.Message {
 			state := worker.State.(workerState)
 			return warm.Message{
-				"env": without(env, sandboxVariables(recipe.program)...), "target": {c.Target}, "arg": c.Args,
+				"env": without(env, recipe.program.SandboxVariables()...), "target": {c.Target}, "arg": c.Args,
 				"property": slices.Concat(definitions, c.Properties), "definition": definitions,
 				"entry": recipe.entries(state.host), "preamble": {state.preamble}, "client": client,
 			}

@@ -132,7 +132,7 @@ func (r recipe) launch(hostDir string) process.Program {
 // a socket on which its classes are rewritten goes with it.
 func (r recipe) setUp(hostDir string, past history) warm.Message {
 	m := warm.Message{
-		"terminals": {r.program.Terminals}, "entry": r.entries(hostDir), "own-variable": sandboxVariables(r.program),
+		"terminals": {r.program.Terminals}, "entry": r.entries(hostDir), "own-variable": r.program.SandboxVariables(),
 		"class": past.classes, "property": past.properties, "own-option": r.hostOptions(hostDir),
 	}
 	switch r.command.Mode {
@@ -178,14 +178,6 @@ func boot(conn *net.UnixConn, setUp warm.Message) error {
 		_ = rewrite.Serve(ours) // The host sees the socket close, and loads the class as it is.
 	}()
 	return warm.Send(conn, setUp, theirs)
-}
-
-// sandboxVariables names the variables that the worker gets from its sandbox, and keeps in place of each caller's.
-func sandboxVariables(program process.Program) []string {
-	if program.Sandbox == nil {
-		return nil
-	}
-	return []string{"TMPDIR", "COMM_FD"}
 }
 
 // without returns an environment that lacks some variables.

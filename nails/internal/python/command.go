@@ -49,13 +49,8 @@ func recognize(program process.Program) (*command, error) {
 	if program.Getenv("PYTHONINSPECT") != "" {
 		return nil, errors.New("PYTHONINSPECT is set")
 	}
-	for _, entry := range program.Env {
-		if strings.IndexByte(entry, '=') < 1 {
-			return nil, errors.New("its environment has an entry without a name")
-		}
-	}
-	if slices.ContainsFunc(slices.Concat(cmd.line, program.Env, []string{program.Dir}), hasNUL) {
-		return nil, errors.New("its arguments or environment hold a NUL byte")
+	if err := program.CheckStrings(); err != nil {
+		return nil, err
 	}
 	if err := cmd.parseLine(); err != nil {
 		return nil, err
@@ -71,8 +66,6 @@ func findInterpreter(program process.Program) (*command, error) {
 	}
 	return cmd, cmd.followShebang()
 }
-
-func hasNUL(text string) bool { return strings.IndexByte(text, 0) >= 0 }
 
 // CheckModules refuses what cannot be the full name of a module.
 func CheckModules(names []string) error {

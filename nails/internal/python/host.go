@@ -74,13 +74,7 @@ func (r *runtime) startWorker(ctx context.Context, launcher *warm.Launcher, cmd 
 			}
 			return warm.Send(conn, orders)
 		},
-		// Either it failed, or a cold start prints something that a fork would not.
-		Printed: func(text string, _ bool) error {
-			for line := range strings.Lines(text) {
-				return fmt.Errorf("no worker could start: %.200q", strings.TrimSuffix(line, "\n"))
-			}
-			return nil
-		},
+		Printed: warm.MustBeSilent,
 	}
 	before := warm.LastSettled()
 	worker, ready, err := launcher.Start(ctx, spec)
