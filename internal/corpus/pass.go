@@ -132,7 +132,10 @@ func (t trial) execute(env []string, path string, args ...string) (stdout, stder
 	if t.Conda != "" {
 		dirs = append(dirs, t.Conda+"/bin")
 	}
-	dirs = append(dirs, npmDir+"/node_modules/.bin", "/usr/bin", "/bin")
+	if len(t.Case.NPM) > 0 { // Another case's packages may hide a program of the system's, as npm itself does.
+		dirs = append(dirs, npmDir+"/node_modules/.bin")
+	}
+	dirs = append(dirs, "/usr/bin", "/bin")
 	cmd.Env = append([]string{
 		"PATH=" + strings.Join(append(dirs, t.Toolchains...), ":"), "CONDA=" + t.Conda,
 		"HOME=" + homeDir, "XDG_RUNTIME_DIR=" + runtimeDir, "XDG_CACHE_HOME=" + cacheDir, "LANG=C.UTF-8",
