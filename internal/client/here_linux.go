@@ -209,7 +209,8 @@ func inheritedDescriptors() (fds []int, listed bool) {
 func (c *localCall) try(conn net.Conn) (status ngp.Status, answer caller.Answer, err error) {
 	c.serverPID = address.PeerPID(conn)
 	isBegun, isTwin := c.begun != nil, true
-	if c.begun = nil; !isBegun {
+	c.begun = nil
+	if !isBegun {
 		if isTwin, err = checkResponsive(conn, c.serverPID); err != nil {
 			_ = conn.Close()
 			return status, answer, err

@@ -121,7 +121,7 @@ func (r recipe) launch(hostDir string) process.Program {
 		args = append(args, "--module-path="+strings.Join(r.modules.entries, ":"))
 	}
 	launch := r.program
-	launch.Path, launch.Sandbox = r.jdk.Java(), host.Granted(r.program, "--ro", hostDir)
+	launch.Path, launch.Sandbox = r.jdk.Java(), r.program.Granted("--ro", hostDir).Sandbox
 	// The class path may be longer than an argument can be, so it comes with the first message.
 	launch.Args = slices.Concat(args, r.command.Options, []string{"-Djava.class.path=", "nailgun.host.Host", hostDir})
 	return launch

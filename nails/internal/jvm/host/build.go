@@ -77,7 +77,7 @@ func build(ctx context.Context, j launcher.JDK, dir string, program process.Prog
 			compile = append(compile, name)
 		}
 	}
-	java := process.Program{Path: j.Java(), Dir: dir, Env: []string{"LC_ALL=C.UTF-8"}, Sandbox: Granted(program, "--rw", dir), Umask: new(0o077)}
+	java := process.Program{Path: j.Java(), Dir: dir, Env: []string{"LC_ALL=C.UTF-8"}, Sandbox: program.Granted("--rw", dir).Sandbox, Umask: new(0o077)}
 	for _, args := range [][]string{compile, {"-cp", "classes", "nailgun.host.Pack"}} {
 		java.Args = slices.Concat([]string{"java", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-XX:-UsePerfData"}, args)
 		if err := runQuietly(ctx, java); err != nil {
@@ -94,14 +94,6 @@ func compilerOptions() []string {
 		options = append(options, "--add-exports=java.base/"+internal+"=ALL-UNNAMED")
 	}
 	return options
-}
-
-// Granted returns the program's confinement, if it has any, with one more grant.
-func Granted(program process.Program, right, path string) []string {
-	if program.Sandbox == nil {
-		return nil
-	}
-	return append(slices.Clone(program.Sandbox), right, path)
 }
 
 // runQuietly runs a step of the build, and makes an error of the start of its output if it fails.
