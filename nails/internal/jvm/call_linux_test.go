@@ -126,7 +126,7 @@ func TestJavaWhatCannotBeResetCostsTheWorker(t *testing.T) {
 		losses := [][2]string{
 			{"threads common-pool", "fork-join"},
 			{"threads unstoppable", "would not end"},
-			{"threads stuck-in-own-loader", "began to initialise a class"},
+			{"jdk failed-class", "JceSecurityManager failed to initialise"},
 			{"jdk read-once", "sun.net.inetaddr.ttl"},
 			{"jdk daemon-group", "thread group"},
 		}

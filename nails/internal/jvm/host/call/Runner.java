@@ -173,6 +173,9 @@ public final class Runner {
         policy.beforeThreadsEnd(aftermath, strays.anyFrozen());
         strays.fence();
         strays.end(aftermath.leftovers);
+        if (exit.spoiled() == null) {
+            exit.spoil(worker.loaded.findFailed(strays.anyStopped()));
+        }
         return exit.spoiled() == null && policy.afterThreadsEnd(aftermath);
     }
 

@@ -9,6 +9,7 @@ import java.util.Set;
 import nailgun.host.sys.Freezer;
 import nailgun.host.sys.Jvmti;
 import nailgun.host.sys.Linker;
+import nailgun.host.sys.Native;
 import nailgun.host.sys.Upcall;
 
 /** The classes that the worker has loaded. Their names let the next worker load them before a call comes. */
@@ -17,10 +18,11 @@ public final class LoadedClasses {
 
     private final Loaders loaders;
     private final Freezer freezer;
-    /** The names of the lasting classes, the JDK's too. This list is the lock for all four lists. */
+    /** The names of the lasting classes, the JDK's too. This list is the lock for all the lists. */
     private final List<String> names = new ArrayList<>();
     private final List<Class<?>> lastingOfTool = new ArrayList<>();
     private final List<Class<?>> newOfJdk = new ArrayList<>();
+    private final List<Class<?>> uninitialisedOfJdk = new ArrayList<>();
     /** The loaders that the tool has made in this call, some of them more than once. */
     private final List<Reference<ClassLoader>> madeLoaders = new ArrayList<>();
     private volatile boolean foreignFunctions;
@@ -62,6 +64,7 @@ public final class LoadedClasses {
             }
             if (newInJdk) {
                 newOfJdk.add(type);
+                uninitialisedOfJdk.add(type);
             }
             jdkInApplicationLoader |= ofJdk && loader == Loaders.FIRST_APPLICATION;
         }
@@ -100,6 +103,32 @@ public final class LoadedClasses {
             newOfJdk.clear();
             return taken;
         }
+    }
+
+    /**
+     * Names a lasting class whose initialisation has failed, which the JVM never tries again, or returns null. Those of
+     * the tool are many, and can fail only where an error was thrown into a thread, so they are looked at on request.
+     */
+    public String findFailed(boolean ofToolToo) {
+        List<Class<?>> candidates;
+        synchronized (names) {
+            candidates = new ArrayList<>(uninitialisedOfJdk);
+            uninitialisedOfJdk.clear();
+            for (Class<?> type : candidates) {
+                if (Native.MEMORY.shouldBeInitialized(type)) {
+                    uninitialisedOfJdk.add(type);
+                }
+            }
+            if (ofToolToo) {
+                candidates.addAll(lastingOfTool);
+            }
+        }
+        for (Class<?> type : candidates) {
+            if ((Jvmti.status(type) & Jvmti.CLASS_ERROR) != 0) {
+                return "the class " + type.getName() + " failed to initialise";
+            }
+        }
+        return null;
     }
 
     /** Returns the loaders that the tool has made since this was last asked, unless they are garbage by now. */

@@ -46,26 +46,7 @@ public final class Strays {
     private final List<Thread> doomed = new ArrayList<>();
     /** The thread that called exit, if any. It waits there, and unwinds by itself. */
     private Thread ender;
-
-    /**
-     * The error that is thrown into a thread. It can arrive inside the JVM's initialisation of a class, where no frame
-     * shows that yet, and the class then fails for good. The JVM asks such an error for its stack trace.
-     */
-    private static final class Stop extends Ended {
-        private static final long serialVersionUID = 1;
-
-        private final AtomicInteger brokenClasses;
-
-        Stop(AtomicInteger brokenClasses) {
-            this.brokenClasses = brokenClasses;
-        }
-
-        @Override
-        public StackTraceElement[] getStackTrace() {
-            brokenClasses.incrementAndGet();
-            return super.getStackTrace();
-        }
-    }
+    private boolean anyStopped;
 
     /** Freezes the call's threads, and any that they start meanwhile. */
     Strays(Exit exit, CallThreads threads, EndingRules rules, Fence fence, Freezer freezer) {
@@ -127,6 +108,11 @@ public final class Strays {
 
     public boolean anyFrozen() {
         return !frozen.isEmpty();
+    }
+
+    /** Tells whether an error has been thrown into a thread. */
+    public boolean anyStopped() {
+        return anyStopped;
     }
 
     /** Fences the frozen threads. They stay frozen. */
@@ -229,6 +215,7 @@ public final class Strays {
             return;
         }
         rules.accountForStop(thread, leftovers);
+        anyStopped = true;
         Jvmti.stop(thread, new Stop(brokenClasses));
     }
 

@@ -33,16 +33,6 @@ public class Loaders {
     public static class Child extends Parent {
     }
 
-    public static class Sleeper {
-        static {
-            try {
-                Thread.sleep(1_000_000);
-            } catch (InterruptedException e) {
-                throw new IllegalStateException(e);
-            }
-        }
-    }
-
     static class Own extends ClassLoader {
         Class<?> define(String name) throws IOException {
             byte[] file = read(name);

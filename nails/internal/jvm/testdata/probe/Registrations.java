@@ -159,6 +159,14 @@ class Registrations {
                 System.setProperty("sun.net.inetaddr.ttl", "7");
                 say(java.net.InetAddress.getByName("localhost").isLoopbackAddress());
             }
+            case "failed-class" -> {
+                java.security.Security.setProperty("crypto.policy", "missing");
+                try {
+                    say(javax.crypto.Cipher.getMaxAllowedKeyLength("AES"));
+                } catch (LinkageError e) {
+                    say(e);
+                }
+            }
             case "signal" -> {
                 Class<?> signal = Class.forName("sun.misc.Signal");
                 Class<?> handler = Class.forName("sun.misc.SignalHandler");

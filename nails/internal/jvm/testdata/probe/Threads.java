@@ -162,10 +162,6 @@ class Threads {
                 }, 1_000_000);
                 Probe.awaitQuiet();
             }
-            case "stuck-in-own-loader" -> {
-                Class<?> type = new Loaders.Own().define("Sleeper");
-                Probe.awaitMethod(Probe.start(true, new FutureTask<>(() -> Class.forName(type.getName(), true, type.getClassLoader()))), "sleep");
-            }
             case "stuck" -> Probe.awaitRest(Probe.start(true, Stuck::new));
             case "reading" -> {
                 Pipe pipe = Pipe.open();

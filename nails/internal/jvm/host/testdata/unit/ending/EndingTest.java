@@ -1,10 +1,21 @@
 package nailgun.host.ending;
 
+import java.util.concurrent.atomic.AtomicInteger;
 import nailgun.host.sys.Expect;
 import nailgun.host.sys.Threads;
 
 /** Tests how a call's end is recorded, and how its leftovers are judged. */
 final class EndingTest {
+    private static final AtomicInteger BROKEN = new AtomicInteger();
+
+    private static final class Stopped {
+        static {
+            if (BROKEN.get() == 0) {
+                throw new Stop(BROKEN);
+            }
+        }
+    }
+
     void testFirstExitCodeAndFirstReasonCount() {
         Exit exit = new Exit(false);
         Expect.equal(exit.beginShutdown(), true);
@@ -34,6 +45,15 @@ final class EndingTest {
         nail.join();
         Expect.equal(seen[0], first);
         Expect.equal(exits.current(), second);
+    }
+
+    void testJvmTellsOfAClassThatAStopHasBroken() {
+        try {
+            new Stopped();
+        } catch (Stop e) {
+            // The error has passed through the initialiser.
+        }
+        Expect.equal(BROKEN.get(), 1);
     }
 
     void testOnlyALeftoverThatIsStillReachableSpoils() {
