@@ -90,6 +90,24 @@ func TestGetpassLeavesStdinAlone(t *testing.T) {
 	ngtest.Equal(t, len(w.StartedServers()), 1)
 }
 
+func TestNewlineAfterAPasswordComesBeforeTheNextOutput(t *testing.T) {
+	ngtest.Slow(t)
+	if !ngtest.InOwnNetwork(t) {
+		return
+	}
+	w := newUserWorld(t)
+	w.Write("asks.py", "import getpass, os\nfor _ in range(5): os.write(1, getpass.getpass().encode())\n")
+	c := w.openConsole()
+	w.untilWarm(func() {
+		c.begin("ng python3 asks.py")
+		c.Expect("Password: ")
+		for _, next := range []string{"Password: ", "Password: ", "Password: ", "Password: ", ngtest.ShellPrompt} {
+			c.Send("secret\n")
+			ngtest.Equal(t, c.Expect(next), "\r\nsecret")
+		}
+	})
+}
+
 func TestPagerWorksWithStderrRedirected(t *testing.T) {
 	ngtest.Need(t, "less")
 	onEachTool(t, func(t *testing.T, c console, prefix string) {

@@ -23,9 +23,6 @@ const (
 	reactionTime = 25 * time.Millisecond
 	// leaveTime is how long a reader that cannot be seen to sleep is given to return from the read that took its input.
 	leaveTime = 250 * time.Millisecond
-	// echoTime is how long after input the relay does not sleep. A password prompt then writes a newline to
-	// /dev/tty, which should reach the screen before what the program prints next on its stdout.
-	echoTime = 2 * time.Millisecond
 )
 
 type relay struct {
@@ -41,6 +38,8 @@ type relay struct {
 	interactive, prompted bool
 	// fed is when the program last got input, and signalled when the caller was last told to stop.
 	fed, signalled time.Time
+	// linesAhead counts the lines that have been shown, and that the master has yet to give.
+	linesAhead int
 }
 
 // Relay connects a pseudo-terminal's master, which must not block, to the caller's terminal until stop is called.
@@ -120,9 +119,6 @@ func (r *relay) run(master *os.File, raw syscall.RawConn) {
 func (r *relay) serveOpen() {
 	for !r.stopped.Load() && r.copyOutput() {
 		since := time.Since(r.fed)
-		if since < echoTime {
-			continue
-		}
 		fds, wait := []unix.PollFd{{Fd: int32(r.master), Events: unix.POLLIN | unix.POLLPRI}}, openTick
 		if since < reactionTime {
 			wait = time.Millisecond
@@ -170,7 +166,7 @@ func (r *relay) copyOutput() (open bool) {
 		r.prompted = r.prompted && open
 		return open
 	case packet[0] == unix.TIOCPKT_DATA:
-		r.write(packet[1:n])
+		r.write(r.withoutLinesAhead(packet[1:n]))
 	case packet[0]&unix.TIOCPKT_FLUSHREAD != 0 && r.mayUseTerminal(true, unix.SIGTTOU):
 		_ = unix.IoctlSetInt(r.real, unix.TCFLSH, unix.TCIFLUSH)
 	}
@@ -211,12 +207,17 @@ func (r *relay) copySize() {
 	}
 }
 
+// write shows text that has come from the master.
 func (r *relay) write(text []byte) {
-	r.prompted = !bytes.HasSuffix(text, []byte("\n"))
+	r.prompted = len(text) > 0 && !bytes.HasSuffix(text, []byte("\n"))
 	if r.mirrored.output&(unix.OPOST|unix.ONLCR) == unix.OPOST|unix.ONLCR {
 		// The caller's terminal will add the carriage returns once more.
 		text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))
 	}
+	r.show(text)
+}
+
+func (r *relay) show(text []byte) {
 	for len(text) > 0 {
 		n, err := unix.Write(r.real, text)
 		text = text[max(n, 0):]
@@ -253,6 +254,11 @@ func (r *relay) copyInput(reader bool) {
 	if own, err := getModes(r.master); err == nil && own != own.external(true) {
 		_ = setModes(r.master, own.external(true)) // The program has cleared EXTPROC, as "stty sane" does.
 	}
-	_, _ = unix.Write(r.master, input[:n]) // The slave's queue was empty, so there is room.
-	r.fed, r.prompted = time.Now(), false
+	r.prompted = false
+	if r.endsPassword(input[:n]) && (reader || r.awaitReader()) {
+		r.feedPassword(input[:n])
+	} else {
+		_, _ = unix.Write(r.master, input[:n]) // The slave's queue was empty, so there is room.
+	}
+	r.fed = time.Now()
 }

@@ -11,17 +11,29 @@ import (
 )
 
 // hasWaiter reports whether a process of the pseudo-terminal's session has /dev/tty open for reading, and a thread
-// that sleeps in a kernel function whose name contains one of the words. It looks at every process, which is slow.
+// that sleeps in a kernel function whose name contains one of the words.
 func hasWaiter(master int, words ...string) bool {
 	waits := func(thread procfs.Dir) bool {
 		function := thread.Read("wchan")
 		return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(function, word) })
 	}
-	session, err := unix.IoctlGetUint32(master, unix.TIOCGSID)
-	return err == nil && slices.ContainsFunc(procfs.Processes(), func(pid int) bool {
-		theirs, _ := unix.Getsid(pid)
-		return theirs == int(session) && readsTerminal(procfs.Of(pid)) && slices.ContainsFunc(procfs.Of(pid).Threads(), waits)
+	return slices.ContainsFunc(sessionOf(master), func(process procfs.Dir) bool {
+		return readsTerminal(process) && slices.ContainsFunc(process.Threads(), waits)
 	})
+}
+
+// sessionOf lists the processes of the pseudo-terminal's session. It looks at every process, which is slow.
+func sessionOf(master int) (processes []procfs.Dir) {
+	session, err := unix.IoctlGetUint32(master, unix.TIOCGSID)
+	if err != nil {
+		return nil
+	}
+	for _, pid := range procfs.Processes() {
+		if theirs, _ := unix.Getsid(pid); theirs == int(session) {
+			processes = append(processes, procfs.Of(pid))
+		}
+	}
+	return processes
 }
 
 func hasPoller(master int) bool { return hasWaiter(master, "poll", "select") }
