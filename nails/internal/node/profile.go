@@ -25,19 +25,17 @@ import (
 //	from    fields                          meaning
 //	server  entry=OFFSET TEXT CACHE NAME    the profile, at first and after each change; TEXT and CACHE are sizes
 //	          (one descriptor)              ... the file, in which each entry's cache is followed by its text
-//	          builtin=NAME                  ... a module of Node's own to compile ahead
 //	          renew                         ... the call is to make all its caches anew
-//	host    used=NAME builtin=NAME          the call is ending, and has used these, in this order
+//	host    used=NAME                       the call is ending, and has used these, in this order
 //	          entry=TEXT CACHE NAME         ... and the bytes of these follow the message
 type profile struct {
 	dir string
 
 	mu sync.Mutex
 	// file is nil until there is an entry. It is only appended to, so workers can go on reading what they were told of.
-	file     *os.File
-	size     int64
-	entries  map[string]*entry
-	builtins []string
+	file    *os.File
+	size    int64
+	entries map[string]*entry
 	// calls counts the reports.
 	calls int
 	// workers holds a channel for each worker, on which it is told that the profile has changed.
@@ -57,7 +55,6 @@ const (
 	maxProfiles    = 32
 	maxProfileSize = 128 << 20
 	maxEntries     = 20000
-	maxBuiltins    = 500
 	// keptCalls is for how many calls an entry is kept that none of them has used.
 	keptCalls = 32
 )
@@ -131,7 +128,7 @@ func (p *profile) attend(socket *os.File) error {
 // describe sends a worker the profile. One that has begun its call does not read it, so this may wait until that has ended.
 func (p *profile) describe(conn *net.UnixConn) {
 	p.mu.Lock()
-	m, file := warm.Message{"builtin": p.builtins}, p.file
+	m, file := warm.Message{}, p.file
 	for _, e := range slices.SortedFunc(maps.Values(p.entries), func(a, b *entry) int { return cmp.Or(b.call-a.call, a.place-b.place) }) {
 		m["entry"] = append(m["entry"], fmt.Sprint(e.offset, e.textSize, e.cacheSize, " ", e.name))
 	}
@@ -205,13 +202,7 @@ func (p *profile) takeIn(report warm.Message, added []*entry) {
 		}
 	}
 	maps.DeleteFunc(p.entries, func(_ string, e *entry) bool { return e.call+keptCalls < p.calls })
-	known := len(p.builtins)
-	for _, name := range report["builtin"] {
-		if len(p.builtins) < maxBuiltins && !slices.Contains(p.builtins, name) {
-			p.builtins = append(p.builtins, name)
-		}
-	}
-	if added == nil && len(p.builtins) == known {
+	if added == nil {
 		return
 	}
 	for changed := range p.workers {

@@ -1,43 +1,36 @@
-// Compiles ahead those of Node's own modules that the tool has used. They too run only when the program asks for them,
-// since each takes what it finds at that moment: a variable, a stream, or a function that the program has replaced.
+// Has those of Node's own modules that the tool uses compiled ahead, like the tool's. They too run only when the program asks
+// for them, since each takes what it finds at that moment: a variable, a stream, or a function that the program has replaced.
 "use strict";
 
+const { Store } = require("./code.cjs");
 const { need } = require("./missing.cjs");
 
 /** @import { Debugger, Internals } from "./internals.cjs" */
 
-class Builtins {
-  /** @type {Map<string, Function>} */
-  #prepared = new Map();
-  /** @type {(name: string) => Function} */
-  #compile;
-  /** @type {Map<string, {loaded: boolean}>} */
-  #all;
-  /** @type {string[]} Those that have been loaded since the host started. */
-  used = [];
+/** Node compiles each of its modules as a function with these parameters. */
+const builtinParameters = ["exports", "require", "module", "process", "internalBinding", "primordials"];
 
-  /**
-   * @param {Internals} internals
-   * @param {Debugger} debug
-   */
-  constructor(internals, debug) {
-    const BuiltinModule = need(internals.require("internal/bootstrap/realm"), "BuiltinModule");
-    this.#all = need(BuiltinModule, "map");
-    this.#compile = need(internals.binding("builtins"), "compileFunction");
-    debug.pauseIn(need(BuiltinModule, "exists"), ([frame]) => debug.write(frame, "compileFunction", (/** @type {string} */ name) => {
-      this.used.push(name);
-      const prepared = this.#prepared.get(name);
-      this.#prepared.delete(name);
-      return prepared ?? this.#compile(name);
-    }));
-  }
-
-  /** @param {string} name */
-  prepare(name) {
-    if (this.#all.get(name)?.loaded === false && !this.#prepared.has(name)) {
-      this.#prepared.set(name, this.#compile(name));
+/**
+ * Puts a stand-in in the place of the function with which Node compiles its own modules.
+ * @param {Internals} internals
+ * @param {Debugger} debug
+ * @param {Store} store
+ * @param {(compiled: Function) => Buffer} cacheOf
+ */
+function hookBuiltins(internals, debug, store, cacheOf) {
+  const BuiltinModule = need(internals.require("internal/bootstrap/realm"), "BuiltinModule");
+  const compile = need(internals.binding("builtins"), "compileFunction");
+  const sources = need(internals.binding("builtins"), "natives");
+  debug.pauseIn(need(BuiltinModule, "exists"), ([frame]) => debug.write(frame, "compileFunction", (/** @type {string} */ id) => {
+    const source = sources[id];
+    const name = Store.nameOf(["builtin", `node:${id}`], source);
+    const prepared = store.take(name, source);
+    const compiled = prepared ?? compile(id);
+    if (compiled.length === builtinParameters.length) {
+      store.learn(name, source, prepared !== undefined, () => cacheOf(compiled));
     }
-  }
+    return compiled;
+  }));
 }
 
-module.exports = { Builtins };
+module.exports = { builtinParameters, hookBuiltins };

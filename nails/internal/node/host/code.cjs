@@ -88,8 +88,7 @@ class Store {
     }
   }
 
-  /** @param {string[]} builtins those that the call has loaded */
-  report(builtins) {
+  report() {
     /** @type {Map<string, Code>} */
     const learnt = new Map();
     for (const [name, { source, makeCache }] of this.#isUsable() ? this.#toLearn : []) {
@@ -97,7 +96,7 @@ class Store {
         learnt.set(name, { source, cache: makeCache() });
       }
     }
-    this.#profile.report([...this.#used], builtins, learnt);
+    this.#profile.report([...this.#used], learnt);
   }
 }
 

@@ -1,7 +1,8 @@
-// Stands in for each of the four functions with which Node has V8 compile a text, and gives out prepared code where it can.
+// Stands in for each of the functions with which Node has V8 compile a text, and gives out prepared code where it can.
 "use strict";
 
 const vm = require("node:vm");
+const { builtinParameters, hookBuiltins } = require("./builtins.cjs");
 const { Store } = require("./code.cjs");
 const { Debugger, frameOf } = require("./internals.cjs");
 const { need } = require("./missing.cjs");
@@ -81,6 +82,10 @@ class Compilers {
         const result = compileFunction(source, filename, 0, 0, cache, false, undefined, [], commonJSParameters, this.#symbols.commonJS);
         return result.cachedDataRejected ? undefined : result;
       },
+      builtin: (filename, { source, cache }) => {
+        const result = compileFunction(source, filename, 0, 0, cache, false, undefined, [], builtinParameters, this.#symbols.none);
+        return result.cachedDataRejected ? undefined : result.function;
+      },
       module: (url, { source, cache }) => {
         try {
           return new ModuleWrap(url, undefined, source, 0, 0, cache);
@@ -130,6 +135,7 @@ class Compilers {
     debug.pauseIn(need(require("internal/vm"), "getHostDefinedOptionId"), ([frame]) => {
       debug.replace(frame, "compileFunction", (compile) => this.#standIn((...args) => this.#function(compile, args)));
     });
+    hookBuiltins(this.#internals, debug, this.store, cacheOfFunction);
     const construct = this.#standIn((Script, args, target) => this.#script(Script, ownArray(args), target));
     Object.setPrototypeOf(vm.Script, new Proxy(Object.getPrototypeOf(vm.Script), { construct }));
 

@@ -1,5 +1,5 @@
-// The host's view of its tool's profile: the texts that earlier calls have compiled, each with V8's code cache, and the
-// built-in modules that they have loaded. profile.go keeps it, and describes the messages.
+// The host's view of its tool's profile: the texts that earlier calls have compiled, each with V8's code cache.
+// profile.go keeps it, and describes the messages.
 "use strict";
 
 const { need } = require("./missing.cjs");
@@ -18,8 +18,6 @@ class Profile {
   #fd = -1;
   /** @type {Map<string, {offset: number, sourceSize: number, cacheSize: number}>} In the order in which a call may want them. */
   entries = new Map();
-  /** @type {string[]} */
-  builtins = [];
   /** Says that the call is to make the caches anew, so that they gain the functions that have run since. */
   renew = false;
 
@@ -38,7 +36,6 @@ class Profile {
       const [offset, sourceSize, cacheSize] = entry.split(" ", 3).map(Number);
       this.entries.set(entry.slice(entry.indexOf("[")), { offset, sourceSize, cacheSize });
     }
-    this.builtins = message.texts("builtin");
     this.renew = message.fields.has("renew");
   }
 
@@ -61,15 +58,14 @@ class Profile {
   /**
    * Tells the server what the call has used, and gives it new code.
    * @param {string[]} used
-   * @param {string[]} builtins
    * @param {Map<string, Code>} learnt
    */
-  report(used, builtins, learnt) {
+  report(used, learnt) {
     if (!this.#socket.isIntact()) {
       return;
     }
     const entries = [...learnt].map(([name, { source, cache }]) => ({ name, source: Buffer.from(source), cache }));
-    this.#socket.send({ used, builtin: builtins, entry: entries.map(({ name, source, cache }) => `${source.length} ${cache.length} ${name}`) });
+    this.#socket.send({ used, entry: entries.map(({ name, source, cache }) => `${source.length} ${cache.length} ${name}`) });
     for (const { source, cache } of entries) {
       this.#socket.write(cache);
       this.#socket.write(source);

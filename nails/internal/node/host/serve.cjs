@@ -4,7 +4,6 @@
 const fs = require("node:fs");
 const { frame } = require("./message.cjs");
 
-/** @import { Builtins } from "./builtins.cjs" */
 /** @import { Store } from "./code.cjs" */
 /** @import { Profile } from "./profile.cjs" */
 
@@ -17,13 +16,9 @@ const mostResident = 90 << 20;
 /**
  * Prepares one thing at each step.
  * @param {Profile} profile
- * @param {Builtins} builtins
  * @param {Store} store
  */
-function* preparation(profile, builtins, store) {
-  for (const name of profile.builtins) {
-    yield builtins.prepare(name);
-  }
+function* preparation(profile, store) {
   let unmeasured = 0;
   for (const [name, { sourceSize, cacheSize }] of profile.entries) {
     unmeasured += 2 * (sourceSize + cacheSize); // Each is in memory as it was read, and as V8 has it.
@@ -42,7 +37,6 @@ function* preparation(profile, builtins, store) {
  * @param {NodeJS.Module} main the host's own module
  */
 function awaitCall(main) {
-  const { Builtins } = require("./builtins.cjs");
   const { Compilers } = require("./compilers.cjs");
   const { beforeExitEvent } = require("./ending.cjs");
   const { Debugger, frameOf } = require("./internals.cjs");
@@ -68,16 +62,15 @@ function awaitCall(main) {
     return { internals, compilers };
   });
   compilers.hookOthers(debug);
-  const builtins = new Builtins(internals, debug);
   debug.close();
   const takeover = new Takeover(internals, orders, /** @type {NodeJS.Module} */ (main.parent));
   server.send({ ready: [""] });
 
-  let steps = preparation(profile, builtins, compilers.store);
+  let steps = preparation(profile, compilers.store);
   for (let isPrepared = false, readable; (readable = firstReadable([updates, server], isPrepared)) !== server;) {
     if (readable === updates) {
       profile.receive();
-      steps = preparation(profile, builtins, compilers.store);
+      steps = preparation(profile, compilers.store);
     }
     isPrepared = steps.next().done === true;
   }
@@ -89,7 +82,7 @@ function awaitCall(main) {
     libc.exit(0);
   }
   takeover.complete(request);
-  beforeExitEvent(process, () => compilers.store.report(builtins.used));
+  beforeExitEvent(process, () => compilers.store.report());
   server.receive();
   libc.close(server.fd);
 }

@@ -21,7 +21,7 @@ function storeOf(texts, isUsable = () => true) {
   const profile = {
     renew: false,
     read: (name) => texts[name] && { source: texts[name], cache: Buffer.alloc(1) },
-    report: (used, _, learnt) => Object.assign(profile, { used, learnt: [...learnt.keys()] }),
+    report: (used, learnt) => Object.assign(profile, { used, learnt: [...learnt.keys()] }),
   };
   return { profile, store: new Store(profile, { kind: (_, { source }) => ({ source }) }, isUsable) };
 }
@@ -41,7 +41,7 @@ test("a call reports the texts that were new, unless UTF-8 would change them", (
   for (const [name, source, wasPrepared] of [["new", "a", false], ["known", "b", true], ["surrogate", "\ud800", false]]) {
     store.learn(name, source, wasPrepared, () => Buffer.alloc(1));
   }
-  store.report([]);
+  store.report();
   assert.deepEqual(profile.learnt, ["new"]);
 });
 
