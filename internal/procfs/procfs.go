@@ -10,6 +10,7 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"sync"
 
 	"golang.org/x/sys/unix"
 )
@@ -122,6 +123,9 @@ func ReadFile(path string) string {
 		text.Write(page[:size])
 	}
 }
+
+// Processors counts the machine's processors that are online. It is 0 without /proc.
+var Processors = sync.OnceValue(func() int { return strings.Count(ReadFile("/proc/stat"), "\ncpu") })
 
 // RunnableThreads counts the machine's threads that run or wait for a processor. It is 0 without /proc.
 func RunnableThreads() (count int) {

@@ -26,7 +26,7 @@ type world struct{ *ngtest.World }
 func newWorld(t testing.TB, node string) world {
 	w := ngtest.NewWorld(t) // Another user may not be able to reach this Node.
 	w.Setenv("PATH", filepath.Dir(node)+":"+w.Getenv("PATH"))
-	w.ServePerUser()
+	w.ServePerUser("--always-warm") // The tests keep the machine busy.
 	return world{w}
 }
 

@@ -334,7 +334,7 @@ func (a *attempt) prepareNext() {
 		return // The next call of this command would not use it.
 	}
 	if a.way == Once {
-		a.restock(patienceAfterCall, true)
+		a.restock(true)
 		return
 	}
 	if a.answered == nil {

@@ -44,6 +44,7 @@ type Pool struct {
 	notes    notes
 	keeper   keeper
 	putOff   sync.Map // see afterCaller
+	orders   sync.Map // a *context.CancelFunc for each key that is being restocked
 	follower intercept.Follower
 	found    sync.Map // a *foundTool for each process id whose call has yet to come
 

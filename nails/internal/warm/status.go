@@ -160,13 +160,6 @@ func (t *tally) shareTime(change int) timer {
 	return timer{t, now, t.shared, t.changes}
 }
 
-// isIdle reports whether no program runs and no worker starts.
-func (t *tally) isIdle() bool {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return t.timers == 0
-}
-
 func (t *tally) startTimer() timer { return t.shareTime(+1) }
 
 func (t timer) elapsed() time.Duration { return time.Since(t.began) }

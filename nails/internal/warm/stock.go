@@ -11,15 +11,19 @@ import (
 )
 
 // This file is about the workers that serve one call each. A key has a stock of them: one at first, and more if calls come
-// faster than workers start. They are started when a processor has nothing else to do, since an unprivileged process that
-// has once lowered its priority cannot take its caller's.
+// faster than workers start. A start and its call together take more processor time than the bare command, so workers
+// are started on a processor that has nothing else to do. A low priority would not do: an unprivileged process
+// that has once lowered its own cannot take its caller's.
 
 const (
 	// shortageTime is how soon after another a call must have missed a worker, for the stock to grow.
 	shortageTime = 10 * time.Second
 	mostInStock  = 3
-	// A start waits for a processor so long during a call, and is then left for its end. After that it waits so long, and begins anyway.
-	patienceInCall, patienceAfterCall = 30 * time.Millisecond, 250 * time.Millisecond
+	// busyInterval is the time between the starts of a tool's workers while no processor is idle.
+	busyInterval = 3 * time.Second
+	// A processor counts as idle once it was so at idleLooks more looks than it was not. The gap between two calls is shorter.
+	idleLooks    = 3
+	lookInterval = 4 * time.Millisecond
 )
 
 // restockEarly begins to replace the call's worker while the call runs, if it had none or the next may follow closely.
@@ -31,44 +35,57 @@ func (a *attempt) restockEarly() {
 		a.account.NoteShortage()
 	}
 	if a.missed || a.account.Shortages() > 0 {
-		a.restock(patienceInCall, false)
+		a.restock(false)
 	}
 }
 
-// restock starts workers in the background, one at a time, until the key's stock is full. Each
-// waits for an idle processor. If none comes in time, it starts all the same if it must, and else none does.
-func (a *attempt) restock(patience time.Duration, must bool) {
-	p, launcher, start := a.pool, a.Launcher, a.plan.Start
-	wanted := min(1+a.account.Shortages(), mostInStock)
-	isFull := func() bool {
+// restock starts workers in the background, one at a time, until the key's stock is full. It takes the place of an earlier
+// order for the key. Each start waits for an idle processor, except that after a call an empty stock gets one at busyInterval.
+func (a *attempt) restock(afterCall bool) {
+	p, launcher, start, tool := a.pool, a.Launcher, a.plan.Start, a.account
+	wanted := min(1+tool.Shortages(), mostInStock)
+	inStock := func() int {
 		idle, _, _ := p.available(launcher.key)
-		return len(idle) >= wanted
+		return len(idle)
+	}
+	isDue := func() bool {
+		return afterCall && (p.limits.AlwaysWarm || time.Since(tool.Demand().StartedAt) >= busyInterval) && inStock() == 0
+	}
+	order, cancel := context.WithTimeout(p.ctx, 2*busyInterval)
+	if earlier, found := p.orders.Swap(launcher.key, &cancel); found {
+		(*earlier.(*context.CancelFunc))()
 	}
 	p.spawnTask(func() {
-		for range wanted {
-			if isFull() || !p.awaitIdleProcessor(patience) && !must {
-				return
-			}
-			started := false
-			<-p.prepare(launcher.key, func(ctx context.Context) (worker *Worker) {
-				if !isFull() {
-					worker, _ = launcher.run(ctx, start)
+		defer p.orders.CompareAndDelete(launcher.key, &cancel)
+		defer cancel()
+		for left := wanted; left > 0 && inStock() < wanted && awaitIdleProcessor(order, isDue); {
+			// If an earlier order's start is under way, this only waits for it.
+			<-p.prepare(launcher.key, func(ctx context.Context) *Worker {
+				if left--; inStock() >= wanted {
+					return nil
 				}
-				started = worker != nil
+				tool.Started(time.Now())
+				worker, err := launcher.run(ctx, start)
+				if err != nil {
+					left = 0
+				}
 				return worker
 			})
-			if !started { // It has failed, or another call is at the same work.
-				return
-			}
 		}
 	})
 }
 
-// awaitIdleProcessor reports whether a start would slow no call, or has come to that within a time.
-func (p *Pool) awaitIdleProcessor(patience time.Duration) bool {
-	for deadline := time.Now().Add(patience); p.ctx.Err() == nil && time.Now().Before(deadline); time.Sleep(5 * time.Millisecond) {
-		// This thread is among the runnable ones.
-		if p.calls.isIdle() || procfs.RunnableThreads() <= runtime.NumCPU() {
+// awaitIdleProcessor reports whether a processor has become idle, or the wait is over for another reason, before ctx has ended.
+func awaitIdleProcessor(ctx context.Context, isOver func() bool) bool {
+	// The count of threads is the whole machine's, even if this process may use only some of its processors.
+	processors := max(procfs.Processors(), runtime.NumCPU())
+	for lead := 0; ctx.Err() == nil; time.Sleep(lookInterval) {
+		if procfs.RunnableThreads() <= processors { // This thread is among them.
+			lead++
+		} else {
+			lead = max(lead-1, 0)
+		}
+		if lead == idleLooks || isOver() {
 			return true
 		}
 	}

@@ -74,7 +74,8 @@ type Tool struct {
 type Demand struct {
 	// Saving is an estimate of what a warm call saves. Interval is the time between the last two calls, or 0.
 	Saving, Interval time.Duration
-	LastCall         time.Time
+	// LastCall is when the last call came, and StartedAt when a worker for the tool's stock last started.
+	LastCall, StartedAt time.Time
 	// Bytes is the size that a worker had at MeasuredAt, or 0.
 	Bytes      int64
 	MeasuredAt time.Time
@@ -98,6 +99,13 @@ func (t *Tool) Called(now time.Time) {
 		t.demand.Interval = max(now.Sub(t.demand.LastCall), 1)
 	}
 	t.demand.LastCall = now
+}
+
+// Started records that a worker is being started for the tool's stock.
+func (t *Tool) Started(now time.Time) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.demand.StartedAt = now
 }
 
 // Measured records the size of one of the tool's workers.

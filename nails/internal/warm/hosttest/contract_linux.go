@@ -14,7 +14,7 @@ import (
 // Run holds a runtime to the contract, as an ordinary user whose ng is given no address.
 func Run(t *testing.T, subject Subject) {
 	w := ngtest.NewUserWorld(t)
-	w.ServePerUser()
+	w.ServePerUser("--always-warm")
 	p := probe{World: w, subject: subject, dir: w.Mkdir(w.Root + "/probe")}
 	p.command = subject.Install(w, p.dir, "first")
 	for _, clause := range []struct {
