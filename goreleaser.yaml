@@ -31,6 +31,7 @@ archives:
           mode: 0644
           mtime: *time
       - {src: docs/*.md, info: *text}
+      - {src: docs/internals/*.md, info: *text}
       - {src: docs/systemd/*, info: *text}
       - {src: "man/*.[157]", info: *text}
       - {src: applets/completions/*, dst: completions, strip_parent: true, info: *text}
@@ -55,6 +56,7 @@ nfpms:
       - {src: man/*.5, dst: /usr/share/man/man5/, file_info: *file}
       - {src: man/*.7, dst: /usr/share/man/man7/, file_info: *file}
       - {src: docs/*.md, dst: /usr/share/doc/nailgun-ng/, file_info: *file}
+      - {src: docs/internals/*.md, dst: /usr/share/doc/nailgun-ng/internals/, file_info: *file}
       - {src: docs/systemd/*, dst: /usr/share/doc/nailgun-ng/systemd/, file_info: *file}
       - {src: applets/completions/nailgun.bash, dst: /usr/share/bash-completion/completions/nailgun, file_info: *file}
       - {src: nailgun, dst: /usr/share/bash-completion/completions/ng, type: symlink}

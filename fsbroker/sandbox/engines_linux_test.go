@@ -61,7 +61,7 @@ func TestEnginesAgreeOnRandomCalls(t *testing.T) {
 	script := w.Fixture("random_calls.py")
 	const plant = `find . -mindepth 1 -delete; chmod 755 .
 		for d in a b c a/a a/b b/a a/a/a; do mkdir $d; echo $d >$d/file; mkfifo $d/fifo; ln -s ../b/file $d/link; done`
-	// These are the errors that docs/engines.md lists as differing for one refusal.
+	// These are the errors that docs/sandbox-reference.md lists as differing for one refusal.
 	refusal := regexp.MustCompile(`(?m)= (EROFS|EACCES|EBUSY|EXDEV|ENOENT|EEXIST|ENOTDIR|EISDIR|ENOTEMPTY|EINVAL|EPERM)$`)
 	for seed, compared := uint64(0), 0; compared < 8; seed++ {
 		random := rand.New(rand.NewPCG(seed, 0))

@@ -1,8 +1,3 @@
-// Corpus runs real tools bare and behind nailgun, and compares all that they print and leave.
-//
-//	go run ./internal/corpus [FLAG...] [NAME...]
-//
-// Each case is a bash script in a folder beside this file. docs/testing.md has their format.
 package main
 
 import (

@@ -1,6 +1,14 @@
 // Package fsop holds the calls of the filesystem protocol, their encoding for
 // both ends, and a client. It knows nothing of grants. Flags, modes, error
 // numbers and entry types are those of Linux; paths are bytes.
+// fsbroker-protocol(7) has the format.
+//
+//	client, err := fsop.Inherited() // or fsop.Dial("/run/data.sock")
+//	if err != nil {
+//		return err
+//	}
+//	defer client.Close()
+//	report, err := fs.ReadFile(client.FS("/data"), "report.txt")
 package fsop
 
 import "time"

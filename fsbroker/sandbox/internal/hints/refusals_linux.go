@@ -2,6 +2,16 @@
 // "No such file or directory" does not tell a user which flag is missing. It only advises: nothing here decides
 // what a program may do. The program chose the paths, so they are not trusted. Refusals come in at
 // [Adviser.Add]; start reading at [Adviser.Missing].
+//
+// A hint names the refused file or new name itself, except that it names:
+//   - the directory, for three of its entries, a name that seems temporary, or a file to remove or rename;
+//   - the directory above both, for a link or a rename between grants;
+//   - the work tree, for a file in .git or .hg; that directory itself if the program is not in the tree;
+//   - a directory that a variable names, or a tool's own such as ~/.npm, for a change in it;
+//   - the whole installation, for a file of a toolchain on PATH or a program in a bin beside a lib;
+//   - a private ~/.config, for a program that would make that directory.
+//
+// For a refused socket it names --loopback to listen, --connect with the host to connect, and --net for UDP.
 package hints
 
 import (
