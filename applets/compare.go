@@ -66,18 +66,20 @@ func (c *compareCmd) Run() error {
 	}
 
 	table, same := newTable(), true
-	for i, part := range []func(outcome) string{
-		func(o outcome) string { return o.stdout },
-		func(o outcome) string { return o.stderr },
-		func(o outcome) string { return fmt.Sprint(o.code) },
+	for _, part := range []struct {
+		name string
+		text func(outcome) string
+	}{
+		{"stdout", func(o outcome) string { return o.stdout }},
+		{"stderr", func(o outcome) string { return o.stderr }},
 	} {
-		verdict, isSame := difference(bare, warm, part)
-		if i == 2 && isSame && verdict != "same" {
-			verdict, isSame = bareRunsDiffer, false // An exit code is never set aside.
-		}
+		verdict, isSame := difference(bare, warm, part.text)
 		same = same && isSame
-		fmt.Fprintf(table, "%s\t%s\n", []string{"stdout", "stderr", "exit code"}[i], verdict)
+		fmt.Fprintf(table, "%s\t%s\n", part.name, verdict)
 	}
+	verdict, isSame := codeDifference(bare, warm)
+	same = same && isSame
+	fmt.Fprintf(table, "exit code\t%s\n", verdict)
 	same = files.report(table, first, bare, warm) && same
 	bareTime, warmTime := medianTime(bare[1:]), medianTime(warm[1:])
 	fmt.Fprintf(table, "bare\t%.1f ms\nng\t%.1f ms\nspeed-up\t%.1fx\n", bareTime, warmTime, bareTime/warmTime)

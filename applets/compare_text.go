@@ -67,3 +67,11 @@ func difference(bare, warm []outcome, part func(outcome) string) (verdict string
 	}
 	return "same", true
 }
+
+// codeDifference is like difference for the exit code, which is never set aside.
+func codeDifference(bare, warm []outcome) (verdict string, same bool) {
+	if slices.ContainsFunc(bare, func(o outcome) bool { return o.code != bare[0].code }) {
+		return bareRunsDiffer, false
+	}
+	return difference(bare, warm, func(o outcome) string { return fmt.Sprint(o.code) })
+}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"os"
+	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -15,8 +16,13 @@ import (
 // stdout. That is the caller's terminal itself, which no relay can reach first. So the pseudo-terminal's output is
 // suspended before the program gets its line. The program then waits in its write, while the relay shows the text.
 
-// longestAnswer bounds the text that is shown in this way.
-const longestAnswer = 4096
+const (
+	// longestAnswer bounds the text that is shown in this way, and answerTime the wait for the program's read and for its write.
+	longestAnswer = 4096
+	answerTime    = 2 * time.Second
+	// mostLooks is how often a writer is looked for. One that is another user's, or does not call write, is never found.
+	mostLooks = 25
+)
 
 // endsPassword reports whether some input completes a line that is not echoed.
 func (r *relay) endsPassword(input []byte) bool {
@@ -29,10 +35,18 @@ func (r *relay) awaitReader() (reader bool) {
 	if r.mirrored.local&unix.ICANON == 0 || hasPoller(r.master) {
 		return false
 	}
-	for began := time.Now(); !reader && time.Since(began) < leaveTime; time.Sleep(time.Millisecond) {
+	for began := time.Now(); !reader && r.mayWait(began); time.Sleep(time.Millisecond) {
 		reader, _ = slaveState(r.master)
 	}
 	return reader
+}
+
+// mayWait reports whether the program still has /dev/tty open, and there is time left. A thread
+// that polls may be waiting for that very terminal, so there is less time then.
+func (r *relay) mayWait(began time.Time) bool {
+	waited := time.Since(began)
+	inTime := waited < leaveTime || waited < answerTime && !hasPoller(r.master)
+	return inTime && !r.stopped.Load() && slices.ContainsFunc(sessionOf(r.master), readsTerminal)
 }
 
 // feedPassword gives input to a program that is blocked in a read, and shows its answer before the program can go on.
@@ -44,7 +58,7 @@ func (r *relay) feedPassword(input []byte) {
 		defer func() { _ = unix.IoctlSetInt(slave, unix.TCXONC, unix.TCOON) }()
 	}
 	_, _ = unix.Write(r.master, input)
-	for began := time.Now(); err == nil && !r.stopped.Load() && time.Since(began) < leaveTime; time.Sleep(time.Millisecond) {
+	for began, looks := time.Now(), 0; err == nil && looks < mostLooks && r.mayWait(began); time.Sleep(time.Millisecond) {
 		r.copyOutput()
 		// A writer holds the terminal's write lock. Only that makes a write of no bytes fail.
 		if _, err := unix.Write(slave, nil); err == unix.EAGAIN { //nolint:errorlint // a bare errno
@@ -52,6 +66,7 @@ func (r *relay) feedPassword(input []byte) {
 				r.showAhead(text)
 				return
 			}
+			looks++
 		} else if reader, unread := slaveState(r.master); reader && !unread && hasSleepingReader(r.master) {
 			return // It wants more input first.
 		}
