@@ -206,7 +206,7 @@ func TestPythonThatStartsATracerRunsCold(t *testing.T) {
 	onEachPython(t, func(_ *testing.T, p pyWorld) {
 		p.Write(p.site+"/trace.pth", "import sys; m = vars(sys).get('monitoring'); "+
 			"m.get_tool(1) or m.use_tool_id(1, 'x') if m else sys.settrace(lambda *_: None)\n")
-		p.cold("sets a tracer", "python3", p.Write("main.py", ""))
+		p.cold("trace", "python3", p.Write("main.py", ""))
 	})
 }
 
@@ -329,15 +329,15 @@ func TestPythonTakesAHugeEnvironment(t *testing.T) {
 func TestPythonShowsNoFrameOfTheHostAfterAnInterrupt(t *testing.T) {
 	onEachPython(t, func(t *testing.T, p pyWorld) {
 		p.Write(p.site+"/early.pth", "import early\n")
-		p.Write(p.site+"/early.py", `import _signal, posix, sys
-getpid = type(len).__call__.__get__(posix.getpid)
-DISPATCHER = getpid()
+		p.Write(p.site+"/early.py", `import _signal, os, posix, sys
+hooks = `+pyStartHooks+`
+getpid, interrupt = posix.getpid, _signal.raise_signal
+DISPATCHER = hooks.run(getpid)
 _signal.signal(_signal.SIGINT, _signal.default_int_handler)
-interrupt = type(len).__call__.__get__(_signal.raise_signal)
 def audit(event, args):
     if event == "os.chdir" and str(args[0]).endswith("before'") and getpid() != DISPATCHER:
         interrupt(_signal.SIGINT)
-sys.addaudithook(audit)
+hooks.run(sys.addaudithook, audit)
 class Path:
     def __fspath__(self):
         interrupt(_signal.SIGINT)

@@ -14,8 +14,6 @@ import (
 	"nailgun/nails/internal/process"
 )
 
-var errNotPython = errors.New("not a Python program")
-
 // A command is a program as the Python interpreter sees it.
 type command struct {
 	// program is what runs when the call is cold.
@@ -37,7 +35,7 @@ const (
 )
 
 // recognize finds the interpreter behind a program. An error other than
-// errNotPython is the reason why this Python program must run cold.
+// process.ErrOtherProgram is the reason why this Python program must run cold.
 func recognize(program process.Program) (*command, error) {
 	cmd, err := findInterpreter(program)
 	if err != nil {
@@ -60,11 +58,14 @@ func recognize(program process.Program) (*command, error) {
 
 // findInterpreter returns the command of a program that is an interpreter, or whose #! line names one.
 func findInterpreter(program process.Program) (*command, error) {
-	cmd := &command{program: program, interpreter: program.Path, line: program.Args}
-	if isInterpreter(program.Path) && !shebang.IsScript(shebang.Head(program.Abs(program.Path), 2)) {
-		return cmd, nil
+	interpreter, line, err := program.Interpreter(isInterpreter)
+	if err != nil {
+		return nil, err
 	}
-	return cmd, cmd.followShebang()
+	if interpreter != program.Path && interpreter != line[0] { // env has searched PATH for it.
+		line[0] = Argv0(program, line[0], interpreter)
+	}
+	return &command{program: program, interpreter: interpreter, line: line}, nil
 }
 
 // CheckModules refuses what cannot be the full name of a module.
@@ -93,23 +94,6 @@ func Argv0(program process.Program, name, path string) string {
 		return path
 	}
 	return name
-}
-
-// followShebang does what the kernel, and env if the line names that, would do to run the program.
-func (c *command) followShebang() error {
-	words, viaEnv := shebang.Command(shebang.Head(c.program.Abs(c.program.Path), shebang.Limit))
-	if len(words) == 0 || !isInterpreter(words[0]) {
-		return errNotPython
-	}
-	c.interpreter, c.line = words[0], slices.Concat(words, []string{c.program.Path}, c.program.Args[1:])
-	if viaEnv {
-		var err error
-		if c.interpreter, err = c.program.LookPath(words[0]); err != nil || c.program.Getenv("PATH") == "" {
-			return fmt.Errorf("%q is not on PATH", words[0])
-		}
-		c.line[0] = Argv0(c.program, words[0], c.interpreter)
-	}
-	return nil
 }
 
 // parseLine splits the interpreter's command line into options, program and arguments.

@@ -19,6 +19,10 @@ func TestPythonWatchingDoesNotShow(t *testing.T) {
 			"from datetime import datetime; print(datetime.now().strftime(format='%Y'))",
 			"import time; start = time.perf_counter(); print(type(start) is float)",
 			"import os; print(type(os.stat('.')) is os.stat_result)",
+			"import gc, os, pickle; print([type(f) is type(len) for f in (os.stat, gc.collect)], os.stat in os.supports_fd, pickle.dumps(os.getpid))",
+			"import posix; print(type(posix.environ) is dict)",
+			"import logging, marshal, sys; print([len(marshal.dumps(dir(module))) for module in (sys, logging)])",
+			"import datetime; now = vars(datetime.datetime)['now']; print(now, isinstance(now, type(vars(dict)['fromkeys'])), now(datetime.datetime).year)",
 			"try:\n    import json\n    a: int = 1\nexcept ImportError: pass\nb: str = ''\nimport __main__\nprint(__main__.__annotations__, list(globals()))",
 			// As time-machine does, it puts another C function into the definition of a watched one.
 			`import ctypes, os
@@ -29,7 +33,66 @@ print(os.getpid() == os.getuid())`,
 		} {
 			ngtest.Equal(t, p.warm("python3", "-c", program).Code, 0)
 		}
+		p.Write("main.py", "names = dir()\nimport marshal\nprint(marshal.dumps(names) > b'')\n")
+		ngtest.Equal(t, p.warmUp("python3", "main.py").Stdout, "True\n")
 	})
+}
+
+// The values of vars(sys) can be read without a lookup of their names.
+func TestPythonSeesArgumentsTakenFromANamespace(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	p.install("later.py", "")
+	p.Write("main.py", "import sys\nlists = [v[:] for v in vars(sys).values() if v is not sys.modules and type(v) is list and v[:1] == ['main.py']]\nimport later\nprint(lists)\n")
+	for _, argument := range []string{"one", "two"} {
+		ngtest.Contains(t, p.warmUp("python3", "main.py", argument).Stdout, argument)
+	}
+}
+
+// Start-up code runs once for all calls of a worker, so a worker must not get to run what differs between them.
+func TestPythonRunsColdIfItsStartCannotBeShared(t *testing.T) {
+	ngtest.Slow(t)
+	t.Parallel()
+	p := newPyWorld(t)
+	p.Write("main.py", "import sys\nprint(sys.VALUE)\n")
+	for code, reason := range map[string]string{
+		"sys.VALUE = sys.argv":                                      "reads arguments or stdin",
+		"sys.VALUE = os.getpid() > 0":                               "calls posix.getpid",
+		"import time; sys.VALUE = time.time() > 0":                  "calls time.time",
+		"import random; sys.VALUE = random.random() < 1":            "calls Random.random",
+		"import datetime; sys.VALUE = datetime.datetime.now().year": "calls datetime.now",
+		"sys.VALUE = len(os.environ)":                               "reads the whole environment",
+		"sys.VALUE = open('log', 'a').write('x')":                   "writes 'log'",
+	} {
+		hooks := t.TempDir()
+		p.Write(hooks+"/sitecustomize.py", "import os, sys\n"+code+"\n")
+		ngtest.Equal(t, p.In(".", "PYTHONPATH="+hooks).cold(reason, "python3", "main.py").Code, 0)
+	}
+	ngtest.Equal(t, p.Read("log"), "xx") // by the bare command and the cold call
+}
+
+func TestPythonDependsOnWhatItsStartReads(t *testing.T) {
+	onEachPython(t, func(t *testing.T, p pyWorld) {
+		setting := p.Write("setting", "first")
+		p.Write(p.site+"/hook.pth", "import hook\n")
+		p.Write(p.site+"/hook.py", `import importlib.util, os, pathlib, subprocess, tempfile
+VALUE = pathlib.Path("`+setting+`").read_text(), os.environ.get("who".upper())`)
+		p.Write("main.py", "import hook, sys\nprint(*hook.VALUE, sys.flags)\n")
+		ngtest.Contains(t, p.warmUp("python3", "main.py").Stdout, "first None")
+		ngtest.Contains(t, p.In(".", "WHO=me").same("python3", "main.py").Stdout, "first me")
+		p.Write("setting", "second")
+		ngtest.Contains(t, p.same("python3", "main.py").Stdout, "second None")
+	})
+}
+
+func TestPythonRunsTheExitFunctionsOfMachineCode(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	p.buildLibrary("gcc", "library.so", `int Py_AtExit(void (*)(void)), puts(const char *);
+static void leave(void) { puts("left"); }
+void enter(void) { Py_AtExit(leave); }`)
+	p.Write("main.py", "import ctypes\nctypes.PyDLL('./library.so').enter()\n")
+	ngtest.Equal(t, p.warmUp("python3", "main.py").Stdout, "left\n")
 }
 
 func TestPythonSharesNoTimeOrDrawBetweenCalls(t *testing.T) {

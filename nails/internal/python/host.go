@@ -42,8 +42,8 @@ func hostSources() (parts []string) {
 
 // bootLine is the program of -c. It reads host/boot.py from stdin, and even Python 2 can parse it.
 func bootLine(size int) string {
-	return `exec("import os, sys; sys.version_info >= (3, 9) and sys.implementation.name == 'cpython' ` +
-		`or sys.exit('it is not CPython 3.9 or later'); exec(os.read(0, ` + strconv.Itoa(size) + `), {'__name__': 'nailgun.boot'})", {})`
+	return `exec("import posix, sys; sys.version_info >= (3, 9) and sys.implementation.name == 'cpython' ` +
+		`or sys.exit('it is not CPython 3.9 or later'); exec(posix.read(0, ` + strconv.Itoa(size) + `), {'__name__': 'nailgun.boot'})", {})`
 }
 
 var errBoot = errors.New("the interpreter died or hung as it started")
@@ -53,7 +53,7 @@ func (r *runtime) startWorker(ctx context.Context, launcher *warm.Launcher, cmd 
 	boot, _ := hostFiles.ReadFile(bootFile)
 	program := cmd.program
 	program.Path = cmd.interpreter
-	program.Args = slices.Concat(cmd.line[:1], cmd.options, []string{"-c", bootLine(len(boot)), "nailgun worker for " + cmd.label()})
+	program.Args = slices.Concat(cmd.line[:1], cmd.options, []string{"-S", "-c", bootLine(len(boot)), "nailgun worker for " + cmd.label()})
 	orders := warm.Message{"env": program.Env, cmd.kind: {""}, "memory": {strconv.FormatInt(r.pool.Limits().WorkerMemory, 10)}}
 	if program.Sandbox != nil {
 		orders["confined"] = []string{""}
@@ -103,7 +103,7 @@ func (r *runtime) startWorker(ctx context.Context, launcher *warm.Launcher, cmd 
 	return worker, nil
 }
 
-// load gives the interpreter the host program; see host/boot.py.
+// load gives the interpreter the host program, and waits until that has imported site; see host/boot.py.
 func (r *runtime) load(conn *net.UnixConn, boot []byte, cmd *command) error {
 	_ = conn.SetDeadline(time.Now().Add(bootLimit))
 	defer conn.SetDeadline(time.Time{}) //nolint:errcheck // it fails only on a closed socket
@@ -113,13 +113,18 @@ func (r *runtime) load(conn *net.UnixConn, boot []byte, cmd *command) error {
 		}
 		return warm.ReadFrame(conn)
 	}
-	if wish, err := ask(slices.Concat(boot, warm.Frame(r.hosts.get(cmd)))); err != nil || len(wish) == 0 {
+	wish, err := ask(slices.Concat(boot, warm.Frame(r.hosts.get(cmd))))
+	if err != nil {
 		return err
 	}
-	compiled, err := ask(warm.Frame([]byte(strings.Join(hostSources(), "\x00"))))
-	if err == nil {
+	if len(wish) > 0 {
+		compiled, err := ask(warm.Frame([]byte(strings.Join(hostSources(), "\x00"))))
+		if err != nil {
+			return err
+		}
 		r.hosts.put(cmd, compiled)
 	}
+	_, err = warm.ReadFrame(conn)
 	return err
 }
 

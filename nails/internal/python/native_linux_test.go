@@ -33,7 +33,7 @@ func TestPythonSeesWhatMachineCodeReads(t *testing.T) {
 		"directory": {`getcwd(value, sizeof value)`, true},
 		"file":      {`FILE *f = fopen("who", "r"); fgets(value, 9, f); fclose(f)`, true},
 		"environ":   {`for (char **each = environ; *each; each++) if (!strncmp(*each, "WHO=", 4)) strcpy(value, *each)`, true},
-		"dladdr":    {`Dl_info of; dladdr(printf, &of); sprintf(value, "%s %s", of.dli_fname, getenv("WHO"))`, true},
+		"dladdr":    {`Dl_info of; dladdr(printf, &of); sprintf(value, "%s %s %d %s", of.dli_fname, of.dli_sname, of.dli_saddr == printf, getenv("WHO"))`, true},
 		"writing":   {`FILE *f = fopen("../log", "a"); fputs("x", f); fclose(f); getcwd(value, 4096)`, false},
 		"printing":  {`puts(getenv("WHO")); fflush(stdout)`, false},
 		"watching":  {`close(inotify_init()); strcpy(value, getenv("WHO"))`, false},

@@ -37,14 +37,14 @@ func New(pool *warm.Pool) warm.Runtime {
 		Name: "Python", Plan: r.plan,
 		IsLauncher: func(path string) bool {
 			_, err := findInterpreter(process.Program{Path: path, Args: []string{path}})
-			return !errors.Is(err, errNotPython)
+			return !errors.Is(err, process.ErrOtherProgram)
 		},
 	}
 }
 
 func (r *runtime) plan(program process.Program) (*warm.Plan, error) {
 	cmd, err := recognize(program)
-	if errors.Is(err, errNotPython) {
+	if errors.Is(err, process.ErrOtherProgram) {
 		return nil, nil
 	} else if err != nil {
 		return nil, err

@@ -231,7 +231,7 @@ try:
     posix.write(1, b"ready\n")
     lock = _thread.allocate_lock()
     lock.acquire()
-    while type(len).__call__(posix.access, "wait", 0):
+    while _unseen(posix.access, "wait", 0):
         lock.acquire(timeout=0.01)
     STATE = "whole"
 except KeyboardInterrupt:

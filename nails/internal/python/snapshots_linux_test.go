@@ -48,7 +48,7 @@ open("runs", "a").write("x")
 func TestPythonResumesFromTheFurthestSnapshot(t *testing.T) {
 	ngtest.Slow(t)
 	p := newPyWorld(t)
-	p.install("first.py", "if type(len).__call__(posix.access, '"+p.Path("slow")+"', 0):\n    for _ in range(20): _spin()")
+	p.install("first.py", "if _unseen(posix.access, '"+p.Path("slow")+"', 0):\n    for _ in range(20): _spin()")
 	p.install("second.py", "import os\nos.environ['WHO']\nimport third")
 	p.install("third.py", "")
 	p.Write("main.py", "import first, second\n"+pyReportHeld)

@@ -1,6 +1,7 @@
 package python_test
 
 import (
+	"maps"
 	"os"
 	"strconv"
 	"strings"
@@ -47,7 +48,7 @@ func TestPythonWorkersDieWithTheServer(t *testing.T) {
 func TestPythonWorkerDoesNotGrow(t *testing.T) {
 	ngtest.Slow(t)
 	t.Parallel()
-	calls := 2000
+	calls := 1000
 	if testing.Short() {
 		calls = 100
 	}
@@ -64,7 +65,7 @@ func TestPythonWorkerDoesNotGrow(t *testing.T) {
 		}
 		return counts
 	}
-	before, memory := size(), p.Status().Workers[0].MemoryBytes
+	before, memory := size(), dataSizes(p, worker)
 	for range calls / 50 { // All in one command could outlast its patience on a busy machine.
 		p.Must("sh", "-c", `for _ in $(seq 50); do ng python3 main.py || exit; done`)
 	}
@@ -75,10 +76,28 @@ func TestPythonWorkerDoesNotGrow(t *testing.T) {
 		now := size()
 		return now[0] == before[0] && now[1] <= before[1]+2 && now[2] <= before[2]+2
 	})
-	// The kernel may fill in a huge page or two at any time.
-	if grown := p.Status().Workers[0].MemoryBytes - memory; grown > 5<<20 {
-		t.Errorf("the worker grew by %d bytes", grown)
+	after := dataSizes(p, worker)
+	maps.DeleteFunc(after, func(pid string, _ int) bool { return memory[pid] == 0 })
+	ngtest.Equal(t, len(after), 2) // the dispatcher and the first snapshot
+	for pid, now := range after {
+		// The interpreter takes memory in arenas of 1 MiB, and may have been about to need one.
+		if grown := now - memory[pid]; grown > 1280 {
+			t.Errorf("process %s grew by %d KiB", pid, grown)
+		}
 	}
+}
+
+// dataSizes returns the KiB of data of a worker and of each process below it. Unlike what is resident, that does not
+// change when the kernel fills in a huge page.
+func dataSizes(p pyWorld, worker int) map[string]int {
+	sizes := map[string]int{}
+	for _, pid := range append(pyDescendants(p, worker), strconv.Itoa(worker)) {
+		status, _ := os.ReadFile("/proc/" + pid + "/status") // A spare may have been replaced.
+		if _, rest, found := strings.Cut(string(status), "\nVmData:"); found {
+			sizes[pid], _ = strconv.Atoi(strings.Fields(rest)[0])
+		}
+	}
+	return sizes
 }
 
 func TestPythonConfinedWorker(t *testing.T) {

@@ -62,7 +62,7 @@ func TestPythonWorkerIsKilledAsItStarts(t *testing.T) {
 	t.Parallel()
 	p := newPyWorld(t)
 	mark := p.Write("mark", "")
-	p.Write(p.site+"/once.pth", fmt.Sprintf("import os; os.path.exists(%q) and (os.remove(%[1]q), os.kill(os.getpid(), 9))\n", mark))
+	p.Write(p.site+"/once.pth", fmt.Sprintf("import os; os.path.exists(%q) and %s.run(lambda: (os.remove(%[1]q), os.kill(os.getpid(), 9)))\n", mark, pyStartHooks))
 	p.Write("main.py", "print('ran')\n")
 	ngtest.Equal(t, p.Run("ng", "python3", "main.py"), ngtest.Result{Stdout: "ran\n"})
 	p.awaitWorker("main.py")
@@ -174,17 +174,20 @@ func TestPythonFirstCallDoesNotWait(t *testing.T) {
 	t.Parallel()
 	w := ngtest.NewUserWorld(t)
 	p := pyWorld{World: w, server: w.Serve()}
-	// Only a worker's interpreter waits, for a file that is not there yet.
+	// Only a worker's interpreter waits, for a directory that is not there yet.
 	p.Setenv("PYTHONPATH", p.Mkdir("hooks"))
-	p.Write("hooks/sitecustomize.py", fmt.Sprintf(`import os, sys, time
-while sys.argv[0] == "-c" and not os.path.exists(%q):
-    time.sleep(0.01)
+	p.Write("hooks/sitecustomize.py", fmt.Sprintf(`import os, sys
+frame = sys._getframe()
+while frame.f_back:
+    frame = frame.f_back
+while frame.f_code.co_filename == "<string>" and not os.path.isdir(%q):
+    pass
 `, p.Path("go")))
 	p.Write("main.py", "print('ran')\n")
 	for range 2 {
 		p.cold("worker", pySystem, "-B", "main.py")
 	}
-	p.Write("go", "")
+	p.Mkdir("go")
 	p.awaitWorker("main.py")
 	p.warm(pySystem, "-B", "main.py")
 }

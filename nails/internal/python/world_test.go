@@ -157,14 +157,22 @@ func (p pyWorld) Must(name string, args ...string) string {
 // a fifth to those before them. To be worth one on any machine, the module uses the processor for 10 ms, or for a
 // quarter of the time that the worker has counted so far if that is more.
 const pyPrelude = `import posix, time
-IMPORTER = type(len).__call__(posix.getpid)
-def _spin(used=type(len).__call__.__get__(time.thread_time)):
+def _host(name, default):
     import _frozen_importlib
     cells = _frozen_importlib._ModuleLockManager.__enter__.__closure__ or ()
-    end = used() + max([0.01] + [getattr(cell.cell_contents, "seconds", 0) / 4 for cell in cells])
+    return next(filter(None, (getattr(cell.cell_contents, name, None) for cell in cells)), default)
+def _unseen(function, *args):
+    watch = _host("on_boundary", None)
+    return watch.__closure__[0].cell_contents.hooks.run(function, *args) if watch else function(*args)
+IMPORTER = _unseen(posix.getpid)
+def _spin(used=_host("clock", time.thread_time)):
+    end = used() + max(0.01, _host("seconds", 0) / 4)
     while used() < end: pass
 _spin()
 `
+
+// pyStartHooks finds the watch of start-up code, whose method run lets such code do what it must not.
+const pyStartHooks = `next(c.cell_contents.hooks for c in type(os.environ).__getitem__.__closure__ if hasattr(c.cell_contents, "hooks"))`
 
 // install writes a module to site-packages.
 func (p pyWorld) install(name, source string) {

@@ -2,10 +2,11 @@
 
 The server sends this file's text on stdin, and then a frame with the modules as an earlier worker compiled
 them. An empty answer accepts those. After any other answer it sends the sources, and gets them back compiled.
+A last empty frame says that the interpreter has started.
 """
 import builtins
 import marshal
-import os
+import posix
 import sys
 
 TYPE_CHECKING = False
@@ -21,7 +22,7 @@ COPIED = ("os", "posix", "time", "select", "marshal", "gc", "atexit", "_signal",
 def read_exactly(size: int) -> bytes:
     data = b""
     while len(data) < size:
-        more = os.read(0, size - len(data))
+        more = posix.read(0, size - len(data))
         if not more:
             sys.exit(1)
         data += more
@@ -35,7 +36,7 @@ def read_frame() -> bytes:
 def write_frame(body: bytes) -> None:
     unsent = len(body).to_bytes(4, "big") + body
     while unsent:
-        unsent = unsent[os.write(0, unsent):]
+        unsent = unsent[posix.write(0, unsent):]
 
 
 def compile_modules(sources: "dict[str, str]") -> "dict[str, bytes]":
@@ -99,12 +100,31 @@ class Importer:
         return self.modules[name]
 
 
-def main() -> None:
+def forget_modules(kept: "set[str]") -> None:
+    for name in [name for name in sys.modules if name not in kept]:
+        del sys.modules[name]
+
+
+def start() -> None:
+    """The program must find in sys.modules only what a cold start has."""
+    if sys.version_info >= (3, 13):
+        linecache = sys.modules.pop("linecache")  # It was imported for the sake of -c.
+        if not hasattr(linecache, "_register_code"):
+            raise AttributeError("linecache has no _register_code")
+    __import__("os")  # site begins so.
+    cold_modules, importer = set(sys.modules), Importer(fetch_modules())
+    watch = importer.load("host.watch.start").Start(ended=lambda: write_frame(b""))
+    forget_modules(cold_modules)
+    watch.run()
     cold_modules = set(sys.modules)
+    importer.load("host.worker").run(watch, lambda: forget_modules(cold_modules))
+
+
+def main() -> None:
     if not (sys.flags.isolated or getattr(sys.flags, "safe_path", False)):
         del sys.path[0]  # The caller's directory must not supply the host's imports.
     try:
-        Importer(fetch_modules()).load("host.worker").run(cold_modules)
+        start()
     except Exception as error:
         if isinstance(error, ImportError) and error.name == "_ctypes":
             sys.exit("it was built without ctypes")

@@ -15,14 +15,16 @@ import os
 import sys
 
 from host.call.call import Call
-from host.interpreter.startup import Startup, forget_host_imports
+from host.interpreter.startup import Startup, forget_finders
 from host.interpreter.streams import STREAMS
 from host.system import descriptors, process, wire
 from host.system.wire import Channel
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import NoReturn
+    from typing import Callable, NoReturn
+
+    from host.watch.start import Start
 
 # Of the memory that a worker may take, a quarter and at least this much is kept from the snapshots: for the
 # dispatcher, the root, and a new snapshot that has yet to displace another.
@@ -30,15 +32,16 @@ _LEAST_RESERVE = 20 << 20
 _MONITORING_TOOLS = range(6)
 
 
-def run(cold_modules: set[str]) -> NoReturn:
-    """Runs the worker. cold_modules are those that the interpreter imported as it started."""
+def run(start: Start, forget_host_imports: Callable[[], object]) -> NoReturn:
+    """Runs the worker, once the interpreter has started."""
     server = Channel(os.dup(0))
     orders = wire.decode(server.read()[0])
     if "confined" in orders and "COMM_FD" in os.environ:
         os.close(int(os.environ.pop("COMM_FD")))  # Calls must not share a connection to the broker.
     _exit_if_start_cannot_be_forked(server)
-    startup = Startup(orders)
-    forget_host_imports(cold_modules)
+    startup = Startup(orders, start.files, start.inputs)
+    forget_host_imports()
+    forget_finders()
     for stream in STREAMS[1:]:
         stream.flush()
     compile("", "", "exec")  # The first use sets up the types of the syntax tree, which every call needs.

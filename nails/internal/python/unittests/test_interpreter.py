@@ -5,9 +5,10 @@ import sys
 import unittest
 import weakref
 
+from host.interpreter.builtin_functions import plain
 from host.interpreter.bytecode import next_instructions, uses_only_attribute
 from host.interpreter.finalizers import Frozen
-from host.interpreter.hooks import Hooks, plain
+from host.interpreter.hooks import Hooks
 from host.interpreter.main_code import Compiler
 
 

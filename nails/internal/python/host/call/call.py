@@ -233,6 +233,8 @@ class Call:
         self.imports.restart_costs()
         if not record:
             self.recorder.end(Other("is not recorded"))
+        if not process.CAN_SNAPSHOT:
+            self.hide_from_tracer()  # Nothing would tell of a tracer, or of a look at the collector.
         return request  # type: ignore[no-any-return]
 
     def decline(self, why: str) -> NoReturn:

@@ -5,6 +5,7 @@ import marshal
 
 from host.call.preloads import Preloads
 from host.interpreter import streams
+from host.interpreter.bytecode import may_introspect
 from host.interpreter.launch import Launch, register_command
 from host.interpreter.main_code import MainCode
 from host.interpreter.prepared import rename_code
@@ -66,6 +67,8 @@ class Program:
         self.recorder.hooks.run(self.note_part, index, index < len(main.heads))
         if main.parts:
             self.running = marshal.loads(main.parts[index])
+            if may_introspect(self.running):
+                self.recorder.hooks.run(self.recorder.hooks.reveal, self.launch.script_globals)
         elif self.warnings:
             streams.say(self.warnings)
         register_command(main, self.running)
@@ -76,4 +79,4 @@ class Program:
             self.recorder.note(("head", index))
         else:
             self.recorder.note(("main_code", None))
-            self.recorder.hooks.forget_variables(self.launch.script_globals, "__file__", "__loader__")
+            self.recorder.hooks.forget_variables(self.launch.script_globals)

@@ -21,8 +21,8 @@ _PAIRS = {"LOAD_FAST_LOAD_FAST": ("LOAD_FAST", "LOAD_FAST"),
           "STORE_FAST_STORE_FAST": ("STORE_FAST", "STORE_FAST")}
 _HANDLING = ("PUSH_EXC_INFO", "SETUP_FINALLY", "SETUP_WITH")
 _SUBSCRIPT = 26  # From 3.14 on, BINARY_OP with this argument stands for BINARY_SUBSCR.
-# A function that uses one of these names may read its variables without an instruction for each.
-_INTROSPECTION = ("locals", "vars", "eval", "exec", "f_locals")
+# Code that uses one of these names may read its variables without an instruction for each.
+_INTROSPECTION = ("locals", "vars", "eval", "exec", "f_locals", "globals", "dir")
 
 
 def _instructions(code: CodeType, start: int) -> Iterator[Instruction]:
@@ -44,6 +44,10 @@ def _instructions(code: CodeType, start: int) -> Iterator[Instruction]:
         elif name != "CACHE":
             yield _SYNONYMS.get(name, name), argument
         argument = 0
+
+
+def may_introspect(code: CodeType) -> bool:
+    return any(name in code.co_names for name in _INTROSPECTION)
 
 
 def handles_exceptions(code: CodeType) -> bool:
@@ -82,7 +86,7 @@ def uses_only_attribute(frame: FrameType | None, attribute: str) -> bool:
     if frame is None or not following:
         return False
     operation, variable = following[0]
-    if operation != "STORE_FAST" or any(name in frame.f_code.co_names for name in _INTROSPECTION):
+    if operation != "STORE_FAST" or may_introspect(frame.f_code):
         return following[0] == ("LOAD_ATTR", attribute)
     body = list(_instructions(frame.f_code, 0))
     for (operation, argument), use in zip(body, body[1:]):

@@ -1,16 +1,17 @@
 """Ways to learn that a program calls a built-in function or uses a variable, which leave no trace.
 
-A watched object keeps its identity, and only its type is swapped. So a module that has stored a reference
-to it, as "from os import stat" does, has the plain object again when the watch ends.
+A watched object keeps its identity. So the watch also covers a module that has stored a reference to it, as
+"from os import stat" does, and that module has the plain object again when the watch ends.
 """
 from __future__ import annotations
 
 import gc
 import sys
 
+from host.interpreter.builtin_functions import (DEFINITION_FIELD, TYPE_FIELD, VECTORCALL_FIELD, Builtin,
+                                                Forwarders, copy_definition, is_redirected, plain, write_back)
 from host.interpreter.frames import hide_host
-from host.interpreter.layout import TYPE_FIELD, subclass
-from host.system import libc
+from host.system import libc, process
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,17 +21,9 @@ if TYPE_CHECKING:
     # A rule gets the function and its caller's frame. It may return what to call in the function's place.
     Rule = Callable[[Any, FrameType], Optional[Callable[..., Any]]]
 
-Builtin: Any = type(len)
-_BUILTINS = [Builtin, *Builtin.__subclasses__()]
-_DEFINITION_FIELD = TYPE_FIELD + 8  # A built-in function points to its PyMethodDef here.
-_DEFINITION_SIZE, _FUNCTION_OFFSET, _FLAGS_OFFSET = 32, 8, 16
-_METH_VARARGS, _METH_KINDS = 0x01, 0x8e
 _MOST_WATCHED = 100000
-
-
-def plain(function: Any) -> Callable[..., Any]:
-    """Returns what calls a built-in function past any watch."""
-    return Builtin.__call__.__get__(function)  # type: ignore[no-any-return]
+# In a member descriptor, the offset of its PyMemberDef. In that, the offset of the flags, and PY_AUDIT_READ.
+_MEMBER_FIELD, _MEMBER_FLAGS, _AUDIT_READ = TYPE_FIELD + 32, 24, 2
 
 
 def _rekey(namespace: dict[Any, Any], keys: dict[str, str]) -> None:
@@ -55,22 +48,26 @@ class Hooks:
         """
         self.failed, self.unwatchable = failed, unwatchable
         self.muted = False
-        self.rules: dict[Any, Rule] = {}
+        # By the id of a watched function: itself, its rule and its copied definition; and its plain twin.
+        self.rules: dict[int, tuple[Any, Rule, int]] = {}
+        self.twins: dict[int, Callable[..., Any]] = {}
         # The fields that were overwritten, with their values, and what must stay alive meanwhile.
         self.overwritten: list[tuple[int, int, object]] = []
-        self.definitions: dict[int, int] = {}  # the address of the copy of each PyMethodDef
         self.undo: list[Callable[[], object]] = []
-        # By the id of a namespace: the namespace, and the plain keys of its watched variables.
-        self.names: dict[int, tuple[dict[str, Any], dict[str, str]]] = {}
+        # By the id of a namespace: the namespace, and the notices of its watched variables.
+        self.names: dict[int, tuple[dict[str, Any], dict[str, Callable[[Any], object]]]] = {}
 
-        def choose(function: Any) -> Any:
-            # __call__ is a property, so this has returned before the function runs, and is in no traceback.
-            rule = None if self.muted else self.rules.get(function)
-            stand_in = self.run(rule, function, sys._getframe().f_back) if rule else None
-            return stand_in or plain(function)
+        def choose(address: int) -> Any:
+            # As a property, this has returned before the function runs, and is in no traceback.
+            if address not in self.rules:
+                return plain(libc.object_at(address))  # A finalizer has ended the watch since the call began.
+            function, rule, definition = self.rules[address]
+            write_back(definition)
+            stand_in = None if self.muted else self.run(rule, function, sys._getframe().f_back)
+            return stand_in or self.twin(function)
 
-        members = {name: vars(Builtin)[name] for name in ("__doc__", "__module__")}
-        self.watched = {base: subclass(base, {**members, "__call__": property(choose)}) for base in _BUILTINS}
+        self.target = type("Target", (int,), {"__slots__": (), "chosen": property(choose)})
+        self.forwarders = Forwarders() if process.CAN_SNAPSHOT else None
 
     def run(self, notice: Callable[..., Any], *args: Any) -> Any:
         """Calls a function of the host's from within the program. No hook or finalizer runs meanwhile."""
@@ -104,31 +101,31 @@ class Hooks:
         libc.set_word(field, address)
 
     def function(self, function: Any, rule: Rule) -> None:
-        """Watches a built-in function, unless that is None or has a rule already."""
-        if type(function) in self.watched:
-            self.rules[function] = rule
-            self.retype(function, self.watched[type(function)])
-            original = libc.word(id(function) + _DEFINITION_FIELD)
-            if not libc.view(original + _FLAGS_OFFSET, 1)[0] & _METH_VARARGS:
-                self.overwrite(function, _DEFINITION_FIELD, self.copy_definition(original), None)
-        elif function is not None and not isinstance(function, Builtin):
+        """Watches a built-in function, unless that is None or has a rule already.
+
+        Without forwarders it does nothing, and there must be no snapshots.
+        """
+        if function is not None and not isinstance(function, Builtin):
             raise TypeError(f"{function!r} cannot be watched")
+        if function is not None and self.forwarders and not is_redirected(function):
+            definition, forwarder = copy_definition(function), self.forwarders.add(self.target(id(function)))
+            self.rules[id(function)] = function, rule, definition
+            self.overwrite(function, VECTORCALL_FIELD, forwarder, None)
+            self.overwrite(function, DEFINITION_FIELD, definition, None)
 
-    def copy_definition(self, original: int) -> int:
-        """Returns a copy without the flags by which code from Cython would call the function's C directly."""
-        def write_back() -> None:
-            # A library such as time-machine may have put another C function into the copy.
-            if libc.word(address + _FUNCTION_OFFSET) != function:
-                libc.set_word(original + _FUNCTION_OFFSET, libc.word(address + _FUNCTION_OFFSET))
+    def twin(self, function: Any) -> Callable[..., Any]:
+        """Is plain, but quicker for a function that is called again."""
+        if id(function) not in self.rules:
+            return plain(function)
+        if id(function) not in self.twins:
+            self.twins[id(function)] = plain(function)
+        return self.twins[id(function)]
 
-        if original not in self.definitions:
-            # It is never freed, since such a library may keep its address.
-            address = self.definitions[original] = libc.call_for_address("malloc", _DEFINITION_SIZE)
-            copy, function = libc.view(address, _DEFINITION_SIZE), libc.word(original + _FUNCTION_OFFSET)
-            copy[:] = libc.view(original, _DEFINITION_SIZE)
-            copy[_FLAGS_OFFSET] &= ~_METH_KINDS
-            self.undo.append(write_back)
-        return self.definitions[original]
+    def audit(self, hook: Callable[[str, tuple[Any, ...]], object]) -> None:
+        """Adds an audit hook. None can be removed, so this one ends as slice, which does next to nothing."""
+        holder: Any = type("AuditHook", (), {"__call__": staticmethod(hook)})
+        self.undo.append(lambda: setattr(holder, "__call__", slice))
+        sys.addaudithook(holder())
 
     def with_arguments(self, notice: Callable[..., Any]) -> Rule:
         """Makes a rule of a notice that takes the caller's frame and the arguments of the call.
@@ -139,7 +136,7 @@ class Hooks:
             def stand_in(*args: Any, **keywords: Any) -> Any:
                 try:
                     after = self.run(lambda: notice(frame, *args, **keywords))
-                    result = plain(function)(*args, **keywords)
+                    result = self.twin(function)(*args, **keywords)
                     if after is not None:
                         self.run(after, result)
                     return result
@@ -174,7 +171,11 @@ class Hooks:
                 members[name] = value
                 libc.call("PyType_Modified", id(cls))
 
-        descriptor = type("method_descriptor", (), {"__get__": bind})()
+        # It shows only in the dict of the class, and passes for the real one there.
+        descriptor = type(type(real).__name__, (), {
+            "__get__": bind, "__class__": type(real), "__doc__": real.__doc__, "__repr__": real.__repr__,
+            "__getattr__": lambda _, attribute: getattr(real, attribute),
+            "__call__": property(lambda _: self.run(refuse, real) or real)})()
         put(descriptor)
         self.undo.append(lambda: put(real))
 
@@ -209,21 +210,34 @@ class Hooks:
 
         watched = type("str", (str,), {"__slots__": (), "__eq__": equals, "__hash__": hashed})
         _rekey(namespace, {name: watched(name) for name in notices})
-        _, plain_keys = self.names.setdefault(id(namespace), (namespace, {}))
-        plain_keys.update({name: sys.intern(name) for name in notices})
+        self.names.setdefault(id(namespace), (namespace, {}))[1].update(notices)
 
-    def forget_variables(self, namespace: dict[str, Any], *names: str) -> None:
+    def forget_variables(self, namespace: dict[str, Any]) -> None:
         """Ends a watch early, since the interpreter looks up all variables of a watched namespace slowly."""
-        _rekey(namespace, {name: sys.intern(name) for name in names})
+        if id(namespace) in self.names:
+            _rekey(namespace, {name: sys.intern(name) for name in self.names.pop(id(namespace))[1]})
+
+    def reveal(self, namespace: dict[str, Any]) -> None:
+        """Is called before the program gets a namespace itself, and with that its keys and all its values."""
+        for notice in list(self.names.get(id(namespace), (None, {}))[1].values()):
+            notice(None)
+        self.forget_variables(namespace)
+
+    def audit_namespaces(self) -> None:
+        """Has vars(module), dir(module) and the like raise the audit event object.__getattr__."""
+        flags = libc.word(id(vars(type(sys))["__dict__"]) + _MEMBER_FIELD) + _MEMBER_FLAGS
+        self.overwritten.append((flags, libc.word(flags), None))
+        libc.set_word(flags, libc.word(flags) | _AUDIT_READ)
 
     def remove(self) -> None:
         """Ends all watches."""
         muted, self.muted = self.muted, True
         for field, original, _ in self.overwritten:
             libc.set_word(field, original)
+        for definition in {definition for _, _, definition in self.rules.values()}:
+            write_back(definition)
         for step in reversed(self.undo):
             step()
-        for namespace, keys in self.names.values():
-            _rekey(namespace, keys)
-        self.rules, self.overwritten, self.undo, self.names = {}, [], [], {}
-        self.definitions, self.muted = {}, muted
+        for namespace, _ in list(self.names.values()):
+            self.forget_variables(namespace)
+        self.rules, self.twins, self.overwritten, self.undo, self.muted = {}, {}, [], [], muted

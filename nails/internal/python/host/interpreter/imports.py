@@ -7,8 +7,9 @@ import _thread
 import sys
 import time
 
+from host.interpreter.builtin_functions import plain
 from host.interpreter.frames import hide_host
-from host.interpreter.hooks import Hooks, plain
+from host.interpreter.hooks import Hooks
 from host.interpreter.paths import steady
 from host.interpreter.prepared import PATTERN_COMPILER, Prepared
 

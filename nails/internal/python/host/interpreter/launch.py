@@ -13,13 +13,14 @@ from host.interpreter.frames import strip_host
 from host.interpreter.main_code import COMMAND_PATH, MOST_PARTS, MainCode
 from host.interpreter.steps import EXTRA_C_CALLS, Step, bind, discount_c_calls, in_turn
 from host.interpreter.streams import STREAMS, say
-from host.system import descriptors, process
+from host.system import descriptors, libc, process
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, Callable, Generator, NoReturn
 
 _DEFAULT_HOOK = sys.excepthook
+_MOST_EXIT_FUNCTIONS = 32
 
 
 class Delegate:
@@ -128,7 +129,13 @@ class Launch:
                 stream.flush()
         except Exception:
             return None
-        return self.status
+        return None if _has_exit_functions() else self.status
+
+
+def _has_exit_functions() -> bool:
+    """Tells whether C code has called Py_AtExit. That shows only in how many more functions it takes."""
+    harmless = libc.address("getpid")
+    return any(libc.call("Py_AtExit", harmless) for _ in range(_MOST_EXIT_FUNCTIONS))
 
 
 def register_command(main: MainCode, code: object) -> None:

@@ -5,21 +5,13 @@ import os
 import sys
 
 from host.interpreter.environment import ENVIRON, variables
-from host.interpreter.paths import PATH, installed, standard
+from host.interpreter.paths import PATH, installed
 from host.system import elf, libc, memory
 from host.system.wire import Message, texts
 
 
-def forget_host_imports(cold_modules: set[str]) -> None:
-    """Leaves in sys.modules only what a cold start has. cold_modules were there when the host began."""
-    last = [name for name in sys.modules if name in cold_modules][-1]
-    if sys.version_info >= (3, 13) and last == "linecache":
-        cold_modules.remove("linecache")  # It was imported for the sake of -c.
-        sys.modules["linecache"].cache.clear()
-        if not hasattr(sys.modules["linecache"], "_register_code"):
-            raise AttributeError("linecache has no _register_code")
-    for name in [name for name in sys.modules if name not in cold_modules]:
-        del sys.modules[name]
+def forget_finders() -> None:
+    """Drops the finders that have listed a directory which users edit."""
     for entry in [entry for entry in sys.path_importer_cache if not installed(entry)]:
         del sys.path_importer_cache[entry]
 
@@ -38,13 +30,14 @@ def first_path(message: Message) -> list[str]:
 class Startup:
     """The files and inputs that the start depended on, and the variables that it changed."""
 
-    def __init__(self, message: Message) -> None:
+    def __init__(self, message: Message, files: set[str], inputs: set[str]) -> None:
+        """files and inputs are those that .pth files and sitecustomize have read."""
         given = variables(message)
         # The variables that the start set, with their values, or removed, with None.
         self.variables = {name: ENVIRON.get(name) for name, _ in ENVIRON.items() ^ given.items()}
         # What of the caller the start may have read: "dir", or "$" and the name of a variable.
-        self.inputs = {"$" + os.fsdecode(name) for name in self.variables}
-        self.files = {sys.executable, "/etc/localtime"}
+        self.inputs = inputs | {"$" + os.fsdecode(name) for name in self.variables}
+        self.files = files | {sys.executable, "/etc/localtime"}
 
     def environment(self, message: Message) -> dict[bytes, bytes]:
         """Returns what a cold start would have made of a caller's environment."""
@@ -67,32 +60,21 @@ class Startup:
                 self.files.add(entry)
                 for name in os.listdir(entry):
                     if name.endswith(".pth"):
-                        self.note_startup_code(f"{entry}/{name}")
+                        self.note_absent_entries(f"{entry}/{name}")
             else:
                 for name in ("sitecustomize", "usercustomize"):
                     self.files |= {f"{entry}/{name}.py", f"{entry}/{name}"}
-        for name, module in list(sys.modules.items()):
-            path = getattr(module, "__file__", None)
-            if path and (not standard(path) or name == "sitecustomize"):
-                self.note_startup_code(path)
-            elif path:
+        for module in list(sys.modules.values()):
+            if path := getattr(module, "__file__", None):
                 self.files.add(path)
 
-    def note_startup_code(self, path: str) -> None:
-        """Notes code that ran before the host could watch. Any variable that it names may have been read."""
-        self.files.add(path)
+    def note_absent_entries(self, path: str) -> None:
+        """A directory that a .pth file names is left out of sys.path until it exists."""
         try:
             with open(path, "rb") as file:
                 text = os.fsdecode(file.read())
         except OSError:
             return
-        words = text.replace("'", '"').split('"')
-        if "environ" in text or "getenv" in text:
-            self.inputs |= {"$" + word for word in words if word.isidentifier() and word != "_"}
-        if "getcwd" in text or ".cwd(" in text:
-            self.inputs.add("dir")
-        if path.endswith(".pth"):
-            # A directory that does not exist is left out of the path, until it does.
-            lines = [line.rstrip() for line in text.splitlines() if not line.startswith(("#", "import"))]
-            named = [os.path.join(os.path.dirname(path), line) for line in lines if line]
-            self.files.update(entry for entry in named if not os.path.exists(entry))
+        lines = [line.rstrip() for line in text.splitlines() if not line.startswith(("#", "import"))]
+        named = [os.path.join(os.path.dirname(path), line) for line in lines if line]
+        self.files.update(entry for entry in named if not os.path.exists(entry))

@@ -5,8 +5,8 @@ used the value, which is known of these places and cannot be seen in general.
 """
 from __future__ import annotations
 
+from host.interpreter.builtin_functions import plain
 from host.interpreter.bytecode import next_instructions
-from host.interpreter.hooks import plain
 from host.libraries.pytest_imports import is_known_pytest
 from host.record.reasons import Other
 from host.record.recorder import Recorder

@@ -38,8 +38,11 @@ class Library:
             return address if address >= self.base else address + self.base
         raise OSError(f"{self.name} has an unknown layout")
 
+    def string_table(self) -> int:
+        return self.table(_DT_STRTAB)
+
     def strings(self) -> bytes:
-        return bytes(view(self.table(_DT_STRTAB), next(self.values(_DT_STRSZ))))
+        return bytes(view(self.string_table(), next(self.values(_DT_STRSZ))))
 
     def texts(self, tag: int) -> list[str]:
         return [os.fsdecode(libc.string(self.table(_DT_STRTAB) + offset)) for offset in self.values(tag)]

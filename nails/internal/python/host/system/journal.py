@@ -46,7 +46,7 @@ class Journal:
         self.first = self.unread = base + stubs.ENTRIES
         set_word(base + NEXT, self.first)
         set_word(base + END, self.first + ENTRY_SIZE * _MOST_ENTRIES)
-        libc.stubs.append((range(base + stubs.STUBS, base + stubs.ENTRIES), DISTANCE))
+        libc.stubs.append((range(base + stubs.STUBS, base + stubs.NAMES), DISTANCE))
         self.raw_calls = RawCalls(base, self.code.trap, self.mappings)
 
     def mapping_at(self, address: int) -> tuple[int, int, bytes]:
@@ -65,6 +65,9 @@ class Journal:
         former = bytes(view(start, max(symbol for _, symbol in symbols) + SYMBOL_SIZE - start))
         table = memoryview(bytearray(former)).cast("Q")
         slots = view(self.base + stubs.SLOTS, STUB_SIZE * stubs.MOST_STUBS).cast("Q")
+        names = view(self.base + stubs.NAMES, STUB_SIZE * stubs.MOST_STUBS).cast("Q")
+        # Of several symbols with one value, dladdr names the first.
+        first_with_value, strings = dict(zip(table[-2::-3], table[-3::-3])), library.string_table()
         entries = [self.base + stubs.SHARED + offset for offset in self.code.entries]
         for name, symbol in symbols:
             at, number = (symbol - start) // 8, len(self.names)
@@ -79,6 +82,7 @@ class Journal:
                 table[at] = about + (_FUNC - _IFUNC << _KIND_SHIFT)
             else:
                 slots[2 * number] = library.base + table[at + 1]
+                names[2 * number] = strings + (first_with_value[table[at + 1]] & 0xffffffff)
             way = stubs.PAUSING if b"sig" in name or name == b"syscall" else ways.get(name, stubs.PLAIN)
             slots[2 * number + 1] = entries[way]
             table[at + 1] = (self.base + stubs.STUBS + STUB_SIZE * number - library.base) % 2**64

@@ -52,9 +52,16 @@ def call_for_address(name: str, *args: int) -> int:
     return int(_WordFunction(address(name))(*map(_Word, args)) or 0)
 
 
+def call_for_object(name: str, *args: int) -> Any:
+    return _ObjectFunction(address(name))(*map(_Word, args))
+
+
+def object_at(where: int) -> Any:
+    return _api.PyObj_FromPtr(where)
+
+
 # All memory but its first word, since a view must not begin at address zero.
-_MEMORY: memoryview = _ObjectFunction(address("PyMemoryView_FromMemory"))(
-    _Word(8), _Word(sys.maxsize >> 4 << 3), _Word(_WRITABLE_VIEW))
+_MEMORY: memoryview = call_for_object("PyMemoryView_FromMemory", 8, sys.maxsize >> 4 << 3, _WRITABLE_VIEW)
 _WORDS = _MEMORY.cast("Q")
 
 

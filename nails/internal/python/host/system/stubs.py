@@ -4,28 +4,35 @@ Each diverted function has a stub and, DISTANCE bytes before that, a slot of two
 address, and where to enter the shared code. All stubs are alike, and only pass on the address of their slot.
 The shared code appends an entry to the journal, unless that is closed or full or the interpreter itself is
 the caller. Then it jumps to the function, with the arguments and the return address as they were.
+
+A forwarder is no part of the journal. It takes the call of a built-in function, and passes it to the bound
+method whose address is 64 KiB before it.
 """
 from __future__ import annotations
 
 # Offsets from the start of the mapping. Where the rights change, they suit pages of up to 64 KiB.
 NEXT, END, OWN_START, OWN_SIZE, SELECTOR, TRAPPED, RAISE = range(0, 56, 8)
-SLOTS, SHARED, STUBS, ENTRIES = 0x10000, 0x20000, 0x21000, 0x40000
+SLOTS, SHARED, STUBS, NAMES, ENTRIES = 0x10000, 0x20000, 0x21000, 0x40000, 0x50000
 DISTANCE = STUBS - SLOTS
 STUB_SIZE, MOST_STUBS = 16, 4096
+METHOD_VECTORCALL = 40  # the offset in a bound method
 
 # An entry has the slot's address, which is written last, the return address, four arguments and a string.
 ENTRY_SIZE, STRING_OFFSET = 1024, 48
 
 # The ways to enter the shared code. The first two copy the string that is the first or the second argument.
-# LOCATE writes no entry. It is for dladdr, and replaces a first argument that is a stub by the real function.
+# LOCATE writes no entry. It is for dladdr: asked of a stub, that finds the real function's library, and the
+# name that NAMES has for the stub, since the symbol table no longer leads to it.
 # PAUSING is PLAIN, but first pauses the watch for raw system calls.
 FIRST, SECOND, PLAIN, LOCATE, PAUSING = range(5)
 
 
 class Code:
-    def __init__(self, shared: str, entries: tuple[int, ...], trap: int | None, stub: str) -> None:
+    def __init__(self, shared: str, entries: tuple[int, ...], trap: int | None, stub: str,
+                 forwarder: str) -> None:
         """trap is the offset in the shared code of the handler that raw_calls.py describes."""
         self.shared, self.entries, self.trap, self.stub = shared, entries, trap, stub
+        self.forwarder = forwarder
 
 
 # r11 has the slot, and r10 the string.
@@ -73,32 +80,50 @@ _AMD64 = Code(
         "59"                  # pop rcx
         "58"                  # pop rax
         "41ff23"              # jmp [r11]
-        "4c8d15690f0000"      # locate: lea r10, [stubs]
-        "49f7da"              # neg r10
-        "4901fa"              # add r10, rdi
-        "4981fa00000100"      # cmp r10, 0x10000
-        "7307"                # jae located
-        "488bbf00f0feff"      # mov rdi, [rdi - DISTANCE]
-        "41ff23"              # located: jmp [r11]
-        "c60569fffdff00"      # pausing: mov byte [selector], 0
-        "e94effffff"          # jmp plain
-        "c6055dfffdff00"      # trap: mov byte [selector], 0
+        "c60589fffdff00"      # pausing: mov byte [selector], 0
+        "e96effffff"          # jmp plain
+        "c6057dfffdff00"      # trap: mov byte [selector], 0
         "837e0802"            # cmp dword [rsi+8], SYS_USER_DISPATCH
         "7406"                # je trapped
-        "ff2561fffdff"        # jmp [raise]
+        "ff2581fffdff"        # jmp [raise]
         "488b82a8000000"      # trapped: mov rax, [rdx+168], the saved rip
         "4883e802"            # sub rax, 2
         "488982a8000000"      # mov [rdx+168], rax
-        "48890540fffdff"      # mov [trapped], rax
+        "48890560fffdff"      # mov [trapped], rax
         "c3"                  # ret
+        "4c8d15300f0000"      # locate: lea r10, [stubs]
+        "49f7da"              # neg r10
+        "4901fa"              # add r10, rdi
+        "4981fa00000100"      # cmp r10, 0x10000
+        "7203"                # jb is_stub
+        "41ff23"              # jmp [r11]
+        "57"                  # is_stub: push rdi
+        "56"                  # push rsi
+        "50"                  # push rax, which aligns the stack
+        "488bbf00f0feff"      # mov rdi, [rdi - DISTANCE]
+        "41ff13"              # call [r11]
+        "59"                  # pop rcx
+        "5e"                  # pop rsi
+        "5f"                  # pop rdi
+        "488b8f00f00100"      # mov rcx, [rdi + NAMES - STUBS]
+        "e308"                # jrcxz located
+        "48894e10"            # mov [rsi+16], rcx, the name
+        "48897e18"            # mov [rsi+24], rdi, the address
+        "c3"                  # located: ret
     ),
-    entries=(0, 5, 10, 144, 176),
-    trap=188,
+    entries=(0, 5, 10, 201, 144),
+    trap=156,
     stub=(
         "f30f1efa"            # stub: endbr64
         "4c8d1df5effeff"      # lea r11, [stub - DISTANCE]
         "41ff6308"            # jmp [r11+8]
         "cc"                  # int3
+    ),
+    forwarder=(
+        "f30f1efa"            # forwarder: endbr64
+        "488b3df5fffeff"      # mov rdi, [forwarder - 0x10000]
+        "ff6728"              # jmp [rdi + METHOD_VECTORCALL]
+        "cccc"                # int3
     ),
 )
 
@@ -140,15 +165,31 @@ _ARM64 = Code(
         "090009cb"            # sub x9, x0, x9
         "3f4140f1"            # cmp x9, #0x10000
         "62ffff54"            # b.hs done
+        "fd7bbea9"            # stp x29, x30, [sp, #-32]!
+        "e00701a9"            # stp x0, x1, [sp, #16]
         "004440d1"            # sub x0, x0, DISTANCE
         "000040f9"            # ldr x0, [x0]
-        "f8ffff17"            # b done
+        "110240f9"            # ldr x17, [x16]
+        "20023fd6"            # blr x17
+        "e92b41a9"            # ldp x9, x10, [sp, #16]
+        "fd7bc2a8"            # ldp x29, x30, [sp], #32
+        "2b7d4091"            # add x11, x9, NAMES - STUBS
+        "6b0140f9"            # ldr x11, [x11]
+        "4b0000b4"            # cbz x11, located
+        "4b2501a9"            # stp x11, x9, [x10, #16], the name and the address
+        "c0035fd6"            # located: ret
     ),
     entries=(0, 8, 16, 124, 16),
     trap=None,
     stub=(
         "1080f710"            # stub: adr x16, stub - DISTANCE
         "110640f9"            # ldr x17, [x16, #8]
+        "20021fd6"            # br x17
+        "1f2003d5"            # nop
+    ),
+    forwarder=(
+        "0000f858"            # forwarder: ldr x0, forwarder - 0x10000
+        "111440f9"            # ldr x17, [x0, METHOD_VECTORCALL]
         "20021fd6"            # br x17
         "1f2003d5"            # nop
     ),

@@ -6,10 +6,10 @@ import sys
 import time
 
 from host.interpreter import environment
+from host.interpreter.builtin_functions import plain
 from host.interpreter.bytecode import current_instruction, next_instructions
 from host.interpreter.environment import ENVIRON
 from host.interpreter.frames import by_importlib, hide_host
-from host.interpreter.hooks import plain
 from host.record.facts import SHELL_VARIABLES
 from host.record.reasons import Other, ReadsDirectory
 from host.record.recorder import Recorder
@@ -33,6 +33,8 @@ class Caller:
         recorder.before_snapshot.append(self.settle_path)
         hooks = recorder.hooks
         self.watch_environment()
+        reason = Other("uses posix.environ")
+        hooks.variables(vars(sys.modules["posix"]), {"environ": lambda _: recorder.end_before(reason)})
         hooks.function(time.tzset, self.settle_zone)
         hooks.function(posix.getcwd, self.directory)
         hooks.function(posix.getcwdb, self.directory)
@@ -126,7 +128,7 @@ class Caller:
         if by_importlib(frame):
             return
         self.settle_path()
-        if frame is not None and current_instruction(frame) in ("LOAD_ATTR", "IMPORT_FROM"):
+        if frame is None or current_instruction(frame) in ("LOAD_ATTR", "IMPORT_FROM"):
             self.recorder.depend("directory", varies=True)
         else:
             self.path_looked_up = True

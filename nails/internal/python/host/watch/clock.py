@@ -7,8 +7,8 @@ from __future__ import annotations
 import posix
 import time
 
+from host.interpreter.builtin_functions import plain
 from host.interpreter.bytecode import next_instructions
-from host.interpreter.hooks import plain
 from host.record.reasons import ReadsClock, ReadsProcessId, Reason
 from host.record.recorder import Recorder
 from host.watch.caller import Caller

@@ -7,7 +7,7 @@ import posix
 import sys
 
 from host.interpreter import paths
-from host.interpreter.hooks import plain
+from host.interpreter.builtin_functions import plain
 from host.interpreter.paths import installed, steady
 from host.record.facts import matching
 from host.record.recorder import Recorder

@@ -31,6 +31,16 @@ _OTHERS = frozenset("""_abc _ast _asyncio _bisect _blake2 _bz2 _codecs _codecs_c
     _sha512 _sqlite3 _sre _stat _statistics _string _struct _suggestions _symtable _sysconfig _tokenize _types
     _typing _warnings _weakref _zoneinfo _zstd array atexit audioop binascii builtins cmath errno gc itertools
     marshal math mmap pyexpat sys unicodedata zlib""".split())
+# Audit events that do not reach outside the process.
+QUIET_EVENTS = frozenset("""builtins.id sys._getframe sys._getframemodulename
+    object.__setattr__ object.__delattr__ exec compile code.__new__ function.__new__ marshal.loads
+    marshal.load sys.unraisablehook tempfile.mkstemp
+    marshal.dumps pickle.find_class array.__new__ glob.glob glob.glob/2 pathlib.Path.glob pathlib.Path.rglob
+    pathlib.Path.walk os.walk gc.get_objects gc.get_referrers gc.get_referents sys.excepthook
+    sys.set_asyncgen_hooks_firstiter sys.set_asyncgen_hooks_finalizer cpython.run_module socket.gethostname
+    ctypes.cdata ctypes.cdata/buffer ctypes.addressof ctypes.create_string_buffer ctypes.create_unicode_buffer
+    ctypes.string_at ctypes.wstring_at ctypes.get_errno ctypes.set_errno ctypes.PyObj_FromPtr
+    ctypes.call_function""".split())
 
 
 def is_understood(name: str) -> bool:

@@ -6,31 +6,20 @@ import os
 import posix
 import sys
 
-from host.interpreter.hooks import Builtin
+from host.interpreter.builtin_functions import Builtin
 from host.record.reasons import Calls, DrawsRandom, Other, Reason
 from host.record.recorder import Recorder
 from host.system.descriptors import TIOCGWINSZ
 from host.watch.caller import Caller
 from host.watch.files import Files
 from host.watch.native import Native
-from host.watch.standard_modules import HARMLESS_FUNCTIONS, is_understood
+from host.watch.standard_modules import HARMLESS_FUNCTIONS, QUIET_EVENTS, is_understood
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from types import FrameType
     from typing import Any, Callable
 
-
-# Audit events that do not reach outside the process.
-_QUIET_EVENTS = frozenset("""builtins.id sys._getframe sys._getframemodulename
-    object.__setattr__ object.__delattr__ exec compile code.__new__ function.__new__ marshal.loads
-    marshal.load sys.unraisablehook tempfile.mkstemp
-    marshal.dumps pickle.find_class array.__new__ glob.glob glob.glob/2 pathlib.Path.glob pathlib.Path.rglob
-    pathlib.Path.walk os.walk gc.get_objects gc.get_referrers gc.get_referents sys.excepthook
-    sys.set_asyncgen_hooks_firstiter sys.set_asyncgen_hooks_finalizer cpython.run_module socket.gethostname
-    ctypes.cdata ctypes.cdata/buffer ctypes.addressof ctypes.create_string_buffer ctypes.create_unicode_buffer
-    ctypes.string_at ctypes.wstring_at ctypes.get_errno ctypes.set_errno ctypes.PyObj_FromPtr
-    ctypes.call_function""".split())
 # A program that makes this many quiet events without an import has turned to its work, which they slow down.
 _MOST_QUIET_EVENTS = 50000
 
@@ -108,21 +97,21 @@ class System:
         def audit(event: str, args: tuple[Any, ...]) -> None:
             if hooks.muted:
                 return
-            if event in _QUIET_EVENTS:
+            if event in QUIET_EVENTS:
                 self.allowance -= 1
                 if self.allowance < 0 and not self.recorder.imports.stack:
                     hooks.run(self.recorder.end_before, Other("computes for long"))
             elif event != "object.__getattr__":
                 hooks.run(self.event, sys._getframe().f_back, event, args)
+            elif args[1] == "__dict__":
+                hooks.run(lambda: hooks.reveal(namespace_of(args[0])))
             elif args[1] == "f_code" and getattr(args[0], "f_globals", None) is main:
                 hooks.run(self.caller.script_path)
 
         hooks, main = self.hooks, vars(sys.modules["__main__"])
-        # An audit hook cannot be removed. When recording ends, this one becomes slice: a function in C
-        # that takes two arguments and does next to nothing.
-        hook: Any = type("AuditHook", (), {"__call__": staticmethod(audit)})
-        hooks.undo.append(lambda: setattr(hook, "__call__", slice))
-        sys.addaudithook(hook())
+        namespace_of = vars(type(sys))["__dict__"].__get__
+        hooks.audit(audit)
+        hooks.audit_namespaces()
 
     def event(self, frame: FrameType | None, event: str, args: tuple[Any, ...]) -> None:
         files = self.files
