@@ -21,6 +21,8 @@ func TestPythonWatchingDoesNotShow(t *testing.T) {
 			"import os; print(type(os.stat('.')) is os.stat_result)",
 			"import gc, os, pickle; print([type(f) is type(len) for f in (os.stat, gc.collect)], os.stat in os.supports_fd, pickle.dumps(os.getpid))",
 			"import posix; print(type(posix.environ) is dict)",
+			"import os; print(type(os.environ._data) is dict)",
+			"import threading; print({type(name) for name in vars(threading.main_thread())})",
 			"import logging, marshal, sys; print([len(marshal.dumps(dir(module))) for module in (sys, logging)])",
 			"import datetime; now = vars(datetime.datetime)['now']; print(now, isinstance(now, type(vars(dict)['fromkeys'])), now(datetime.datetime).year)",
 			"try:\n    import json\n    a: int = 1\nexcept ImportError: pass\nb: str = ''\nimport __main__\nprint(__main__.__annotations__, list(globals()))",
@@ -38,14 +40,22 @@ print(os.getpid() == os.getuid())`,
 	})
 }
 
-// The values of vars(sys) can be read without a lookup of their names.
-func TestPythonSeesArgumentsTakenFromANamespace(t *testing.T) {
+// These ways to a caller's values go past the lookup of a name.
+func TestPythonSeesWhatIsTakenWithoutALookup(t *testing.T) {
 	t.Parallel()
 	p := newPyWorld(t)
 	p.install("later.py", "")
-	p.Write("main.py", "import sys\nlists = [v[:] for v in vars(sys).values() if v is not sys.modules and type(v) is list and v[:1] == ['main.py']]\nimport later\nprint(lists)\n")
-	for _, argument := range []string{"one", "two"} {
-		ngtest.Contains(t, p.warmUp("python3", "main.py", argument).Stdout, argument)
+	p.same("python3", p.Write("main.py", ""))
+	for _, expression := range []string{
+		"[v[1] for v in vars(sys).values() if type(v) is list and v[:1] == ['main.py']]",
+		"dict.get(posix.environ, b'WHO')",
+		"dict.get(os.environb._data, b'WHO')",
+		"next(e for e in ctypes.POINTER(ctypes.c_char_p).in_dll(ctypes.CDLL(None), 'environ') if e.startswith(b'WHO='))",
+	} {
+		p.Write("main.py", "import ctypes, os, posix, sys\nvalue = "+expression+"\nimport later\nprint(value)\n")
+		for _, who := range []string{"one", "two"} {
+			ngtest.Contains(t, p.In(".", "WHO="+who).warm("python3", "main.py", who).Stdout, who)
+		}
 	}
 }
 
@@ -102,16 +112,17 @@ func TestPythonSharesNoTimeOrDrawBetweenCalls(t *testing.T) {
 	p.install("later.py", "")
 	p.Write("main.py", "import sys\nexec(sys.argv[1])\nimport later\nprint(eval(sys.argv[2]))\n")
 	for setUp, value := range map[string]string{
-		"import time; START = time.time_ns(); copy = dict(globals())":          "copy['START']",
-		"import os; PID = os.getpid(); copy = globals().copy()":                "copy['PID']",
-		"import time; tick = time.perf_counter(); name = '%.9f' % tick":        "name",
-		"import logging; start = logging._startTime":                           "start",
-		"import random; throw = random.Random.random(random._inst)":            "throw",
-		"import random; throw = super(random.Random, random._inst).random()":   "throw",
-		"import random; own = random.Random()":                                 "own.random()",
-		"import _random; own = _random.Random()":                               "own.random()",
-		"import copy, random; own = copy.copy(random._inst)":                   "own.random()",
-		"import random; random.seed(1); random.random(); random.seed(); x = 1": "random.random()",
+		"import time; START = time.time_ns(); copy = dict(globals())":             "copy['START']",
+		"import os; PID = os.getpid(); copy = globals().copy()":                   "copy['PID']",
+		"import time; tick = time.perf_counter(); name = '%.9f' % tick":           "name",
+		"import threading; values = list(vars(threading.main_thread()).values())": "[v for v in values if type(v) is int and v < 1 << 23]",
+		"import logging; start = logging._startTime":                              "start",
+		"import random; throw = random.Random.random(random._inst)":               "throw",
+		"import random; throw = super(random.Random, random._inst).random()":      "throw",
+		"import random; own = random.Random()":                                    "own.random()",
+		"import _random; own = _random.Random()":                                  "own.random()",
+		"import copy, random; own = copy.copy(random._inst)":                      "own.random()",
+		"import random; random.seed(1); random.random(); random.seed(); x = 1":    "random.random()",
 	} {
 		seen := map[string]bool{}
 		for range 3 {

@@ -47,7 +47,10 @@ const pyAwaitTick = `def await_tick():
 func TestPythonRepairsLibraries(t *testing.T) {
 	ngtest.Slow(t)
 	// A rule that only one source has a release for, or none that needs it, is tested with that source alone.
-	only := map[string]string{"tkinter": "debian", "aiohttp": "conda", "pydantic": "conda", "scipy": "conda", "execnet": "conda", "hypothesis": "conda"}
+	only := map[string]string{"tkinter": "debian"}
+	for _, module := range strings.Fields("aiohttp billiard execnet faker filelock hypothesis more_itertools pydantic scipy") {
+		only[module] = "conda"
+	}
 	for _, c := range []struct {
 		module, imports string
 		same            string // what is printed as by the bare command
@@ -79,6 +82,10 @@ func TestPythonRepairsLibraries(t *testing.T) {
 		{"readline", "readline", "readline.get_completer_delims()", ""},
 		{"execnet", "execnet.gateway_base as b", "b.pid == os.getpid()", ""},
 		{"hypothesis", "hypothesis.internal.conjecture.engine as e, hypothesis.internal.observability as o", "", "e._random.random(), o._imported_at"},
+		{"more_itertools", "more_itertools.recipes as r", "", "r._private_randrange(1 << 60),"},
+		{"faker", "faker.generator as g", "", "g.random.random(),"},
+		{"billiard", "billiard.process as b", "b.ORIGINAL_DIR", "bytes(b.current_process().authkey),"},
+		{"filelock", "filelock", "filelock._api._FORK_STATE.pid == os.getpid(), filelock.FileLock('lock').acquire().lock.is_locked", ""},
 		{"tkinter", "tkinter", "tkinter.Tcl().eval('expr 1 + 1')", ""},
 	} {
 		for source, newWorld := range map[string]func(*testing.T, ...string) pyWorld{"debian": newSystemWorld, "conda": newCondaWorld} {
@@ -138,6 +145,7 @@ func TestPythonHoldsNoCopyOfARepairedValue(t *testing.T) {
 		}
 	}
 	p.warmUp("python3", "main.py", "numpy.random.seed(1), numpy.random.rand()")
+	p.warmUp("python3", "main.py", "type(numpy.random.get_bit_generator()) is numpy.random.MT19937")
 }
 
 func TestPythonExcusesNoUnknownVersion(t *testing.T) {

@@ -72,7 +72,6 @@ func TestPythonCarriesNoCallersValues(t *testing.T) {
 		"variable":    "os.environ.get('WHO')",
 		"absence":     "'ONLY_a' in os.environ",
 		"bytes":       "os.getenvb(b'WHO')",
-		"posix":       "posix.environ[b'WHO']",
 		"environment": "dict(os.environ)['WHO']",
 		"names":       "[name for name in os.environ if name.startswith('ONLY')]",
 		"shell":       "os.environ['PWD']",

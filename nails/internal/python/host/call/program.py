@@ -2,6 +2,7 @@
 from __future__ import annotations
 
 import marshal
+import sys
 
 from host.call.preloads import Preloads
 from host.interpreter import streams
@@ -50,9 +51,10 @@ class Program:
         self.launch.before_program = begin
         if self.main is None:
             self.launch.run_module(texts(request, "module")[0])
+        main = vars(sys.modules["__main__"])  # Once that is watched, this would count as the program's look.
         if self.launch.script_globals:
             self.recorder.hooks.run(caller.watch_script_path, self.launch.script_globals)
-        self.launch.run_code(self.next_part)
+        self.launch.run_code(main, self.next_part)
 
     def next_part(self) -> Any:
         """Returns the code of the next part, or None. After a snapshot it may be that of a later call."""

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 _MOST_WATCHED = 100000
 # In a member descriptor, the offset of its PyMemberDef. In that, the offset of the flags, and PY_AUDIT_READ.
 _MEMBER_FIELD, _MEMBER_FLAGS, _AUDIT_READ = TYPE_FIELD + 32, 24, 2
+_GETATTR_FIELD = TYPE_FIELD + 8 * 17  # tp_getattro
+_Intercepting = type("Intercepting", (), {"__getattribute__": getattr})
 
 
 def _rekey(namespace: dict[Any, Any], keys: dict[str, str]) -> None:
@@ -178,6 +180,32 @@ class Hooks:
             "__call__": property(lambda _: self.run(refuse, real) or real)})()
         put(descriptor)
         self.undo.append(lambda: put(real))
+
+    def lookups(self, instances: list[Any], notice: Callable[[str, FrameType], object]) -> None:
+        """Has a function called with each name that is looked up on objects of one class, and a frame."""
+        def look(owner: object, name: str) -> object:
+            try:
+                if not self.muted and any(owner is each for each in instances):
+                    self.run(notice, name, sys._getframe().f_back)
+                return real(owner, name)
+            except BaseException as error:
+                hide_host(error)
+                raise
+
+        def restore() -> None:
+            del members["__getattribute__"]
+            members.update(former)
+            libc.call("PyType_Modified", id(cls))
+
+        cls: Any = type(instances[0])
+        members, real = gc.get_referents(vars(cls))[0], cls.__getattribute__
+        former = {"__getattribute__": real} if "__getattribute__" in members else {}
+        # A type in C takes no new method, so the slot comes from a class that has one.
+        slot = libc.word(id(_Intercepting) + _GETATTR_FIELD)
+        members["__getattribute__"] = look
+        self.overwrite(cls, _GETATTR_FIELD, slot, None)
+        libc.call("PyType_Modified", id(cls))
+        self.undo.append(restore)
 
     def attribute(self, owner: Any, name: str, stand_in: object) -> None:
         """Replaces a private function that no module stores a reference to."""

@@ -51,14 +51,14 @@ class Launch:
         sys.path_importer_cache[path] = None
         main.update(__file__=path, __cached__=None, __loader__=external.SourceFileLoader("__main__", path))
 
-    def run_code(self, next_part: Callable[[], Any]) -> NoReturn:
+    def run_code(self, main: dict[str, Any], next_part: Callable[[], Any]) -> NoReturn:
         """Runs a script, or the command of -c, in the parts that a function returns until it has none."""
         def choose() -> None:
             self.begin()
             code = next_part()
             part.set(bind(exec, code, main) if code else tuple)
 
-        main, part = vars(sys.modules["__main__"]), Step()
+        part = Step()
         self.run(in_turn(*[Step(choose), part] * (MOST_PARTS + 1)), c_calls=3 + EXTRA_C_CALLS)
 
     def run_module(self, name: str) -> NoReturn:

@@ -30,6 +30,8 @@ _EXCUSES: dict[tuple[str, str], tuple[str, tuple[Reason, ...]]] = {
     ("sympy.ntheory.qs", "<module>"): ("rgen", (SeedsGenerator(),)),
     ("hypothesis.internal.conjecture.engine", "<module>"): ("_random", (SeedsGenerator(),)),
     ("aiohttp._websocket.writer", "WebSocketWriter"): ("Random", (SeedsGenerator(),)),
+    ("faker.generator", "<module>"): ("mod_random", (SeedsGenerator(),)),
+    ("more_itertools.recipes", "<module>"): ("_private_randrange", (SeedsGenerator(),)),
     ("rich.style", "<module>"): ("_id_generator", (DrawsRandom(),)),
     ("pip._vendor.rich.style", "<module>"): ("_id_generator", (DrawsRandom(),)),
     ("numpy.f2py.rules", "<module>"): ("generationtime", (ReadsClock(),)),
@@ -37,6 +39,7 @@ _EXCUSES: dict[tuple[str, str], tuple[str, tuple[Reason, ...]]] = {
     ("scipy.stats._distribution_infrastructure", "_generate_example"): ("sample", (DrawsRandom(),)),
     ("selectors", "_can_use"): ("poll", (Calls("select."),)),
     ("multiprocessing.process", "<module>"): ("ORIGINAL_DIR", (DrawsRandom(), ReadsDirectory())),
+    ("billiard.process", "<module>"): ("ORIGINAL_DIR", (DrawsRandom(), ReadsDirectory())),
     ("rich", "<module>"): ("_IMPORT_CWD", (ReadsDirectory(),)),
     ("pip._vendor.rich", "<module>"): ("_IMPORT_CWD", (ReadsDirectory(),)),
     ("numpy.testing._private.utils", "<module>"): ("memusage", (ReadsProcessId(),)),
@@ -48,6 +51,10 @@ _EXCUSES: dict[tuple[str, str], tuple[str, tuple[Reason, ...]]] = {
     # These try whether the system has IPv6, and semaphores.
     ("urllib3.util.connection", "_has_ipv6"): ("AF_INET6", (Calls("socket.__new__"), Calls("socket.bind"))),
     ("joblib._multiprocessing_helpers", "<module>"): ("SemLock", (ReadsProcessId(), DrawsRandom())),
+    # The first notes the process. The second only compares it with that, and the hook only looks at forks.
+    ("filelock._api", "__init__"): ("fork_owner_depths", (ReadsProcessId(),)),
+    ("filelock._api", "_register_fork_class"): ("_FORK_CLASSES", (ReadsProcessId(),)),
+    ("filelock._api", "_register_fork_hooks"): ("_audit_fork_safety", (Calls("sys.addaudithook"),)),
     # These find out what /proc offers, and note the processor times to count from.
     ("psutil._pslinux", "<module>"): ("HAS_PROC_SMAPS", (ReadsProcessId(), Reads("/proc/"))),
     ("psutil", "<module>"): ("_last_cpu_times", (Reads("/proc/stat"),)),

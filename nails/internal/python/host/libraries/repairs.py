@@ -28,7 +28,8 @@ class Repairs:
             ("numpy.testing._private.utils", self.numpy_testing), ("sympy.core.symbol", self.sympy),
             ("_ssl", self.ssl), ("psutil", self.psutil), ("rich", self.rich), ("pip._vendor.rich", self.rich),
             ("rich.style", self.rich_style), ("pip._vendor.rich.style", self.rich_style),
-            ("numpy.f2py.rules", self.f2py),
+            ("numpy.f2py.rules", self.f2py), ("filelock._api", self.filelock),
+            ("billiard.process", self.multiprocessing),
         ):
             recorder.when_imported(name, watch)
 
@@ -38,8 +39,14 @@ class Repairs:
 
     def end_at_lookup(self, owner: object, name: str, reason: Reason) -> None:
         """Ends recording before the program can copy an attribute, since no repair would reach the copy."""
-        if self.recorder.active:
+        def look(attribute: str, _: FrameType) -> None:
+            if attribute in (name, "__dict__", "__reduce_ex__"):
+                self.recorder.end_before(reason)
+
+        if self.recorder.active and type(owner) is type(sys):
             self.hooks.variables(vars(owner), {name: lambda _: self.recorder.end_before(reason)})
+        elif self.recorder.active:
+            self.hooks.lookups([owner], look)
 
     def threading(self, module: Any) -> None:
         def repair() -> None:
@@ -60,6 +67,14 @@ class Repairs:
         self.end_at_lookup(module, "ORIGINAL_DIR", Other("looks up its first directory"))
         self.end_at_lookup(process, "_config", Other("looks up the key of multiprocessing"))
         self.recorder.on_resume.append(repair)
+
+    def filelock(self, module: Any) -> None:
+        def repair() -> None:
+            module._FORK_STATE.pid = os.getpid()
+
+        if hasattr(module, "_FORK_STATE"):
+            self.expect(module._FORK_STATE.pid == os.getpid())
+            self.recorder.on_fork.append(repair)
 
     def rich(self, module: Any) -> None:
         def repair() -> None:
@@ -135,21 +150,12 @@ class Repairs:
             generator._bit_generator.__init__()
             seeded = state()
 
-        def look(bits: object, name: str) -> object:
-            try:
-                self.hooks.run(self.recorder.end_before, DrawsRandom())
-                return object.__getattribute__(bits, name)
-            except BaseException as error:
-                hide_host(error)
-                raise
-
         generator: Any = getattr(module, "_rand", None)
         self.expect(type(getattr(generator, "_bit_generator", None)).__name__ == "MT19937")
         if self.recorder.active:
-            seeded, kind = state(), type(generator._bit_generator)
+            seeded = state()
             # All but a draw goes through an attribute of the bit generator, get_state included.
-            members = {"__slots__": (), "__module__": kind.__module__, "__getattribute__": look}
-            self.hooks.retype(generator._bit_generator, type(kind.__name__, (kind,), members))
+            self.hooks.lookups([generator._bit_generator], lambda *_: self.recorder.end_before(DrawsRandom()))
             self.recorder.checks.append(check)
             self.recorder.on_fork.append(reseed)
 

@@ -33,8 +33,6 @@ class Caller:
         recorder.before_snapshot.append(self.settle_path)
         hooks = recorder.hooks
         self.watch_environment()
-        reason = Other("uses posix.environ")
-        hooks.variables(vars(sys.modules["posix"]), {"environ": lambda _: recorder.end_before(reason)})
         hooks.function(time.tzset, self.settle_zone)
         hooks.function(posix.getcwd, self.directory)
         hooks.function(posix.getcwdb, self.directory)
@@ -96,6 +94,20 @@ class Caller:
         members: dict[str, object] = {"__slots__": ()}
         members.update({name: method(name, notices[group]) for group in notices for name in group})
         self.recorder.hooks.retype(ENVIRON, type("dict", (dict,), members))
+        self.hide_environment()
+
+    def hide_environment(self) -> None:
+        """Ends recording before the program gets hold of that dict, which dict's own methods read unseen."""
+        def end(_: object) -> None:
+            self.recorder.end_before(Other("uses the dict behind os.environ"))
+
+        def look(name: str, frame: FrameType | None) -> None:
+            if name in ("_data", "__dict__") and (frame is None or frame.f_globals is not os_globals):
+                end(None)
+
+        os_globals = vars(sys.modules["os"])
+        self.recorder.hooks.variables(vars(sys.modules["posix"]), {"environ": end})
+        self.recorder.hooks.lookups([os_globals["environ"], os_globals["environb"]], look)
 
     def put(self, *args: bytes) -> None:
         """Notes a change of the C library's environment: a name and a value, or a name to remove."""

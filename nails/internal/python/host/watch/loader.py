@@ -53,7 +53,9 @@ class Loader:
         self.requested.append(path)  # Only now, since a snapshot above would have found the library missing.
 
     def looking_up(self, name: object) -> None:
-        """Is called before ctypes looks for a function, which it may then call at any time."""
+        """Is called before ctypes looks for a function or a variable, which it may then use at any time."""
+        if str(name).lstrip("_") == "environ":
+            self.recorder.depend("environment", varies=True)
         if name not in _PURE and not str(name).startswith(("Py", "_Py")):
             self.need_journal(f"calls {name} through ctypes")
 
