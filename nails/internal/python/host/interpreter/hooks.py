@@ -247,9 +247,10 @@ class Hooks:
 
     def reveal(self, namespace: dict[str, Any]) -> None:
         """Is called before the program gets a namespace itself, and with that its keys and all its values."""
-        for notice in list(self.names.get(id(namespace), (None, {}))[1].values()):
-            notice(None)
-        self.forget_variables(namespace)
+        if id(namespace) in self.names:
+            for notice in list(self.names[id(namespace)][1].values()):
+                notice(None)
+            self.forget_variables(namespace)
 
     def audit_namespaces(self) -> None:
         """Has vars(module), dir(module) and the like raise the audit event object.__getattr__."""

@@ -1,4 +1,8 @@
-"""Turns the loading of libraries into facts, and opens the journal before the first that needs it."""
+"""Turns the loading of libraries into facts, and opens the journal before the first that needs it.
+
+Where the loader has looked in vain is a fact too. A library that refers to environ makes the whole
+environment one, apart from the variables that shells keep changing.
+"""
 from __future__ import annotations
 
 import os

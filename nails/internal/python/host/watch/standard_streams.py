@@ -1,4 +1,7 @@
-"""Watches what a recorded program asks of its caller's standard streams, and keeps what it prints."""
+"""Watches what a recorded program asks of its caller's standard streams, and keeps what it prints.
+
+A call whose stream is full, closed or read-only resumes from before the write, and so fails where it would.
+"""
 from __future__ import annotations
 
 import _io  # type: ignore[import]
