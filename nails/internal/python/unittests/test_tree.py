@@ -71,6 +71,12 @@ class Choosing(InFolder):
             self.add(self.tree.root, {MODE: b"%d" % number})
         self.assertEqual([self.tree.count_command(facts_of("a"))[0] for _ in range(4)], [False, True] * 2)
 
+    def test_a_command_that_snapshots_have_served_is_recorded_although_those_of_others_are_unused(self):
+        self.assertEqual([self.call("usual", 0) for _ in range(4)], [False, True, True, True])
+        for number in range(8):
+            self.add(self.tree.root, {MODE: b"%d" % number})
+        self.assertEqual([self.tree.count_command(facts_of("usual"))[0] for _ in range(2)], [True, False])
+
     def call(self, mode, memory):
         """Does what the dispatcher does for a program that reads its mode first. Tells if that was held."""
         facts = facts_of(mode, MODE=mode)

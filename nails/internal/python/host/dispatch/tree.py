@@ -89,6 +89,9 @@ class Tree:
         self.unused: list[int] = []
         # By the hash of a directory and command line: how often it has come, and when it last did.
         self.repeats: dict[int, tuple[int, int]] = {}
+        # The command lines that have resumed from a new snapshot. Each is recorded once when others are not.
+        self.proven: set[int] = set()
+        self.chose_new = False  # for the last call
         self.given_up: list[Snapshot] = []  # for the dispatcher, which ends their spares
 
     # Choosing.
@@ -111,7 +114,8 @@ class Tree:
             else:
                 self.learn_from_misfit(snapshot, question, facts)
         self.calls += 1
-        if best.calls == 0 and best is not self.root:
+        self.chose_new = best.calls == 0 and best is not self.root
+        if self.chose_new:
             self.unused = []
         best.calls += 1
         best.interval, best.last_used = self.calls - best.last_used, self.calls
@@ -149,11 +153,17 @@ class Tree:
         """Returns whether a call is worth recording, and after how many calls its like is expected again."""
         if len(self.repeats) > _MOST_REMEMBERED:
             self.repeats.clear()
+            self.proven.clear()
         key = hash((os.getcwd(), *facts.request["line"]))
         count, last = self.repeats.get(key, (0, self.calls - _UNKNOWN_INTERVAL))
         count += 1
         self.repeats[key] = count, self.calls
         in_vain = len(self.unused) >= _MOST_UNUSED or sum(self.unused) >= _MOST_UNUSED_MEMORY
+        if self.chose_new:
+            self.proven.add(key)
+        elif in_vain and key in self.proven:
+            self.proven.remove(key)
+            in_vain = False
         return not in_vain or count in (2, 4) or count % 8 == 0, self.calls - last
 
     # Keeping.
