@@ -74,7 +74,7 @@ func TestPythonRunsColdIfItsStartCannotBeShared(t *testing.T) {
 		"sys.VALUE = len(os.environ)":                               "reads the whole environment",
 		"sys.VALUE = open('log', 'a').write('x')":                   "writes 'log'",
 	} {
-		hooks := t.TempDir()
+		hooks := p.Mkdir(reason)
 		p.Write(hooks+"/sitecustomize.py", "import os, sys\n"+code+"\n")
 		ngtest.Equal(t, p.In(".", "PYTHONPATH="+hooks).cold(reason, "python3", "main.py").Code, 0)
 	}

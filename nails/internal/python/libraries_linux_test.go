@@ -48,7 +48,7 @@ func TestPythonRepairsLibraries(t *testing.T) {
 	ngtest.Slow(t)
 	// A rule that only one source has a release for, or none that needs it, is tested with that source alone.
 	only := map[string]string{"tkinter": "debian"}
-	for _, module := range strings.Fields("aiohttp billiard execnet faker filelock hypothesis more_itertools pydantic scipy") {
+	for _, module := range strings.Fields("aiohttp execnet faker filelock hypothesis more_itertools pydantic scipy") {
 		only[module] = "conda"
 	}
 	for _, c := range []struct {
@@ -84,7 +84,6 @@ func TestPythonRepairsLibraries(t *testing.T) {
 		{"hypothesis", "hypothesis.internal.conjecture.engine as e, hypothesis.internal.observability as o", "", "e._random.random(), o._imported_at"},
 		{"more_itertools", "more_itertools.recipes as r", "", "r._private_randrange(1 << 60),"},
 		{"faker", "faker.generator as g", "", "g.random.random(),"},
-		{"billiard", "billiard.process as b", "b.ORIGINAL_DIR", "bytes(b.current_process().authkey),"},
 		{"filelock", "filelock", "filelock._api._FORK_STATE.pid == os.getpid(), filelock.FileLock('lock').acquire().lock.is_locked", ""},
 		{"tkinter", "tkinter", "tkinter.Tcl().eval('expr 1 + 1')", ""},
 	} {

@@ -5,7 +5,7 @@ gives each call that resumes its own value, such as a seed. Each rule checks tha
 expected; if it is not, recording ends as usual. Start at excuses.py; repairs.py has the other half.
 
     A call that resumes gets
-        a new seed or key        random, numpy.random, multiprocessing, billiard, sympy, rich, aiohttp, faker,
+        a new seed or key        random, numpy.random, multiprocessing, sympy, rich, aiohttp, faker,
                                  hypothesis, more_itertools, awscrt, ssl for a client
         its thread, directory,   threading, multiprocessing, numpy.testing, psutil, rich, execnet, filelock
         process or its times

@@ -39,7 +39,6 @@ _EXCUSES: dict[tuple[str, str], tuple[str, tuple[Reason, ...]]] = {
     ("scipy.stats._distribution_infrastructure", "_generate_example"): ("sample", (DrawsRandom(),)),
     ("selectors", "_can_use"): ("poll", (Calls("select."),)),
     ("multiprocessing.process", "<module>"): ("ORIGINAL_DIR", (DrawsRandom(), ReadsDirectory())),
-    ("billiard.process", "<module>"): ("ORIGINAL_DIR", (DrawsRandom(), ReadsDirectory())),
     ("rich", "<module>"): ("_IMPORT_CWD", (ReadsDirectory(),)),
     ("pip._vendor.rich", "<module>"): ("_IMPORT_CWD", (ReadsDirectory(),)),
     ("numpy.testing._private.utils", "<module>"): ("memusage", (ReadsProcessId(),)),

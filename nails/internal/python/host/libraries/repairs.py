@@ -29,7 +29,6 @@ class Repairs:
             ("_ssl", self.ssl), ("psutil", self.psutil), ("rich", self.rich), ("pip._vendor.rich", self.rich),
             ("rich.style", self.rich_style), ("pip._vendor.rich.style", self.rich_style),
             ("numpy.f2py.rules", self.f2py), ("filelock._api", self.filelock),
-            ("billiard.process", self.multiprocessing),
         ):
             recorder.when_imported(name, watch)
 
