@@ -112,7 +112,7 @@ class Start:
             return real_get(environ, name)
 
         def whole(_: object) -> None:
-            self.refuse("reads the whole environment")
+            self.hooks.run(self.refuse, "reads the whole environment")
 
         cls: Any = type(os.environ)
         real_get = cls.__getitem__
