@@ -23,7 +23,7 @@ type compareCmd struct {
 func (compareCmd) Help() string {
 	return "The command really runs, 13 times by default, here and with no input, so choose one that can be repeated. " +
 		"Nothing that it does is undone. Stdout, stderr, the exit code and the files that it changes beneath this directory " +
-		"are compared. Durations in the output, and numbers that differ between the bare runs too, are set aside. The exit code is 1 if the results differ.\n\n" +
+		"are compared. Durations in the output, and what differs there between the bare runs too, are set aside. The exit code is 1 if the results differ.\n\n" +
 		example("nailgun compare -- javac Hello.java")
 }
 

@@ -9,20 +9,23 @@ import (
 
 const bareRunsDiffer = "cannot tell: the bare runs differ from each other"
 
-// numberPattern matches a number, with the unit of a duration if it has one. A tool may change that unit with the size.
+// numberPattern matches an address, or a number with the unit of a duration if it has one. A tool may change that unit with the size.
 const (
-	numberPattern = `\d+(?:[.,:]\d+)*( ?(?:ms|s|secs?|seconds?|min)\b)?`
+	numberPattern = `0x[0-9a-f]+|\d+(?:[.,:]\d+)*( ?(?:ms|s|secs?|seconds?|min)\b)?`
 	unitGroup     = 1
 )
 
 // difference says whether one part of all outcomes is the same, or where it first is not. It sets
-// aside durations, and the numbers in which the bare runs differ from each other.
+// aside durations, and what differs between the bare runs: a line's numbers, or else the whole line.
 func difference(bare, warm []outcome, part func(outcome) string) (verdict string, same bool) {
 	linesOf := func(o outcome) []string { return append(strings.SplitAfter(part(o), "\n"), "") }
 	number, want := regexp.MustCompile(numberPattern), linesOf(bare[0])
 	// varying holds, for each line that has any, the places among its numbers of those that are set aside.
-	varying := map[int][]int{}
+	varying, unsteady := map[int][]int{}, map[int]bool{}
 	general := func(lines []string, i int) string {
+		if unsteady[i] && lines[i] != "" {
+			return "\n"
+		}
 		place := -1
 		return number.ReplaceAllStringFunc(lines[i], func(text string) string {
 			if place++; slices.Contains(varying[i], place) {
@@ -33,9 +36,12 @@ func difference(bare, warm []outcome, part func(outcome) string) (verdict string
 	}
 	for _, run := range bare[1:] {
 		got := linesOf(run)
-		for i := range min(len(want), len(got)) {
+		if len(got) != len(want) {
+			return bareRunsDiffer + " in their number of lines", false
+		}
+		for i := range want {
 			if number.ReplaceAllString(want[i], "0") != number.ReplaceAllString(got[i], "0") {
-				return bareRunsDiffer, false
+				unsteady[i] = true
 			}
 			others := number.FindAllString(got[i], -1)
 			for place, text := range number.FindAllString(want[i], len(others)) {
@@ -44,6 +50,9 @@ func difference(bare, warm []outcome, part func(outcome) string) (verdict string
 				}
 			}
 		}
+	}
+	if lines := strings.Count(part(bare[0]), "\n"); 2*len(unsteady) > lines {
+		return bareRunsDiffer + " in most lines", false
 	}
 	for run, o := range warm {
 		got := linesOf(o)
@@ -61,8 +70,8 @@ func difference(bare, warm []outcome, part func(outcome) string) (verdict string
 		}
 	}
 	for i := range want {
-		if varying[i] != nil {
-			return fmt.Sprintf("same, setting aside durations and numbers that differ between the bare runs too, first in line %d: %.80q", i+1, want[i]), true
+		if varying[i] != nil || unsteady[i] {
+			return fmt.Sprintf("same, setting aside durations and what differs between the bare runs too, first in line %d: %.80q", i+1, want[i]), true
 		}
 	}
 	return "same", true

@@ -81,6 +81,12 @@ func TestExplainSaysHowEachToolRan(t *testing.T) {
 	expect(`python3: in a new worker, \d+ ms \[other settings\] .*`, "ng python3 a.py 2>/dev/null; TZ=Etc/$$ ng python3 a.py")
 	expect(`a.py: warm, \d+ ms`, "ng make")
 	expect(`python3: cold, \d+ ms \[not supported\] .*"-X dev"; .*`, "ng python3 -X dev a.py")
+	for range 10 { // The line of a program that runs in ng's place comes before its caller goes on.
+		w.Must("sh", "-c", "ng python3 -V >log 2>&1; echo next >>log")
+		if !regexp.MustCompile(`^Python .*\nnailgun: python3: cold, \d+ ms .*\nnext\n$`).MatchString(w.Read("log")) {
+			t.Fatal(w.Read("log"))
+		}
+	}
 	expect(`true: cold \[no tool\] .*`, "ng true")
 	ngtest.Eventually(t, "the workers have ended", func() bool { return len(w.Status().Workers) == 0 })
 	ngtest.Contains(t, w.Run("ng", "python3", "a.py").Stderr, "[idle]")

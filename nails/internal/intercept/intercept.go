@@ -20,6 +20,8 @@ type Tree struct {
 	Words []string
 	// Found is told of each process that is about to execute it.
 	Found func(pid int, origin Origin)
+	// RootEnds, if set, says that the root is to run a tool bare. It is called as the root exits, before its parent can know.
+	RootEnds func()
 }
 
 // An Origin tells how a tool came to be executed.

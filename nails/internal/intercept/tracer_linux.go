@@ -56,7 +56,11 @@ func ptrace(request, pid int, data uintptr) error {
 func resume(pid int, sig syscall.Signal) { _ = unix.PtraceCont(pid, int(sig)) }
 
 func (t *tracer) seize(thread int) error {
-	err := ptrace(unix.PTRACE_SEIZE, thread, traceOptions)
+	options := uintptr(traceOptions)
+	if t.tree.RootEnds != nil {
+		options |= unix.PTRACE_O_TRACEEXIT
+	}
+	err := ptrace(unix.PTRACE_SEIZE, thread, options)
 	if err == nil {
 		t.tracees[thread] = image{}
 	}
@@ -94,6 +98,9 @@ func (t *tracer) stopped(pid int, sig syscall.Signal, event int) {
 		if pid == t.root {
 			event = unix.PTRACE_EVENT_EXEC
 		}
+	}
+	if event == unix.PTRACE_EVENT_EXIT && pid == t.root {
+		t.tree.RootEnds()
 	}
 	original, replaced := t.replaced[pid]
 	isStop := sig == syscall.SIGSTOP || sig == syscall.SIGTSTP || sig == syscall.SIGTTIN || sig == syscall.SIGTTOU
@@ -137,7 +144,7 @@ func (t *tracer) executed(pid int) {
 	case kind == debugger:
 		t.leave()
 	case kind == other || t.leaving || preloadsSanitiser(process.Read("environ")):
-	case kind == tool:
+	case kind == tool && (pid != t.root || t.tree.RootEnds == nil):
 		if original, ok := substitute(pid, t.tree.Path, t.tree.Words); ok {
 			t.tree.Found(pid, t.originOf(pid))
 			t.replaced[pid] = original

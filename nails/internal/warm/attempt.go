@@ -254,10 +254,13 @@ func (a *attempt) particular(missed error) error {
 		return missed
 	}
 	p := a.pool
+	_, isOrdered := p.orders.Load(a.key)
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	switch {
-	case p.preparing[a.key] != nil || a.way == Once && a.account.EndsInTime() && !a.inner:
+	case p.preparing[a.key] == nil && isOrdered:
+		return errNoProcessor
+	case p.preparing[a.key] != nil || !a.account.Demand().StartedAt.IsZero():
 		return errNotReadyYet
 	case slices.ContainsFunc(p.workers, func(w *Worker) bool { return w.tool == a.tool && w.key != a.key && !w.retired }):
 		return errOtherKey

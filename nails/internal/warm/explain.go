@@ -1,9 +1,11 @@
 package warm
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"os"
+	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -39,25 +41,40 @@ func (a *attempt) explainEnd(inWorker bool) {
 	explain(a.call.Files[2], a.nail, way, a.arrived, a.cold)
 }
 
-// explainInPlace is for a program that ng is about to execute. Call the result when that has ended.
-// The end of a program that is no tool, or is a daemon, is not waited for: its caller might wait for stderr to close.
-func (a *attempt) explainInPlace() (ended func()) {
+// explainInPlace is for a program that ng is about to execute. It has that followed, so that the line comes before whatever the
+// caller does next, and reports whether it could. Otherwise the line comes first, with no time. Call ended after the program's end.
+func (a *attempt) explainInPlace(ctx context.Context) (ended func(), followed bool) {
 	if !a.program.Explain {
-		return func() {}
+		return func() {}, false
 	}
-	fd := -1
-	if raw, err := a.call.Files[2].SyscallConn(); err == nil && a.runtime != "" && a.program.Caller.Process.PID != 0 && reason.Of(a.cold) != reason.Daemon {
-		_ = raw.Control(func(own uintptr) { fd, _ = unix.FcntlInt(own, unix.F_DUPFD_CLOEXEC, 0) })
+	c := a.program.Caller
+	tree, err := a.pool.treeFor(ctx, a.program, &root{session: &c.Process.Session})
+	// The end of a program that is no tool, or is a daemon, is not waited for: its caller might wait for stderr to close.
+	if err == nil && a.runtime != "" && c.Process.PID != 0 && reason.Of(a.cold) != reason.Daemon {
+		stderr := copyOf(a.call.Files[2])
+		tree.RootEnds = sync.OnceFunc(func() {
+			defer stderr.Close()
+			explain(stderr, a.nail, "cold", a.arrived, a.cold)
+		})
+		if stderr != nil && a.pool.follower.Follow(c.Process.PID, tree) == nil {
+			return tree.RootEnds, true
+		}
+		_ = stderr.Close()
 	}
-	if fd < 0 {
-		explain(a.call.Files[2], a.nail, "cold", time.Time{}, a.cold)
-		return func() {}
+	explain(a.call.Files[2], a.nail, "cold", time.Time{}, a.cold)
+	return func() {}, false
+}
+
+// copyOf returns another descriptor for an open file, or nil.
+func copyOf(file *os.File) (duplicate *os.File) {
+	if raw, err := file.SyscallConn(); err == nil {
+		_ = raw.Control(func(own uintptr) {
+			if fd, err := unix.FcntlInt(own, unix.F_DUPFD_CLOEXEC, 0); err == nil {
+				duplicate = os.NewFile(uintptr(fd), file.Name())
+			}
+		})
 	}
-	stderr := os.NewFile(uintptr(fd), "stderr")
-	return func() {
-		defer stderr.Close()
-		explain(stderr, a.nail, "cold", a.arrived, a.cold)
-	}
+	return duplicate
 }
 
 // ExplainCold is for a call that is left to ng before any runtime has seen it.

@@ -74,6 +74,7 @@ func (p *Pool) Limits() Limits {
 var (
 	errNoWorker    = reason.FirstCall.Errorf("it has had no worker yet")
 	errNotReadyYet = reason.Busy.Errorf("no worker was ready for it yet")
+	errNoProcessor = reason.Load.Errorf("no processor has been idle to prepare its worker")
 	errOtherKey    = reason.OtherSettings.Errorf("no worker has the same options, variables, limits, descriptors and streams")
 	errIdle        = reason.Idle.Errorf("its last worker had been idle for too long")
 	errDisplaced   = reason.Memory.Errorf("its last worker was ended to stay within the limit on workers")

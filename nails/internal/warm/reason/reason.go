@@ -17,6 +17,7 @@ const (
 	OtherSettings
 	Idle
 	Busy
+	Load
 	Memory
 	Changed
 	UsedUp
@@ -35,6 +36,7 @@ var texts = [Count]struct{ name, advice string }{
 	OtherSettings: {"other settings", "call it again, or keep those the same"},
 	Idle:          {"idle", "raise the setting worker_idle"},
 	Busy:          {"busy", "more workers follow, as far as the settings memory and workers allow"},
+	Load:          {"load", "pause between calls, or use the setting always_warm"},
 	Memory:        {"memory", "raise the setting memory or workers"},
 	Changed:       {"changed", "it is warm again once that stays the same"},
 	UsedUp:        {"used up", "the next call gets a new worker"},
