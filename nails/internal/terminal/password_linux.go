@@ -2,6 +2,7 @@ package terminal
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -61,7 +62,7 @@ func (r *relay) feedPassword(input []byte) {
 	for began, looks := time.Now(), 0; err == nil && looks < mostLooks && r.mayWait(began); time.Sleep(time.Millisecond) {
 		r.copyOutput()
 		// A writer holds the terminal's write lock. Only that makes a write of no bytes fail.
-		if _, err := unix.Write(slave, nil); err == unix.EAGAIN { //nolint:errorlint // a bare errno
+		if _, err := unix.Write(slave, nil); errors.Is(err, unix.EAGAIN) {
 			if text, found := blockedText(r.master); found {
 				r.showAhead(text)
 				return

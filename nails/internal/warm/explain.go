@@ -42,10 +42,10 @@ func (a *attempt) explainEnd(inWorker bool) {
 }
 
 // explainInPlace is for a program that ng is about to execute. It has that followed, so that the line comes before whatever the
-// caller does next, and reports whether it could. Otherwise the line comes first, with no time. Call ended after the program's end.
-func (a *attempt) explainInPlace(ctx context.Context) (ended func(), followed bool) {
+// caller does next. If that cannot be, the line comes first, with no time. Call ended after the program's end.
+func (a *attempt) explainInPlace(ctx context.Context) (ended func()) {
 	if !a.program.Explain {
-		return func() {}, false
+		return func() {}
 	}
 	c := a.program.Caller
 	tree, err := a.pool.treeFor(ctx, a.program, &root{session: &c.Process.Session})
@@ -57,12 +57,12 @@ func (a *attempt) explainInPlace(ctx context.Context) (ended func(), followed bo
 			explain(stderr, a.nail, "cold", a.arrived, a.cold)
 		})
 		if stderr != nil && a.pool.follower.Follow(c.Process.PID, tree) == nil {
-			return tree.RootEnds, true
+			return tree.RootEnds
 		}
 		_ = stderr.Close()
 	}
 	explain(a.call.Files[2], a.nail, "cold", time.Time{}, a.cold)
-	return func() {}, false
+	return func() {}
 }
 
 // copyOf returns another descriptor for an open file, or nil.

@@ -113,14 +113,13 @@ func (a *attempt) runAsChild(ctx context.Context) int {
 
 // runInPlace has ng run the program cold. The server goes on watching a runtime's program until it ends.
 func (a *attempt) runInPlace(ctx context.Context) int {
-	c := a.program.Caller
-	explainEnd, followed := a.explainInPlace(ctx)
+	c, explainEnd := a.program.Caller, a.explainInPlace(ctx)
 	if a.runtime == "" || c.Process.PID == 0 {
 		return process.HandBack(ctx, a.program, caller.Execute)
 	}
 	// Nothing is followed beneath a daemon.
 	stopFollowing := func() {}
-	if !followed && (a.account != nil || !a.inner) {
+	if a.account != nil || !a.inner {
 		stopFollowing = a.followTool(ctx, c.Process.PID, nil)
 	}
 	parent, _ := procfs.Of(c.Process.Parent).Process()
