@@ -41,35 +41,62 @@ func TestJavaEditKeepsTheOtherClasses(t *testing.T) {
 	})
 }
 
-// writerMain copies its first argument over a class of its own class path, if it has one, and then uses that class.
-const writerMain = `public static void main(String[] args) throws Exception {
-	if (args.length > 0) { Files.write(Path.of("classes/Part.class"), Files.readAllBytes(Path.of(args[0], "Part.class"))); }
-	System.out.println(Class.forName("Part").getMethod("text").invoke(null)); }`
+// writerMain copies a class from the directory of its second argument, if it has one, over that of its own class path.
+// It then uses the class in the way that its first argument names.
+const writerMain = `static class Linked { static String text() { return Part.text(); } }
+	public static void main(String[] args) throws Exception {
+		if (args.length > 1) { Files.write(Path.of("classes/Part.class"), Files.readAllBytes(Path.of(args[1], "Part.class"))); }
+		try { System.out.println(args[0].equals("linked") ? Linked.text() : Class.forName("Part").getMethod("text").invoke(null)); }
+		catch (NoClassDefFoundError e) { System.out.println("missing"); } }`
 
 func TestJavaLoadsTheClassThatTheCallHasWritten(t *testing.T) {
 	ngtest.Slow(t)
 	w := servedJavaWorld(t)
-	for _, name := range []string{"classes", "same", "other", "third"} {
-		more := ""
-		if name == "other" || name == "third" {
-			more = "int " + name + ";"
-		}
+	for name, more := range map[string]string{"first": "", "same": "", "other": "int other;"} {
 		w.javac(name, "Part", `public static String text() { return "`+name+`"; }`+more)
 	}
-	w.javac("classes", "Main", strings.NewReplacer("Files.", "java.nio.file.Files.", "Path.", "java.nio.file.Path.").Replace(writerMain))
-	call := func(args ...string) ngtest.Result {
-		return w.warm("", append([]string{"java", "-cp", "classes", "Main"}, args...)...)
+	w.javac("classes", "Main", strings.NewReplacer("Files.", "java.nio.file.Files.", "Path.", "java.nio.file.Path.").Replace(writerMain), "-cp", "first")
+	call := func(args string) ngtest.Result {
+		return w.warm("", strings.Fields("java -cp classes Main "+args)...)
 	}
-	w.prime("java", "-cp", "classes", "Main")
-	ngtest.Equal(t, call(), ngtest.Result{Stdout: "classes\n"})
-	// The first of these is redefined in the middle of the call. From then on each call loads the class anew.
-	for _, name := range []string{"same", "other", "third"} {
-		ngtest.Equal(t, call(name), ngtest.Result{Stdout: name + "\n"})
+	w.prime("java", "-cp", "classes", "Main", "linked")
+	// After two calls that write nothing, the host has the class and no reason to expect another.
+	for _, step := range [][2]string{
+		{"linked", "missing"}, {"linked first", "first"},
+		{"linked", "first"}, {"linked", "first"}, {"linked same", "same"},
+		{"named", "same"}, {"named", "same"}, {"named other", "other"}, {"linked first", "first"},
+		{"linked", "first"}, {"linked", "first"},
+	} {
+		ngtest.Equal(t, call(step[0]), ngtest.Result{Stdout: step[1] + "\n"})
 	}
-	ngtest.Equal(t, call(), ngtest.Result{Stdout: "third\n"})
-	// No call has foretold this one, and the JVM cannot exchange a class for one with other fields.
-	ngtest.Contains(t, call("other").Stderr, "the class Part changed during this call")
-	ngtest.Equal(t, call("other"), ngtest.Result{Stdout: "other\n"})
+	// Code that is running is linked to the old class, which the JVM cannot exchange for one with other fields.
+	ngtest.Contains(t, call("linked other").Stderr, "the class Part changed during this call")
+	ngtest.Equal(t, call("linked other"), ngtest.Result{Stdout: "other\n"})
+}
+
+// growingMain leaves memory behind in each call, as old versions of classes do more slowly.
+const growingMain = `public static void main(String[] args) throws Exception {
+	var field = sun.misc.Unsafe.class.getDeclaredField("theUnsafe");
+	field.setAccessible(true);
+	var memory = (sun.misc.Unsafe) field.get(null);
+	memory.setMemory(memory.allocateMemory(2 << 20), 2 << 20, (byte) 1);
+	System.out.println(%d); }`
+
+func TestJavaWorkerThatGrowsWithEditsIsReplaced(t *testing.T) {
+	ngtest.Slow(t)
+	w := servedJavaWorld(t)
+	for version := range 2 {
+		w.javac(fmt.Sprint(version), "Main", fmt.Sprintf(growingMain, version))
+	}
+	w.Write("classes/Main.class", w.Read("1/Main.class"))
+	words := []string{"java", "-cp", "classes", "Main"}
+	w.prime(words...)
+	w.warm("", words...)
+	for edit := range 42 {
+		w.Write("classes/Main.class", w.Read(fmt.Sprintf("%d/Main.class", edit%2)))
+		ngtest.Equal(t, w.warm("", words...).Stdout, fmt.Sprintln(edit%2))
+	}
+	ngtest.Equal(t, strings.Count(w.Read(w.log), "as its classes were edited"), 1)
 }
 
 // generatorMain defines the class Part from the directory that it is given. A loader of its own then calls a method

@@ -2,6 +2,7 @@ package jvm_test
 
 import (
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -14,10 +15,11 @@ func TestJavaStateInTheJDKIsReset(t *testing.T) {
 	onEveryRelease(t, func(t *testing.T, w *javaWorld) {
 		w.Write("src/Item.java", "public class Item extends Leaks implements java.io.Serializable {}")
 		w.Must("ng", "javac", "-d", "plug", "-cp", w.classes, "src/Item.java")
+		w.showAfterAnother("leak", "bean-logger awt-logger")
 		w.Write("services/META-INF/services/java.lang.System$LoggerFinder", "Leaks$Finder\n")
 		w.classes += ":" + w.Path("services")
-		w.options = []string{"--add-opens=java.base/java.util=ALL-UNNAMED"}
-		w.showAfterAnother("leak", "locale thread-names two-loaders first-properties logger-finder")
+		w.options = []string{"--add-opens=java.base/java.util=ALL-UNNAMED", "--add-opens=java.base/java.nio.charset=ALL-UNNAMED"}
+		w.showAfterAnother("leak", "locale thread-names two-loaders first-properties logger-finder charset platform-assertions members")
 		for range 2 {
 			ngtest.Equal(t, w.warm("", w.probe("leak variables")...).Stdout, "null\n")
 		}
@@ -46,12 +48,13 @@ func TestJavaUnknownStateInTheJDKCostsTheWorker(t *testing.T) {
 	ngtest.Slow(t)
 	onEachJDK(t, func(t *testing.T, w *javaWorld) {
 		w.classes += ":."
-		w.options = []string{"-Duser.home=" + w.Dir}
+		w.options = []string{"-Duser.home=" + w.Dir, "--add-opens=java.base/java.lang=ALL-UNNAMED"}
 		w.prime(w.probe("nothing")...)
 		for name, reason := range map[string]string{
 			"tls": "static state", "jndi": "static state", "mime": "static state", "kerberos": "static state",
 			"http-logger": "static state", "listener": "added a listener", "all-properties": "replaced the system properties",
 			"own-properties": "replaced the system properties", "switch": "changed a switch", "flag": "changed a switch",
+			"opens": "module java.base", "thread": "JDK's thread",
 		} {
 			w.In(".", "WHO=first").costsTheWorker(reason, w.probe("leak "+name)...)
 			if got := w.In(".", "WHO=second").warmAsBare("", w.probe("leak "+name)...); got.Code != 0 {
@@ -74,6 +77,24 @@ func TestJavaSecurityPropertyThatTheJDKHasKept(t *testing.T) {
 	w.warm("", w.probe("nothing")...)
 	w.Write("my.security", "networkaddress.cache.ttl=5\n")
 	w.coldAsBare("no worker", w.probe("nothing")...)
+}
+
+func TestJavaNewFontTakesANewWorker(t *testing.T) {
+	ngtest.Slow(t)
+	fonts, _ := filepath.Glob("/usr/share/fonts/truetype/dejavu/*.ttf")
+	if len(fonts) < 2 {
+		ngtest.Missing(t, "the DejaVu fonts")
+	}
+	w := servedJavaWorld(t)
+	w.Write("fonts/one.ttf", w.Read(fonts[0]))
+	settings := "<fontconfig><dir>" + w.Path("fonts") + "</dir><cachedir>" + w.Path("font-cache") + "</cachedir></fontconfig>"
+	w = w.In(".", "FONTCONFIG_FILE="+w.Write("fonts.conf", settings))
+	w.options = []string{"-Duser.home=" + w.Dir}
+	w.prime(w.probe("leak fonts")...)
+	before := w.warmAsBare("", w.probe("leak fonts")...)
+	w.warmAsBare("", w.probe("leak fonts")...)
+	w.Write("fonts/two.ttf", w.Read(fonts[1]))
+	ngtest.Equal(t, w.coldAsBare("fonts", w.probe("leak fonts")...) == before, false)
 }
 
 func TestJavaHashOrderIsTheSameInEveryWarmCall(t *testing.T) {

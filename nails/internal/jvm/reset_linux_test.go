@@ -156,6 +156,8 @@ func TestJavaModulesAndSourceFiles(t *testing.T) {
 		const main = `public class Main { static int calls; public static void main(String[] args) {
 			System.out.println(++calls + " VERSION " + Main.class.getModule().getName() + ModuleLayer.boot().modules().size());
 			new java.util.TreeMap<>(System.getProperties()).forEach((key, value) -> System.out.println(key + "=" + value));
+			System.out.println(Main.class.getModule().canUse(Runnable.class));
+			Main.class.getModule().addUses(Runnable.class);
 			throw new IllegalStateException(args[0]); } }`
 		w.Write("module/module-info.java", "module m { }")
 		for _, version := range []string{"one", "two"} {

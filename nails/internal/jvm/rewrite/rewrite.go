@@ -81,6 +81,8 @@ const (
 	// guardClass is in java.lang, which every class loader and module can see.
 	guardClass  = "java/lang/NailgunGuard"
 	initialiser = "<clinit>"
+	// colourProfile is the class of the profiles that the JDK shares among all its users.
+	colourProfile = "java/awt/color/ICC_Profile"
 	// assigner is the method that unfoldFields adds. Triggers.java hides it from reflection.
 	assigner = "nailgun$assign"
 )
@@ -138,8 +140,28 @@ func Rewrite(file []byte, mode Mode) (Result, error) {
 	if err != nil {
 		return Result{Name: r.Name}, err
 	}
+	if mode == Lasting || mode == Passing {
+		r.recordMethodOrder()
+	}
 	r.File = c.encode(len(file) + len(file)/4 + 256)
 	return r.Result, nil
+}
+
+// recordMethodOrder gives each method a descriptor of its own, and so numbers them in the order of the file, which the JVM
+// forgets. MethodOrder.java needs that order only where two methods have one name.
+func (r *rewriter) recordMethodOrder() {
+	names := map[int]bool{}
+	for _, m := range r.methods {
+		names[m.name] = true
+	}
+	if len(names) == len(r.methods) || len(r.constants)+len(r.methods) > maxU2/2 {
+		return
+	}
+	for i, m := range r.methods {
+		if r.at(m.descriptor).tag == tagUtf8 {
+			r.methods[i].descriptor = r.addText(r.text(m.descriptor))
+		}
+	}
 }
 
 // survey notes what the class declares.
@@ -212,7 +234,7 @@ func (r *rewriter) addInitialiser() {
 
 // watch has the methods that the host cannot intercept in another way pass it their Class first.
 func (r *rewriter) watch() error {
-	if strings.Contains(r.Name, "/management/") {
+	if strings.Contains(r.Name, "/management/") || r.Name == colourProfile {
 		return r.watchSwitches()
 	}
 	for _, m := range r.methods {
@@ -235,6 +257,7 @@ func (r *rewriter) watch() error {
 }
 
 // watchSwitches has a class behind the JVM's own MBeans tell the host before it sets anything in the JVM, or runs a command there.
+// A change to a colour profile counts as one too.
 func (r *rewriter) watchSwitches() error {
 	for _, m := range r.methods {
 		code := r.find(m.attributes, "Code")
@@ -247,7 +270,7 @@ func (r *rewriter) watchSwitches() error {
 		}
 		var e edit
 		for _, at := range b.starts[:len(b.starts)-1] {
-			if op := b.code[at]; op >= opInvokeVirtual && op <= opInvokeStatic && r.isSwitch(r.owner(b.index(at)), r.referent(b.index(at))) {
+			if op := b.code[at]; op >= opInvokeVirtual && op <= opInvokeInterface && r.isSwitch(r.owner(b.index(at)), r.referent(b.index(at))) {
 				e.insertions = append(e.insertions, insertion{at, appendU2([]byte{opInvokeStatic}, r.helper("changeSwitch", "()V"))})
 			}
 		}
@@ -263,6 +286,9 @@ func (r *rewriter) watchSwitches() error {
 
 // isSwitch reports whether a method is a native one that changes the JVM.
 func (r *rewriter) isSwitch(owner string, method signature) bool {
+	if r.Name == colourProfile {
+		return method.name == "setTagData"
+	}
 	if owner != r.Name {
 		// The class that declares the second uses it only to ask for help texts.
 		return strings.HasSuffix(owner, "/Flag") && strings.HasPrefix(method.name, "set") || method.name == "executeDiagnosticCommand"

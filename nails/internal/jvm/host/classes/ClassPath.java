@@ -145,6 +145,11 @@ public final class ClassPath {
         return current.directories.hasChanged(fileOf(className));
     }
 
+    /** Tells whether such a class has changed, or a directory that lacked it then has it now. */
+    public boolean wouldFindOther(String className) {
+        return hasChanged(className) || current.directories.hasAppeared(fileOf(className));
+    }
+
     /** Returns the classes whose files have other content by now, or null if the loader is stale for any further reason. */
     public List<String> changedClasses() {
         List<String> resources = outdated != null ? null : current.directories.changedResources();
@@ -172,6 +177,10 @@ public final class ClassPath {
         } catch (IOException e) {
             return null;
         }
+    }
+
+    public boolean hasDirectory() {
+        return !current.directories.list().isEmpty();
     }
 
     public boolean isOutdated() {

@@ -129,6 +129,17 @@ final class Directories {
         return false;
     }
 
+    /** Tells whether a directory has a resource that was looked for there in vain. */
+    synchronized boolean hasAppeared(String name) {
+        for (String directory : sought.contains(name) ? directories : List.<String>of()) {
+            String file = directory + '/' + name;
+            if (!found.containsKey(file) && Stamp.of(file).type != Stamp.ABSENT) {
+                return true;
+            }
+        }
+        return false;
+    }
+
     /** Returns the resources that have other content by now, or null if anything has appeared, moved or gone. */
     synchronized List<String> changedResources() {
         Set<String> names = new LinkedHashSet<>();

@@ -26,7 +26,7 @@ public final class Strays {
     /** The methods, of the JDK and of the host, in which an error would leave a class or a pool half made. */
     private static final List<String> DELICATE =
         List.of("loadClass", "onClassFile", "onClass", "rewritePassing", "redefineInCall", "settle", "obtain",
-            "linkCallSite", "processWorkerExit");
+            "beforeLookUp", "linkCallSite", "processWorkerExit");
     /** From release 25 on, the common pool has a thread for its delayed tasks, which it starts when it finds none. */
     private static final Slot SCHEDULER =
         Runtime.version().feature() < 25 ? null : Slot.of(ForkJoinPool.class, "delayScheduler");

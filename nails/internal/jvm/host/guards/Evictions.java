@@ -14,7 +14,7 @@ import nailgun.host.sys.ClassNames;
 import nailgun.host.sys.Jvmti;
 
 /**
- * Makes the application loader forget some classes between calls, so that it loads them anew. With a class go all that
+ * Makes the application loader forget some classes, so that it loads them anew. With a class go all that
  * mention it, since the JVM has linked those to it. All others, as a rule those of the jars, keep their compiled code.
  */
 final class Evictions {
@@ -34,14 +34,17 @@ final class Evictions {
         this.others = others;
     }
 
-    /** Returns the names of all the classes that went, or null if nothing was done and the loader must be replaced. */
-    Set<String> evict(Collection<String> changed) {
+    /**
+     * Returns the names of all the classes that went, or null if nothing was done. None goes that the current call has
+     * begun to initialise, or has looked up by one of the given names.
+     */
+    Set<String> evict(Collection<String> changed, Set<String> lookedUp) {
         if (changed.isEmpty()) {
             return Set.of();
         }
         Scope scope = scopes.application();
-        Set<String> names = ClassNames.canBeFreed() ? withMentioners(changed, scope) : null;
-        if (names == null) {
+        Set<String> names = ClassNames.isKnownLayout() ? withMentioners(changed, scope) : null;
+        if (names == null || anyInUse(names, lookedUp, scope)) {
             return null;
         }
         List<Class<?>> lasting = loaded.lasting();
@@ -68,6 +71,16 @@ final class Evictions {
         scope.removeAll(names);
         sites.forgetTargets();
         return names;
+    }
+
+    private static boolean anyInUse(Set<String> names, Set<String> lookedUp, Scope scope) {
+        for (String name : names) {
+            Initialiser initialiser = scope.find(name);
+            if (lookedUp.contains(name) || initialiser != null && initialiser.hasBegun()) {
+                return true;
+            }
+        }
+        return false;
     }
 
     /** Returns null if a class is among them that the JDK would remember. */

@@ -76,7 +76,7 @@ public final class Guard {
         GuardCalls.noteValues(type);
     }
 
-    /** Runs before each call with which one of the JVM's own MBeans changes a switch in the JVM. */
+    /** Runs before each call that changes a colour profile, or a switch in the JVM for one of its own MBeans. */
     public static void changeSwitch() {
         GuardCalls.noteSwitch();
     }

@@ -14,6 +14,7 @@ import nailgun.host.classes.LoadedClasses;
 import nailgun.host.ending.Exits;
 import nailgun.host.sys.IdentityHashes;
 import nailgun.host.sys.Libc;
+import nailgun.host.sys.MethodOrder;
 import nailgun.host.sys.Methods;
 import nailgun.host.sys.Stacks;
 import nailgun.host.wire.SetUp;
@@ -36,7 +37,7 @@ public final class Guarding {
     private final Evictions evictions;
 
     public Guarding(SetUp setUp, ClassPath classPath, LoadedClasses loaded, Exits exits, PropertyEvents events) {
-        Methods.initialiseAll(BigEndian.class, Initialiser.class, Stacks.class, StaticFields.class);
+        Methods.initialiseAll(BigEndian.class, Initialiser.class, Stacks.class, StaticFields.class, MethodOrder.class);
         FileDescriptor socket = Libc.descriptor(setUp.rewriterSocket);
         Rewriter rewriter = new Rewriter(new FileInputStream(socket), new FileOutputStream(socket));
         this.loaded = loaded;
@@ -44,8 +45,8 @@ public final class Guarding {
         initialisers = new Initialisers(scopes, exits, hashes);
         sites = new Sites(initialisers, GuardCalls.PASSED, Sites.LIMIT);
         loading = new Loading(rewriter, scopes, sites, initialisers, classPath, setUp.toolOnBootPath, events);
-        redefinitions = new Redefinitions(classPath, scopes, loading, loaded);
         evictions = new Evictions(scopes, sites, loaded, loading.others);
+        redefinitions = new Redefinitions(classPath, scopes, loading, loaded, evictions);
         initialisers.onFirstUse(redefinitions);
     }
 
@@ -54,7 +55,7 @@ public final class Guarding {
         GuardCalls.install(sites, initialisers, callSites, values, events, loaders);
         String name = GUARD.replace('/', '.');
         Methods.initialise(SharedSecrets.getJavaLangAccess().defineClass(null, name, guardClass, null, null));
-        new Triggers(initialisers, loading, loaders).install();
+        new Triggers(initialisers, loading, redefinitions, loaders).install();
         loading.start(loaded);
     }
 
@@ -62,6 +63,7 @@ public final class Guarding {
     public void beginCall() {
         hashes.seedNewThread();
         loading.beginCall();
+        redefinitions.beginCall();
     }
 
     /** Gives the loaded classes the code of their changed files. If this returns false, some must be loaded anew. */
@@ -72,12 +74,20 @@ public final class Guarding {
     /** Makes the application loader forget classes. Returns all that went with them, or null if it must be replaced. */
     public Set<String> evict(Collection<String> names) {
         loading.forgetPassing();
-        return evictions.evict(names);
+        return evictions.evict(names, Set.of());
     }
 
-    /** Returns the classes of the application loader that the tool has generated or written since this was last asked. */
-    public List<String> takeMadeByTool() {
-        return loading.takeMadeByTool();
+    /**
+     * Returns the classes of the application loader that the next call may write itself: those that the tool has generated
+     * or written since this was last asked, and, if the class path has a directory, those that its code has missed.
+     */
+    public List<String> takeLikelyWritten(boolean hasDirectory) {
+        List<String> names = loading.takeMadeByTool();
+        List<String> missing = sites.takeMissing(scopes.application());
+        if (hasDirectory) {
+            names.addAll(missing);
+        }
+        return names;
     }
 
     /** Tells whether, since this was last asked, a class from a directory has turned out to have other members. */
@@ -105,7 +115,7 @@ public final class Guarding {
         return loading.inexact();
     }
 
-    /** Tells whether a call has changed a switch in the JVM through one of its MBeans. */
+    /** Tells whether a call has changed a switch in the JVM through one of its MBeans, or a colour profile. */
     public boolean anySwitchChanged() {
         return GuardCalls.anySwitched();
     }
@@ -126,6 +136,7 @@ public final class Guarding {
         callSites.unlinkAll();
         values.clear();
         loading.endCall();
+        redefinitions.endCall();
         resetClasses();
     }
 

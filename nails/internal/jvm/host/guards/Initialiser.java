@@ -80,6 +80,10 @@ final class Initialiser {
         return done;
     }
 
+    synchronized boolean hasBegun() {
+        return done || failed || runner != null;
+    }
+
     boolean isRunByCurrentThread() {
         return runner == Thread.currentThread();
     }

@@ -8,6 +8,9 @@ public interface LoaderEvents {
     /** The JVM is about to look for a class among those that it has for a loader. */
     void beforeUse(ClassLoader loader);
 
+    /** A loader is asking the JVM whether it has a class already. */
+    void beforeFinding(ClassLoader loader, String name);
+
     /** The tool has made a class for a loader, which the next call could not make again if the loader lasts. */
     void generated(ClassLoader loader, String name);
 }

@@ -127,7 +127,7 @@ final class Loading {
     /** Returns a class of a lasting loader as it is to be loaded, or null to leave it as it is. */
     private byte[] rewriteLasting(ClassLoader loader, String name, ProtectionDomain domain, long bytes, int size) {
         boolean ofJdk = JdkClasses.include(name) && scopes.ofReused(loader) == null;
-        if (ofJdk && (name.equals("sun.misc.Unsafe") || name.equals("java.lang.ClassValue") || isOfManagement(name))) {
+        if (ofJdk && (name.equals("sun.misc.Unsafe") || name.equals("java.lang.ClassValue") || hasSwitches(name))) {
             Rewritten watched = ask(Rewriter.WATCHED, Native.bytes(bytes, size));
             watchesValues |= name.equals("java.lang.ClassValue");
             return watched == null ? null : watched.file();
@@ -160,8 +160,9 @@ final class Loading {
         return numbered(rewritten, scope);
     }
 
-    private static boolean isOfManagement(String name) {
-        return name.startsWith("sun.management.") || name.startsWith("com.sun.management.internal.");
+    private static boolean hasSwitches(String name) {
+        return name.startsWith("sun.management.") || name.startsWith("com.sun.management.internal.")
+            || name.equals("java.awt.color.ICC_Profile");
     }
 
     private void noteInDirectory(Rewritten rewritten, long changed) {

@@ -10,6 +10,7 @@ final class Mentions {
     private static final int UTF8 = 1;
     private static final int LONG = 5;
     private static final int DOUBLE = 6;
+    private static final int CLASS = 7;
     /** For each tag of a constant, the bytes that follow it. */
     private static final String SIZES = "020448822444400324422";
 
@@ -23,13 +24,18 @@ final class Mentions {
     static Mentions in(byte[] file) {
         Mentions found = new Mentions();
         try {
-            for (int left = twoBytes(file, COUNT_AT) - 1, at = COUNT_AT + 2; left > 0; left--) {
-                int tag = file[at++];
-                int length = tag == UTF8 ? twoBytes(file, at) : 0;
-                at += SIZES.charAt(tag) - '0';
-                found.addText(file, at, at + length);
-                at += length;
-                left -= tag == LONG || tag == DOUBLE ? 1 : 0;
+            int[] starts = new int[twoBytes(file, COUNT_AT)];
+            for (int index = 1, at = COUNT_AT + 2; index < starts.length; index++) {
+                int tag = file[at];
+                starts[index] = at;
+                at += 1 + SIZES.charAt(tag) - '0' + (tag == UTF8 ? twoBytes(file, at + 1) : 0);
+                index += tag == LONG || tag == DOUBLE ? 1 : 0;
+            }
+            for (int at : starts) {
+                if (file[at] == UTF8 || file[at] == CLASS) {
+                    int text = file[at] == UTF8 ? at : starts[twoBytes(file, at + 1)];
+                    found.addText(file, text + 3, text + 3 + twoBytes(file, text + 1), file[at] == CLASS);
+                }
             }
         } catch (IndexOutOfBoundsException e) {
             found.count = 0;
@@ -42,9 +48,12 @@ final class Mentions {
         return (file[at] & 0xff) << 8 | file[at + 1] & 0xff;
     }
 
-    /** A name is a whole text, or stands between "L" and ";" in a descriptor. */
-    private void addText(byte[] file, int start, int end) {
+    /** A name is the whole text of a class constant, or stands between "L" and ";" in a descriptor. */
+    private void addText(byte[] file, int start, int end, boolean ofClass) {
         boolean descriptor = start < end && (file[start] == '(' || file[end - 1] == ';');
+        if (!descriptor && !ofClass) {
+            return;
+        }
         boolean inName = !descriptor;
         int code = 0;
         for (int at = start; at < end; at++) {

@@ -2,8 +2,10 @@ package nailgun.host.guards;
 
 import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import nailgun.host.classes.ClassPath;
 import nailgun.host.classes.LoadedClasses;
 import nailgun.host.sys.Libc;
@@ -20,9 +22,14 @@ final class Redefinitions implements Initialisers.FirstUse {
     private final Scopes scopes;
     private final Loading loading;
     private final LoadedClasses loaded;
+    private final Evictions evictions;
+    /** The classes that the current call has asked the application loader for by name. This set is its own lock. */
+    private final Set<String> lookedUp = new HashSet<>();
+    private volatile boolean inCall;
     private int count;
 
-    Redefinitions(ClassPath classPath, Scopes scopes, Loading loading, LoadedClasses loaded) {
+    Redefinitions(ClassPath classPath, Scopes scopes, Loading loading, LoadedClasses loaded, Evictions evictions) {
+        this.evictions = evictions;
         this.classPath = classPath;
         this.scopes = scopes;
         this.loading = loading;
@@ -62,10 +69,50 @@ final class Redefinitions implements Initialisers.FirstUse {
         return false;
     }
 
-    /** A new JVM would load the class now, and so would find a file that the call itself has written. */
+    void beginCall() {
+        inCall = true;
+    }
+
+    void endCall() {
+        inCall = false;
+        lookedUp.clear();
+    }
+
+    /**
+     * A new JVM would load the class now, and so would find a file that the call itself has written. That may have any
+     * members, so the old class is evicted if it can be. Strays looks for this method's name on stacks.
+     */
+    void beforeLookUp(ClassLoader loader, String name) {
+        Scope scope = scopes.application();
+        if (!inCall || loader != scope.loader) {
+            return;
+        }
+        synchronized (lookedUp) {
+            Initialiser old = lookedUp.contains(name) ? null : scope.find(name);
+            if (old != null && !old.ofJdk && !old.hasBegun() && classPath.wouldFindOther(name)) {
+                Set<String> evicted = evictions.evict(List.of(name), lookedUp);
+                if (evicted == null) {
+                    // At its first use it may still get the new code.
+                    return;
+                }
+                for (String each : evicted) {
+                    classPath.forget(each);
+                }
+            }
+            lookedUp.add(name);
+        }
+    }
+
+    private boolean wasLookedUp(String name) {
+        synchronized (lookedUp) {
+            return lookedUp.contains(name);
+        }
+    }
+
+    /** A new JVM would load the class now, unless the call has looked it up before. */
     @Override
     public void beforeFirstUse(Class<?> type) {
-        if (classPath.hasChanged(type.getName())) {
+        if (classPath.hasChanged(type.getName()) && !wasLookedUp(type.getName())) {
             redefineInCall(type);
         }
     }

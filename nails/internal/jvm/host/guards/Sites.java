@@ -2,8 +2,12 @@ package nailgun.host.guards;
 
 import java.lang.ref.Reference;
 import java.util.ArrayDeque;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Deque;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
 import jdk.internal.vm.annotation.Hidden;
 import nailgun.host.sys.Linker;
 import nailgun.host.sys.Native;
@@ -22,6 +26,8 @@ final class Sites {
     private final long passed;
     private final int limit;
     private final Deque<Integer> free = new ArrayDeque<>();
+    /** The sites whose owners could not be loaded. The JVM never tries such an instruction again. */
+    private final Set<Numbered> failed = new HashSet<>();
     private volatile Numbered[] table = new Numbered[1 << 10];
     private int count = NONE + 1;
     private int addedSinceSweep;
@@ -97,10 +103,25 @@ final class Sites {
                 numbered.targets = targets;
             } catch (ClassNotFoundException | LinkageError e) {
                 // The guarded instruction fails next, in the JVM's own words.
+                synchronized (this) {
+                    failed.add(numbered);
+                }
                 return null;
             }
         }
         return targets;
+    }
+
+    /** Returns the classes that the code of a scope has needed in vain since this was last asked. */
+    synchronized List<String> takeMissing(Scope scope) {
+        List<String> names = new ArrayList<>();
+        for (Numbered numbered : failed) {
+            if (numbered.loader == scope.reference) {
+                names.add(numbered.site.owner);
+            }
+        }
+        failed.clear();
+        return names;
     }
 
     /** Makes every guard check again. No thread of the tool may be running. */

@@ -1,6 +1,7 @@
 package nailgun.host.guards;
 
 import java.lang.reflect.Constructor;
+import java.lang.reflect.Executable;
 import java.lang.reflect.Method;
 import java.security.ProtectionDomain;
 import java.util.Arrays;
@@ -10,6 +11,7 @@ import nailgun.host.classes.JdkClasses;
 import nailgun.host.sys.Jni;
 import nailgun.host.sys.Jvmti;
 import nailgun.host.sys.Linker;
+import nailgun.host.sys.MethodOrder;
 import nailgun.host.sys.Methods;
 import nailgun.host.sys.Native;
 import nailgun.host.sys.Slot;
@@ -28,14 +30,17 @@ final class Triggers {
     private static final String CONSTRUCTOR = "Ljava/lang/reflect/Constructor;";
     private static final int HIDDEN_CLASS = 2;
     private static final long DECLARED_METHODS = Native.symbol("JVM_GetClassDeclaredMethods");
+    private static final long DECLARED_CONSTRUCTORS = Native.symbol("JVM_GetClassDeclaredConstructors");
     /** The private method that a lasting class may have been given. */
     private static final String ADDED = "nailgun$assign";
 
     private final Initialisers initialisers;
     private final Loading loading;
+    private final Redefinitions redefinitions;
     private final LoaderEvents loaders;
 
-    Triggers(Initialisers initialisers, Loading loading, LoaderEvents loaders) {
+    Triggers(Initialisers initialisers, Loading loading, Redefinitions redefinitions, LoaderEvents loaders) {
+        this.redefinitions = redefinitions;
         this.loaders = loaders;
         this.initialisers = initialisers;
         this.loading = loading;
@@ -49,6 +54,9 @@ final class Triggers {
 
         intercept(Class.class, "forName0", Linker.FOR_NAME_PARAMETERS, CLASS, Linker.FOR_NAME, "forName");
         intercept(Class.class, "getDeclaredMethods0", "Z", "[" + METHOD, DECLARED_METHODS, "methods");
+        intercept(Class.class, "getDeclaredConstructors0", "Z", "[" + CONSTRUCTOR, DECLARED_CONSTRUCTORS, "constructors");
+        intercept(ClassLoader.class, "findLoadedClass0", "Ljava/lang/String;", CLASS,
+            Native.symbol("Java_java_lang_ClassLoader_findLoadedClass0"), "findLoaded");
         intercept(ClassLoader.class, "defineClass0", DEFINE, CLASS, define, "define");
         intercept(Unsafe.class, "ensureClassInitialized0", CLASS, "V", 0, "ensure");
         intercept(Unsafe.class, "shouldBeInitialized0", CLASS, "Z", 0, "isPending");
@@ -83,25 +91,37 @@ final class Triggers {
     private Object forName(Object self, String name, boolean initialise, ClassLoader loader, Class<?> caller)
         throws ClassNotFoundException {
         loaders.beforeUse(loader);
+        if (name != null) {
+            redefinitions.beforeLookUp(loader, name);
+        }
         if (initialise) {
             initialisers.initialise(Linker.load(name, loader, caller));
         }
         return null;
     }
 
+    private Object findLoaded(Object self, String name) {
+        if (name != null) {
+            redefinitions.beforeLookUp((ClassLoader) self, name);
+            loaders.beforeFinding((ClassLoader) self, name);
+        }
+        return null;
+    }
+
     @Hidden
     private Object methods(Object self, boolean publicOnly) {
-        if (publicOnly || initialisers.of((Class<?>) self) == null) {
-            return null;
-        }
-        Method[] methods = (Method[]) Jni.apply(DECLARED_METHODS, self, 0);
-        int count = 0;
-        for (Method method : methods) {
-            if (!method.getName().equals(ADDED)) {
-                methods[count++] = method;
-            }
-        }
-        return Arrays.copyOf(methods, count);
+        return inOrder((Class<?>) self, Jni.apply(DECLARED_METHODS, self, publicOnly ? 1 : 0));
+    }
+
+    @Hidden
+    private Object constructors(Object self, boolean publicOnly) {
+        return inOrder((Class<?>) self, Jni.apply(DECLARED_CONSTRUCTORS, self, publicOnly ? 1 : 0));
+    }
+
+    private Object inOrder(Class<?> type, Object members) {
+        boolean passing = initialisers.of(type) == null;
+        return MethodOrder.sorted(type, (Executable[]) members,
+            passing && loading.wasGivenInitialiser(type) ? "<clinit>" : ADDED);
     }
 
     /** The tool interface does not tell of hidden classes. A lambda's class only calls methods, which have guards. */

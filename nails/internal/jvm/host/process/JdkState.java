@@ -7,6 +7,7 @@ import java.net.Socket;
 import java.net.URL;
 import java.nio.charset.Charset;
 import java.nio.file.spi.FileSystemProvider;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -47,10 +48,21 @@ public final class JdkState {
     private static final Slot NATIVE_ACCESS = RELEASE >= 24 ? Slot.of(Module.class, "enableNativeAccess") : null;
     private static final Module UNNAMED = Slot.ofStatic(Module.class, "ALL_UNNAMED_MODULE").get(null);
 
-    private final boolean nativeAccess = NATIVE_ACCESS != null && NATIVE_ACCESS.getBoolean(UNNAMED);
+    /** The modules of whose native access the JDK would warn. It does so once, and then allows it. */
+    private final List<Module> withoutNativeAccess = new ArrayList<>();
 
     /** Notes the state that restore brings back. A jar's manifest can change it, so the tool must have been found. */
     public JdkState() {
+        if (NATIVE_ACCESS == null) {
+            return;
+        }
+        List<Module> modules = new ArrayList<>(JdkClasses.usesModulePath() ? ModuleLayer.boot().modules() : List.of());
+        modules.add(UNNAMED);
+        for (Module module : modules) {
+            if (!NATIVE_ACCESS.getBoolean(module)) {
+                withoutNativeAccess.add(module);
+            }
+        }
     }
 
     /** Makes the JDK forget that it has warned of the host's own library, so that it warns of the tool's. */
@@ -104,8 +116,8 @@ public final class JdkState {
         if (UNSAFE_WARNED != null) {
             UNSAFE_WARNED.setBoolean(null, false);
         }
-        if (NATIVE_ACCESS != null) {
-            NATIVE_ACCESS.setBoolean(UNNAMED, nativeAccess);
+        for (Module module : withoutNativeAccess) {
+            NATIVE_ACCESS.setBoolean(module, false);
         }
     }
 

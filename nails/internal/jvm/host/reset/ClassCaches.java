@@ -5,6 +5,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.ResourceBundle;
 import nailgun.host.classes.JdkClasses;
+import nailgun.host.classes.Loaders;
 import nailgun.host.sys.Slot;
 
 /** What the JDK remembers of classes: enum constants, annotations, generic types, accessors and bundles. */
@@ -30,8 +31,9 @@ final class ClassCaches {
                 }
             }
         }
-        // Without its map of assertion settings, the loader goes by the command line again.
+        // Without its map of assertion settings, a loader goes by the command line again.
         ASSERTIONS.set(application, null);
+        ASSERTIONS.set(Loaders.PLATFORM, null);
         Map<?, ?> bundles = BUNDLES.get(null);
         for (Object key : bundles == null ? new Object[0] : bundles.keySet().toArray()) {
             if (!JdkClasses.include(BUNDLE_MODULE.<Reference<Module>>get(key).get())) {

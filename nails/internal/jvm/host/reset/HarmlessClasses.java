@@ -138,7 +138,7 @@ final class HarmlessClasses {
         jdk.xml.internal *
         com.sun.imageio.plugins **
         java.awt AlphaComposite Color Component Container Cursor EventQueue Font FontMetrics GraphicsConfiguration
-        java.awt GraphicsEnvironment Image RenderingHints Toolkit Window
+        java.awt ComponentOrientation GraphicsEnvironment Image RenderingHints Toolkit Window
         java.awt.color *
         java.awt.font *
         java.awt.geom *

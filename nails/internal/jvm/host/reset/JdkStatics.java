@@ -27,6 +27,7 @@ final class JdkStatics {
     private static final String BEAN_LISTENER = "sun.management.NotificationEmitterSupport$ListenerInfo";
     private static final String FONT_MANAGER = "sun.font.SunFontManager";
 
+    final JdkLoggers loggers = new JdkLoggers();
     private final LoadedClasses loaded;
     private final List<DeclaredField> caches = new ArrayList<>();
     /** The classes that will need a look once they have been initialised. */
@@ -45,7 +46,8 @@ final class JdkStatics {
         List<Class<?>> candidates = pending;
         pending = new ArrayList<>();
         for (Class<?> type : loaded.takeJdkClasses()) {
-            if (isSpecial(type.getName()) || !isKnown(type.getName())) {
+            boolean hasLoggers = JdkLoggers.concern(type) && !JdkClasses.isReset(type.getName());
+            if (hasLoggers || isSpecial(type.getName()) || !isKnown(type.getName())) {
                 candidates.add(type);
             }
         }
@@ -59,7 +61,12 @@ final class JdkStatics {
                 return reason;
             }
         }
-        return hasRegisteredFonts() ? "the tool registered a font" : null;
+        return hasRegisteredFonts() ? "the tool registered a font" : loggers.objection();
+    }
+
+    /** Tells whether the JDK had begun to manage fonts by the last check. */
+    boolean usesFonts() {
+        return fontManager != null;
     }
 
     private static boolean isSpecial(String name) {
@@ -75,6 +82,9 @@ final class JdkStatics {
 
     private String examine(Class<?> type) {
         String name = type.getName();
+        if (JdkLoggers.concern(type)) {
+            loggers.add(type);
+        }
         if (name.equals(BEAN_LISTENER)) {
             return "the tool added a listener to one of the JVM's own MBeans";
         } else if (name.equals(FONT_MANAGER)) {
@@ -85,7 +95,7 @@ final class JdkStatics {
                     caches.add(field);
                 }
             }
-        } else {
+        } else if (!isKnown(name)) {
             String field = Constants.stateOf(type);
             return field == null ? null : "the JDK has static state that the host cannot reset, in " + name + "." + field;
         }

@@ -21,6 +21,7 @@ import nailgun.host.process.Settings;
 import nailgun.host.process.SystemProperties;
 import nailgun.host.reuse.ReusedLoaders;
 import nailgun.host.sys.Methods;
+import nailgun.host.sys.Stamp;
 import nailgun.host.sys.Threads;
 import nailgun.host.wire.Call;
 import nailgun.host.wire.Link;
@@ -44,16 +45,24 @@ public final class ResettingPolicy implements StatePolicy {
     private final FixedProperties fixed;
     private final Options options;
     private final JdkStatics statics;
+    private final ModuleChanges modules;
+    private final Growth growth = new Growth();
+    /** Null until a call has used fonts. */
+    private InstalledFonts fonts;
+    /** The environment of the last call, and when that began, in nanoseconds since 1970. */
+    private byte[][] environment;
+    private long callBegan;
 
     // These note how the JVM is once the tool has been found.
     private JdkState jdk;
     private SystemProperties properties;
     private Settings settings;
     private Heap heap;
+    private LastingThreads threads;
 
     /** The class file is that of Guard, as Pack has renamed it. */
     public ResettingPolicy(Worker worker, SetUp setUp, byte[] guardClass) throws IOException {
-        Methods.initialiseAll(ClassCaches.class, Finalisers.class);
+        Methods.initialiseAll(ClassCaches.class, Finalisers.class, ModuleChanges.class);
         this.worker = worker;
         once = setUp.once;
         classPath = new ClassPath(worker.loaders, worker.archives, setUp.classPath, false);
@@ -63,7 +72,8 @@ public final class ResettingPolicy implements StatePolicy {
         guarding = new Guarding(setUp, classPath, worker.loaded, worker.exits, fixed);
         reused = new ReusedLoaders(guarding, classPath, worker.loaders, worker.loaded, setUp.reusesLoaders);
         libraries = new Libraries(guarding, worker.loaders, reused);
-        systemLoader = new SystemLoader(classPath, worker.loaders, worker.loaded, guarding, reused);
+        systemLoader = new SystemLoader(classPath, worker.loaders, worker.loaded, guarding, reused, growth);
+        modules = new ModuleChanges(worker.loaders, reused);
         statics = new JdkStatics(worker.loaded);
         options.install();
         if (setUp.rewriterSocket >= 0) {
@@ -90,10 +100,12 @@ public final class ResettingPolicy implements StatePolicy {
         if (HAS_LOGGING) {
             Methods.initialise(Levels.class);
         }
+        modules.install();
         jdk = new JdkState();
         properties = new SystemProperties();
         heap = Heap.withRoomForLeftovers();
         settings = new Settings();
+        threads = new LastingThreads();
     }
 
     @Override
@@ -116,11 +128,19 @@ public final class ResettingPolicy implements StatePolicy {
         if (stale == null) {
             stale = Stale.because(fixed.conflict(call.args));
         }
+        if (stale == null) {
+            stale = Stale.because(statics.loggers.conflict(classPath));
+        }
+        if (stale == null && fonts != null) {
+            stale = fonts.whyStale(call.environment);
+        }
         return stale != null ? stale : Stale.because(options.follow(call.definitions));
     }
 
     @Override
     public void prepare(Call call, String directory) {
+        environment = call.environment;
+        callBegan = Stamp.now();
         properties.install(fixed.beginCall(properties.forCall(directory, call.properties)));
         settings.restore();
     }
@@ -179,7 +199,12 @@ public final class ResettingPolicy implements StatePolicy {
         worker.descriptors.unlock();
         aftermath.exit.spoil(fixed.objection());
         aftermath.exit.spoil(statics.check());
-        aftermath.exit.spoil(guarding.anySwitchChanged() ? "the tool changed a switch of the JVM through an MBean" : null);
+        aftermath.exit.spoil(modules.objection());
+        aftermath.exit.spoil(threads.objection());
+        aftermath.exit.spoil(growth.objection());
+        if (guarding.anySwitchChanged()) {
+            aftermath.exit.spoil("the tool changed a switch of the JVM through an MBean, or a colour profile");
+        }
         return aftermath.leftovers.any() || libraries.any() || fixed.inDoubt(aftermath.call.args);
     }
 
@@ -214,6 +239,8 @@ public final class ResettingPolicy implements StatePolicy {
         }
         jdk.restore();
         statics.emptyCaches();
+        statics.loggers.reset();
+        ModuleChanges.forgetUses();
         if (HAS_LOGGING) {
             Levels.forgetCustom(worker.loaders.application(), reused.inUse());
         }
@@ -227,6 +254,10 @@ public final class ResettingPolicy implements StatePolicy {
 
     @Override
     public void workAhead(Link link) {
+        if (fonts == null && statics.usesFonts()) {
+            fonts = new InstalledFonts(environment, callBegan);
+        }
+        growth.measureIfDue();
         systemLoader.workAhead(link);
     }
 

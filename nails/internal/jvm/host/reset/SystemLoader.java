@@ -34,12 +34,15 @@ final class SystemLoader {
     private final LoadedClasses loaded;
     private final Guarding guarding;
     private final ReusedLoaders reused;
+    private final Growth growth;
     /** Whether the current loader has evicted any class. If that fails later, it has only run out of room. */
     private boolean hasEvicted;
     /** Set while the edits are of a kind for which eviction fails even in a new loader. */
     private boolean evictionFails;
 
-    SystemLoader(ClassPath classPath, Loaders loaders, LoadedClasses loaded, Guarding guarding, ReusedLoaders reused) {
+    SystemLoader(ClassPath classPath, Loaders loaders, LoadedClasses loaded, Guarding guarding, ReusedLoaders reused,
+        Growth growth) {
+        this.growth = growth;
         this.reused = reused;
         this.classPath = classPath;
         this.loaders = loaders;
@@ -50,6 +53,9 @@ final class SystemLoader {
     /** Moves to a call's class path, whose jars are the worker's. Returns why that takes a new worker, or null. */
     Stale follow(String[] entries) {
         Stale reason = classPath.whyStale();
+        if (reason != null) {
+            growth.noteEdit();
+        }
         if (!classPath.hasEntries(entries)) {
             reason = reason != null ? reason : Stale.because("the class path changed");
         } else if (reason == null || guarding.catchUp()) {
@@ -89,11 +95,11 @@ final class SystemLoader {
     }
 
     /**
-     * Evicts the classes that the last call has made. Where eviction fails, it replaces the loader if the next call is
-     * likely to need that, and the new loader loads the classes of the jars ahead, until a call comes.
+     * Evicts the classes that the last call has made or missed. Where eviction fails, it replaces the loader if the next
+     * call is likely to need that, and the new loader loads the classes of the jars ahead, until a call comes.
      */
     void workAhead(Link link) {
-        if (!evict(guarding.takeMadeByTool())) {
+        if (!evict(guarding.takeLikelyWritten(classPath.hasDirectory()))) {
             classPath.outdate("the tool made a class for the system class loader");
         }
         evictionFails &= guarding.takeShapeChange();

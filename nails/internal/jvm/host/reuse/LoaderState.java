@@ -26,14 +26,14 @@ final class LoaderState {
     private static final Set<Class<?>> BASES = Set.of(ClassLoader.class, SecureClassLoader.class, URLClassLoader.class);
     private static final Slot NAME = Slot.of(ClassLoader.class, "name");
 
-    final List<Object> values = new ArrayList<>();
+    final List<Object> values;
     final Witnesses witnesses = new Witnesses();
 
     private final ClassLoader loader;
     private final LoaderCode code;
     private final Others others;
     /** The place in the list at which each object was first described. */
-    private final Map<Object, Integer> seen = new IdentityHashMap<>();
+    private final Map<Object, Integer> seen;
     private final Map<Class<?>, List<DeclaredField>> fieldsRead = new HashMap<>();
 
     /** Knows the other loaders to which a loader can turn. */
@@ -42,18 +42,22 @@ final class LoaderState {
         Object identify(ClassLoader other) throws Unforeseeable;
     }
 
-    private LoaderState(ClassLoader loader, LoaderCode code, Others others) {
+    private LoaderState(ClassLoader loader, LoaderCode code, Others others, int expectedSize) {
+        values = new ArrayList<>(expectedSize);
+        // Most of the values are no objects with fields.
+        seen = new IdentityHashMap<>(expectedSize / 4);
         this.loader = loader;
         this.code = code;
         this.others = others;
     }
 
     /** Objects that are found bring more code within reach, which may read more fields, so this repeats until that ends. */
-    static LoaderState describe(ClassLoader loader, LoaderCode code, Others others) throws Unforeseeable {
+    static LoaderState describe(ClassLoader loader, LoaderCode code, Others others, int expectedSize)
+        throws Unforeseeable {
         code.addInstanceOf(loader.getClass());
         while (true) {
             int size = code.size();
-            LoaderState state = new LoaderState(loader, code, others);
+            LoaderState state = new LoaderState(loader, code, others, expectedSize);
             try {
                 state.addLoader();
             } catch (RuntimeException e) {
@@ -80,6 +84,10 @@ final class LoaderState {
         if (value == null || VALUES.contains(value.getClass())) {
             values.add(value);
             return;
+        } else if (value instanceof byte[] bytes) {
+            values.add(byte[].class);
+            values.add(Checksum.of(bytes));
+            return;
         } else if (value instanceof Class<?> type) {
             values.add(type);
             add(type.getClassLoader(), depth);
@@ -101,9 +109,7 @@ final class LoaderState {
 
     private void addContent(Object value, int depth) throws Unforeseeable {
         boolean ofJdk = value.getClass().getName().startsWith("java.util.");
-        if (value instanceof byte[] bytes) {
-            values.add(Checksum.of(bytes));
-        } else if (value instanceof Object[] elements) {
+        if (value instanceof Object[] elements) {
             addAll(witnesses.addElements(elements), depth);
         } else if (ofJdk && value instanceof Collection<?> collection) {
             addAll(witnesses.addElements(collection), depth);

@@ -113,14 +113,13 @@ public final class ReusedLoaders implements LoaderEvents {
         return made;
     }
 
-    /** Stands in front of the native methods through which a loader finds and defines classes. Tells whether it does. */
+    /** Stands in front of the native methods through which a loader defines classes. Tells whether it does. */
     private boolean intercept() {
         if (!intercepting && LoaderObject.isSupported()) {
             intercepting = true;
             String text = "Ljava/lang/String;";
             String head = "Ljava/lang/ClassLoader;" + text;
             String tail = "IILjava/security/ProtectionDomain;" + text;
-            intercept("findLoadedClass0", text, "beforeFinding", "(" + head + ")J");
             intercept("defineClass1", head + "[B" + tail, "beforeDefining", "(Ljava/lang/Class;" + head + ")J");
             intercept("defineClass2", head + "Ljava/nio/ByteBuffer;" + tail, "beforeDefining",
                     "(Ljava/lang/Class;" + head + ")J");
@@ -147,15 +146,12 @@ public final class ReusedLoaders implements LoaderEvents {
         settled(loader);
     }
 
-    private long beforeFinding(ClassLoader loader, String name) {
+    @Override
+    public void beforeFinding(ClassLoader loader, String name) {
         ReusedLoader reused = find(loader);
-        if (reused == null || name == null || isPremature(reused, name)) {
-            return 0;
-        }
-        if (settled(loader) != null) {
+        if (reused != null && !isPremature(reused, name) && settled(loader) != null) {
             reused.files.seek(name);
         }
-        return 0;
     }
 
     /** A loader that is still being set up may fetch a class of the JDK, which does not call for a decision. */
@@ -179,9 +175,14 @@ public final class ReusedLoaders implements LoaderEvents {
 
     @Override
     public void generated(ClassLoader loader, String name) {
+        retire(loader, "the tool defined the class " + name + " in it");
+    }
+
+    /** Keeps a loader from serving another call, if it is one that might have. */
+    public void retire(ClassLoader loader, String reason) {
         ReusedLoader reused = find(loader);
         if (reused != null) {
-            giveUp(reused, "the tool defined the class " + name + " in it");
+            giveUp(reused, reason);
         }
     }
 
@@ -262,7 +263,7 @@ public final class ReusedLoaders implements LoaderEvents {
                 reused.needed.add(record);
                 return record;
             }
-        });
+        }, reused.hasClasses() ? reused.state.size() : 0);
         reused.witnesses = state.witnesses;
         return state.values;
     }

@@ -20,12 +20,17 @@ public final class ClassNames {
     private ClassNames() {
     }
 
-    public static boolean canBeFreed() {
+    /** Tells whether the JVM's structures are as this class expects. If not, no other method may be called. */
+    public static boolean isKnownLayout() {
         return Runtime.version().feature() <= NEWEST_RELEASE && STRUCTURE_OFFSET != 0 && NAME >= 0 && HASH_AND_COUNT >= 0
                 && LENGTH >= 0 && TEXT >= 0 && Native.startsWith(symbolOf(Object.class) + TEXT, "java/lang/Object");
     }
 
-    private static long structureOf(Class<?> type) {
+    static boolean hasText(long symbol, String ascii) {
+        return Native.MEMORY.getChar(symbol + LENGTH) == ascii.length() && Native.startsWith(symbol + TEXT, ascii);
+    }
+
+    static long structureOf(Class<?> type) {
         return Native.MEMORY.getLong(type, Native.MEMORY.getInt(STRUCTURE_OFFSET));
     }
 

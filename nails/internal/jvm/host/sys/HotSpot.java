@@ -22,12 +22,26 @@ final class HotSpot {
         return entry == 0 ? 0 : Native.MEMORY.getLong(entry + exported("gHotSpotVMStructEntryAddressOffset"));
     }
 
+    /** Returns the size of a type, or -1. */
+    static long size(String type) {
+        long typeName = exported("gHotSpotVMTypeEntryTypeNameOffset");
+        long stride = exported("gHotSpotVMTypeEntryArrayStride");
+        String wanted = type + '\0';
+        for (long at = exported("gHotSpotVMTypes"); Native.MEMORY.getLong(at + typeName) != 0; at += stride) {
+            if (Native.startsWith(Native.MEMORY.getLong(at + typeName), wanted)) {
+                return Native.MEMORY.getLong(at + exported("gHotSpotVMTypeEntrySizeOffset"));
+            }
+        }
+        return -1;
+    }
+
     private static long find(String type, String field) {
         long typeName = exported("gHotSpotVMStructEntryTypeNameOffset");
         long fieldName = exported("gHotSpotVMStructEntryFieldNameOffset");
         long stride = exported("gHotSpotVMStructEntryArrayStride");
+        String wanted = field + '\0';
         for (long at = exported("gHotSpotVMStructs"); Native.MEMORY.getLong(at + typeName) != 0; at += stride) {
-            if (Native.startsWith(Native.MEMORY.getLong(at + fieldName), field + '\0')
+            if (Native.startsWith(Native.MEMORY.getLong(at + fieldName), wanted)
                     && (type.isEmpty() || Native.startsWith(Native.MEMORY.getLong(at + typeName), type + '\0'))) {
                 return at;
             }

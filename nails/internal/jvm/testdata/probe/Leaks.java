@@ -4,6 +4,7 @@ import java.lang.management.ManagementFactory;
 import java.net.InetAddress;
 import java.net.URL;
 import java.net.URLClassLoader;
+import java.nio.charset.Charset;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.security.Security;
@@ -31,6 +32,21 @@ public class Leaks implements javax.naming.spi.InitialContextFactory {
     static final boolean FIRST = WHO.equals("first");
 
     enum Colour { RED, ORANGE, YELLOW, GREEN, BLUE, INDIGO, VIOLET }
+
+    /** Every name here is in the JDK's archive of shared classes, so a new JVM always has one order for them. */
+    static class Members {
+        static final int CONSTANT = 1;
+
+        Members() { }
+        Members(long one, long other) { }
+        Members(String one) { }
+        Members(int one) { }
+        void write(String one) { }
+        void close() { }
+        void write() { }
+        void run() { }
+        void write(int one) { }
+    }
 
     /** It remembers the caller for whom it was made. */
     public static class Finder extends System.LoggerFinder {
@@ -104,8 +120,45 @@ public class Leaks implements javax.naming.spi.InitialContextFactory {
             }
             case "security-read" -> System.out.println(InetAddress.getByName("localhost").isLoopbackAddress());
             case "security-set" -> Security.setProperty(System.getenv("NAME"), "5");
+            case "charset" -> {
+                System.out.println(Charset.defaultCharset());
+                var field = Charset.class.getDeclaredField("defaultCharset");
+                field.setAccessible(true);
+                field.set(null, Charset.forName("UTF-16"));
+            }
+            case "platform-assertions" -> {
+                System.out.println(java.sql.Date.class.desiredAssertionStatus());
+                ClassLoader.getPlatformClassLoader().setDefaultAssertionStatus(true);
+            }
+            case "bean-logger" -> {
+                var server = javax.management.MBeanServerFactory.newMBeanServer();
+                Logger logger = listenTo("javax.management.mbeanserver");
+                server.createMBean("javax.management.timer.Timer", new javax.management.ObjectName("a:b=c"));
+                logger.setLevel(null);
+            }
+            case "awt-logger" -> {
+                Logger logger = listenTo("java.awt.mixing.Container");
+                new java.awt.Container().addNotify();
+                logger.setLevel(null);
+            }
+            case "members" -> {
+                List.of(Members.class.getDeclaredMethods()).forEach(System.out::println);
+                List.of(Members.class.getDeclaredConstructors()).forEach(System.out::println);
+            }
+            case "fonts" -> System.out.println(
+                java.awt.GraphicsEnvironment.getLocalGraphicsEnvironment().getAllFonts().length);
             default -> showUnknown(name);
         }
+    }
+
+    static Logger listenTo(String name) {
+        Logger logger = Logger.getLogger(name);
+        logger.setLevel(Level.ALL);
+        logger.setFilter(record -> {
+            System.out.println(WHO + " " + record.getLevel());
+            return false;
+        });
+        return logger;
     }
 
     /** The host knows nothing of the classes that keep this state. */
@@ -139,6 +192,15 @@ public class Leaks implements javax.naming.spi.InitialContextFactory {
                 logger.setLevel(Level.FINE);
                 System.out.println(new URL("http://localhost/").openConnection().getClass());
             }
+            case "opens" -> {
+                Module base = Object.class.getModule();
+                System.out.println(base.isOpen("java.util", Leaks.class.getModule()));
+                var open = Module.class.getDeclaredMethod("implAddOpens", String.class, Module.class);
+                open.setAccessible(true);
+                open.invoke(base, "java.util", Leaks.class.getModule());
+            }
+            case "thread" -> Thread.getAllStackTraces().keySet().stream().filter(each -> each.getName().equals("Finalizer"))
+                .forEach(each -> each.setName(WHO));
             case "own-properties" -> System.setProperties(new Properties(System.getProperties()) { });
             case "all-properties" -> {
                 Files.writeString(Path.of("currencies"), "DE=DEM,276,2\n");
