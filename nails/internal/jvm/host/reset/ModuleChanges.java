@@ -57,7 +57,10 @@ final class ModuleChanges {
         if (from == null || from.getLayer() != ModuleLayer.boot() || to != null && to.isNamed() && to.getLayer() == null) {
             return 0;
         }
-        if (Stacks.has(Stacks.current(), "transformedByAgent")) {
+        if (JdkClasses.include(from) && JdkClasses.include(to)) {
+            // Parts of the JDK, such as the flight recorder, connect to each other. That gives the tool no access.
+            return 0;
+        } else if (Stacks.has(Stacks.current(), "transformedByAgent")) {
             // The JVM does this for a module in which the host has rewritten a class.
             return 0;
         }
