@@ -95,6 +95,14 @@ VALUE = pathlib.Path("`+setting+`").read_text(), os.environ.get("who".upper())`)
 	})
 }
 
+func TestPythonIsWarmWithoutAHome(t *testing.T) {
+	t.Parallel()
+	p := newPyWorld(t)
+	p.Unsetenv("HOME")
+	p.Write("main.py", "import site\nprint(site.getuserbase())\n")
+	ngtest.Contains(t, p.warmUp("python3", "main.py").Stdout, "/.local")
+}
+
 func TestPythonRunsTheExitFunctionsOfMachineCode(t *testing.T) {
 	t.Parallel()
 	p := newPyWorld(t)

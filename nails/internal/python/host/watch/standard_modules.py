@@ -45,3 +45,7 @@ QUIET_EVENTS = frozenset("""builtins.id sys._getframe sys._getframemodulename
 
 def is_understood(name: str) -> bool:
     return name in HARMLESS_FUNCTIONS or name in _OTHERS
+
+
+# The answers of the modules pwd and grp depend on these.
+ACCOUNT_FILES = ("/etc/passwd", "/etc/group", "/etc/nsswitch.conf")

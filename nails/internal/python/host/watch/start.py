@@ -19,7 +19,7 @@ from host.interpreter.builtin_functions import Builtin
 from host.interpreter.frames import by_importlib
 from host.interpreter.hooks import Hooks
 from host.system import process
-from host.watch.standard_modules import HARMLESS_FUNCTIONS, QUIET_EVENTS, is_understood
+from host.watch.standard_modules import ACCOUNT_FILES, HARMLESS_FUNCTIONS, QUIET_EVENTS, is_understood
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -129,7 +129,10 @@ class Start:
 
     def watch_module(self, module: Any) -> None:
         name = getattr(module, "__name__", "")
-        if name in HARMLESS_FUNCTIONS:
+        if name in ("pwd", "grp"):  # Without HOME, site itself asks for the user's directory.
+            for attribute in filter(lambda each: each.startswith("get"), vars(module)):
+                self.hooks.function(getattr(module, attribute), lambda *_: self.files.update(ACCOUNT_FILES))
+        elif name in HARMLESS_FUNCTIONS:
             harmless = (*HARMLESS_FUNCTIONS[name].split(), *_ALSO_HARMLESS)
             for attribute, function in list(vars(module).items()):
                 if isinstance(function, Builtin) and attribute not in harmless:

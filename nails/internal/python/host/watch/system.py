@@ -13,7 +13,7 @@ from host.system.descriptors import TIOCGWINSZ
 from host.watch.caller import Caller
 from host.watch.files import Files
 from host.watch.native import Native
-from host.watch.standard_modules import HARMLESS_FUNCTIONS, QUIET_EVENTS, is_understood
+from host.watch.standard_modules import ACCOUNT_FILES, HARMLESS_FUNCTIONS, QUIET_EVENTS, is_understood
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ class System:
             self.recorder.end_before(Other("handles SIGSYS"))
 
     def accounts(self, *_: object) -> None:
-        for path in ("/etc/passwd", "/etc/group", "/etc/nsswitch.conf"):
+        for path in ACCOUNT_FILES:
             self.files.stamp(path)
 
     def sysconf(self, _: FrameType, name: object) -> None:
