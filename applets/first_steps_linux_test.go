@@ -94,3 +94,15 @@ func TestExplainSaysHowEachToolRan(t *testing.T) {
 		t.Errorf("%+v", counts)
 	}
 }
+
+func TestExplainNamesABriefToolBeneathAWarmOne(t *testing.T) {
+	ngtest.Slow(t)
+	ngtest.Need(t, "python3")
+	w := ngtest.NewWorld(t)
+	w.ServePerUser()
+	w.Write("a.py", "import subprocess, sys\nif sys.argv[1:]:\n    subprocess.run([sys.executable, '-V'])")
+	w.Setenv("NAILGUN_EXPLAIN", "1")
+	ngtest.Eventually(t, "the tool is warm", func() bool { return strings.Contains(w.Run("ng", "python3", "a.py").Stderr, ": warm") })
+	got := w.Run("ng", "python3", "a.py", "with a child")
+	ngtest.Equal(t, strings.Count(got.Stderr, "nailgun: "), 2)
+}

@@ -15,6 +15,7 @@ import (
 	"nailgun/internal/self"
 	"nailgun/nails/internal/intercept"
 	"nailgun/nails/internal/process"
+	"nailgun/nails/internal/warm/account"
 	"nailgun/nails/internal/warm/reason"
 	"nailgun/protocol/ngp"
 )
@@ -147,6 +148,7 @@ func (r *root) detached(call *ngp.Call, c *caller.Caller) error {
 
 // Most tools start no programs, and are better left without a tracer. So a tool is followed only once it has been seen with
 // a child that runs a program: from that moment in the present call, and from the beginning in later ones.
+// A look can miss a brief child, so a call that is to explain each tool is always followed.
 
 const (
 	// The pauses between looks for such a child grow from the first of these to the last.
@@ -160,12 +162,9 @@ func (a *attempt) followTool(ctx context.Context, pid int, worker *Worker) (stop
 	if a.program.Sandbox != nil || worker != nil && worker.followed.Load() {
 		return func() {}
 	}
-	tool := a.account
-	if tool == nil { // No worker can run it, so only its command line tells it from others.
-		tool = a.pool.accounts.Tool(KeyOf([]string{a.program.Path}, a.program.Args))
-	}
+	tool := a.toolAccount()
 	known := tool.StartsPrograms()
-	if known && worker != nil {
+	if (known || a.program.Explain) && worker != nil {
 		_ = a.attach(ctx, pid, worker) // Without that, the tools beneath it run bare.
 		return func() {}
 	}
@@ -192,6 +191,26 @@ func (a *attempt) followTool(ctx context.Context, pid int, worker *Worker) (stop
 	}
 }
 
+// toolAccount returns the account that says whether the attempt's tool starts programs.
+func (a *attempt) toolAccount() *account.Tool {
+	if a.account != nil {
+		return a.account
+	}
+	// No worker can run it, so only its command line tells it from others.
+	return a.pool.accounts.Tool(KeyOf([]string{a.program.Path}, a.program.Args))
+}
+
+// treeBeneathTool is treeFor for the attempt's tool, which runs in the given session.
+func (a *attempt) treeBeneathTool(ctx context.Context, session int) (intercept.Tree, error) {
+	tree, err := a.pool.treeFor(ctx, a.program, &root{session: &session})
+	tool, found := a.toolAccount(), tree.Found
+	tree.Found = func(pid int, origin intercept.Origin) {
+		tool.NoteStartsPrograms()
+		found(pid, origin)
+	}
+	return tree, err
+}
+
 // hasExecutedChild reports whether a process has a child that is more than a fork of it.
 func hasExecutedChild(parent procfs.Dir) bool {
 	return slices.ContainsFunc(parent.Children(), func(pid int) bool {
@@ -204,7 +223,7 @@ func hasExecutedChild(parent procfs.Dir) bool {
 // attach traces a running tool. A worker that runs calls in its own process stays traced for as long as it lives.
 func (a *attempt) attach(ctx context.Context, pid int, worker *Worker) error {
 	running, _ := procfs.Of(pid).Process()
-	tree, err := a.pool.treeFor(ctx, a.program, &root{session: &running.Session})
+	tree, err := a.treeBeneathTool(ctx, running.Session)
 	if err != nil {
 		return err
 	}

@@ -48,7 +48,7 @@ func (a *attempt) explainInPlace(ctx context.Context) (ended func()) {
 		return func() {}
 	}
 	c := a.program.Caller
-	tree, err := a.pool.treeFor(ctx, a.program, &root{session: &c.Process.Session})
+	tree, err := a.treeBeneathTool(ctx, c.Process.Session)
 	// The end of a program that is no tool, or is a daemon, is not waited for: its caller might wait for stderr to close.
 	if err == nil && a.runtime != "" && c.Process.PID != 0 && reason.Of(a.cold) != reason.Daemon {
 		stderr := copyOf(a.call.Files[2])
