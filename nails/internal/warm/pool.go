@@ -229,7 +229,7 @@ func (p *Pool) Close() {
 func (p *Pool) forget(gone *Worker) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	gone.retire("it exited")
+	gone.withdraw()
 	p.keeper.notify()
 	p.workers = slices.DeleteFunc(p.workers, func(worker *Worker) bool { return worker == gone })
 }

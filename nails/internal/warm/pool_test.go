@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -126,6 +127,25 @@ func TestIdleAndOversizedWorkersEnd(t *testing.T) {
 		worker := mustStart(t, newTestPool(t, limit), "a", ready+"while :; do /bin/sleep 1; done")
 		worker.giveBack()
 		expectExit(t, worker)
+	}
+}
+
+func TestLogHasTheHostsReasonEvenIfItsExitIsSeenFirst(t *testing.T) {
+	for hostsReason, want := range map[string]string{"it is spoiled": "it is spoiled", "": "it exited"} {
+		var log strings.Builder
+		pool := NewPool(roomy, "", slog.New(slog.NewTextHandler(&log, nil)))
+		worker := mustStart(t, pool, "a", cat)
+		worker.kill()
+		expectExit(t, worker)
+		pool.forget(worker)
+		if hostsReason != "" {
+			worker.Retire(hostsReason)
+		}
+		worker.giveBack()
+		pool.Close()
+		if got := log.String(); strings.Count(got, "worker retired") != 1 || !strings.Contains(got, want) {
+			t.Errorf("want one retirement, since %s: %s", want, got)
+		}
 	}
 }
 

@@ -49,6 +49,7 @@ type Worker struct {
 	exited   context.CancelFunc
 	status   syscall.WaitStatus
 	endOnce  sync.Once
+	logOnce  sync.Once
 	// followed says that the host's process is traced. If the tracer reaps that, its status comes on reaped.
 	followed atomic.Bool
 	reaped   chan syscall.WaitStatus
@@ -194,11 +195,19 @@ func (w *Worker) KillIfAlone(reason string) {
 }
 
 func (w *Worker) retire(reason string) {
-	if !w.retired {
-		w.retired = true
-		w.idle.Stop()
-		w.pool.Log.Info("worker retired", "pid", w.started, "reason", reason)
-	}
+	w.logRetirement(reason)
+	w.withdraw()
+}
+
+// logRetirement logs the first reason that it is given.
+func (w *Worker) logRetirement(reason string) {
+	w.logOnce.Do(func() { w.pool.Log.Info("worker retired", "pid", w.started, "reason", reason) })
+}
+
+// withdraw is retire without a reason, for a worker that has exited. A call may have yet to read the host's own.
+func (w *Worker) withdraw() {
+	w.retired = true
+	w.idle.Stop()
 	if w.users == 0 {
 		w.end()
 	}
@@ -223,6 +232,7 @@ func (w *Worker) expire() {
 
 func (w *Worker) end() {
 	w.endOnce.Do(func() {
+		w.logRetirement("it exited")
 		_ = w.conn.Close()
 		go func() {
 			w.awaitExit(max(exitGrace, w.spec.ExitTime))
