@@ -175,13 +175,14 @@ func TestSignalGoesWhereItWasSent(t *testing.T) {
 
 func TestReleasedPeersWorkWithNewOnes(t *testing.T) {
 	ngtest.Slow(t)
-	if !ngtest.InOwnNetwork(t) {
-		return
-	}
+	// They are built outside the test's network, since Go may have to download their modules.
 	var pairs [][2]string
 	for _, release := range ngtest.Releases {
 		released := ngtest.ReleasedBinDir(t, release)
 		pairs = append(pairs, [2]string{released, ngtest.BinDir()}, [2]string{ngtest.BinDir(), released})
+	}
+	if !ngtest.InOwnNetwork(t) {
+		return
 	}
 	for _, dirs := range pairs {
 		w := newUserWorld(t)

@@ -21,6 +21,9 @@ func ReleasedBinDir(t testing.TB, release string) string {
 		t.Skipf("this test needs a git checkout with the commit %s: %v: %s", release, err, output)
 	}
 	dir := filepath.Join(BinDir(), release)
+	if os.Getenv(ownNetworkVariable) != "" {
+		return dir // The test's first run has built it.
+	}
 	once, _ := releasedBuilds.LoadOrStore(release, sync.OnceValue(func() error { return buildRelease(release, dir) }))
 	Check(t, once.(func() error)())
 	return dir
