@@ -125,6 +125,9 @@ func TestPythonSharesNoTimeOrDrawBetweenCalls(t *testing.T) {
 		"import time; tick = time.perf_counter(); name = '%.9f' % tick":           "name",
 		"import threading; values = list(vars(threading.main_thread()).values())": "[v for v in values if type(v) is int and v < 1 << 23]",
 		"import logging; start = logging._startTime":                              "start",
+		"import logging; copy = {**logging.getLogger.__globals__}":                "copy['_startTime']",
+		"import logging; text = str([*logging.info.__globals__.values()])":        "text",
+		"import gc, logging; copy = {**gc.get_referents(logging)[0]}":             "copy['_startTime']",
 		"import random; throw = random.Random.random(random._inst)":               "throw",
 		"import random; throw = super(random.Random, random._inst).random()":      "throw",
 		"import random; own = random.Random()":                                    "own.random()",
@@ -224,19 +227,60 @@ func TestPythonEndsRecordingAtARawSystemCall(t *testing.T) {
 int plain(void) { return 0; }
 int raw(void) { long pid; asm volatile("syscall" : "=a"(pid) : "a"(39) : "rcx", "r11"); return pid; }
 int masked(void) { sigset_t all, old; sigfillset(&all); sigprocmask(SIG_BLOCK, &all, &old); int pid = raw(); sigprocmask(SIG_SETMASK, &old, 0); return pid; }
+int handled(void) { struct sigaction ignore = {SIG_IGN}; sigaction(SIGUSR1, &ignore, 0); signal(SIGUSR2, SIG_IGN); return 0; }
+int blocked(void) { sigset_t one; sigemptyset(&one); sigaddset(&one, SIGUSR1); return pthread_sigmask(SIG_BLOCK, &one, 0); }
+int after_signals(void) { handled(); blocked(); return raw(); }
+int after_syscall(void) { long cpus[16]; syscall(204, 0, sizeof cpus, cpus); return raw(); }
+int masked_by_number(void) { long all = -1; syscall(14, SIG_BLOCK, &all, 0, 8); return raw(); }
+int ignored(void) { signal(SIGSYS, SIG_IGN); return raw(); }
+static int noted;
+static void note(int number) { noted = raw(); }
+int in_handler(void) { struct sigaction action = {note}; sigfillset(&action.sa_mask); sigaction(SIGUSR1, &action, 0); raise(SIGUSR1); return noted; }
 int signalled(void) { return raise(SIGSYS); }`)
 	p.install("early.py", "")
 	p.install("later.py", "")
 	p.Write("main.py", "import ctypes, os, sys\nlibrary = ctypes.CDLL('./library.so')\nimport early\n"+
 		"pid = library[sys.argv[1]]()\nimport later\nprint(pid == os.getpid())\n"+pyReportHeld)
-	p.held("python3", "main.py", "plain")
-	ngtest.Equal(t, p.held("python3", "main.py", "plain"), "early later")
-	for range 2 {
-		ngtest.Equal(t, p.warm("python3", "main.py", "raw").Stdout, "True\n")
-		ngtest.Contains(t, p.notHeld("main.py", "later"), "calls the kernel directly, in library.so")
+	for _, function := range []string{"plain", "handled", "blocked"} {
+		p.held("python3", "main.py", function)
+		ngtest.Equal(t, p.held("python3", "main.py", function), "early later")
 	}
-	ngtest.Equal(t, p.warm("python3", "main.py", "masked").Stdout, "True\n")
+	const seen = "calls the kernel directly, in library.so"
+	for _, c := range []struct{ function, reason string }{
+		{"raw", seen}, {"after_signals", seen}, {"after_syscall", seen},
+		{"masked", "blocks or handles SIGSYS"}, {"ignored", "blocks or handles SIGSYS"},
+		{"masked_by_number", "calls syscall"}, {"in_handler", "calls raise"},
+	} {
+		for range 2 {
+			ngtest.Equal(t, p.warm("python3", "main.py", c.function).Stdout, "True\n")
+			ngtest.Contains(t, p.notHeld("main.py", "later"), c.reason)
+		}
+	}
 	ngtest.Equal(t, p.warm("python3", "main.py", "signalled").Stdout, "")
+}
+
+// The kernel has no watch on arm64, and on amd64 start-up code can take the signal that it needs.
+func TestPythonEndsRecordingAtSystemCallsThatItCannotWatch(t *testing.T) {
+	ngtest.Slow(t)
+	t.Parallel()
+	p := newPyWorld(t)
+	p.Write(p.site+"/taken.pth", "import _signal; _signal.signal(_signal.SIGSYS, _signal.SIG_IGN)\n")
+	p.buildLibrary("gcc", "plain.so", "int pid(void) { return 0; }")
+	p.buildLibrary("gcc", "raw.so", `#ifdef __x86_64__
+asm(".text; .globl pid; pid: mov $39, %eax; syscall; ret");
+#else
+asm(".text; .globl pid; pid: mov x8, #172; svc #0; ret");
+#endif`)
+	p.install("early.py", "import hashlib")
+	p.install("later.py", "")
+	p.Write("main.py", "import ctypes, early, os, sys\npid = ctypes.CDLL(sys.argv[1]).pid()\n"+
+		"import later\nprint(pid == os.getpid())\n"+pyReportHeld)
+	p.held("python3", "main.py", "./plain.so")
+	ngtest.Equal(t, p.held("python3", "main.py", "./plain.so"), "early later")
+	for range 2 {
+		ngtest.Equal(t, p.warm("python3", "main.py", "./raw.so").Stdout, "True\n")
+		ngtest.Contains(t, p.notHeld("main.py", "later"), "raw.so, whose system calls cannot be watched")
+	}
 }
 
 func TestPythonSharesNoDrawOfTheCxxLibrary(t *testing.T) {

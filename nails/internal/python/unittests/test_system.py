@@ -1,7 +1,7 @@
 import os
 import unittest
 
-from host.system import descriptors, wire
+from host.system import descriptors, libc, raw_calls, wire
 
 
 class Wire(unittest.TestCase):
@@ -52,3 +52,15 @@ class Descriptors(unittest.TestCase):
         self.assertEqual(os.read(writing, 1), b"x")
         os.close(reading)
         os.close(writing)
+
+
+class RawCalls(unittest.TestCase):
+    def test_an_instruction_is_found_only_where_one_can_begin(self):
+        svc, nop = bytes.fromhex("010000d4"), bytes.fromhex("1f2003d5")
+        for machine, code, found in (
+            ("aarch64", nop + svc, True), ("aarch64", nop + nop, False),
+            ("aarch64", b"x" + svc + b"xxx", False), ("aarch64", b"x" + svc + b"xxx" + svc, True),
+            ("x86_64", b"x\x0f\x05", True), ("x86_64", b"\xcd\x80", True), ("x86_64", b"\x05\x0f", False),
+        ):
+            start = libc.data_address(code)
+            self.assertEqual(raw_calls.may_call_kernel(start, start + len(code), machine), found, code)

@@ -253,10 +253,11 @@ class Hooks:
             self.forget_variables(namespace)
 
     def audit_namespaces(self) -> None:
-        """Has vars(module), dir(module) and the like raise the audit event object.__getattr__."""
-        flags = libc.word(id(vars(type(sys))["__dict__"]) + _MEMBER_FIELD) + _MEMBER_FLAGS
-        self.overwritten.append((flags, libc.word(flags), None))
-        libc.set_word(flags, libc.word(flags) | _AUDIT_READ)
+        """Has vars(module), dir(module) and function.__globals__ raise the audit event object.__getattr__."""
+        for member in (vars(type(sys))["__dict__"], vars(type(_rekey))["__globals__"]):
+            flags = libc.word(id(member) + _MEMBER_FIELD) + _MEMBER_FLAGS
+            self.overwritten.append((flags, libc.word(flags), None))
+            libc.set_word(flags, libc.word(flags) | _AUDIT_READ)
 
     def remove(self) -> None:
         """Ends all watches."""

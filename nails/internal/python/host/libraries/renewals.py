@@ -5,6 +5,8 @@ used the value, which is known of these places and cannot be seen in general.
 """
 from __future__ import annotations
 
+import sys
+
 from host.interpreter.builtin_functions import plain
 from host.interpreter.bytecode import next_instructions
 from host.libraries.pytest_imports import is_known_pytest
@@ -26,6 +28,8 @@ _VARIABLES = {
     "execnet.gateway_base": ("pid",),
     "hypothesis.internal.observability": ("_imported_at",),
 }
+_OWN_REFERENCES = 3  # to such a reading: the module's, the renewal's, and the argument of getrefcount
+_SHARED_INTEGERS = range(257)  # The interpreter has one object for each.
 # The functions in which pytest starts a stopwatch before it has collected its tests.
 _STOPWATCHES = {
     "_pytest.terminal": ("__init__", "pytest_sessionstart", "pytest_collection", "report_collect"),
@@ -83,7 +87,9 @@ class Renewals:
             is_assigned = True  # The first lookup is that of the assignment.
 
         def check() -> None:
-            if not is_assigned or namespace.get(name) is not value:
+            # A copy of the whole namespace, as from a frame's f_globals, looks no name up.
+            is_copied = sys.getrefcount(value) > _OWN_REFERENCES and value not in _SHARED_INTEGERS
+            if not is_assigned or is_copied or namespace.get(name) is not value:
                 self.recorder.end_after(reason)
 
         def renew() -> None:

@@ -83,7 +83,7 @@ class Journal:
             else:
                 slots[2 * number] = library.base + table[at + 1]
                 names[2 * number] = strings + (first_with_value[table[at + 1]] & 0xffffffff)
-            way = stubs.PAUSING if b"sig" in name or name == b"syscall" else ways.get(name, stubs.PLAIN)
+            way = ways.get(name, stubs.PAUSING if b"sig" in name else stubs.PLAIN)
             slots[2 * number + 1] = entries[way]
             table[at + 1] = (self.base + stubs.STUBS + STUB_SIZE * number - library.base) % 2**64
             self.names.append(name)

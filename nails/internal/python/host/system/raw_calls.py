@@ -5,11 +5,15 @@ is set. That is "syscall user dispatch", which Linux has from 5.11 on. It costs 
 handler clears the selector, notes the place, and has the call made again, which then goes through.
 
 The kernel kills a thread that has SIGSYS blocked at that moment. So the journal's stubs clear the selector
-before any function that could block or handle the signal, until watch has seen that all is as it was.
+before any function that could block or handle the signal, and the recording then ends.
+
+Where there is no such watch, a library's code is searched for the instruction. On amd64 most large
+libraries have its bytes by chance.
 """
 from __future__ import annotations
 
 import _signal  # type: ignore[import]
+import os
 
 from host.system import libc, memory, process, stubs
 from host.system.libc import call, data_address, set_word, word
@@ -19,6 +23,20 @@ _ACTION_SIZE, _ACTION_FLAGS = 152, 136  # of struct sigaction
 _ONCE_WITH_DETAILS = 0x88000004  # SA_RESETHAND, SA_ONSTACK and SA_SIGINFO
 _TRUSTED = (b"/libc.so", b"/libc-2", b"/ld-linux", b"/ld-2")
 _LARGEST_GAP = 64 << 20
+# By machine: what the addresses of instructions are multiples of, and syscall, sysenter and int 0x80, or svc.
+_INSTRUCTIONS = {"x86_64": (1, (b"\x0f\x05", b"\x0f\x34", b"\xcd\x80")), "aarch64": (4, (b"\x01\0\0\xd4",))}
+
+
+def may_call_kernel(start: int, end: int, machine: str = libc.MACHINE) -> bool:
+    """Tells whether the code in a range of addresses has the bytes of a system call."""
+    alignment, instructions = _INSTRUCTIONS[machine]
+    for instruction in instructions:
+        at, wanted = start, data_address(instruction)
+        while at := libc.call_for_address("memmem", at, end - at, wanted, len(instruction)):
+            if at % alignment == 0:
+                return True
+            at += 1
+    return False
 
 
 def _handler() -> int:
@@ -33,11 +51,12 @@ def _set_handler(address: int, flags: int) -> None:
 
 
 class RawCalls:
-    """Watches the thread that calls watch. It does nothing where the kernel or the processor cannot."""
+    """Watches the thread that makes it or calls watch. handler is 0 where there can be no watch."""
 
     def __init__(self, base: int, trap: int | None, mappings: list[tuple[int, int, bytes, bytes]]) -> None:
         """base is the address of the journal's memory, and trap the offset of the handler in its code."""
-        self.base, self.handler = base, 0
+        self.base, self.handler, self.is_wanted = base, 0, False
+        self.searched = {(start, path) for start, _, _, path in mappings}
         trusted = [(start, end) for start, end, _, path in mappings if any(name in path for name in _TRUSTED)]
         if trap is None or not trusted or _handler() != int(_signal.SIG_DFL):
             return
@@ -52,18 +71,38 @@ class RawCalls:
         self.handler = base + stubs.SHARED + trap
         set_word(base + stubs.RAISE, libc.address("raise"))
         _set_handler(self.handler, _ONCE_WITH_DETAILS)
+        self.watch()
+        if self.has_lapsed():
+            self.close()
 
     def watch(self) -> None:
         """Begins, or goes on after a pause, unless that might harm the program."""
-        selector = self.base + stubs.SELECTOR
-        if not self.handler or word(selector) or process.threads() > 1 or _handler() != self.handler:
-            return
-        if not process.is_blocked(int(_signal.SIGSYS)):
-            set_word(selector, 1)
-            call("prctl", _PR_SET_SYSCALL_USER_DISPATCH, 1, self.start, self.end - self.start, selector)
+        self.is_wanted = bool(self.handler)
+        if self.handler and _handler() == self.handler and not process.is_blocked(int(_signal.SIGSYS)):
+            selector, size = self.base + stubs.SELECTOR, self.end - self.start
+            if call("prctl", _PR_SET_SYSCALL_USER_DISPATCH, 1, self.start, size, selector) == 0:
+                set_word(selector, 1)
 
     def pause(self) -> None:
+        self.is_wanted = False
         set_word(self.base + stubs.SELECTOR, 0)
+
+    def has_lapsed(self) -> bool:
+        """Tells whether a call may have passed unseen, since the watch was paused by a stub or refused."""
+        return self.is_wanted and not word(self.base + stubs.SELECTOR)
+
+    def unwatched_library(self, trusted: bool) -> str:
+        """Without the watch, returns a library that is new since the last time and may make such a call.
+
+        trusted says that the new ones are known to make none.
+        """
+        found = ""
+        for start, end, rights, path in () if self.handler else memory.mappings():
+            if b"x" in rights and path.startswith(b"/") and (start, path) not in self.searched:
+                self.searched.add((start, path))
+                if not trusted and not found and (b"r" not in rights or may_call_kernel(start, end)):
+                    found = os.fsdecode(path)
+        return found
 
     def place(self) -> int:
         """Returns the address of the first call that was noticed, or 0."""
@@ -75,3 +114,4 @@ class RawCalls:
             call("prctl", _PR_SET_SYSCALL_USER_DISPATCH, 0, 0, 0, 0)
             if _handler() == self.handler:
                 _set_handler(int(_signal.SIG_DFL), 0)
+        self.handler = 0

@@ -23,8 +23,9 @@ ENTRY_SIZE, STRING_OFFSET = 1024, 48
 # The ways to enter the shared code. The first two copy the string that is the first or the second argument.
 # LOCATE writes no entry. It is for dladdr: asked of a stub, that finds the real function's library, and the
 # name that NAMES has for the stub, since the symbol table no longer leads to it.
-# PAUSING is PLAIN, but first pauses the watch for raw system calls.
-FIRST, SECOND, PLAIN, LOCATE, PAUSING = range(5)
+# PAUSING is PLAIN, but first pauses the watch for raw system calls. The rest do so only if the arguments of
+# syscall, sigaction, signal or sigprocmask could block or handle SIGSYS.
+FIRST, SECOND, PLAIN, LOCATE, PAUSING, BY_NUMBER, BY_ACTION, BY_SIGNAL, BY_MASK = range(9)
 
 
 class Code:
@@ -110,8 +111,25 @@ _AMD64 = Code(
         "48894e10"            # mov [rsi+16], rcx, the name
         "48897e18"            # mov [rsi+24], rdi, the address
         "c3"                  # located: ret
+        "448d57f3"            # by_number: lea r10d, [rdi - SYS_rt_sigaction]
+        "4183fa01"            # cmp r10d, SYS_rt_sigprocmask - SYS_rt_sigaction
+        "761f"                # jbe pause
+        "eb22"                # jmp pass
+        "4885f6"              # by_action: test rsi, rsi
+        "7406"                # jz by_signal
+        "f6460b40"            # test byte [rsi+11], 0x40, the bit of SIGSYS in sa_mask
+        "7512"                # jnz pause
+        "83ff1f"              # by_signal: cmp edi, SIGSYS
+        "740d"                # je pause
+        "eb10"                # jmp pass
+        "4885f6"              # by_mask: test rsi, rsi
+        "740b"                # jz pass
+        "f6460340"            # test byte [rsi+3], 0x40, the bit of SIGSYS
+        "7405"                # jz pass
+        "e95effffff"          # pause: jmp pausing
+        "e9d3feffff"          # pass: jmp plain
     ),
-    entries=(0, 5, 10, 201, 144),
+    entries=(0, 5, 10, 201, 144, 260, 272, 283, 290),
     trap=156,
     stub=(
         "f30f1efa"            # stub: endbr64
@@ -179,7 +197,7 @@ _ARM64 = Code(
         "4b2501a9"            # stp x11, x9, [x10, #16], the name and the address
         "c0035fd6"            # located: ret
     ),
-    entries=(0, 8, 16, 124, 16),
+    entries=(0, 8, 16, 124, 16, 16, 16, 16, 16),
     trap=None,
     stub=(
         "1080f710"            # stub: adr x16, stub - DISTANCE

@@ -1,7 +1,7 @@
 """What is known of the functions that machine code may call. A call of any other ends recording."""
 from __future__ import annotations
 
-from host.system.stubs import FIRST, LOCATE, SECOND
+from host.system.stubs import BY_ACTION, BY_MASK, BY_NUMBER, BY_SIGNAL, FIRST, LOCATE, SECOND
 
 # These are not even diverted. They compute, or change only what a fork copies, or give what a worker's key
 # fixes, such as the user, the locale and the zone. A file that they read has been noted as it was opened.
@@ -87,6 +87,8 @@ WAYS = {
         *VARIABLES, *SETTERS, *OPENS, *STREAM_OPENS, *LOOKS, *RESOLVES, *STATUSES, "dlopen")},
     **{name.encode(): SECOND for name in (*OPENS_AT, *LOOKS_AT, *STATUSES_AT, *OLD_STATUSES)},
     b"dladdr": LOCATE, b"dladdr1": LOCATE,
+    b"syscall": BY_NUMBER, b"sigaction": BY_ACTION, b"signal": BY_SIGNAL,
+    b"sigprocmask": BY_MASK, b"pthread_sigmask": BY_MASK,
 }
 
 # Numbers for the function syscall: futex, membarrier, get_mempolicy, mbind, sched_getaffinity, arch_prctl.

@@ -77,7 +77,6 @@ class Loader:
             self.recorder.hooks.undo.append(journal.close)
             self.divert(journal)
             self.journal = journal
-            journal.raw_calls.watch()
         except OSError as error:
             self.unwatchable = str(error)
 
@@ -141,6 +140,10 @@ class Loader:
             if "/" in path and path not in loaded:
                 self.note_missing(path, list(loaded))
         self.examine_symbols([library for library in new if not _is_standard(library.path)])
+        if self.journal and self.recorder.active:
+            if path := self.journal.raw_calls.unwatched_library(trusted=all(map(_is_standard, requested))):
+                name = os.path.basename(path)
+                self.recorder.end_after(Other(f"loads {name}, whose system calls cannot be watched here"))
 
     def note_missing(self, path: str, loaded: list[str]) -> None:
         """A file that is there and was not loaded lacks some library, and there is no telling which."""

@@ -3,7 +3,7 @@ from __future__ import annotations
 
 import os
 
-from host.record.reasons import NativeCalls
+from host.record.reasons import NativeCalls, Other
 from host.record.recorder import Recorder
 from host.system import descriptors, elf, libc, stamps
 from host.system.journal import Entry
@@ -88,7 +88,7 @@ class Native:
             return
         if place := journal.raw_calls.place():
             self.recorder.end_after(NativeCalls("the kernel directly", elf.containing(place)))
-        if not journal.has_news() or not self.recorder.active:
+        if not self.recorder.active:
             return
         for entry in journal.read():
             meaning = self.meanings.get(entry.function)
@@ -96,7 +96,8 @@ class Native:
                 self.end_unless_excused(entry)
             if not self.recorder.active:
                 return
-        journal.raw_calls.watch()
+        if journal.raw_calls.has_lapsed():
+            self.recorder.end_after(Other("has machine code that blocks or handles SIGSYS"))
 
     def watch_raw_calls(self, wanted: bool) -> None:
         """The watch must pause while the host blocks signals, and does not outlast a fork."""

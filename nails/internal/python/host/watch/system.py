@@ -51,6 +51,8 @@ class System:
             self.watch_certificates(module)
         if name == "_signal":
             self.hooks.function(module.signal, self.hooks.with_arguments(self.set_handler))
+        if name == "_posixsubprocess":
+            self.hooks.function(module.fork_exec, self.hooks.with_arguments(self.start_process))
         if name == "resource":
             self.hooks.function(module.getrlimit, lambda *_: self.recorder.depend("open_files"))
         if name in ("pwd", "grp"):
@@ -81,6 +83,12 @@ class System:
         if number == _signal.SIGSYS:  # The watch for raw system calls needs that signal.
             self.recorder.end_before(Other("handles SIGSYS"))
 
+    def start_process(self, *_: object) -> Callable[[object], None]:
+        """A rule may excuse this. It blocks all signals meanwhile, which pauses the watch for raw calls."""
+        self.recorder.end_before(Calls("_posixsubprocess.fork_exec"))
+        self.native.read_journal()
+        return lambda _: self.native.watch_raw_calls(True)
+
     def accounts(self, *_: object) -> None:
         for path in ACCOUNT_FILES:
             self.files.stamp(path)
@@ -105,6 +113,8 @@ class System:
                 hooks.run(self.event, sys._getframe().f_back, event, args)
             elif args[1] == "__dict__":
                 hooks.run(lambda: hooks.reveal(namespace_of(args[0])))
+            elif args[1] == "__globals__":
+                hooks.run(lambda: hooks.reveal(args[0].__globals__))
             elif args[1] == "f_code" and getattr(args[0], "f_globals", None) is main:
                 hooks.run(self.caller.script_path)
 
