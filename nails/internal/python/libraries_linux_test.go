@@ -47,7 +47,7 @@ const pyAwaitTick = `def await_tick():
 func TestPythonRepairsLibraries(t *testing.T) {
 	ngtest.Slow(t)
 	// A rule that only one source has a release for, or none that needs it, is tested with that source alone.
-	only := map[string]string{"tkinter": "debian"}
+	only := map[string]string{"tkinter": "debian", "billiard": "debian"}
 	for _, module := range strings.Fields("aiohttp execnet faker filelock hypothesis more_itertools pydantic scipy") {
 		only[module] = "conda"
 	}
@@ -61,6 +61,8 @@ func TestPythonRepairsLibraries(t *testing.T) {
 		{"tempfile", "tempfile; tempfile.gettempdir()", "tempfile.gettempdir()", "tempfile.mktemp(),"},
 		{"selectors", "selectors", "selectors.DefaultSelector", ""},
 		{"multiprocessing", "multiprocessing as m", "m.process.ORIGINAL_DIR", "bytes(m.current_process().authkey),"},
+		{"billiard", "billiard as b", "b.process.ORIGINAL_DIR", "bytes(b.current_process().authkey),"},
+		{"loguru", "loguru", "loguru.logger.remove(), loguru.logger.add(sys.stdout, format='{message}'), loguru.logger.info('shown')", "loguru._logger.start_time,"},
 		{"ssl", "ssl; ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)", "", "ssl.RAND_bytes(16),"},
 		{"curses", "curses; curses.setupterm('xterm')", "curses.tigetnum('colors')", ""},
 		{"platform", "platform as p, ctypes.util as u; A = p.processor(), p.architecture(), u.find_library('m')", "A", ""},

@@ -6,10 +6,10 @@ expected; if it is not, recording ends as usual. Start at excuses.py; repairs.py
 
     A call that resumes gets
         a new seed or key        random, numpy.random, multiprocessing, sympy, rich, aiohttp, faker,
-                                 hypothesis, more_itertools, awscrt, ssl for a client
+                                 hypothesis, more_itertools, billiard, awscrt, ssl for a client
         its thread, directory,   threading, multiprocessing, numpy.testing, psutil, rich, execnet, filelock
         process or its times
-        its own time             logging, numpy.f2py, hypothesis, SCons
+        its own time             logging, loguru, numpy.f2py, hypothesis, SCons
         new stopwatches, and     pytest 7 to 9, until it has collected the tests
         the last run's results
         as many threads          OpenBLAS, at their first use

@@ -35,10 +35,12 @@ _EXCUSES: dict[tuple[str, str], tuple[str, tuple[Reason, ...]]] = {
     ("rich.style", "<module>"): ("_id_generator", (DrawsRandom(),)),
     ("pip._vendor.rich.style", "<module>"): ("_id_generator", (DrawsRandom(),)),
     ("numpy.f2py.rules", "<module>"): ("generationtime", (ReadsClock(),)),
+    ("loguru._logger", "<module>"): ("start_time", (ReadsClock(),)),
     # This only draws the sample that a docstring shows.
     ("scipy.stats._distribution_infrastructure", "_generate_example"): ("sample", (DrawsRandom(),)),
     ("selectors", "_can_use"): ("poll", (Calls("select."),)),
     ("multiprocessing.process", "<module>"): ("ORIGINAL_DIR", (DrawsRandom(), ReadsDirectory())),
+    ("billiard.process", "<module>"): ("ORIGINAL_DIR", (DrawsRandom(), ReadsDirectory())),
     ("rich", "<module>"): ("_IMPORT_CWD", (ReadsDirectory(),)),
     ("pip._vendor.rich", "<module>"): ("_IMPORT_CWD", (ReadsDirectory(),)),
     ("numpy.testing._private.utils", "<module>"): ("memusage", (ReadsProcessId(),)),

@@ -29,6 +29,7 @@ class Repairs:
             ("_ssl", self.ssl), ("psutil", self.psutil), ("rich", self.rich), ("pip._vendor.rich", self.rich),
             ("rich.style", self.rich_style), ("pip._vendor.rich.style", self.rich_style),
             ("numpy.f2py.rules", self.f2py), ("filelock._api", self.filelock),
+            ("billiard.process", self.multiprocessing), ("loguru._logger", self.loguru),
         ):
             recorder.when_imported(name, watch)
 
@@ -109,6 +110,14 @@ class Repairs:
             self.expect(line() in module.module_rules["modulebody"])
             self.end_at_lookup(module, "module_rules", ReadsClock())
             self.recorder.on_resume.append(repair)
+
+    def loguru(self, module: Any) -> None:
+        def repair() -> None:
+            module.start_time = module.aware_now()
+
+        self.expect(hasattr(module, "start_time") and hasattr(module, "aware_now"))
+        self.end_at_lookup(module, "start_time", ReadsClock())
+        self.recorder.on_resume.append(repair)
 
     def tempfile(self, module: Any) -> None:
         """tempfile tries directories with a file of a random name. Facts can tell that the first will do."""
