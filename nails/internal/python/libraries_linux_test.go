@@ -63,6 +63,7 @@ func TestPythonRepairsLibraries(t *testing.T) {
 		{"multiprocessing", "multiprocessing as m", "m.process.ORIGINAL_DIR", "bytes(m.current_process().authkey),"},
 		{"billiard", "billiard as b", "b.process.ORIGINAL_DIR", "bytes(b.current_process().authkey),"},
 		{"loguru", "loguru", "loguru.logger.remove(), loguru.logger.add(sys.stdout, format='{message}'), loguru.logger.info('shown')", "loguru._logger.start_time,"},
+		{"SCons", "SCons.Script", "SCons.Debug.StartTime == SCons.Debug.PreviousTime", "SCons.Debug.StartTime, SCons.Script.start_time, SCons.CacheDir.cache_tmp_uuid"},
 		{"ssl", "ssl; ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)", "", "ssl.RAND_bytes(16),"},
 		{"curses", "curses; curses.setupterm('xterm')", "curses.tigetnum('colors')", ""},
 		{"platform", "platform as p, ctypes.util as u; A = p.processor(), p.architecture(), u.find_library('m')", "A", ""},

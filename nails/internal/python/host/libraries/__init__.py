@@ -6,7 +6,7 @@ expected; if it is not, recording ends as usual. Start at excuses.py; repairs.py
 
     A call that resumes gets
         a new seed or key        random, numpy.random, multiprocessing, sympy, rich, aiohttp, faker,
-                                 hypothesis, more_itertools, billiard, awscrt, ssl for a client
+                                 hypothesis, more_itertools, billiard, SCons, awscrt, ssl for a client
         its thread, directory,   threading, multiprocessing, numpy.testing, psutil, rich, execnet, filelock
         process or its times
         its own time             logging, loguru, numpy.f2py, hypothesis, SCons

@@ -36,6 +36,8 @@ _EXCUSES: dict[tuple[str, str], tuple[str, tuple[Reason, ...]]] = {
     ("pip._vendor.rich.style", "<module>"): ("_id_generator", (DrawsRandom(),)),
     ("numpy.f2py.rules", "<module>"): ("generationtime", (ReadsClock(),)),
     ("loguru._logger", "<module>"): ("start_time", (ReadsClock(),)),
+    ("SCons.Debug", "<module>"): ("PreviousTime", (ReadsClock(),)),
+    ("SCons.CacheDir", "<module>"): ("cache_tmp_uuid", (DrawsRandom(),)),
     # This only draws the sample that a docstring shows.
     ("scipy.stats._distribution_infrastructure", "_generate_example"): ("sample", (DrawsRandom(),)),
     ("selectors", "_can_use"): ("poll", (Calls("select."),)),

@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 _VARIABLES = {
     "logging": ("_startTime",),
     "SCons.Script": ("start_time",),
-    "SCons.Debug": ("StartTime",),
     "execnet.gateway_base": ("pid",),
     "hypothesis.internal.observability": ("_imported_at",),
 }

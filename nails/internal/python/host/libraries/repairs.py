@@ -30,6 +30,7 @@ class Repairs:
             ("rich.style", self.rich_style), ("pip._vendor.rich.style", self.rich_style),
             ("numpy.f2py.rules", self.f2py), ("filelock._api", self.filelock),
             ("billiard.process", self.multiprocessing), ("loguru._logger", self.loguru),
+            ("SCons.Debug", self.scons_times), ("SCons.CacheDir", self.scons_cache),
         ):
             recorder.when_imported(name, watch)
 
@@ -118,6 +119,25 @@ class Repairs:
         self.expect(hasattr(module, "start_time") and hasattr(module, "aware_now"))
         self.end_at_lookup(module, "start_time", ReadsClock())
         self.recorder.on_resume.append(repair)
+
+    def scons_times(self, module: Any) -> None:
+        def repair() -> None:
+            module.StartTime = module.PreviousTime = time.perf_counter()
+
+        if hasattr(module, "PreviousTime"):
+            self.expect(getattr(module, "StartTime", None) is module.PreviousTime)
+            for name in ("StartTime", "PreviousTime"):
+                self.end_at_lookup(module, name, ReadsClock())
+            self.recorder.on_resume.append(repair)
+
+    def scons_cache(self, module: Any) -> None:
+        def repair() -> None:
+            module.cache_tmp_uuid = module.uuid.uuid4().hex
+
+        if hasattr(module, "cache_tmp_uuid"):
+            self.expect(hasattr(module, "uuid") and type(module.cache_tmp_uuid) is str)
+            self.end_at_lookup(module, "cache_tmp_uuid", DrawsRandom())
+            self.recorder.on_fork.append(repair)
 
     def tempfile(self, module: Any) -> None:
         """tempfile tries directories with a file of a random name. Facts can tell that the first will do."""
