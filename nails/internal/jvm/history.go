@@ -18,6 +18,8 @@ type history struct {
 	properties []string
 	// inexact, if set, is why the tool's classes cannot be rewritten, so that each worker serves one call.
 	inexact string
+	// cold, if set, is why the tool could tell any worker from a new JVM, so that it gets none.
+	cold string
 	// newLoaders says that the classes of the tool's own loaders must end with each call, since one cannot be rewritten.
 	newLoaders bool
 }
@@ -45,6 +47,9 @@ func (h *histories) learn(key warm.Key, last warm.Message) {
 	known.classes = last["class"]
 	if last.Has("inexact") {
 		known.inexact = last.Text("inexact")
+	}
+	if last.Has("cold") {
+		known.cold = last.Text("cold")
 	}
 	known.newLoaders = known.newLoaders || last.Has("new-loaders")
 	known.properties = slices.Compact(slices.Sorted(slices.Values(slices.Concat(known.properties, last["property"]))))

@@ -9,6 +9,7 @@ package jvm
 
 import (
 	"context"
+	"errors"
 	"path/filepath"
 	"slices"
 
@@ -71,6 +72,9 @@ func (r *planner) plan(j launcher.JDK, program process.Program, env []string, c 
 		return nil, err
 	}
 	p := r.planFor(recipe, env, client)
+	if reason := r.histories.of(p.Key).cold; reason != "" {
+		return nil, errors.New(reason)
+	}
 	if !recipe.keepsState() && !program.Fresh {
 		p.Cheaper = func() *warm.Plan {
 			once := recipe

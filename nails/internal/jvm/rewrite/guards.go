@@ -56,7 +56,7 @@ func (r *rewriter) guardMethods() error {
 		start, initialised := r.prologue(m)
 		start.prologue = append(start.prologue, r.reportSecurityProperty(m)...)
 		start.insertions = slices.Concat(r.guardHandlers(b), r.reportNewProperties(b))
-		start.required = r.redirectLoaders(b)
+		start.required = slices.Concat(r.redirectLoaders(b), r.reportPackages(b))
 		if uses := r.usesIn(b, initialised); len(uses)+len(start.prologue)+len(start.insertions)+len(start.required) > 0 {
 			if code.body, err = r.guardBody(b, start, uses); err != nil {
 				return err

@@ -16,7 +16,7 @@ func (r *rewriter) calls(b *body, at int, owner, name string) bool {
 func (r *rewriter) reportNewProperties(b *body) (insertions []insertion) {
 	for _, at := range b.starts[:len(b.starts)-1] {
 		if r.calls(b, at, systemClass, "setProperties") && r.referent(b.index(at)).descriptor == "(Ljava/util/Properties;)V" {
-			r.guard(use{kind: SiteProperties, owner: systemClass})
+			r.guard(use{kind: SiteReport, owner: systemClass})
 			code := appendU2([]byte{opInvokeStatic}, r.helper("setProperties", "(Ljava/util/Properties;)Ljava/util/Properties;"))
 			insertions = append(insertions, insertion{at, code})
 		}

@@ -36,8 +36,8 @@ const (
 	SiteField     = 'F' // the class that declares the member is: the owner, or a supertype
 	SiteMethod    = 'M' // the same for a method
 	SiteInterface = 'I' // a class that implements the owner is, and with it the interfaces that have default methods
-	// SiteProperties initialises nothing. It tells the host that a class replaces the system properties, and so needs its changes.
-	SiteProperties = 'P'
+	// SiteReport initialises nothing. It says that a class has been changed to report to the host, as when it replaces the system properties.
+	SiteReport = 'P'
 )
 
 // A Site is a use of a class that initialises it. Names are in the modified UTF-8 of class files.

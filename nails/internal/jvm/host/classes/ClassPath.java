@@ -147,7 +147,8 @@ public final class ClassPath {
 
     /** Tells whether such a class has changed, or a directory that lacked it then has it now. */
     public boolean wouldFindOther(String className) {
-        return hasChanged(className) || current.directories.hasAppeared(fileOf(className));
+        String file = fileOf(className);
+        return current.directories.hasChanged(file) || current.directories.hasAppeared(file);
     }
 
     /** Returns the classes whose files have other content by now, or null if the loader is stale for any further reason. */
@@ -180,7 +181,7 @@ public final class ClassPath {
     }
 
     public boolean hasDirectory() {
-        return !current.directories.list().isEmpty();
+        return current.directories.any();
     }
 
     public boolean isOutdated() {

@@ -61,6 +61,10 @@ final class Directories {
         return new ArrayList<>(directories);
     }
 
+    synchronized boolean any() {
+        return !directories.isEmpty();
+    }
+
     /** Notes that a resource is looked for. */
     synchronized void seek(String name) {
         sought.add(name);

@@ -27,6 +27,7 @@ import nailgun.host.sys.Stamp;
 public final class LoaderFiles {
     private static final Slot SEARCH_PATH = Slot.of(URLClassLoader.class, "ucp");
     private static final Slot URLS = Slot.of(URLClassPath.class, "path");
+    private static final Slot CLOSED = Slot.of(URLClassPath.class, "closed");
     private static final Slot JAR_HANDLER = Slot.of(URLClassPath.class, "jarHandler");
     private static final Slot HANDLER = Slot.of(URL.class, "handler");
 
@@ -63,6 +64,12 @@ public final class LoaderFiles {
             }
         }
         return JAR_HANDLER.get(SEARCH_PATH.get(loader)) == null ? urls : null;
+    }
+
+    /** Tells whether a loader has been closed, so that it finds no more classes in its files. */
+    public static boolean isClosed(ClassLoader loader) {
+        Object path = loader instanceof URLClassLoader ? SEARCH_PATH.get(loader) : null;
+        return path != null && CLOSED.getBoolean(path);
     }
 
     private static List<URL> allUrlsOf(ClassLoader loader) {

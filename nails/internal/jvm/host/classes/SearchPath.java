@@ -71,6 +71,8 @@ final class SearchPath extends URLClassPath {
             }
             if (found.getCodeSourceURL().getFile().endsWith("/")) {
                 fromDirectories.add(name);
+            } else {
+                fromDirectories.remove(name);
             }
         }
         return found;

@@ -10,6 +10,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import nailgun.host.classes.LoadedClasses;
+import nailgun.host.classes.Mentions;
 import nailgun.host.sys.ClassNames;
 import nailgun.host.sys.Jvmti;
 

@@ -71,6 +71,16 @@ public final class Guard {
         return GuardCalls.replacingProperties(next);
     }
 
+    /** Runs after each instruction that asks for a package by name, and returns the answer that the tool is to get. */
+    public static Package ofThisCall(Package answer) {
+        return answer == null || GuardCalls.ofThisCall(new Package[] {answer}, false).length == 0 ? null : answer;
+    }
+
+    /** Does the same for a listing. */
+    public static Package[] ofThisCall(Package[] answer) {
+        return answer == null ? null : GuardCalls.ofThisCall(answer, true);
+    }
+
     /** Runs at the start of ClassValue.initializeMap. */
     public static void initializeMap(Class<?> type) {
         GuardCalls.noteValues(type);

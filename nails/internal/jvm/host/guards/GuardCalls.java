@@ -24,13 +24,15 @@ public final class GuardCalls {
     private static ClassValues values;
     private static PropertyEvents events;
     private static LoaderEvents loaders;
+    private static EarlierClasses earlier;
     private static volatile boolean switched;
 
     private GuardCalls() {
     }
 
     static void install(Sites allSites, Initialisers allInitialisers, CallSites allCallSites, ClassValues allValues,
-        PropertyEvents listener, LoaderEvents loaderListener) {
+        PropertyEvents listener, LoaderEvents loaderListener, EarlierClasses earlierClasses) {
+        earlier = earlierClasses;
         loaders = loaderListener;
         events = listener;
         sites = allSites;
@@ -91,6 +93,10 @@ public final class GuardCalls {
 
     public static Properties replacingProperties(Properties next) {
         return events.replacingAll(next);
+    }
+
+    public static Package[] ofThisCall(Package[] answer, boolean listing) {
+        return earlier.ofThisCall(answer, listing);
     }
 
     public static void noteValues(Class<?> type) {

@@ -11,7 +11,9 @@ import jdk.internal.access.SharedSecrets;
 import jdk.internal.vm.annotation.Hidden;
 import nailgun.host.classes.ClassPath;
 import nailgun.host.classes.LoadedClasses;
+import nailgun.host.classes.LoaderFiles;
 import nailgun.host.ending.Exits;
+import nailgun.host.sys.BigEndian;
 import nailgun.host.sys.IdentityHashes;
 import nailgun.host.sys.Libc;
 import nailgun.host.sys.MethodOrder;
@@ -35,6 +37,8 @@ public final class Guarding {
     private final Loading loading;
     private final Redefinitions redefinitions;
     private final Evictions evictions;
+    /** Null unless classes are rewritten. */
+    private EarlierClasses earlier;
 
     public Guarding(SetUp setUp, ClassPath classPath, LoadedClasses loaded, Exits exits, PropertyEvents events) {
         Methods.initialiseAll(BigEndian.class, Initialiser.class, Stacks.class, StaticFields.class, MethodOrder.class);
@@ -47,21 +51,24 @@ public final class Guarding {
         loading = new Loading(rewriter, scopes, sites, initialisers, classPath, setUp.toolOnBootPath, events);
         evictions = new Evictions(scopes, sites, loaded, loading.others);
         redefinitions = new Redefinitions(classPath, scopes, loading, loaded, evictions);
-        initialisers.onFirstUse(redefinitions);
     }
 
     /** Starts rewriting. The tool must have loaded nothing yet. The class file is that of Guard, as Pack has renamed it. */
     public void start(byte[] guardClass, LoaderEvents loaders) throws IOException {
-        GuardCalls.install(sites, initialisers, callSites, values, events, loaders);
+        Methods.initialise(LoaderFiles.class);
+        earlier = new EarlierClasses(scopes, loaded, loaders);
+        initialisers.onFirstUse(earlier, redefinitions);
+        GuardCalls.install(sites, initialisers, callSites, values, events, loaders, earlier);
         String name = GUARD.replace('/', '.');
         Methods.initialise(SharedSecrets.getJavaLangAccess().defineClass(null, name, guardClass, null, null));
-        new Triggers(initialisers, loading, redefinitions, loaders).install();
+        new Triggers(initialisers, loading, redefinitions, loaders, earlier).install();
         loading.start(loaded);
     }
 
     /** Runs first on a call's main thread. */
     public void beginCall() {
         hashes.seedNewThread();
+        scopes.beginCall();
         loading.beginCall();
         redefinitions.beginCall();
     }
@@ -113,6 +120,11 @@ public final class Guarding {
     /** Returns why the tool's classes cannot serve two calls, or null. */
     public String inexact() {
         return loading.inexact();
+    }
+
+    /** Tells whether a call has asked which packages are loaded, in a way that no worker can answer for. */
+    public boolean sawPackages() {
+        return earlier != null && earlier.sawPackages();
     }
 
     /** Tells whether a call has changed a switch in the JVM through one of its MBeans, or a colour profile. */

@@ -2,6 +2,7 @@ package nailgun.host.guards;
 
 import java.util.List;
 import jdk.internal.vm.annotation.Hidden;
+import nailgun.host.classes.Mentions;
 import nailgun.host.ending.Ended;
 import nailgun.host.sys.IdentityHashes;
 import nailgun.host.sys.Jni;
@@ -21,11 +22,11 @@ final class Initialiser {
     final boolean hasDefaults;
     /** The JDK uses its classes without guards, so their fields must always contain something that works. */
     final boolean ofJdk;
-    /** Whether a directory of the class path has the class's file, which a call can then change. */
-    final boolean inDirectory;
     final String shape;
-    /** The names in the files that the class has had. It is null unless the class is of the application loader. */
+    /** The names in the files that the class has had. It is null unless the class is in one of the tool's scopes. */
     volatile Mentions mentions;
+    /** The number of the last call that has defined the class, or asked for it by name. */
+    volatile int loadedIn;
     /** What is initialised before this class. It is null until the JVM has linked the class. */
     volatile Initialiser[] supertypes;
 
@@ -42,9 +43,8 @@ final class Initialiser {
     private boolean failed;
     private Throwable failure;
 
-    Initialiser(Rewritten rewritten, boolean ofJdk, boolean inDirectory) {
+    Initialiser(Rewritten rewritten, boolean ofJdk) {
         shape = rewritten.shape;
-        this.inDirectory = inDirectory;
         fields = rewritten.fields;
         members = rewritten.members;
         hasCode = rewritten.initialiser;
@@ -82,6 +82,11 @@ final class Initialiser {
 
     synchronized boolean hasBegun() {
         return done || failed || runner != null;
+    }
+
+    /** Tells whether the current call, which has the given number, has shown that a new JVM would have the class. */
+    boolean isLoadedFor(int call) {
+        return loadedIn == call || hasBegun();
     }
 
     boolean isRunByCurrentThread() {

@@ -13,7 +13,8 @@ final class Initialisers {
     private final Scopes scopes;
     private final Exits exits;
     private final IdentityHashes hashes;
-    private FirstUse firstUse;
+    private FirstUse beforeBeginning;
+    private FirstUse onceBegun;
     /** The classes whose initialisation the current call has begun. This list is its own lock. */
     private final List<Initialiser> begun = new ArrayList<>();
     /** Set once a class without guards has been loaded. From then on, the JVM's own runs of initialisers count. */
@@ -21,7 +22,7 @@ final class Initialisers {
     /** Set from the end of a call until its state is cleared. */
     private volatile boolean closed;
 
-    /** Hears that a call is about to use a class from a directory for the first time. */
+    /** Hears that a call is about to use one of the tool's classes for the first time. */
     interface FirstUse {
         void beforeFirstUse(Class<?> type);
     }
@@ -32,15 +33,15 @@ final class Initialisers {
         this.exits = exits;
     }
 
-    /** Call it before any class from a directory is loaded. */
-    void onFirstUse(FirstUse listener) {
-        firstUse = listener;
+    /** Call it before the tool loads a class. Other threads wait for the class while the second listener runs. */
+    void onFirstUse(FirstUse first, FirstUse second) {
+        beforeBeginning = first;
+        onceBegun = second;
     }
 
     /** Returns the initialiser of a class, or null if the class does not last or has not been rewritten. */
     Initialiser of(Class<?> type) {
-        Scope scope = scopes.of(type.getClassLoader());
-        Initialiser found = scope == null ? null : scope.find(type.getName());
+        Initialiser found = scopes.find(type);
         if (found != null && found.type() == null) {
             found.bind(type);
         }
@@ -135,13 +136,17 @@ final class Initialisers {
         if (initialiser.supertypes == null) {
             link(initialiser);
         }
+        boolean watched = initialiser.mentions != null && !initialiser.ofJdk;
+        if (watched) {
+            beforeBeginning.beforeFirstUse(initialiser.type());
+        }
         if (!initialiser.begin(begun)) {
             return true;
         }
         Throwable thrown = null;
         try {
-            if (initialiser.inDirectory) {
-                firstUse.beforeFirstUse(initialiser.type());
+            if (watched) {
+                onceBegun.beforeFirstUse(initialiser.type());
             }
             runAll(initialiser.supertypes);
             initialiser.runCode(hashes);

@@ -13,4 +13,7 @@ public interface LoaderEvents {
 
     /** The tool has made a class for a loader, which the next call could not make again if the loader lasts. */
     void generated(ClassLoader loader, String name);
+
+    /** Keeps a loader from serving another call, if it is one that might have. */
+    void retire(ClassLoader loader, String reason);
 }

@@ -17,6 +17,8 @@ import nailgun.host.classes.ClassPath;
 import nailgun.host.classes.JdkClasses;
 import nailgun.host.classes.LoadedClasses;
 import nailgun.host.classes.Loaders;
+import nailgun.host.classes.Mentions;
+import nailgun.host.sys.BigEndian;
 import nailgun.host.sys.Jvmti;
 import nailgun.host.sys.Libc;
 import nailgun.host.sys.Native;
@@ -154,8 +156,9 @@ final class Loading {
         } else if (scope == scopes.application() && !ofJdk && !isProxy && classPath.cameFromDirectory(name)) {
             noteMadeByTool(rewritten.name);
         }
-        Initialiser initialiser = new Initialiser(rewritten, ofJdk, changed >= 0);
-        initialiser.mentions = ofApplication ? Mentions.in(original) : null;
+        Initialiser initialiser = new Initialiser(rewritten, ofJdk);
+        initialiser.mentions = ofApplication || reused ? Mentions.in(original) : null;
+        initialiser.loadedIn = scopes.call();
         scope.add(rewritten.name, initialiser);
         return numbered(rewritten, scope);
     }
@@ -297,7 +300,7 @@ final class Loading {
         for (Site site : rewritten.sites) {
             // A field that the class inherits may come from a lasting interface, by way of passing classes.
             boolean inherited = site.kind == Site.FIELD && site.owner.equals(rewritten.name);
-            if (inherited || site.kind == Site.PROPERTIES || mayLast(site.owner)
+            if (inherited || site.kind == Site.REPORT || mayLast(site.owner)
                     || guardsAllPassing && !JdkClasses.include(site.owner)) {
                 return true;
             }

@@ -3,6 +3,7 @@ package nailgun.host.guards;
 import java.lang.ref.WeakReference;
 import java.util.ArrayList;
 import java.util.List;
+import nailgun.host.classes.Mentions;
 
 /**
  * The loaders that the tool has made, or the JDK for it, and that are not yet garbage. While one lives, the JVM holds the

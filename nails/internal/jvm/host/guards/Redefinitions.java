@@ -112,7 +112,8 @@ final class Redefinitions implements Initialisers.FirstUse {
     /** A new JVM would load the class now, unless the call has looked it up before. */
     @Override
     public void beforeFirstUse(Class<?> type) {
-        if (classPath.hasChanged(type.getName()) && !wasLookedUp(type.getName())) {
+        if (type.getClassLoader() == scopes.application().loader && classPath.hasDirectory()
+                && !wasLookedUp(type.getName()) && classPath.wouldFindOther(type.getName())) {
             redefineInCall(type);
         }
     }

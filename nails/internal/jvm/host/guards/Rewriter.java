@@ -3,6 +3,7 @@ package nailgun.host.guards;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.OutputStream;
+import nailgun.host.sys.BigEndian;
 
 /** The socket on which the server rewrites classes. Its package rewrite describes the modes and the messages. */
 final class Rewriter {

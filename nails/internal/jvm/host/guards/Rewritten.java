@@ -6,6 +6,7 @@ import java.io.IOException;
 import java.nio.charset.StandardCharsets;
 import java.util.Arrays;
 import nailgun.host.classes.JdkClasses;
+import nailgun.host.sys.BigEndian;
 
 /** The server's answer for one class. Result in its package rewrite says what the parts mean. */
 final class Rewritten {

@@ -13,7 +13,7 @@ public final class Site {
     public static final char VIRTUAL = 'V';
     public static final char EFFECT = 'E';
     static final char INTERFACE = 'I';
-    static final char PROPERTIES = 'P';
+    static final char REPORT = 'P';
 
     public final char kind;
     public final String owner;

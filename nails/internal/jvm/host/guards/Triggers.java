@@ -38,8 +38,11 @@ final class Triggers {
     private final Loading loading;
     private final Redefinitions redefinitions;
     private final LoaderEvents loaders;
+    private final EarlierClasses earlier;
 
-    Triggers(Initialisers initialisers, Loading loading, Redefinitions redefinitions, LoaderEvents loaders) {
+    Triggers(Initialisers initialisers, Loading loading, Redefinitions redefinitions, LoaderEvents loaders,
+        EarlierClasses earlier) {
+        this.earlier = earlier;
         this.redefinitions = redefinitions;
         this.loaders = loaders;
         this.initialisers = initialisers;
@@ -93,6 +96,7 @@ final class Triggers {
         loaders.beforeUse(loader);
         if (name != null) {
             redefinitions.beforeLookUp(loader, name);
+            earlier.beforeLookUp(loader, name);
         }
         if (initialise) {
             initialisers.initialise(Linker.load(name, loader, caller));
@@ -104,6 +108,7 @@ final class Triggers {
         if (name != null) {
             redefinitions.beforeLookUp((ClassLoader) self, name);
             loaders.beforeFinding((ClassLoader) self, name);
+            earlier.beforeLookUp((ClassLoader) self, name);
         }
         return null;
     }

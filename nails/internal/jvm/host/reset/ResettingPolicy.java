@@ -33,6 +33,7 @@ import nailgun.host.wire.SetUp;
  */
 public final class ResettingPolicy implements StatePolicy {
     private static final boolean HAS_LOGGING = JdkClasses.hasModule("java.logging");
+    private static final String SAW_PACKAGES = "the tool asks which packages have been loaded";
 
     private final Worker worker;
     /** Why the worker serves only one call, or null. */
@@ -181,6 +182,8 @@ public final class ResettingPolicy implements StatePolicy {
             return once;
         } else if (guarding.inexact() != null) {
             return guarding.inexact();
+        } else if (guarding.sawPackages()) {
+            return SAW_PACKAGES;
         }
         return worker.loaded.hasAgent() ? "the tool attached an agent, which can change any class" : null;
     }
@@ -273,6 +276,9 @@ public final class ResettingPolicy implements StatePolicy {
             fields.addAll(List.of("new-loaders", ""));
         } else if (guarding.inexact() != null) {
             fields.addAll(List.of("inexact", guarding.inexact()));
+        }
+        if (guarding.sawPackages()) {
+            fields.addAll(List.of("cold", SAW_PACKAGES));
         }
         for (String name : fixed.changedAndFixed()) {
             fields.addAll(List.of("property", name));

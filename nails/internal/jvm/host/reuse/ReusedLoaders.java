@@ -178,7 +178,7 @@ public final class ReusedLoaders implements LoaderEvents {
         retire(loader, "the tool defined the class " + name + " in it");
     }
 
-    /** Keeps a loader from serving another call, if it is one that might have. */
+    @Override
     public void retire(ClassLoader loader, String reason) {
         ReusedLoader reused = find(loader);
         if (reused != null) {

@@ -66,7 +66,7 @@ final class GuardsTest {
     }
 
     private void add(Class<?> type, String... intFields) throws IOException {
-        scopes.of(null).add(type.getName(), new Initialiser(describe(type.getName(), intFields), false, false));
+        scopes.of(null).add(type.getName(), new Initialiser(describe(type.getName(), intFields), false));
     }
 
     /** Returns what the server would say of a class with a static initialiser. */

@@ -1,11 +1,11 @@
-package nailgun.host.guards;
+package nailgun.host.classes;
 
 import java.util.Arrays;
 import java.util.HashSet;
 import java.util.Set;
 
 /** The hash codes of all that may be the name of a class in one class file. The JVM resolves no other names for it. */
-final class Mentions {
+public final class Mentions {
     private static final int COUNT_AT = 8;
     private static final int UTF8 = 1;
     private static final int LONG = 5;
@@ -21,7 +21,7 @@ final class Mentions {
     }
 
     /** Takes a file that may be malformed. The JVM defines no class of such a one. */
-    static Mentions in(byte[] file) {
+    public static Mentions in(byte[] file) {
         Mentions found = new Mentions();
         try {
             int[] starts = new int[twoBytes(file, COUNT_AT)];
@@ -80,7 +80,7 @@ final class Mentions {
     }
 
     /** Only the ASCII characters of a name count, so that its encoding does not. */
-    static int codeOf(String className) {
+    public static int codeOf(String className) {
         int code = 0;
         for (char each : className.replace('.', '/').toCharArray()) {
             code = each > 0 && each <= Byte.MAX_VALUE ? 31 * code + each : code;
@@ -89,7 +89,7 @@ final class Mentions {
     }
 
     /** Returns these and more. A class that is given new code stays linked to what its old code has used. */
-    Mentions with(Mentions more) {
+    public Mentions with(Mentions more) {
         Set<Integer> distinct = new HashSet<>();
         Mentions both = new Mentions();
         for (int[] each : new int[][] {codes, more.codes}) {
@@ -103,8 +103,12 @@ final class Mentions {
         return both;
     }
 
+    public int[] codes() {
+        return codes.clone();
+    }
+
     /** Takes codes in ascending order. */
-    boolean includeAny(int[] wanted) {
+    public boolean includeAny(int[] wanted) {
         for (int code : codes) {
             if (Arrays.binarySearch(wanted, code) >= 0) {
                 return true;
