@@ -144,7 +144,8 @@ func TestPythonMeasuresEachCallsOwnWork(t *testing.T) {
 	t.Parallel()
 	p := newPyWorld(t)
 	p.install("library.py", "")
-	p.Write("main.py", "def main():\n    import library, time\n    start = time.perf_counter()\n    print(time.perf_counter() - start)\nmain()\n")
+	// Two readings with no work between them can be equally far apart by chance.
+	p.Write("main.py", "def main():\n    import library, time\n    start = time.perf_counter()\n    sum(range(3000000))\n    print(time.perf_counter() - start)\nmain()\n")
 	seen := map[string]bool{}
 	for range 3 {
 		seen[p.Must("ng", "python3", "main.py")] = true
