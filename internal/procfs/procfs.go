@@ -6,11 +6,10 @@
 package procfs
 
 import (
-	"fmt"
 	"os"
 	"strconv"
 	"strings"
-	"sync"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -124,12 +123,12 @@ func ReadFile(path string) string {
 	}
 }
 
-// Processors counts the machine's processors that are online. It is 0 without /proc.
-var Processors = sync.OnceValue(func() int { return strings.Count(ReadFile("/proc/stat"), "\ncpu") })
+// IdleTimeStep is the resolution of [IdleTime].
+const IdleTimeStep = 10 * time.Millisecond
 
-// RunnableThreads counts the machine's threads that run or wait for a processor. It is 0 without /proc.
-func RunnableThreads() (count int) {
-	var load float64
-	_, _ = fmt.Sscanf(ReadFile("/proc/loadavg"), "%f %f %f %d/", &load, &load, &load, &count)
-	return count
+// IdleTime returns for how long the machine's processors have had nothing to do, all added up.
+func IdleTime() (idle time.Duration, isKnown bool) {
+	_, seconds, _ := strings.Cut(strings.TrimSpace(ReadFile("/proc/uptime")), " ")
+	idle, err := time.ParseDuration(seconds + "s")
+	return idle, err == nil
 }

@@ -4,8 +4,10 @@ import (
 	"os"
 	"os/exec"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
+	"time"
 )
 
 // A process chooses its own name, which stands unquoted before all else in its stat and status.
@@ -78,5 +80,15 @@ func TestAChildIsSeenUntilItIsReaped(t *testing.T) {
 	_ = child.Wait()
 	if now, seen := Of(pid).Process(); seen && now.ID == process.ID {
 		t.Error("it is still seen")
+	}
+}
+
+func TestIdleTimeIsThatOfAllProcessors(t *testing.T) {
+	before, _ := IdleTime()
+	// The fourth number of the first line is the same figure, in steps.
+	steps, _ := strconv.Atoi(strings.Fields(ReadFile("/proc/stat"))[4])
+	after, isKnown := IdleTime()
+	if want := time.Duration(steps) * IdleTimeStep; !isKnown || want < before-time.Second || want > after+time.Second {
+		t.Errorf("got %v and then %v, want about %v", before, after, want)
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"nailgun/nails/internal/intercept"
@@ -43,8 +44,9 @@ type Pool struct {
 	accounts account.Book
 	notes    notes
 	keeper   keeper
-	putOff   sync.Map // see afterCaller
-	orders   sync.Map // a *context.CancelFunc for each key that is being restocked
+	putOff   sync.Map                  // see afterCaller
+	orders   sync.Map                  // a *context.CancelFunc for each key that is being restocked
+	sawIdle  atomic.Pointer[time.Time] // when a processor was last found idle
 	follower intercept.Follower
 	found    sync.Map // a *foundTool for each process id whose call has yet to come
 

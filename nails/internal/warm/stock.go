@@ -2,7 +2,6 @@ package warm
 
 import (
 	"context"
-	"runtime"
 	"syscall"
 	"time"
 
@@ -21,9 +20,12 @@ const (
 	mostInStock  = 3
 	// busyInterval is the time between the starts of a tool's workers while no processor is idle.
 	busyInterval = 3 * time.Second
-	// A processor counts as idle once it was so at idleLooks more looks than it was not. The gap between two calls is shorter.
-	idleLooks    = 3
-	lookInterval = 4 * time.Millisecond
+	// A processor counts as idle if the machine's together have been so for half of a span, which is at most idleSpan.
+	// The gap between two calls is too short for that.
+	idleSpan     = 60 * time.Millisecond
+	lookInterval = 5 * time.Millisecond
+	// idleMemory is how long it goes on counting as idle, although the workers that are started there keep it busy.
+	idleMemory = 500 * time.Millisecond
 )
 
 // restockEarly begins to replace the call's worker while the call runs, if it had none or the next may follow closely.
@@ -58,7 +60,7 @@ func (a *attempt) restock(afterCall bool) {
 	p.spawnTask(func() {
 		defer p.orders.CompareAndDelete(launcher.key, &cancel)
 		defer cancel()
-		for left := wanted; left > 0 && inStock() < wanted && awaitIdleProcessor(order, isDue); {
+		for left := wanted; left > 0 && inStock() < wanted && p.awaitIdleProcessor(order, isDue); {
 			// If an earlier order's start is under way, this only waits for it.
 			<-p.prepare(launcher.key, func(ctx context.Context) *Worker {
 				if left--; inStock() >= wanted {
@@ -76,17 +78,22 @@ func (a *attempt) restock(afterCall bool) {
 }
 
 // awaitIdleProcessor reports whether a processor has become idle, or the wait is over for another reason, before ctx has ended.
-func awaitIdleProcessor(ctx context.Context, isOver func() bool) bool {
-	// The count of threads is the whole machine's, even if this process may use only some of its processors.
-	processors := max(procfs.Processors(), runtime.NumCPU())
-	for lead := 0; ctx.Err() == nil; time.Sleep(lookInterval) {
-		if procfs.RunnableThreads() <= processors { // This thread is among them.
-			lead++
-		} else {
-			lead = max(lead-1, 0)
-		}
-		if lead == idleLooks || isOver() {
-			return true
+func (p *Pool) awaitIdleProcessor(ctx context.Context, isOver func() bool) bool {
+	if seen := p.sawIdle.Load(); seen != nil && time.Since(*seen) < idleMemory {
+		return ctx.Err() == nil
+	}
+	// The count of runnable threads would not do: it includes those that Go's runtime wakes for each look.
+	for ctx.Err() == nil {
+		began := time.Now()
+		before, isKnown := procfs.IdleTime()
+		for ; ctx.Err() == nil && time.Since(began) < idleSpan; time.Sleep(lookInterval) {
+			if now, _ := procfs.IdleTime(); now-before-procfs.IdleTimeStep >= time.Since(began)/2 {
+				p.sawIdle.Store(&began)
+				return true
+			}
+			if !isKnown || isOver() {
+				return true
+			}
 		}
 	}
 	return false
