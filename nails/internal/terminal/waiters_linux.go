@@ -38,7 +38,15 @@ func sessionOf(master int) (processes []procfs.Dir) {
 
 func hasPoller(master int) bool { return hasWaiter(master, "poll", "select") }
 
-func hasSleepingReader(master int) bool { return hasWaiter(master, "wait_woken", "tty_read") }
+// hasSleepingReader reports whether a process sleeps in a read of the pseudo-terminal. A write to it, and a read of
+// any other terminal, sleep in the same kernel function. So the read must be seen to go on after the sleep was seen.
+func hasSleepingReader(master int) bool {
+	if !hasWaiter(master, "wait_woken", "tty_read") {
+		return false
+	}
+	reader, _ := slaveState(master)
+	return reader
+}
 
 // readsTerminal reports whether a process has /dev/tty open for reading. The mode of a descriptor's link tells how it was opened.
 func readsTerminal(process procfs.Dir) bool {
