@@ -50,12 +50,11 @@ sh context.sh >want; ng sh context.sh >got; diff want got
 grep '^Sig[IB]' /proc/self/status >want; ng grep '^Sig[IB]' /proc/self/status >got; diff want got
 for tool in "` + pythonTool + `" "` + javaTool + `"; do
 	$tool context context.sh >want
-	before=$(warm)
-	for try in $(seq 20) never; do
+	before=$(warm) deadline=$(($(date +%s) + 90)) # The Java host may have to be compiled.
+	while [ "$(warm)" = "$before" ]; do
+		[ $(date +%s) -lt $deadline ] || { echo "$tool was never warm"; nailgun status; break; }
 		ng $tool context context.sh >got; diff want got || break
-		[ "$(warm)" = "$before" ] || break
 	done
-	[ $try != never ] || { echo "$tool was never warm"; nailgun status; }
 done
 `
 

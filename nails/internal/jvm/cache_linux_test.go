@@ -4,10 +4,13 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"nailgun/internal/ngtest"
+	"nailgun/internal/procfs"
 )
 
 func TestJavaHostIsBuiltAfterTheFirstCallAndAgainIfDamaged(t *testing.T) {
@@ -30,6 +33,26 @@ func TestJavaHostIsBuiltAfterTheFirstCallAndAgainIfDamaged(t *testing.T) {
 	w.coldAsBare("was damaged", "jar", "--version")
 	w.awaitWarm("jar", "--version")
 	w.warmAsBare("", "jar", "--version")
+}
+
+func TestJavaCallsDoNotWaitForAHostThatIsBeingBuilt(t *testing.T) {
+	ngtest.Slow(t)
+	w := withJava(ngtest.NewWorld(t), oldestJVM(t))
+	server := w.Serve()
+	w.prime("jar", "--version")
+	var compiler int
+	ngtest.Eventually(t, "the host is being compiled", func() bool {
+		for _, compiler = range procfs.Of(server.PID).Children() {
+			if slices.Contains(procfs.Of(compiler).Args(), "jdk.compiler/com.sun.tools.javac.Main") {
+				return true
+			}
+		}
+		return false
+	})
+	ngtest.Check(t, syscall.Kill(compiler, syscall.SIGSTOP))
+	w.coldAsBare("no worker was ready", "jar", "--version")
+	ngtest.Check(t, syscall.Kill(compiler, syscall.SIGCONT))
+	w.awaitWarm("jar", "--version")
 }
 
 func TestJavaUnchangedContentKeepsTheWorkerAndItsClasses(t *testing.T) {

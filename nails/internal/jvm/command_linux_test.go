@@ -176,7 +176,7 @@ func TestJavaNoticesAChangedRuntime(t *testing.T) {
 	w.copyRuntime()
 	w.Serve()
 	words := slices.Concat([]string{w.Path("jre/bin/java")}, w.probe("pid")[1:])
-	w.prime(words...)
+	w.awaitWarm(words...)
 	worker := w.warm("", words...).Stdout
 
 	// A worker does not need the cache once it runs.

@@ -127,7 +127,9 @@ func (r *planner) missFor(recipe recipe) warm.Miss {
 	switch {
 	case c.Mode == launcher.ModeNails:
 		return warm.MustStart
-	case small || !host.SeemsBuilt(r.pool, recipe.jdk):
+	case !host.SeemsBuilt(r.pool, recipe.jdk):
+		return warm.NeverWait
+	case small:
 		return warm.RunCold
 	default:
 		return warm.StartNow

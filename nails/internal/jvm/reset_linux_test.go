@@ -206,6 +206,9 @@ func TestJavaRenamedFieldOfTheJDKMeansCold(t *testing.T) {
 	w.Write("jre/lib/modules", strings.ReplaceAll(image, "\x00\x0bunfinalized", "\x00\x0bunfinalised"))
 	w.Serve()
 	words := slices.Concat([]string{w.Path("jre/bin/java")}, w.probe("exit system")[1:])
-	w.prime(words...)
+	ngtest.Eventually(t, "the host is built", func() bool {
+		w.Run("ng", words...)
+		return strings.Contains(w.Counts(words[0]).Reason, "no field")
+	})
 	w.coldAsBare("no field java.lang.ref.Finalizer.unfinalized", words...)
 }

@@ -178,7 +178,7 @@ func TestJavaAsAnOrdinaryUser(t *testing.T) {
 	ngtest.Slow(t)
 	w := withJava(ngtest.NewUserWorld(t), oldestJVM(t))
 	w.Serve()
-	w.prime(w.probe("nothing")...)
+	w.awaitWarm(w.probe("nothing")...)
 	for _, behaviour := range []string{"caller directory", "exit caught", "threads sleeper"} {
 		w.warmAsBare("", w.probe(behaviour)...)
 		w.untouched(behaviour)
@@ -194,7 +194,7 @@ func TestJavaConfined(t *testing.T) {
 	secret := w.Write("../secret", "hidden")
 	w.Write("other/name", "second\n")
 	w.Define("probe", fmt.Sprintf("command = [\"java\", \"-cp\", %q, \"Probe\"]\nrw = [\".\"]\nro = [%[1]q]\n", w.classes))
-	w.prime(w.probe("nothing")...)
+	w.awaitWarm(w.probe("nothing")...)
 	ngtest.Equal(t, w.warm("", w.probe("caller read", secret)...).Stdout, "hidden")
 
 	other := w.In("other")

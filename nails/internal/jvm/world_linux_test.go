@@ -69,13 +69,27 @@ func oldestJVM(t testing.TB) jvm {
 	return installedJVMs()[0]
 }
 
-// newJavaWorld has no server yet. All such worlds share one cache, so that each host is compiled once.
+// newJavaWorld has no server yet. All such worlds share one cache, which has the host before the first call.
 func newJavaWorld(t testing.TB, j jvm) *javaWorld {
 	t.Helper()
-	w := ngtest.NewWorld(t)
-	w.Setenv("XDG_CACHE_HOME", filepath.Join(ngtest.BinDir(), "java-cache"))
-	return withJava(w, j)
+	withSharedCache := func() *javaWorld {
+		w := ngtest.NewWorld(t)
+		w.Setenv("XDG_CACHE_HOME", filepath.Join(ngtest.BinDir(), "java-cache"))
+		return withJava(w, j)
+	}
+	once, _ := hostBuilds.LoadOrStore(j.home, new(sync.Once))
+	once.(*sync.Once).Do(func() {
+		builder := withSharedCache()
+		server := builder.Serve()
+		builder.awaitWarm("jar", "--version")
+		builder.Must("nailgun", "stop")
+		server.Wait()
+	})
+	return withSharedCache()
 }
+
+// hostBuilds holds a *sync.Once for the home of each JDK.
+var hostBuilds sync.Map
 
 func withJava(w *ngtest.World, j jvm) *javaWorld {
 	w.T.Helper()

@@ -196,7 +196,7 @@ func (a *attempt) find(ctx context.Context) (*Worker, error) {
 		if worker != nil || err != nil {
 			return worker, err
 		}
-		a.missed = a.plan.Miss == RunCold
+		a.missed = a.plan.Miss == RunCold || a.plan.Miss == NeverWait
 		if a.missed || IsUnfit(a.cold) {
 			return nil, nil
 		}
@@ -224,7 +224,7 @@ func (a *attempt) take(ctx context.Context) (worker *Worker, waitErr error) {
 		waitErr = a.awaitStart(ctx, prepared)
 		return waitErr
 	}
-	if a.way == Forked || a.way == Once {
+	if a.way == Forked || a.way == Once || a.plan.Miss == NeverWait {
 		wait = nil
 	}
 	for {

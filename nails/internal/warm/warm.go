@@ -73,6 +73,7 @@ type Miss int
 // The ways of handling a miss.
 const (
 	RunCold   Miss = iota // the program runs cold, and a worker is prepared for the next call
+	NeverWait             // the same, even if a worker is being prepared: that will take longer than a cold start
 	StartNow              // the call starts a worker and runs in it, unless the pool is full
 	MustStart             // the same, but it waits for room: the program cannot run without a worker
 )
