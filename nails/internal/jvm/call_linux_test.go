@@ -322,6 +322,32 @@ func TestJavaSignals(t *testing.T) {
 	})
 }
 
+// Threads run on for a moment after the JVM has closed its tool interface, which the host uses as it looks a method up.
+func TestJavaSignalThrowsNothingIntoTheTool(t *testing.T) {
+	ngtest.Slow(t)
+	onEachJDK(t, func(t *testing.T, w *javaWorld) {
+		w.javac("classes", "Main", `static void lookUp() {
+				var type = java.lang.invoke.MethodType.methodType(void.class);
+				while (true) {
+					try { java.lang.invoke.MethodHandles.lookup().findStatic(Main.class, "lookUp", type); }
+					catch (Exception e) { System.err.print('!'); }
+				}
+			}
+			public static void main(String[] args) throws Exception {
+				if (args.length == 0) return;
+				for (int i = 0; i < 4; i++) new Thread(Main::lookUp).start();
+				Thread.sleep(200);
+				System.out.println("waiting");
+			}`)
+		for range 5 {
+			w.awaitWarm("java", "-cp", "classes", "Main")
+			client, wait := w.startWaiting("ng", "java", "-cp", "classes", "Main", "loop")
+			ngtest.Check(t, client.Signal(syscall.SIGINT))
+			ngtest.Equal(t, wait(), ngtest.Result{Code: 130})
+		}
+	})
+}
+
 func TestJavaOnATerminal(t *testing.T) {
 	ngtest.Slow(t)
 	w := servedJavaWorld(t)

@@ -38,6 +38,7 @@ public final class Jvmti {
     private static final int CLASS_LOAD = 55;
 
     private static final int VERSION = 0x30010200;
+    private static final int WRONG_PHASE = 112;
     private static final int GET_ENV_SLOT = 6;
     private static final long CAN_REDEFINE_SIGNAL_AND_SUSPEND = 1 << 9 | 1 << 10 | 1 << 20;
     private static final int DEFINITION_SIZE = 24;
@@ -75,9 +76,20 @@ public final class Jvmti {
     }
 
     private static void require(long error) {
-        if ((int) error != 0) {
+        if (unlessEnding(error) != 0) {
             throw new UnsupportedOperationException("JVM TI error " + (int) error);
         }
+    }
+
+    /**
+     * Returns a function's error. A JVM that is ending, as after a signal, refuses all functions a moment before it stops
+     * its threads. The tool must not see that, so the thread stops here.
+     */
+    private static int unlessEnding(long error) {
+        while ((int) error == WRONG_PHASE) {
+            Native.MEMORY.park(false, 0);
+        }
+        return (int) error;
     }
 
     /** Returns a new copy of the JNI function table. */
@@ -127,7 +139,7 @@ public final class Jvmti {
             Native.MEMORY.putLong(definition + 8, files.get(i).length);
             Native.MEMORY.putLong(definition + 16, Native.string(files.get(i)));
         }
-        int error = (int) Native.call(function(REDEFINE_CLASSES), ENV, targets.size(), definitions);
+        int error = unlessEnding(Native.call(function(REDEFINE_CLASSES), ENV, targets.size(), definitions));
         for (int i = 0; i < targets.size(); i++) {
             long definition = definitions + (long) DEFINITION_SIZE * i;
             Jni.value(Jni.DELETE_GLOBAL_REF, Native.MEMORY.getLong(definition));
