@@ -55,8 +55,8 @@ func TestSoakKillAtRandomMoments(t *testing.T) {
 	}
 	w.Write("ran", "")
 	ngtest.Eventually(t, "the Java host is built", func() bool {
-		_, wait := call("jvm")
-		return wait() && w.Counts("jvm").Warm > 0
+		w.Must("ng", "jvm", "first")
+		return w.Counts("jvm").Warm > 0
 	})
 	for range sized(1, 15) {
 		for _, nail := range []string{"program", "confined", "python", "jvm"} {

@@ -341,9 +341,11 @@ func TestJavaSignalThrowsNothingIntoTheTool(t *testing.T) {
 			}`)
 		for range 5 {
 			w.awaitWarm("java", "-cp", "classes", "Main")
+			before := w.Counts("java").Warm
 			client, wait := w.startWaiting("ng", "java", "-cp", "classes", "Main", "loop")
 			ngtest.Check(t, client.Signal(syscall.SIGINT))
 			ngtest.Equal(t, wait(), ngtest.Result{Code: 130})
+			ngtest.Equal(t, w.Counts("java").Warm, before+1)
 		}
 	})
 }
